@@ -1,0 +1,1 @@
+"""Connected-digit speech recognition: the library behind the recipe's steps."""

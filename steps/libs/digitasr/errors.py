@@ -1,0 +1,28 @@
+"""The error that a user can mend, as opposed to a bug."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+
+FAULTS_SHOWN = 40
+
+
+class UserError(Exception):
+    """Bad input or a wrong order of steps. The message gives the cause and the cure."""
+
+
+def raise_faults(faults: Sequence[str]) -> None:
+    """Report all the faults at once, if there are any."""
+    if len(faults) == 1:
+        raise UserError(faults[0])
+    if faults:
+        lines = [f"{len(faults)} faults:", *faults[:FAULTS_SHOWN]]
+        if len(faults) > FAULTS_SHOWN:
+            lines.append(f"and {len(faults) - FAULTS_SHOWN} more")
+        raise UserError("\n  ".join(lines))
+
+
+def suggestion(name: object, known: Iterable[str]) -> str:
+    """A sentence that offers the known name nearest to a wrong one, or else all of them."""
+    names = sorted(known)
+    nearest = difflib.get_close_matches(str(name), names, n=1)
+    return f"Did you mean {nearest[0]}?" if nearest else f"Choose from: {', '.join(names)}."

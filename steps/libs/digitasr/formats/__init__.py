@@ -1,0 +1,1 @@
+"""Files: the only place that knows Kaldi's formats, and ours."""

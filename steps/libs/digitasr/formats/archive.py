@@ -1,0 +1,92 @@
+"""Kaldi's binary ark/scp archives. Nothing else imports kaldiio.
+
+kaldiio would unpickle a record that asks for it, and run an scp entry that is a command. So
+this module opens every file itself, and hands over only records in Kaldi's binary form.
+"""
+
+import io
+import struct
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+from kaldiio import matio
+
+from digitasr.errors import UserError
+from digitasr.formats.audio import split_offset
+from digitasr.formats.text import read_bytes, read_table, write_bytes, write_table
+
+Location = tuple[Path, int]
+
+# Kaldi writes each integer behind a byte that gives its size. kaldiio loops over them in Python.
+_SIZED_INTEGER = np.dtype([("size", "u1"), ("value", "<i4")])
+
+
+def write_matrices(
+    ark: Path, matrices: Iterable[tuple[str, np.ndarray]], home: Path | None = None
+) -> None:
+    """Write an archive and its scp, which points into `home` if the two will be moved there."""
+    name = ((home or ark.parent) / ark.name).absolute()
+    index = {}
+    with ark.open("wb") as file:
+        for key, matrix in matrices:
+            file.write(f"{key} ".encode())
+            index[key] = f"{name}:{file.tell()}"
+            matio.write_array(file, np.ascontiguousarray(matrix))
+    write_table(ark.with_suffix(".scp"), index)
+
+
+def read_index(scp: Path) -> dict[str, Location]:
+    """Where each record is. An archive beside the scp comes first, so that the two can move."""
+    index = {}
+    archives: dict[Path, Path] = {}
+    for key, entry in read_table(scp).items():
+        path, offset = split_offset(entry)
+        if offset is None:
+            raise UserError(f"{scp}: {key} is not `archive:offset`. Copy it with copy-feats.")
+        if path not in archives:
+            archives[path] = beside if (beside := scp.parent / path.name).exists() else path
+        index[key] = (archives[path], offset)
+    return index
+
+
+def read_matrix(location: Location) -> np.ndarray:
+    path, offset = location
+    with path.open("rb") as file:
+        file.seek(offset)
+        return _read_record(file, path)
+
+
+def read_archive(path: Path) -> Iterator[tuple[str, np.ndarray]]:
+    """Every matrix or integer vector of an archive, which may be gzipped."""
+    file = io.BytesIO(read_bytes(path))
+    while (key := matio.read_token(file)) is not None:
+        yield key, _read_record(file, path)
+
+
+def write_alignments(path: Path, alignments: Mapping[str, np.ndarray]) -> None:
+    records = []
+    for key, labels in alignments.items():
+        integers = np.empty(len(labels) + 1, _SIZED_INTEGER)
+        integers["size"] = 4
+        integers["value"] = np.r_[len(labels), labels]
+        records.append(f"{key} \0B".encode() + integers.tobytes())
+    write_bytes(path, b"".join(records))
+
+
+def _read_record(file: BinaryIO, path: Path) -> np.ndarray:
+    start = file.tell()
+    head = file.read(3)
+    if head == b"PKL":
+        raise UserError(f"{path} holds a pickle, which is never loaded. Write it as a matrix.")
+    if not head.startswith(b"\0B"):
+        raise UserError(f"{path} has no binary record at byte {start}. Write it as binary again.")
+    try:
+        if head == b"\0B\4":
+            (length,) = struct.unpack("<i", file.read(4))
+            return np.frombuffer(file.read(5 * length), _SIZED_INTEGER, length)["value"].copy()
+        file.seek(start)
+        return matio.read_matrix_or_vector(file)
+    except (AssertionError, ValueError, struct.error):
+        raise UserError(f"{path} is damaged at byte {start}. Write it again.") from None

@@ -1,0 +1,135 @@
+"""Settings files, YAML or Kaldi's `--name=value`, checked against the dataclass they fill."""
+
+import dataclasses
+import math
+import re
+import types
+import typing
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar
+
+import yaml
+
+from digitasr.errors import UserError, suggestion
+from digitasr.formats.text import numbered_lines, read_text
+
+Settings = TypeVar("Settings")
+
+
+class Range(NamedTuple):
+    low: float
+    high: float
+    description: str
+
+
+Count = Annotated[int, Range(1, math.inf, "a whole number from 1")]
+Natural = Annotated[int, Range(0, math.inf, "a whole number from 0")]
+Positive = Annotated[float, Range(1e-30, math.inf, "a number above 0")]
+NonNegative = Annotated[float, Range(0, math.inf, "a number from 0")]
+Probability = Annotated[float, Range(1e-30, 1 - 1e-9, "a number between 0 and 1")]
+
+_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
+
+
+class _Loader(yaml.SafeLoader):
+    """YAML in which 1e-3 is a number, as it is everywhere else."""
+
+
+_Loader.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"[-+]?\d+\.?\d*[eE][-+]?\d+$"), list("-+0123456789")
+)
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
+    try:
+        content = yaml.load(read_text(path).expandtabs(2), _Loader)
+    except yaml.YAMLError as error:
+        raise UserError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from None
+    if not isinstance(content, dict | None):
+        raise UserError(f"{path} must hold `key: value` lines, as conf/recipe.yaml does.")
+    return content or {}
+
+
+def read_kaldi_options(path: Path) -> dict[str, Any]:
+    """The options of a Kaldi front-end file, with underscores in their names."""
+    options = {}
+    for number, line in numbered_lines(path):
+        if line := line.partition("#")[0].strip():
+            match = re.fullmatch(r"--([\w-]+)(?:\s*=\s*([\w.+-]+))?", line)
+            if not match:
+                raise UserError(f"{path}:{number}: write one option a line, as --name=value.")
+            options[match[1].replace("-", "_")] = yaml.load(match[2] or "true", _Loader)
+    return options
+
+
+def overlay(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`changes` laid over `base`, key by key at every depth."""
+    merged = dict(base)
+    for key, value in changes.items():
+        nested = isinstance(value, Mapping) and isinstance(merged.get(key), Mapping)
+        merged[key] = overlay(merged[key], value) if nested else value
+    return merged
+
+
+def parse(kind: type[Settings], value: Any, where: str) -> Settings:
+    """Build the dataclass `kind` from plain values. `where` names them in a message."""
+    return _convert(kind, value, where)
+
+
+def _convert(kind: Any, value: Any, where: str) -> Any:
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if kind is Any:
+        return value
+    if dataclasses.is_dataclass(kind) and isinstance(value, Mapping):
+        return _fill(kind, value, where)
+    if origin is dict and isinstance(value, Mapping):
+        return {str(k): _convert(arguments[1], v, f"{where}.{k}") for k, v in value.items()}
+    if origin is tuple and isinstance(value, list | tuple) and value:
+        return tuple(_convert(arguments[0], item, where) for item in value)
+    if origin in (typing.Union, types.UnionType):
+        for choice in arguments:
+            if dataclasses.is_dataclass(choice) and isinstance(value, Mapping):
+                return _fill(choice, value, where)
+            try:
+                return _convert(choice, value, where)
+            except UserError:
+                continue
+    elif origin is Annotated:
+        if _fits(arguments[0], value) and arguments[1].low <= value <= arguments[1].high:
+            return arguments[0](value)
+    elif origin is Literal:
+        if value in arguments:
+            return value
+    elif _fits(kind, value):
+        return float(value) if kind is float else value
+    raise UserError(f"{where} is {value!r}. Make it {_describe(kind)}.")
+
+
+def _fill(kind: Any, values: Mapping[str, Any], where: str) -> Any:
+    hints = typing.get_type_hints(kind, include_extras=True)
+    dot = "" if where.endswith(" ") else "."
+    for key in values:
+        if key not in hints:
+            raise UserError(f"{where}{dot}{key} is not a setting. {suggestion(key, hints)}")
+    for field in dataclasses.fields(kind):
+        if field.name not in values and field.default is dataclasses.MISSING:
+            raise UserError(f"{where}{dot}{field.name} is missing. Set it.")
+    return kind(**{k: _convert(hints[k], v, f"{where}{dot}{k}") for k, v in values.items()})
+
+
+def _fits(kind: Any, value: Any) -> bool:
+    return type(value) is kind or (kind is float and type(value) is int)
+
+
+def _describe(kind: Any) -> str:
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if origin is Annotated:
+        return arguments[1].description
+    if origin is Literal:
+        return " or ".join(map(str, arguments))
+    if origin is tuple:
+        return f"a list, each item {_describe(arguments[0])}"
+    if origin in (typing.Union, types.UnionType):
+        return " or ".join(map(_describe, arguments))
+    return "null" if kind is types.NoneType else _NAMES.get(kind, "a block of `key: value` lines")

@@ -1,0 +1,58 @@
+"""Our own stored formats: versioned JSON, with arrays in a NumPy archive beside it."""
+
+import json
+import zipfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from digitasr.errors import UserError
+from digitasr.formats.text import read_text, write_bytes
+
+
+def write_json(path: Path, content: object) -> None:
+    write_bytes(path, (json.dumps(content, indent=1, ensure_ascii=False) + "\n").encode())
+
+
+def read_json(path: Path) -> Any:
+    try:
+        return json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise UserError(f"{path} is damaged ({error}). Restore it, or make it again.") from None
+
+
+@dataclass(frozen=True)
+class StoredFormat:
+    """A kind of file, and the newest version of it that this code reads and writes."""
+
+    name: str
+    version: int
+
+    def write(self, path: Path, fields: Mapping[str, Any]) -> None:
+        write_json(path, {"format": self.name, "version": self.version, **fields})
+
+    def read(self, path: Path) -> dict[str, Any]:
+        fields = read_json(path)
+        if not isinstance(fields, dict) or fields.get("format") != self.name:
+            raise UserError(f"{path} is not a {self.name} file. Check the path.")
+        if fields["version"] > self.version:
+            raise UserError(
+                f"{path} has format version {fields['version']}, and this digitasr reads up to "
+                f"{self.version}. Upgrade digitasr."
+            )
+        return fields
+
+
+def write_arrays(path: Path, arrays: Mapping[str, np.ndarray]) -> None:
+    np.savez(path, allow_pickle=False, **arrays)
+
+
+def read_arrays(path: Path) -> dict[str, np.ndarray]:
+    try:
+        with np.load(path, allow_pickle=False) as archive:
+            return dict(archive)
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
+        raise UserError(f"{path} cannot be read ({error}). Restore it, or train again.") from None

@@ -1,0 +1,102 @@
+"""From stored features to a model's input: normalisation, deltas, frame rate, projection."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Literal
+
+import numpy as np
+
+from digitasr.formats.settings import Count, Natural
+from digitasr.frontend.options import FeatureKind, FeatureOptions
+from digitasr.kernel import vector_kernel
+
+
+@dataclass(frozen=True)
+class PipelineSettings:
+    features: FeatureKind
+    normalize: Literal["none", "level", "mean", "mean_variance"]
+    per: Literal["speaker", "utterance"]
+    deltas: Natural
+    delta_window: Count
+    subsample: Count
+
+
+@dataclass(frozen=True)
+class FrontEnd:
+    options: FeatureOptions
+    settings: PipelineSettings
+    projection: np.ndarray | None = None  # (outputs, inputs + 1); the last column is an offset.
+
+    @property
+    def frame_seconds(self) -> float:
+        return self.options.window_shift * self.settings.subsample / self.options.rate
+
+    def apply(self, features: np.ndarray, speaker_stats: np.ndarray | None = None) -> np.ndarray:
+        """(frames, coefficients) to the model's (frames, dimensions).
+
+        Without the speaker's CMVN statistics, the utterance stands for its speaker.
+        """
+        settings = self.settings
+        if len(features) and settings.normalize == "level":
+            features = features - _speech_level(features)
+        elif len(features) and settings.normalize != "none":
+            if speaker_stats is None or settings.per == "utterance":
+                speaker_stats = cmvn_stats(features)
+            features = apply_cmvn(features, speaker_stats, settings.normalize == "mean_variance")
+        features = add_deltas(features, settings.deltas, settings.delta_window)
+        if settings.subsample > 1:
+            count = len(features) // settings.subsample
+            shape = (count, settings.subsample, features.shape[1])
+            features = features[: count * settings.subsample].reshape(shape).mean(axis=1)
+        if self.projection is not None:
+            features = features @ self.projection[:, :-1].T + self.projection[:, -1]
+        return np.ascontiguousarray(features, np.float32)
+
+
+def cmvn_stats(features: np.ndarray) -> np.ndarray:
+    """Kaldi's (2, coefficients + 1) matrix: the sums and the count, then the sums of squares."""
+    values = features.astype(np.float64)
+    return np.array([np.r_[values.sum(axis=0), len(values)], np.r_[(values**2).sum(axis=0), 0]])
+
+
+def apply_cmvn(features: np.ndarray, stats: np.ndarray, variance: bool) -> np.ndarray:
+    mean, mean_square = stats[:, :-1] / stats[0, -1]
+    centred = features - mean.astype(np.float32)
+    if variance:
+        centred /= np.sqrt(np.maximum(mean_square - mean**2, 1e-6)).astype(np.float32)
+    return centred
+
+
+def add_deltas(features: np.ndarray, order: int, window: int) -> np.ndarray:
+    """(frames, coefficients) to (frames, coefficients * (order + 1)), as Kaldi's add-deltas."""
+    return _filter_in_time(np.array(features, np.float32), _delta_filters(order, window))
+
+
+def _speech_level(log_spectra: np.ndarray) -> np.ndarray:
+    """One number for the recording's gain: the level of its loud frames, over all bands."""
+    return np.quantile(log_spectra.mean(axis=1), 0.9)
+
+
+@cache
+def _delta_filters(order: int, window: int) -> np.ndarray:
+    slope = np.arange(-window, window + 1.0)
+    filters = [np.ones(1)]
+    for _ in range(order):
+        filters.append(np.convolve(filters[-1], slope / (slope**2).sum()))
+    return np.array([np.pad(f, order * window - len(f) // 2) for f in filters], np.float32)
+
+
+@vector_kernel
+def _filter_in_time(features: np.ndarray, filters: np.ndarray) -> np.ndarray:
+    frames, width = features.shape
+    reach = filters.shape[1] // 2
+    output = np.zeros((frames, len(filters), width), np.float32)
+    for frame in range(frames):
+        for index in range(len(filters)):
+            for tap in range(2 * reach + 1):
+                weight = filters[index, tap]
+                if weight != 0:
+                    source = min(max(frame + tap - reach, 0), frames - 1)
+                    for column in range(width):
+                        output[frame, index, column] += weight * features[source, column]
+    return output.reshape(frames, len(filters) * width)

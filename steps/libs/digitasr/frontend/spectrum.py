@@ -1,0 +1,86 @@
+"""From samples to the energies of mel bands, frame by frame, as Kaldi computes them."""
+
+from functools import cache
+
+import numpy as np
+
+from digitasr.frontend.options import FeatureOptions
+
+EPSILON = float(np.finfo(np.float32).eps)  # Kaldi's floor under every logarithm.
+_BLOCK = 2048  # Frames analysed at once, so that a long recording takes little memory.
+
+
+def mel_energies(samples: np.ndarray, options: FeatureOptions) -> tuple[np.ndarray, np.ndarray]:
+    """The band energies (frames, bands), and each frame's log energy (frames,)."""
+    frames = _frames(_dithered(samples, options.dither), options)
+    bands = np.empty((len(frames), options.num_mel_bins))
+    energy = np.empty(len(frames))
+    for start in range(0, len(frames), _BLOCK):
+        block = slice(start, start + _BLOCK)
+        windowed, energy[block] = _windowed(frames[block], options)
+        spectrum = np.fft.rfft(windowed, options.fft_size)
+        bands[block] = (spectrum.real**2 + spectrum.imag**2) @ _mel_filters(options)
+    return np.maximum(bands, EPSILON), np.log(np.maximum(energy, options.energy_floor or EPSILON))
+
+
+def band_centres(options: FeatureOptions) -> np.ndarray:
+    """In hertz."""
+    return 700 * np.expm1(_band_edges(options)[1:-1] / 1127)
+
+
+def _dithered(samples: np.ndarray, dither: float) -> np.ndarray:
+    """Kaldi's dither is new on each run. Ours is always the same noise, so that runs repeat."""
+    if not dither:
+        return samples
+    return samples + dither * np.random.default_rng(0).standard_normal(len(samples))
+
+
+def _frames(samples: np.ndarray, options: FeatureOptions) -> np.ndarray:
+    size, shift = options.window_size, options.window_shift
+    if options.snip_edges:
+        count = (len(samples) - size) // shift + 1
+    else:
+        count = (len(samples) + shift // 2) // shift
+    if count <= 0:
+        return np.empty((0, size))
+    if not options.snip_edges:
+        samples = np.pad(samples, size, mode="symmetric")[size + shift // 2 - size // 2 :]
+    return np.lib.stride_tricks.sliding_window_view(samples, size)[::shift][:count]
+
+
+def _windowed(frames: np.ndarray, options: FeatureOptions) -> tuple[np.ndarray, np.ndarray]:
+    if options.remove_dc_offset:
+        frames = frames - frames.mean(axis=1, keepdims=True)
+    previous = np.concatenate([frames[:, :1], frames[:, :-1]], axis=1)
+    windowed = (frames - options.preemphasis_coefficient * previous) * _window(options)
+    measured = frames if options.raw_energy else windowed
+    return windowed, np.einsum("ts,ts->t", measured, measured)
+
+
+@cache
+def _window(options: FeatureOptions) -> np.ndarray:
+    size = options.window_size
+    return {
+        "povey": np.hanning(size) ** 0.85,
+        "hamming": np.hamming(size),
+        "hanning": np.hanning(size),
+        "rectangular": np.ones(size),
+    }[options.window_type]
+
+
+def _mel(hertz: np.ndarray | float) -> np.ndarray:
+    return 1127 * np.log1p(hertz / 700)
+
+
+def _band_edges(options: FeatureOptions) -> np.ndarray:
+    return np.linspace(_mel(options.low_freq), _mel(options.top_freq), options.num_mel_bins + 2)
+
+
+@cache
+def _mel_filters(options: FeatureOptions) -> np.ndarray:
+    """Triangles on the mel scale: (FFT bins, bands)."""
+    edges = _band_edges(options)
+    bins = _mel(np.fft.rfftfreq(options.fft_size, 1 / options.rate))[:, None]
+    rising = (bins - edges[:-2]) / (edges[1:-1] - edges[:-2])
+    falling = (edges[2:] - bins) / (edges[2:] - edges[1:-1])
+    return np.maximum(0, np.minimum(rising, falling))

@@ -1,0 +1,1 @@
+"""Suzuki et al.'s invariant structure."""

@@ -1,0 +1,1 @@
+"""Statistics, updates and the schedule of each kind of model."""
