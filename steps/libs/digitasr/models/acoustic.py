@@ -1,0 +1,80 @@
+"""A whole acoustic model, and its files model.json and model.npz."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from digitasr.formats.lexicon import Lexicon, Pronunciation
+from digitasr.formats.stored import StoredFormat, read_arrays, write_arrays
+from digitasr.frontend.options import FeatureOptions
+from digitasr.frontend.pipeline import FrontEnd, PipelineSettings
+from digitasr.models.context import ContextMap
+from digitasr.models.gmm import DiagGmms
+from digitasr.models.hmm import HmmSet
+from digitasr.models.phones import PhoneContexts
+from digitasr.models.topology import Unit
+from digitasr.models.words import WordContexts
+
+MODEL_FORMAT = StoredFormat("digitasr model", 1)
+
+_CONTEXT_MAPS: dict[str, Callable[[dict[str, Any], Lexicon], ContextMap]] = {
+    "phones": PhoneContexts.from_fields,
+    "words": WordContexts.from_fields,
+}
+
+
+@dataclass(frozen=True)
+class AcousticModel:
+    frontend: FrontEnd
+    lexicon: Lexicon
+    contexts: ContextMap
+    hmms: HmmSet
+    gmms: DiagGmms
+
+    def save(self, directory: Path) -> None:
+        fields = {
+            "features": asdict(self.frontend.options),
+            "pipeline": asdict(self.frontend.settings),
+            "lexicon": self.lexicon.entries,
+            "marks": sorted(self.lexicon.marks),
+            "units": [[unit.name, unit.num_states, unit.repeats] for unit in self.hmms.units],
+            "contexts": self.contexts.to_fields(),
+        }
+        arrays = asdict(self.gmms) | {
+            "pdf_unit": self.hmms.pdf_unit,
+            "pdf_slot": self.hmms.pdf_slot,
+            "transitions": np.concatenate([unit.transitions.ravel() for unit in self.hmms.units]),
+        }
+        if self.frontend.projection is not None:
+            arrays["projection"] = self.frontend.projection
+        MODEL_FORMAT.write(directory / "model.json", fields)
+        write_arrays(directory / "model.npz", arrays)
+
+    @staticmethod
+    def load(directory: Path) -> "AcousticModel":
+        fields = MODEL_FORMAT.read(directory / "model.json")
+        arrays = read_arrays(directory / "model.npz")
+        frontend = FrontEnd(
+            FeatureOptions(**fields["features"]),
+            PipelineSettings(**fields["pipeline"]),
+            arrays.get("projection"),
+        )
+        entries = {
+            word: tuple(Pronunciation(tuple(phones), probability) for phones, probability in ways)
+            for word, ways in fields["lexicon"].items()
+        }
+        lexicon = Lexicon(entries, frozenset(fields["marks"]))
+        units, remaining = [], arrays["transitions"]
+        for name, states, repeats in fields["units"]:
+            matrix, remaining = np.split(remaining, [(states + 1) ** 2])
+            units.append(Unit(name, matrix.reshape(states + 1, states + 1), repeats))
+        return AcousticModel(
+            frontend,
+            lexicon,
+            _CONTEXT_MAPS[fields["contexts"]["kind"]](fields["contexts"], lexicon),
+            HmmSet(tuple(units), arrays["pdf_unit"], arrays["pdf_slot"]),
+            DiagGmms(arrays["offsets"], arrays["weights"], arrays["means"], arrays["variances"]),
+        )

@@ -1,0 +1,144 @@
+"""A set of diagonal Gaussian mixtures, one for each distribution (Kaldi's "pdf")."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from digitasr.kernel import vector_kernel
+
+_BLOCK = 512  # Frames scored by one matrix product.
+_NEGLIGIBLE = -60.0  # Exponents below this would only make slow denormal numbers.
+
+
+@dataclass(frozen=True)
+class DiagGmms:
+    """Distribution `p` owns the Gaussians from `offsets[p]` up to `offsets[p + 1]`."""
+
+    offsets: np.ndarray  # (pdfs + 1,)
+    weights: np.ndarray  # (gaussians,)
+    means: np.ndarray  # (gaussians, dimensions)
+    variances: np.ndarray  # (gaussians, dimensions)
+
+    @staticmethod
+    def single(means: np.ndarray, variances: np.ndarray | float) -> "DiagGmms":
+        """One Gaussian for each row of `means`."""
+        count = len(means)
+        return DiagGmms(np.arange(count + 1), np.ones(count), means, variances + 0 * means)
+
+    @property
+    def num_pdfs(self) -> int:
+        return len(self.offsets) - 1
+
+    @cached_property
+    def owners(self) -> np.ndarray:
+        """Each Gaussian's distribution."""
+        return np.repeat(np.arange(self.num_pdfs), np.diff(self.offsets))
+
+    @cached_property
+    def coefficients(self) -> np.ndarray:
+        """Each weighted Gaussian's log density as a linear function of `powers(x)`."""
+        precisions = 1 / self.variances
+        spread = np.log(2 * np.pi * self.variances) + self.means**2 * precisions
+        constants = np.log(self.weights) - spread.sum(axis=1) / 2
+        columns = [constants, self.means * precisions, -precisions / 2]
+        return np.column_stack(columns).astype(np.float32)
+
+    def gaussians_of(self, pdfs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The Gaussians of `pdfs`, in a row, and the offsets at which each pdf's begin."""
+        sizes = self.offsets[pdfs + 1] - self.offsets[pdfs]
+        offsets = np.concatenate(([0], np.cumsum(sizes)))
+        return np.repeat(self.offsets[pdfs] - offsets[:-1], sizes) + np.arange(offsets[-1]), offsets
+
+    def select(self, pdfs: np.ndarray) -> "DiagGmms":
+        rows, offsets = self.gaussians_of(pdfs)
+        return DiagGmms(offsets, self.weights[rows], self.means[rows], self.variances[rows])
+
+    def scores(self, features: np.ndarray, pdfs: np.ndarray | None = None) -> np.ndarray:
+        """The log likelihoods (frames, pdfs) of features (frames, dimensions)."""
+        coefficients, offsets = self.coefficients, self.offsets
+        if pdfs is not None and not np.array_equal(pdfs, np.arange(self.num_pdfs)):
+            rows, offsets = self.gaussians_of(pdfs)
+            coefficients = coefficients[rows]
+        if len(coefficients) == len(offsets) - 1:
+            return powers(features) @ coefficients.T
+        scores = np.empty((len(features), len(offsets) - 1), np.float32)
+        for start in range(0, len(features), _BLOCK):
+            densities = coefficients @ powers(features[start : start + _BLOCK]).T
+            peaks = _subtract_peaks(densities, offsets)
+            sums = _add_rows(np.exp(densities, out=densities), offsets)
+            scores[start : start + _BLOCK] = (np.log(sums, out=sums) + peaks).T
+        return scores
+
+    def aligned_scores(self, features: np.ndarray, pdfs: np.ndarray) -> np.ndarray:
+        """The log likelihood of each frame under its own distribution: (frames,)."""
+        return _aligned_scores(self.coefficients, self.offsets, powers(features), pdfs)
+
+
+def powers(features: np.ndarray) -> np.ndarray:
+    """Each frame x as [1, x, x²]: (frames, 1 + 2 dimensions)."""
+    ones = np.ones((len(features), 1), np.float32)
+    return np.concatenate([ones, features, features * features], axis=1, dtype=np.float32)
+
+
+@vector_kernel
+def responsibilities(coefficients: np.ndarray, frame: np.ndarray, shares: np.ndarray) -> float:
+    """Put each Gaussian's share of a frame in `shares`, and return the log likelihood."""
+    count = len(coefficients)
+    for gaussian in range(count):
+        density = np.float32(0)
+        for column in range(len(frame)):
+            density += coefficients[gaussian, column] * frame[column]
+        shares[gaussian] = density
+    peak = shares[:count].max()
+    total = 0.0
+    for gaussian in range(count):
+        shares[gaussian] = np.exp(max(shares[gaussian] - peak, _NEGLIGIBLE))
+        total += shares[gaussian]
+    for gaussian in range(count):
+        shares[gaussian] /= total
+    return peak + np.log(total)
+
+
+@vector_kernel
+def _aligned_scores(
+    coefficients: np.ndarray, offsets: np.ndarray, frames: np.ndarray, pdfs: np.ndarray
+) -> np.ndarray:
+    scores = np.empty(len(frames))
+    shares = np.empty(len(coefficients))
+    for frame, pdf in enumerate(pdfs):
+        mixture = coefficients[offsets[pdf] : offsets[pdf + 1]]
+        scores[frame] = responsibilities(mixture, frames[frame], shares)
+    return scores
+
+
+@vector_kernel
+def _subtract_peaks(densities: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """Take each mixture's largest term out of `densities` (gaussians, frames), and return it."""
+    frames = densities.shape[1]
+    peaks = np.empty((len(offsets) - 1, frames), np.float32)
+    for pdf in range(len(peaks)):
+        peak = peaks[pdf]
+        for frame in range(frames):
+            peak[frame] = densities[offsets[pdf], frame]
+        for gaussian in range(offsets[pdf] + 1, offsets[pdf + 1]):
+            row = densities[gaussian]
+            for frame in range(frames):
+                peak[frame] = max(peak[frame], row[frame])
+        for gaussian in range(offsets[pdf], offsets[pdf + 1]):
+            row = densities[gaussian]
+            for frame in range(frames):
+                row[frame] = max(row[frame] - peak[frame], np.float32(_NEGLIGIBLE))
+    return peaks
+
+
+@vector_kernel
+def _add_rows(terms: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    sums = np.zeros((len(offsets) - 1, terms.shape[1]), np.float32)
+    for pdf in range(len(sums)):
+        total = sums[pdf]
+        for gaussian in range(offsets[pdf], offsets[pdf + 1]):
+            row = terms[gaussian]
+            for frame in range(len(row)):
+                total[frame] += row[frame]
+    return sums

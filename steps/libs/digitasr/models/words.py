@@ -1,0 +1,71 @@
+"""Kao and Netsch, section 2: whole-word models, and their inter-digit thirds.
+
+A word is three units, its left, centre and right thirds, in each gender. Whole-word models
+ignore their neighbours. In inter-digit models the left third has distributions of its own for
+each last phone of the word before, and the right third for each first phone of the word after.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from digitasr.formats.lexicon import Lexicon
+from digitasr.models.context import Spelling
+from digitasr.models.hmm import PAUSE, Hmm
+
+LEFT, CENTRE, RIGHT = 0, 1, 2
+
+
+@dataclass(frozen=True)
+class WordContexts:
+    """Unit 0 is the pause. The thirds follow: by variant, then by word, then left to right.
+
+    `pdfs[unit]` maps each context class, a phone id, to the unit's distributions. A unit that
+    ignores context has the pause's class alone.
+    """
+
+    lexicon: Lexicon
+    words: tuple[int, ...]
+    variants: tuple[str, ...]
+    pdfs: tuple[dict[int, tuple[int, ...]], ...]
+
+    @cached_property
+    def cross_word(self) -> bool:
+        return any(len(contexts) > 1 for contexts in self.pdfs)
+
+    def classes(self, word: int) -> tuple[int, int]:
+        """The first and last phones of the word's likeliest pronunciation."""
+        entries = self.lexicon.entries[self.lexicon.words[word]]
+        phones = max(entries, key=lambda entry: entry.probability).phones
+        return self.lexicon.phone_ids[phones[0]], self.lexicon.phone_ids[phones[-1]]
+
+    def thirds(self, word: int, variant: int) -> tuple[int, int, int]:
+        first = 1 + 3 * (variant * len(self.words) + self.words.index(word))
+        return first + LEFT, first + CENTRE, first + RIGHT
+
+    def describe(self, unit: int) -> tuple[int, int, int]:
+        """The variant, the word, and which third of it a unit is."""
+        model, third = divmod(unit - 1, 3)
+        variant, index = divmod(model, len(self.words))
+        return variant, self.words[index], third
+
+    def spellings(self, word: int, variant: int) -> list[Spelling]:
+        if word not in self.words:
+            return []
+        first, last = self.classes(word) if self.cross_word else (PAUSE, PAUSE)
+        return [Spelling(self.thirds(word, variant), first, last)]
+
+    def hmm(self, unit: int, left: int, right: int) -> Hmm:
+        contexts = self.pdfs[unit]
+        if len(contexts) == 1:
+            return Hmm(unit, contexts[PAUSE])
+        return Hmm(unit, contexts[left if (unit - 1) % 3 == LEFT else right])
+
+    def to_fields(self) -> dict[str, Any]:
+        pdfs = [list(contexts.items()) for contexts in self.pdfs]
+        return {"kind": "words", "words": self.words, "variants": self.variants, "pdfs": pdfs}
+
+    @staticmethod
+    def from_fields(fields: dict[str, Any], lexicon: Lexicon) -> "WordContexts":
+        pdfs = tuple({context: tuple(p) for context, p in unit} for unit in fields["pdfs"])
+        return WordContexts(lexicon, tuple(fields["words"]), tuple(fields["variants"]), pdfs)

@@ -1,0 +1,77 @@
+"""Grammars: weighted word acceptors with no empty arcs. Costs are negated log probabilities."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from digitasr.formats.arpa import BEGIN, END, BackoffModel
+from digitasr.formats.text import numbered_lines, write_lines
+
+
+class WordArc(NamedTuple):
+    source: int
+    target: int
+    word: int
+    cost: float
+
+
+@dataclass(frozen=True)
+class Grammar:
+    """Strings run from state 0 to a state in `finals`, which gives the cost of ending there."""
+
+    arcs: tuple[WordArc, ...]
+    finals: Mapping[int, float]
+
+    def save(self, path: Path) -> None:
+        """In OpenFst's text form, for `fstcompile`."""
+        arcs = [f"{a.source} {a.target} {a.word} {a.word} {a.cost!r}" for a in sorted(self.arcs)]
+        write_lines(path, arcs + [f"{state} {cost!r}" for state, cost in self.finals.items()])
+
+    @staticmethod
+    def load(path: Path) -> "Grammar":
+        rows = [line.split() for _, line in numbered_lines(path)]
+        arcs = (WordArc(int(r[0]), int(r[1]), int(r[2]), float(r[4])) for r in rows if len(r) > 2)
+        return Grammar(tuple(arcs), {int(r[0]): float(r[1]) for r in rows if len(r) == 2})
+
+
+def transcript_grammar(words: Sequence[int]) -> Grammar:
+    """One string alone. Decoding with it is forced alignment."""
+    arcs = (WordArc(index, index + 1, word, 0.0) for index, word in enumerate(words))
+    return Grammar(tuple(arcs), {len(words): 0.0})
+
+
+def loop_grammar(words: Sequence[int]) -> Grammar:
+    """Suzuki et al., section 4.1: every word, and the end of the string, equally likely."""
+    cost = math.log(len(words) + 1)
+    return Grammar(tuple(WordArc(0, 0, word, cost) for word in words), {0: cost})
+
+
+def length_grammar(words: Sequence[int], lengths: Collection[int]) -> Grammar:
+    """Kao and Netsch, section 3: any words, so long as their number is one of `lengths`."""
+    cost = math.log(len(words))
+    arcs = (WordArc(n, n + 1, word, cost) for n in range(max(lengths)) for word in words)
+    return Grammar(tuple(arcs), dict.fromkeys(sorted(lengths), math.log(len(set(lengths)))))
+
+
+def ngram_grammar(model: BackoffModel, word_ids: Mapping[str, int]) -> Grammar:
+    """A unigram or bigram over the words of `word_ids`, which the model must know.
+
+    Backing off is multiplied out, so that it can never undercut a listed bigram. Words that
+    predict nothing of their own share one state.
+    """
+    predictive = {previous for previous, _ in model.bigrams}
+    predictive |= {word for word, weight in model.backoffs.items() if weight}
+    history = {word: word if word in predictive else None for word in (BEGIN, *word_ids)}
+    states = {past: state for state, past in enumerate(dict.fromkeys(history.values()))}
+    arcs = (
+        WordArc(state, states[history[word]], index, -model.log_probability(past, word))
+        for past, state in states.items()
+        for word, index in word_ids.items()
+    )
+    finals = {state: -model.log_probability(past, END) for past, state in states.items()}
+    return Grammar(
+        tuple(arc for arc in arcs if arc.cost < math.inf),
+        {state: cost for state, cost in finals.items() if cost < math.inf},
+    )

@@ -1,0 +1,143 @@
+"""The first half of the graph compiler: a grammar and a context map to a network of HMMs.
+
+Words meet at junctions. A junction stands for a grammar state, the context class that the
+word before ends with, and the one that the word after must begin with. So a path can only join
+words whose contexts match. A pause may come between any two words, and at both ends.
+
+A network holds no transition probability, so training compiles each transcript only once.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from digitasr.models.context import ContextMap, Spelling
+from digitasr.models.hmm import PAUSE, Hmm
+from digitasr.search.grammar import Grammar
+
+PAUSE_COST = math.log(2)  # A pause and no pause are equally likely, so either costs this.
+
+
+class Network(NamedTuple):
+    """Instances of HMMs, and links. A link's end is instance `i`, or junction `j` as `~j`."""
+
+    unit: np.ndarray  # (instances,)
+    word: np.ndarray  # (instances,), 0 for a pause
+    pdfs: np.ndarray  # The instances' distributions, one after another.
+    link_source: np.ndarray
+    link_target: np.ndarray
+    link_cost: np.ndarray
+    final_cost: np.ndarray  # (junctions,), infinite where no path ends. Junction 0 is the start.
+
+
+def compile_network(grammar: Grammar, contexts: ContextMap, variant: int | None = None) -> Network:
+    """With no `variant`, the network holds a separate copy of the grammar for each."""
+    builder = _Builder()
+    for chosen in range(len(contexts.variants)) if variant is None else [variant]:
+        _Copy(builder, grammar, contexts, chosen).build()
+    return builder.network()
+
+
+class _Builder:
+    def __init__(self) -> None:
+        self.instances: list[tuple[Hmm, int]] = []
+        self.links: list[tuple[int, int, float]] = []
+        self.final_costs = [math.inf]
+
+    def junction(self, final_cost: float) -> int:
+        self.final_costs.append(final_cost)
+        return ~(len(self.final_costs) - 1)
+
+    def instance(self, hmm: Hmm, word: int, targets: Iterable[int]) -> int:
+        index = len(self.instances)
+        self.instances.append((hmm, word))
+        self.links += [(index, target, 0.0) for target in targets]
+        return index
+
+    def network(self) -> Network:
+        sources, targets, costs = zip(*self.links, strict=True)
+        return Network(
+            np.array([hmm.unit for hmm, _ in self.instances], np.int32),
+            np.array([word for _, word in self.instances], np.int32),
+            np.array([pdf for hmm, _ in self.instances for pdf in hmm.pdfs], np.int32),
+            np.array(sources, np.int32),
+            np.array(targets, np.int32),
+            np.array(costs),
+            np.array(self.final_costs),
+        )
+
+
+class _Word(NamedTuple):
+    """A spelling of a word that leads to one grammar state. Arcs from any state share it."""
+
+    id: int
+    spelling: Spelling
+    target: int
+
+
+class _Copy:
+    """The grammar, spelt with one variant's models."""
+
+    def __init__(self, builder: _Builder, grammar: Grammar, contexts: ContextMap, variant: int):
+        self.builder, self.contexts, self.finals = builder, contexts, grammar.finals
+        spellings = {w: contexts.spellings(w, variant) for w in {a.word for a in grammar.arcs}}
+        self.leaving: dict[int, list[tuple[_Word, float]]] = defaultdict(list)
+        self.lefts: dict[int, set[int]] = defaultdict(set, {0: set()})
+        self.rights: dict[int, set[int]] = defaultdict(lambda: {PAUSE})
+        for source, target, word, cost in grammar.arcs:
+            for spelling in spellings[word]:
+                self.leaving[source].append((_Word(word, spelling, target), cost + spelling.cost))
+                self.lefts[target].add(spelling.last)
+                self.rights[source].add(spelling.first)
+        self.junctions: dict[tuple[int, int, int], int] = {}
+        self.instances: dict[Hashable, int] = {}
+        self.chains: dict[tuple[_Word, int, int], list[int]] = {}
+
+    def build(self) -> None:
+        links, start = self.builder.links, ~0
+        for state, lefts in self.lefts.items():
+            after_pause = self.builder.junction(self.finals.get(state, math.inf))
+            pause = self.builder.instance(self.contexts.hmm(PAUSE, PAUSE, PAUSE), 0, [after_pause])
+            starts = [start] if state == 0 else []
+            for junction in starts + [self.junction(state, left, PAUSE) for left in sorted(lefts)]:
+                links.append((junction, pause, PAUSE_COST))
+            for word, cost in self.leaving[state]:
+                ways = [(after_pause, PAUSE, cost), *((s, PAUSE, cost + PAUSE_COST) for s in starts)]
+                for left in sorted(lefts):
+                    junction = self.junction(state, left, word.spelling.first)
+                    ways.append((junction, left, cost + PAUSE_COST))
+                for junction, left, total in ways:
+                    links += [(junction, head, total) for head in self.chain(word, 0, left)]
+
+    def junction(self, state: int, left: int, right: int) -> int:
+        if (state, left, right) not in self.junctions:
+            final = self.finals.get(state, math.inf) + PAUSE_COST if right == PAUSE else math.inf
+            self.junctions[state, left, right] = self.builder.junction(final)
+        return self.junctions[state, left, right]
+
+    def chain(self, word: _Word, position: int, left: int) -> list[int]:
+        """The instances with which the word can go on from `position`, coming after `left`."""
+        if (word, position, left) in self.chains:
+            return self.chains[word, position, left]
+        units = word.spelling.units
+        unit = units[position]
+        targets: dict[Hmm, list[int]] = defaultdict(list)
+        if position + 1 < len(units):
+            hmm = self.contexts.hmm(unit, left, units[position + 1])
+            targets[hmm] = self.chain(word, position + 1, unit)
+        else:
+            for right in sorted(self.rights[word.target]):
+                junction = self.junction(word.target, word.spelling.last, right)
+                targets[self.contexts.hmm(unit, left, right)].append(junction)
+        heads = [self.instance(hmm, word.id, tuple(ends)) for hmm, ends in targets.items()]
+        self.chains[word, position, left] = heads
+        return heads
+
+    def instance(self, hmm: Hmm, word: int, targets: tuple[int, ...]) -> int:
+        """Contexts that are tied to the same distributions, and lead the same way, share one."""
+        if (hmm, word, targets) not in self.instances:
+            self.instances[hmm, word, targets] = self.builder.instance(hmm, word, targets)
+        return self.instances[hmm, word, targets]
