@@ -8,7 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 SHARD_SIZE = 32
 
@@ -20,15 +20,31 @@ def shards(items: Sequence[Item]) -> list[Sequence[Item]]:
     return [items[start : start + SHARD_SIZE] for start in range(0, len(items), SHARD_SIZE)]
 
 
+def unwatched(items: Iterable[Any], total: int, task: str) -> Iterable[Any]:
+    return items
+
+
 @dataclass(frozen=True)
 class Workers:
-    jobs: int = 1
+    """Threads, and a `watch` through which long work can show its progress."""
 
-    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-        """Like the built-in map. It runs only a little ahead of its reader, to bound memory."""
-        if self.jobs == 1:
-            yield from map(function, items)
-            return
+    jobs: int = 1
+    watch: Callable[[Iterable[Any], int, str], Iterable[Any]] = unwatched
+
+    def map(
+        self, function: Callable[[Item], Result], items: Sequence[Item], task: str = ""
+    ) -> Iterable[Result]:
+        """Like the built-in map. A named `task` is watched."""
+        results = map(function, items) if self.jobs == 1 else self._threaded(function, items)
+        return self.watch(results, len(items), task) if task else results
+
+    def iterations(self, count: int, task: str) -> Iterable[int]:
+        return self.watch(range(count), count, task)
+
+    def _threaded(
+        self, function: Callable[[Item], Result], items: Sequence[Item]
+    ) -> Iterator[Result]:
+        """The threads run only a little ahead of the reader, which bounds memory."""
         pool = ThreadPoolExecutor(self.jobs)
         pending: deque[Future[Result]] = deque()
         try:

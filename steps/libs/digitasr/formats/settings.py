@@ -87,6 +87,8 @@ def _convert(kind: Any, value: Any, where: str) -> Any:
         return {str(k): _convert(arguments[1], v, f"{where}.{k}") for k, v in value.items()}
     if origin is tuple and isinstance(value, list | tuple) and value:
         return tuple(_convert(arguments[0], item, where) for item in value)
+    if origin is tuple and isinstance(value, str | int | float):
+        return (_convert(arguments[0], value, where),)
     if origin in (typing.Union, types.UnionType):
         for choice in arguments:
             if dataclasses.is_dataclass(choice) and isinstance(value, Mapping):

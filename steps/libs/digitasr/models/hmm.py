@@ -81,8 +81,9 @@ class HmmSet:
     def num_states(self) -> np.ndarray:
         return np.array([unit.num_states for unit in self.units])
 
-    def label_of(self, pdfs: np.ndarray, repeats: np.ndarray, begins: np.ndarray) -> np.ndarray:
-        return (self.first_label[pdfs] + 2 * repeats + begins).astype(np.int32)
+    def label_of(self, pdfs: np.ndarray, begins: np.ndarray | bool) -> np.ndarray:
+        """The labels of frames in the first repeat of their distributions."""
+        return (self.first_label[pdfs] + begins).astype(np.int32)
 
     def unit_segments(self, labels: np.ndarray) -> Segments:
         """The phones, or thirds of words, of an alignment."""

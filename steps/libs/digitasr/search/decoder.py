@@ -1,6 +1,7 @@
 """Features in, a lattice or a forced alignment out."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -19,7 +20,7 @@ _ALIGNMENT_MAX_ACTIVE = 2000
 class DecodeSettings:
     """Beams and the penalty are in natural-log likelihood, unscaled."""
 
-    grammar: str
+    grammar: tuple[Literal["arpa", "length", "loop"], ...]
     lm_weight: Positive
     word_penalty: float
     beam: Positive

@@ -30,6 +30,12 @@ def nbest(lattice: Lattice, names: Sequence[str], weights: Weights, count: int) 
     return [hypothesis_of(lattice, arcs, names) for arcs in best_paths(lattice, weights, count)]
 
 
+def winners(lattice: Lattice, names: Sequence[str], weights: Sequence[Weights]) -> list[Hypothesis]:
+    """Every path that is the best under one of the `weights`."""
+    paths = {arcs.tobytes(): arcs for each in weights for arcs in best_paths(lattice, each, 1)}
+    return [hypothesis_of(lattice, arcs, names) for arcs in paths.values()]
+
+
 def hypothesis_of(lattice: Lattice, arcs: np.ndarray, names: Sequence[str]) -> Hypothesis:
     first, lengths = lattice.first_label[arcs], np.diff(lattice.first_label)[arcs]
     ends = np.cumsum(lengths)

@@ -1,0 +1,73 @@
+"""The benchmark `digits`: the digit strings of AN4 and speechocean762, in five folds.
+
+docs/corpora.md defines it. Published figures depend on every detail here.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from zlib import crc32
+
+import numpy as np
+
+from corpora.audio import RATE, WavStore, over_the_telephone
+from corpora.sources import (
+    AN4,
+    FSDD,
+    SPEECHOCEAN,
+    is_digit_string,
+    read_an4,
+    read_fsdd,
+    read_speechocean,
+)
+from digitasr.formats.audio import FULL_SCALE
+from digitasr.formats.datadir import Utterance, write_data_dir
+
+FOLDS = 5
+
+
+def write_digits(dl_dir: Path, store: WavStore) -> None:
+    """Write fold0 to fold4, each with train, test, test_noisy and test_fsdd."""
+    an4 = [u for u in read_an4(dl_dir / AN4.folder) if is_digit_string(u.words)]
+    babble = make_babble(read_an4(dl_dir / AN4.folder, ("test",)))
+    sets: dict[tuple[int, str], list[Utterance]] = defaultdict(list)
+    for source in (an4, read_speechocean(dl_dir / SPEECHOCEAN.folder)):
+        speakers = sorted({utterance.speaker for utterance in source})
+        for utterance in source:
+            own = speakers.index(utterance.speaker) % FOLDS
+            samples = np.rint(utterance.samples(RATE))
+            clean = store.add("clean", utterance, samples)
+            for fold in range(FOLDS):
+                sets[fold, "test" if fold == own else "train"].append(clean)
+            start = crc32(utterance.id.encode()) % (len(babble) - len(samples))
+            noisy = over_the_telephone(samples, babble[start : start + len(samples)], snr=10)
+            sets[own, "test_noisy"].append(store.add("noisy", utterance, noisy))
+    for number, utterance, samples in splice_strings(read_fsdd(dl_dir / FSDD.folder)):
+        sets[number % FOLDS, "test_fsdd"].append(store.add("fsdd", utterance, samples))
+    for (fold, name), utterances in sets.items():
+        write_data_dir(store.directory / f"fold{fold}" / name, utterances)
+
+
+def make_babble(utterances: Sequence[Utterance]) -> np.ndarray:
+    """A minute of the first six speakers at once, saying anything but digit strings."""
+    babble = np.zeros(60 * RATE)
+    for speaker in sorted({utterance.speaker for utterance in utterances})[:6]:
+        own = [u for u in utterances if u.speaker == speaker and not is_digit_string(u.words)]
+        speech = np.concatenate([utterance.samples(RATE) for utterance in own])
+        babble += np.resize(speech / np.sqrt(np.mean(speech**2)), len(babble))
+    return babble
+
+
+def splice_strings(isolated: Sequence[Utterance]) -> Iterator[tuple[int, Utterance, np.ndarray]]:
+    """Strings of five digits, each with its number among its speaker's."""
+    gap = np.zeros(RATE // 10)
+    for speaker in sorted({utterance.speaker for utterance in isolated}):
+        own = [utterance for utterance in isolated if utterance.speaker == speaker]
+        own.sort(key=lambda utterance: crc32(Path(utterance.audio).name.encode()))
+        for number in range(len(own) // 5):
+            key, digits = f"{speaker}-{number:03d}", own[5 * number : 5 * number + 5]
+            pieces = [piece for digit in digits for piece in (digit.samples(RATE), gap)]
+            samples = np.concatenate([gap, gap, *pieces, gap])
+            samples += FULL_SCALE * np.random.default_rng(crc32(key.encode())).normal(0, 3e-4, len(samples))
+            words = tuple(word for digit in digits for word in digit.words or ())
+            yield number, Utterance(key, speaker, key, "", words, "m"), samples

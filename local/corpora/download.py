@@ -1,0 +1,120 @@
+"""Pinned, checked and resumable downloads from GitHub, or from a mirror with the same paths."""
+
+import http.client
+import logging
+import os
+import shutil
+import tarfile
+import urllib.error
+import urllib.request
+import zlib
+from http import HTTPStatus
+from pathlib import Path, PurePosixPath
+
+from corpora.sources import SPEECHOCEAN, SPEECHOCEAN_TABLES, SPLITS, Source
+from digitasr.errors import UserError
+from digitasr.parallel import Workers
+
+log = logging.getLogger(__name__)
+
+_CONNECT_SECONDS = 5
+_STALL_SECONDS = 60
+_ATTEMPTS = 3
+_CHUNK = 1 << 20
+_NETWORK_ERRORS = (urllib.error.URLError, http.client.HTTPException, ConnectionError, TimeoutError)
+
+
+def base_url() -> str:
+    url = (os.environ.get("DIGITASR_MIRROR") or "https://github.com").rstrip("/")
+    if not url.startswith(("http://", "https://")):
+        raise UserError(f"DIGITASR_MIRROR is {url}. Set it to an http:// or https:// address.")
+    return url
+
+
+def why_unreachable() -> str | None:
+    """None if the server answers at all."""
+    try:
+        request = urllib.request.Request(f"{base_url()}/", method="HEAD")
+        urllib.request.urlopen(request, timeout=_CONNECT_SECONDS).close()
+    except urllib.error.HTTPError:
+        return None
+    except _NETWORK_ERRORS as error:
+        return str(getattr(error, "reason", error))
+    return None
+
+
+def download(source: Source, dl_dir: Path, workers: Workers) -> None:
+    """Fill FOLDER.partial, which a later call carries on with, and rename it once it checks."""
+    partial = dl_dir / f"{source.folder}.partial"
+    home = f"{base_url()}/{source.repository}"
+    log.info("downloading %s at %s", source.repository, source.commit[:7])
+    if source is SPEECHOCEAN:  # 650 MB in all, of which the digit strings are 17.
+        raw = f"{home}/raw/{source.commit}"
+        for name in (f"{split}/{table}" for split in SPLITS for table in SPEECHOCEAN_TABLES):
+            _fetch(f"{raw}/{name}", partial / name)
+        try:
+            names = [Path(u.audio).relative_to(partial.absolute()) for u in source.read(partial)]
+        except (UserError, KeyError, ValueError):
+            names = []  # The check below reports it.
+        names = [name for name in names if ".." not in name.parts]
+        list(workers.map(lambda name: _fetch(f"{raw}/{name}", partial / name), names, "files"))
+    else:
+        archive = partial / "archive.tar.gz"
+        _fetch(f"{home}/archive/{source.commit}.tar.gz", archive, workers)
+        _unpack(archive, partial)
+        archive.unlink()
+    if fault := source.fault(partial):
+        shutil.rmtree(partial)
+        raise UserError(
+            f"what {home} sent is not commit {source.commit}: {fault}. It has been discarded. "
+            "Try again, or set DIGITASR_MIRROR to a true copy."
+        )
+    partial.rename(dl_dir / source.folder)
+
+
+def _fetch(url: str, path: Path, workers: Workers | None = None) -> None:
+    """With `workers`, show the progress."""
+    if path.exists():
+        return
+    part = path.with_name(f"{path.name}.part")
+    part.parent.mkdir(parents=True, exist_ok=True)
+    for _ in range(_ATTEMPTS):
+        try:
+            _continue(url, part, workers or Workers())
+        except _NETWORK_ERRORS as error:
+            failure = error
+            if getattr(error, "code", None) == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
+                part.unlink(missing_ok=True)
+        else:
+            part.replace(path)
+            return
+    raise UserError(
+        f"{url} could not be fetched ({failure}). Run the same command to resume, or set "
+        "DIGITASR_MIRROR to another server."
+    )
+
+
+def _continue(url: str, part: Path, workers: Workers) -> None:
+    have = part.stat().st_size if part.exists() else 0
+    request = urllib.request.Request(url, headers={"Range": f"bytes={have}-"} if have else {})
+    with urllib.request.urlopen(request, timeout=_STALL_SECONDS) as response:
+        with part.open("ab" if response.status == HTTPStatus.PARTIAL_CONTENT else "wb") as file:
+            chunks = iter(lambda: response.read(_CHUNK), b"")
+            file.writelines(workers.watch(chunks, -(-(response.length or 0) // _CHUNK), "MB"))
+        if response.length:
+            raise ConnectionError(f"the connection closed {response.length} bytes early")
+
+
+def _unpack(archive: Path, directory: Path) -> None:
+    """Plain files alone, less the top folder. Damage shows in the check that follows."""
+    try:
+        with tarfile.open(archive) as tar:
+            for member in tar:
+                parts = PurePosixPath(member.name).parts[1:]
+                content = tar.extractfile(member) if member.isfile() else None
+                if content and parts and ".." not in parts:
+                    path = directory.joinpath(*parts)
+                    path.parent.mkdir(parents=True, exist_ok=True)
+                    path.write_bytes(content.read())
+    except (tarfile.TarError, EOFError, zlib.error) as error:
+        log.warning("%s is damaged: %s", archive, str(error).splitlines()[0])

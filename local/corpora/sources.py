@@ -1,0 +1,120 @@
+"""The three public corpora, read in their upstream layouts."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from digitasr.errors import UserError
+from digitasr.formats.datadir import Utterance
+from digitasr.formats.text import numbered_lines, read_table, read_text, read_transcripts
+
+DIGITS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
+SPLITS = ("train", "test")
+SPEECHOCEAN_TABLES = ("text", "utt2spk", "spk2gender", "wav.scp")
+
+
+def is_digit_string(words: tuple[str, ...] | None) -> bool:
+    return bool(words) and set(words or ()) <= {*DIGITS, "oh"}
+
+
+def read_an4(root: Path, splits: tuple[str, ...] = SPLITS) -> list[Utterance]:
+    utterances = []
+    for split in splits:
+        paths = {Path(line).name: line for _, line in numbered_lines(root / f"etc/an4_{split}.fileids")}
+        for _, line in numbered_lines(root / f"etc/an4_{split}.transcription"):
+            *words, bracketed = line.lower().split()
+            name = bracketed.strip("()")
+            prompt, speaker, _ = name.split("-")
+            key, audio = f"{speaker}-{prompt}", (root / f"wav/{paths[name]}.wav").absolute()
+            spoken = tuple(word for word in words if word not in ("<s>", "</s>"))
+            utterances.append(Utterance(key, speaker, key, str(audio), spoken, speaker[0]))
+    return sorted(utterances, key=lambda utterance: utterance.id)
+
+
+def read_speechocean(root: Path) -> list[Utterance]:
+    """The digit strings alone, of both splits."""
+    utterances = []
+    for split in SPLITS:
+        speakers, genders, paths = (read_table(root / split / t) for t in SPEECHOCEAN_TABLES[1:])
+        for name, words in read_transcripts(root / split / "text").items():
+            if is_digit_string(spoken := tuple(word.lower() for word in words)):
+                speaker, audio = f"so{speakers[name]}", (root / paths[name]).absolute()
+                key, gender = f"{speaker}-{name}", genders[speakers[name]]
+                utterances.append(Utterance(key, speaker, key, str(audio), spoken, gender))
+    return sorted(utterances, key=lambda utterance: utterance.id)
+
+
+def read_fsdd(root: Path) -> list[Utterance]:
+    """Isolated digits. An id is a file's name, less .wav."""
+    utterances = []
+    for path in sorted((root / "recordings").glob("[0-9]_*_*.wav")):
+        digit, speaker, _ = path.stem.split("_")
+        words = (DIGITS[int(digit)],)
+        utterances.append(Utterance(path.stem, speaker, path.stem, str(path.absolute()), words, "m"))
+    return utterances
+
+
+@dataclass(frozen=True)
+class Source:
+    """A GitHub repository at one commit, and the SHA-256 of all that the recipe reads of it."""
+
+    folder: str
+    repository: str
+    commit: str
+    read: Callable[[Path], list[Utterance]]
+    sha256: str
+    texts: tuple[str, ...] = ()  # Files that are read besides the transcripts.
+
+    def content(self, root: Path) -> str:
+        checksum = hashlib.sha256()
+        for u in self.read(root):
+            checksum.update(f"{u.id} {u.speaker} {u.gender} {' '.join(u.words or ())}\n".encode())
+            checksum.update(Path(u.audio).read_bytes())
+        for name in self.texts:
+            checksum.update(read_text(root / name).encode())
+        return checksum.hexdigest()
+
+    def fault(self, root: Path) -> str | None:
+        """How a copy differs from the pinned one, if it does."""
+        try:
+            return None if self.content(root) == self.sha256 else "its checksum differs"
+        except (UserError, OSError, KeyError, ValueError) as error:
+            return str(error).split(". ")[0]
+
+    def checked(self, dl_dir: Path) -> Path:
+        root = dl_dir / self.folder
+        if not root.exists():
+            raise UserError(f"{root} does not exist. Stage 0 fetches it: run ./run.sh --stage 0.")
+        if fault := self.fault(root):
+            raise UserError(
+                f"{root} is not {self.repository} at commit {self.commit}: {fault}. "
+                "Move it away and run stage 0, or give another --dl-dir."
+            )
+        return root
+
+
+AN4 = Source(
+    "an4",
+    "cmusphinx/an4",
+    "b567d132f43304e70a2b2eca6077f22255311812",
+    read_an4,
+    "7b0377107bcf6b2bd37546c2882621f78ea2424ff0fe74b5e34b6e2cecf213fb",
+    ("etc/an4.dic", "etc/an4.lm"),
+)
+SPEECHOCEAN = Source(
+    "speechocean762",
+    "jimbozhang/speechocean762",
+    "613968e3b0b789fc33936fb5eba1973176ba7d11",
+    read_speechocean,
+    "3a8dcef6bfcbe734099febe8af5d463e2e2829400bcfe66a8c0baf91bc5a57cf",
+)
+FSDD = Source(
+    "fsdd",
+    "Jakobovski/free-spoken-digit-dataset",
+    "26eb9aaf76e81b692f806f9140c2d2777410d7a1",
+    read_fsdd,
+    "48c56d911f41691273c52db17fc97e05b7160bd7ac944cde4aac74f4f7697937",
+)
+
+SOURCES = {"digits": (AN4, SPEECHOCEAN, FSDD), "an4": (AN4,), "synth": ()}

@@ -1,0 +1,45 @@
+#!/usr/bin/env python3
+"""Check the recordings that a corpus is made from, and download those that are not in DL_DIR.
+
+If there is no network and none of them is on disk, the exit status is 3, unless --required.
+"""
+
+import logging
+import sys
+from pathlib import Path
+
+from corpora.download import base_url, download, why_unreachable
+from corpora.sources import SOURCES
+from digitasr.errors import UserError
+from digitasr.recipe.command import run, script_parser, workers
+
+log = logging.getLogger(__name__)
+
+_CONNECTIONS = 4
+
+
+def main() -> None:
+    parser = script_parser(__doc__)
+    parser.add_argument("--required", action="store_true", help="fail if it cannot be had")
+    parser.add_argument("corpus", choices=SOURCES)
+    parser.add_argument("dl_dir", type=Path)
+    arguments = parser.parse_args()
+    sources, dl_dir = SOURCES[arguments.corpus], arguments.dl_dir
+    missing = [source for source in sources if not (dl_dir / source.folder).exists()]
+    if missing and (reason := why_unreachable()):
+        cause = f"{arguments.corpus} is not in {dl_dir}, and {base_url()} is out of reach ({reason})"
+        if not arguments.required and len(missing) == len(sources):
+            log.warning("%s. Running on synth instead, which is synthetic speech.", cause)
+            sys.exit(3)
+        places = (f"\n  {s.repository} at commit {s.commit} in {dl_dir / s.folder}" for s in missing)
+        raise UserError(f"{cause}. Set DIGITASR_MIRROR, or put, from GitHub,{''.join(places)}")
+    for source in sources:
+        if source in missing:
+            download(source, dl_dir, workers(_CONNECTIONS))
+        log.info("%s matches its checksum", source.checked(dl_dir))
+    if not sources:
+        log.info("nothing to fetch: stage 1 synthesises %s", arguments.corpus)
+
+
+if __name__ == "__main__":
+    run(main)

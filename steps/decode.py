@@ -1,0 +1,70 @@
+#!/usr/bin/env python3
+"""Decode dev and every test set with the systems of one stage, and print their errors.
+
+Reads the models, grammars and features. Writes EXP/SYSTEM/decode_SET: lat.*.gz, text, ctm,
+weights and scoring_kaldi/.
+"""
+
+import logging
+from functools import cache, partial
+
+from digitasr.evaluation.tuning import Grid
+from digitasr.formats.lexicon import Lexicon
+from digitasr.models.acoustic import AcousticModel
+from digitasr.recipe.command import open_experiment, run, step_parser
+from digitasr.recipe.decoding import write_lattices_of
+from digitasr.recipe.experiment import Experiment
+from digitasr.recipe.hypotheses import Lists, lattices_in
+from digitasr.recipe.language import first_grammar
+from digitasr.recipe.selection import announce, select_tuned, write_result
+from digitasr.search.graph import Graph, Weights, compile_graph
+from digitasr.search.hypothesis import score_weights
+from digitasr.search.nbest import winners
+
+log = logging.getLogger(__name__)
+
+
+def decode(experiment: Experiment, system: str) -> None:
+    entry = experiment.config.systems[system]
+    model = AcousticModel.load(experiment.model(system).require())
+
+    @cache
+    def graph() -> Graph:
+        grammar = first_grammar(experiment.lang.directory, entry.decode.grammar)
+        return compile_graph(grammar, model, entry.decode.weights)
+
+    for name in experiment.data.decoded:
+        if (lattices := experiment.lattices(system, name)).needs_making():
+            with lattices.making() as directory:
+                write_lattices_of(experiment, name, model, graph(), entry.decode, directory)
+
+    grid = Grid(entry.tune, score_weights(entry.decode.weights))
+    candidates = cache(partial(candidates_of, experiment, system, model.lexicon, grid))
+    for name in experiment.data.decoded:
+        if (result := experiment.result(system, name)).needs_making():
+            selection = select_tuned(experiment, name, grid, candidates)
+            write_result(experiment, result, name, selection, system)
+        announce(result.directory, experiment.data.synthetic)
+
+
+def candidates_of(
+    experiment: Experiment, system: str, lexicon: Lexicon, grid: Grid, name: str
+) -> Lists:
+    weights = [Weights(point["graph"], point["words"]) for point in grid.points]
+    lattices = lattices_in(experiment.decode_dir(system, name))
+    return {key: winners(lattice, lexicon.words, weights) for key, lattice in lattices}
+
+
+def main() -> None:
+    parser = step_parser(__doc__)
+    parser.add_argument("--stage", type=int, required=True, help="the stage whose systems to use")
+    arguments = parser.parse_args()
+    experiment = open_experiment(arguments)
+    if not experiment.data.decoded:
+        log.warning("%s has no dev or test* to decode", experiment.data.directory)
+    for system in experiment.systems_of(arguments.stage):
+        decode(experiment, system)
+
+
+if __name__ == "__main__":
+    run(main)

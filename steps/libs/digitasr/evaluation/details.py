@@ -1,0 +1,100 @@
+"""Kaldi's scoring_kaldi directory: best_wer and wer_details, character for character."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from digitasr.evaluation.errors import Counts, Scored, count, operation, percent
+from digitasr.formats.text import (
+    read_table,
+    read_transcripts,
+    write_lines,
+    write_table,
+    write_transcripts,
+)
+
+_NO_WORD = "'***'"
+_OPERATIONS = {"C": "correct", "S": "substitution", "I": "insertion", "D": "deletion"}
+_COLUMNS = ("#SENT", "#WORD", "Corr", "Sub", "Ins", "Del", "Err", "S.Err")
+
+
+def write_scoring(directory: Path, scored: Scored, home: Path) -> None:
+    """Score a decode directory, which best_wer calls `home`.
+
+    The references and speakers are kept too, so that the directory can be scored again alone.
+    """
+    scoring = directory / "scoring_kaldi"
+    write_transcripts(scoring / "test_filt.txt", scored.references)
+    write_table(scoring / "utt2spk", scored.speakers)
+    write_lines(scoring / "wer", summary(scored))
+    write_lines(scoring / "best_wer", [f"{summary(scored)[0]} {home}"])
+    write_lines(scoring / "wer_details/per_utt", _per_utterance(scored))
+    write_lines(scoring / "wer_details/per_spk", _per_speaker(scored))
+    write_lines(scoring / "wer_details/ops", _operations(scored))
+
+
+def read_scoring(directory: Path) -> Scored | None:
+    """None for a set that was decoded without transcripts."""
+    scoring = directory / "scoring_kaldi"
+    if not (scoring / "test_filt.txt").exists():
+        return None
+    references = read_transcripts(scoring / "test_filt.txt")
+    return Scored(references, read_transcripts(directory / "text"), read_table(scoring / "utt2spk"))
+
+
+def summary(scored: Scored) -> list[str]:
+    """What Kaldi's compute-wer prints."""
+    total = scored.total
+    missing = len(scored.references.keys() - scored.hypotheses.keys())
+    return [
+        f"%WER {percent(total.errors, total.words):.2f} [ {total.errors} / {total.words}, "
+        f"{total.insertions} ins, {total.deletions} del, {total.substitutions} sub ]",
+        f"%SER {percent(total.wrong_sentences, total.sentences):.2f} "
+        f"[ {total.wrong_sentences} / {total.sentences} ]",
+        f"Scored {total.sentences} sentences, {missing} not present in hyp.",
+    ]
+
+
+def _per_utterance(scored: Scored) -> Iterator[str]:
+    for key, alignment in scored.alignments.items():
+        columns = [(pair[0] or _NO_WORD, pair[1] or _NO_WORD, operation(pair)) for pair in alignment]
+        for row, name in enumerate(("ref", "hyp", "op ")):
+            yield "  ".join([f"{key} {name}", *(_centred(column, row) for column in columns)])
+        counts = count(alignment)
+        yield (
+            f"{key} #csid {counts.correct} {counts.substitutions} {counts.insertions} "
+            f"{counts.deletions}"
+        )
+
+
+def _centred(column: Sequence[str], row: int) -> str:
+    spare = max(map(len, column)) - len(column[row])
+    return " " * (spare - spare // 2) + column[row] + " " * (spare // 2)
+
+
+def _per_speaker(scored: Scored) -> Iterator[str]:
+    width = max(15, *map(len, scored.by_speaker))
+
+    def line(speaker: str, kind: str, cells: Sequence[object]) -> str:
+        return f"{speaker:<{width}} {kind:<3}" + "".join(f" {cell!s:>10}" for cell in cells)
+
+    def rates(counts: Counts) -> list[object]:
+        shares = [percent(part, counts.words) for part in counts[2:-1]]
+        shares.append(percent(counts.wrong_sentences, counts.sentences))
+        return [counts.sentences, counts.words, *(f"{share:.2f}" for share in shares)]
+
+    yield line("SPEAKER", "id", _COLUMNS)
+    for speaker, counts in [*scored.by_speaker.items(), ("SUM", scored.total)]:
+        yield line(speaker, "raw", counts)
+        yield line(speaker, "sys", rates(counts))
+
+
+def _operations(scored: Scored) -> Iterator[str]:
+    seen = Counter(
+        (pair[0] or _NO_WORD, pair[1] or _NO_WORD, _OPERATIONS[operation(pair)])
+        for alignment in scored.alignments.values()
+        for pair in alignment
+    )
+    width = max((len(word) for key in seen for word in key[:2]), default=0)
+    for (said, heard, name), times in sorted(seen.items()):
+        yield f"{name:<12}  {said:>{width}}    {heard:>{width}} {times:>5}"

@@ -1,0 +1,70 @@
+"""A data dir's features on disk: feats.ark and cmvn.ark, each with its scp."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from digitasr.errors import UserError, raise_faults
+from digitasr.formats.archive import Location, read_archive, read_index, read_matrix, write_matrices
+from digitasr.formats.datadir import Utterance
+from digitasr.frontend.features import compute_features
+from digitasr.frontend.options import FeatureOptions
+from digitasr.frontend.pipeline import FrontEnd, cmvn_stats
+from digitasr.parallel import Workers, shards
+
+
+@dataclass(frozen=True)
+class StoredFeatures:
+    """An utterance's features, read whenever they are needed, so that memory follows the shard."""
+
+    location: Location
+    speaker_stats: np.ndarray
+
+    def through(self, frontend: FrontEnd) -> np.ndarray:
+        return frontend.apply(read_matrix(self.location), self.speaker_stats)
+
+
+def write_features(
+    directory: Path,
+    home: Path,
+    utterances: Sequence[Utterance],
+    options: FeatureOptions,
+    workers: Workers,
+) -> None:
+    """Write into `directory`, for use once its files have moved to `home`."""
+    speakers: dict[str, np.ndarray] = {}
+    faults = []
+
+    def matrices() -> Iterator[tuple[str, np.ndarray]]:
+        for shard in workers.map(partial(_compute, options), shards(utterances), options.kind):
+            for utterance, result in shard:
+                if isinstance(result, UserError):
+                    faults.append(f"{utterance.id}: {result}")
+                    continue
+                speakers[utterance.speaker] = speakers.get(utterance.speaker, 0) + cmvn_stats(result)
+                yield utterance.id, result
+
+    write_matrices(directory / "feats.ark", matrices(), home)
+    raise_faults(faults)
+    write_matrices(directory / "cmvn.ark", sorted(speakers.items()), home)
+
+
+def read_features(directory: Path, utterances: Sequence[Utterance]) -> list[StoredFeatures]:
+    index = read_index(directory / "feats.scp")
+    stats = dict(read_archive(directory / "cmvn.ark"))
+    return [StoredFeatures(index[u.id], stats[u.speaker]) for u in utterances]
+
+
+def _compute(
+    options: FeatureOptions, shard: Sequence[Utterance]
+) -> list[tuple[Utterance, np.ndarray | UserError]]:
+    results: list[tuple[Utterance, np.ndarray | UserError]] = []
+    for utterance in shard:
+        try:
+            results.append((utterance, compute_features(utterance.samples(options.rate), options)))
+        except UserError as error:
+            results.append((utterance, error))
+    return results

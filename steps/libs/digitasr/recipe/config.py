@@ -1,0 +1,140 @@
+"""conf/recipe.yaml, with the user's file laid over it. The YAML explains each setting."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Literal
+
+from digitasr.errors import UserError, suggestion
+from digitasr.formats.settings import Count, Natural, overlay, parse, read_yaml
+from digitasr.frontend.pipeline import PipelineSettings
+from digitasr.recipe.methods import METHODS
+from digitasr.search.decoder import DecodeSettings
+from digitasr.structure.training import SemSettings
+
+Axes = dict[str, tuple[float, ...]]
+
+
+@dataclass(frozen=True)
+class FeatureFiles:
+    mfcc: str
+    plp: str
+    fbank: str
+
+
+@dataclass(frozen=True)
+class LanguageSettings:
+    lexicon: str | None
+    builtin_lexicon: str
+    arpa: str | None
+    lengths: Literal["train"] | tuple[Natural, ...]
+    max_vocabulary: Count
+
+
+@dataclass(frozen=True)
+class System:
+    stage: Literal[4, 5, 7]
+    method: str
+    train: Any  # The method's own settings.
+    decode: DecodeSettings
+    tune: Axes
+    source: str | None = None
+    frontend: PipelineSettings | None = None  # None keeps the source's.
+
+
+@dataclass(frozen=True)
+class Sem:
+    source: str
+    frontend: PipelineSettings
+    train: SemSettings
+
+
+@dataclass(frozen=True)
+class Rescoring:
+    source: str
+    tune: Axes | Literal["oracle"]
+
+
+@dataclass(frozen=True)
+class Config:
+    features: FeatureFiles
+    language: LanguageSettings
+    decode: DecodeSettings
+    systems: dict[str, System]
+    nbest: Count
+    sem: Sem
+    rescorings: dict[str, Rescoring]
+
+
+def read_config(defaults: Path, changes: Path | None) -> Config:
+    known = read_yaml(defaults)
+    values = overlay(known, read_yaml(changes)) if changes else dict(known)
+    where = f"{changes or defaults}: "
+    for section in ("systems", "rescorings"):
+        if isinstance(values[section], dict):
+            values[section] = _inherit(values[section], known[section], f"{where}{section}")
+    if isinstance(values["systems"], dict) and isinstance(values["decode"], dict):
+        common = {"decode": values["decode"]}
+        values["systems"] = {k: overlay(common, v) for k, v in values["systems"].items()}
+    config = parse(Config, values, where)
+
+    systems: dict[str, System] = {}
+    for name, system in config.systems.items():
+        systems[name] = _checked(system, systems, f"{where}systems.{name}")
+    _check_phone_model(config.sem.source, systems, f"{where}sem.source")
+    scores = ["graph", "words", "phones", *(f"sem{n}" for n in config.sem.train.components)]
+    for name, rescoring in config.rescorings.items():
+        _check_phone_model(rescoring.source, systems, f"{where}rescorings.{name}.source")
+        if rescoring.tune != "oracle":
+            _check_axes(rescoring.tune, scores, f"{where}rescorings.{name}.tune")
+    return replace(config, systems=systems)
+
+
+def _inherit(entries: dict[str, Any], known: dict[str, Any], where: str) -> dict[str, Any]:
+    """Fill in each entry that is `like` an earlier one, and drop those set to null."""
+    resolved: dict[str, Any] = {}
+    for name, entry in entries.items():
+        if name not in known and not (isinstance(entry, dict) and entry.keys() & {"like", "source", "method"}):
+            raise UserError(
+                f"{where}.{name} does not exist. {suggestion(name, known)} "
+                "A new entry starts with `like: NAME`."
+            )
+        if not str(name).isidentifier() or name in ("lang", "features", "sem", "log"):
+            raise UserError(f"{where}.{name} cannot name a directory of its own. Rename it.")
+        if entry is None:
+            continue
+        if not isinstance(entry, dict):
+            raise UserError(f"{where}.{name} must be a block of `key: value` lines, or null.")
+        parent = str(entry.get("like", ""))
+        if parent and parent not in resolved:
+            raise UserError(f"{where}.{name}.like: no earlier {parent}. {suggestion(parent, resolved)}")
+        own = {key: value for key, value in entry.items() if key != "like"}
+        resolved[name] = overlay(resolved.get(parent, {}), own)
+    return resolved
+
+
+def _checked(system: System, earlier: dict[str, System], where: str) -> System:
+    if system.method not in METHODS:
+        raise UserError(f"{where}.method is unknown. {suggestion(system.method, METHODS)}")
+    method = METHODS[system.method]
+    fitting = [name for name, other in earlier.items() if other.method in method.sources]
+    if method.sources and system.source not in fitting:
+        raise UserError(
+            f"{where}.source must be an earlier system of the method "
+            f"{' or '.join(method.sources)}. {suggestion(system.source, fitting)}"
+        )
+    if method.has_frontend != (system.frontend is not None):
+        raise UserError(f"{where}: {'set' if method.has_frontend else 'remove'} its frontend.")
+    _check_axes(system.tune, ["graph", "words"], f"{where}.tune")
+    return replace(system, train=parse(method.settings, system.train, f"{where}.train"))
+
+
+def _check_phone_model(name: str, systems: dict[str, System], where: str) -> None:
+    fitting = [key for key, system in systems.items() if METHODS[system.method].has_phones]
+    if name not in fitting:
+        raise UserError(f"{where} must be a system of phone models. {suggestion(name, fitting)}")
+
+
+def _check_axes(axes: Axes, scores: list[str], where: str) -> None:
+    for name in axes:
+        if name not in scores:
+            raise UserError(f"{where}.{name} is not a score. {suggestion(name, scores)}")

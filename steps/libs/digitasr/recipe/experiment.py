@@ -1,0 +1,136 @@
+"""An experiment: its data, its settings, and what is made from what under exp/."""
+
+from dataclasses import asdict
+from functools import cached_property
+from pathlib import Path
+
+from digitasr.errors import UserError
+from digitasr.formats.lexicon import Lexicon, read_dict_dir, read_lexicon
+from digitasr.frontend.options import FeatureKind, FeatureOptions, read_feature_options
+from digitasr.frontend.pipeline import FrontEnd, PipelineSettings
+from digitasr.frontend.stored import StoredFeatures, read_features
+from digitasr.parallel import Workers
+from digitasr.recipe.config import read_config
+from digitasr.recipe.data import Data
+from digitasr.recipe.fingerprints import digest, file_digest
+from digitasr.recipe.product import Product
+
+
+class Experiment:
+    def __init__(self, root: Path, data: Path, exp: Path, changes: Path | None, workers: Workers):
+        """`root` holds conf/recipe.yaml, and `changes` is the user's file of settings."""
+        self.root, self.exp, self.changes, self.workers = root, exp, changes, workers
+        self.config = read_config(root / "conf/recipe.yaml", changes)
+        self.data = Data(data, exp)
+
+    def fold(self, name: str) -> "Experiment":
+        data, exp = self.data.directory / name, self.exp / name
+        return Experiment(self.root, data, exp, self.changes, self.workers)
+
+    def locate(self, name: str) -> Path:
+        """A file named in the settings: beside them, in the working directory, or in the recipe."""
+        folders = [*([self.changes.parent] if self.changes else []), Path(), self.root]
+        for folder in folders:
+            if (folder / name).exists():
+                return folder / name
+        raise UserError(f"{name}, named in the settings, does not exist. Correct its path.")
+
+    # What the user gives.
+
+    @cached_property
+    def lexicon_path(self) -> Path | None:
+        """None if the built-in lexicon serves."""
+        chosen = self.config.language.lexicon
+        return self.locate(chosen) if chosen else self.data.find("dict", "local/dict")
+
+    @cached_property
+    def given_lexicon(self) -> Lexicon:
+        path = self.lexicon_path or self.locate(self.config.language.builtin_lexicon)
+        return read_dict_dir(path) if path.is_dir() else read_lexicon(path)
+
+    @cached_property
+    def arpa_path(self) -> Path | None:
+        chosen = self.config.language.arpa
+        return self.locate(chosen) if chosen else self.data.find("lm.arpa", "lm.arpa.gz")
+
+    def feature_options(self, kind: FeatureKind) -> FeatureOptions:
+        path = self.locate(getattr(self.config.features, kind))
+        return read_feature_options(path, kind, self.data.rate)
+
+    def frontend(self, settings: PipelineSettings) -> FrontEnd:
+        return FrontEnd(self.feature_options(settings.features), settings)
+
+    def pipeline(self, system: str) -> PipelineSettings:
+        entry = self.config.systems[system]
+        return entry.frontend or self.pipeline(str(entry.source))
+
+    def systems_of(self, stage: int) -> list[str]:
+        return [name for name, system in self.config.systems.items() if system.stage == stage]
+
+    # What the steps make.
+
+    @cached_property
+    def lang(self) -> Product:
+        lexicon = self.given_lexicon
+        transcripts = [utterance.words for utterance in self.data["train"].utterances]
+        data = {
+            "train/text": digest(transcripts),
+            "the lexicon": digest([lexicon.entries, sorted(lexicon.marks)]),
+            "the language model": file_digest(self.arpa_path) if self.arpa_path else "",
+        }
+        settings = [self.config.language.lengths, self.config.language.max_vocabulary]
+        return Product(self.exp / "lang", "lang", 2, [*settings, not self.lexicon_path], data)
+
+    def features(self, kind: FeatureKind, name: str) -> Product:
+        directory = self.exp / "features" / kind / name
+        return Product(directory, "features", 3, self.feature_options(kind), self.data[name].audio)
+
+    def stored(self, kind: FeatureKind, name: str) -> list[StoredFeatures]:
+        return read_features(self.features(kind, name).require(), self.data[name].utterances)
+
+    def model(self, system: str) -> Product:
+        entry = self.config.systems[system]
+        inputs = [self.lang, self.features(self.pipeline(system).features, "train")]
+        inputs += [self.model(entry.source)] if entry.source else []
+        settings = {"method": entry.method, "frontend": entry.frontend, "train": entry.train}
+        labels = self.data["train"].labels
+        return Product(self.exp / system, "model", entry.stage, settings, labels, inputs)
+
+    def decode_dir(self, system: str, name: str) -> Path:
+        return self.exp / system / f"decode_{name}"
+
+    def lattices(self, system: str, name: str) -> Product:
+        entry = self.config.systems[system]
+        inputs = [self.lang, self.features(self.pipeline(system).features, name), self.model(system)]
+        directory = self.decode_dir(system, name)
+        return Product(directory, "lattices", entry.stage, entry.decode, inputs=inputs)
+
+    def nbest(self, system: str, name: str) -> Product:
+        directory, inputs = self.decode_dir(system, name) / "nbest", [self.lattices(system, name)]
+        return Product(directory, "nbest", 9, self.config.nbest, inputs=inputs)
+
+    @cached_property
+    def sem(self) -> Product:
+        entry = self.config.sem
+        inputs = [self.features(entry.frontend.features, "train"), self.model(entry.source)]
+        return Product(self.exp / "sem", "model", 10, entry, inputs=inputs)
+
+    def structure_scores(self, system: str, name: str) -> Product:
+        features = self.features(self.config.sem.frontend.features, name)
+        inputs = [features, self.nbest(system, name), self.sem]
+        return Product(self.decode_dir(system, name) / "structure", "scores", 11, inputs=inputs)
+
+    def result(self, system: str, name: str) -> Product:
+        """The chosen hypotheses of a system or a rescoring, and their errors."""
+        names = sorted({name, self.data.tuning_set(name)})
+        if system in self.config.systems:
+            entry = self.config.systems[system]
+            stage: int = entry.stage
+            settings, inputs = {"tune": entry.tune}, [self.lattices(system, n) for n in names]
+        else:
+            rescoring = self.config.rescorings[system]
+            stage, settings = 11, asdict(rescoring)
+            inputs = [self.structure_scores(rescoring.source, n) for n in names]
+            inputs += [self.nbest(rescoring.source, n) for n in names]
+        labels = {key: value for n in names for key, value in self.data[n].labels.items()}
+        return Product(self.decode_dir(system, name), "result", stage, settings, labels, inputs)

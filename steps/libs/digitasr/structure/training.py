@@ -1,0 +1,96 @@
+"""Suzuki et al., section 4.1: edge models from the forced alignments of training data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from digitasr.errors import UserError
+from digitasr.formats.settings import Count
+from digitasr.frontend.pipeline import FrontEnd
+from digitasr.models.gmm import DiagGmms, powers
+from digitasr.models.hmm import HmmSet
+from digitasr.parallel import Workers
+from digitasr.structure.edges import EdgeMeter, Edges, middle_frames
+from digitasr.structure.sem import NO_MODEL, POOLED, EdgeModels
+from digitasr.training.corpus import Alignments
+from digitasr.training.mixtures import (
+    MixtureSettings,
+    accumulate,
+    mean_and_variance,
+    overall_variance,
+    split,
+    update,
+)
+
+_PRIOR_FRAMES = 20  # How far a rare phone's covariance is drawn toward that of all phones.
+
+
+@dataclass(frozen=True)
+class SemSettings:
+    utterances: Count
+    stream_width: Count
+    components: tuple[Count, ...]
+    iterations: Count
+    mixtures: MixtureSettings
+
+
+def phone_covariances(hmms: HmmSet, frontend: FrontEnd, alignments: Alignments) -> np.ndarray:
+    """The covariance of each phone's middle-state frames: (phones, coefficients, coefficients)."""
+    products = alignments.total(frontend, partial(_products, hmms))
+    counts, sums = products[:, :1, :1], products[:, 1:, :1]
+    scatter = products[:, 1:, 1:] - sums * sums.transpose(0, 2, 1) / np.maximum(counts, 1)
+    pooled = scatter.sum(axis=0) / max(counts.sum(), 1) + 1e-8 * np.eye(len(scatter[0]))
+    return (scatter + _PRIOR_FRAMES * pooled) / (counts + _PRIOR_FRAMES)
+
+
+def train_edge_models(
+    meter: EdgeMeter, structures: Sequence[Edges], settings: SemSettings, workers: Workers
+) -> EdgeModels:
+    """One mixture for each pair of phones, at every size in `settings.components`.
+
+    A pair has one component for every `min_occupancy` edges at most. With fewer edges than
+    that, it is given the pooled model.
+    """
+    phones, lengths = map(np.concatenate, zip(*structures, strict=True))
+    different = phones[:, 0] != phones[:, 1]
+    phones, lengths = phones[different], lengths[different]
+    if not len(lengths):
+        raise UserError("no training utterance has two different phones, so there is no edge.")
+    pair_model = _number_pairs(phones, len(meter.covariances), settings.mixtures.min_occupancy)
+    models = pair_model[phones[:, 0], phones[:, 1]]
+    own = models != POOLED
+    models = np.r_[models[own], np.full(len(lengths), POOLED)]
+    lengths = np.r_[lengths[own], lengths]
+    most = np.maximum(np.bincount(models) // settings.mixtures.min_occupancy, 1).astype(int)
+
+    moments = powers(lengths).astype(float)
+    mean = mean_and_variance(moments.sum(axis=0))[0]
+    gmms = DiagGmms.single(np.tile(mean, (len(most), 1)), overall_variance(moments))
+    mixtures = {}
+    sizes = sorted(set(settings.components))
+    gmms = update(gmms, accumulate(gmms, lengths, models), settings.mixtures)
+    for index in workers.iterations(len(sizes), "edge models"):
+        gmms = split(gmms, np.minimum(most, sizes[index]))
+        for _ in range(settings.iterations if sizes[index] > 1 else 0):
+            gmms = update(gmms, accumulate(gmms, lengths, models), settings.mixtures)
+        mixtures[sizes[index]] = gmms
+    return EdgeModels(meter, pair_model, mixtures)
+
+
+def _number_pairs(phones: np.ndarray, count: int, least: float) -> np.ndarray:
+    seen = np.zeros((count, count))
+    np.add.at(seen, tuple(phones.T), 1)
+    pair_model = np.where(seen >= least, np.cumsum(seen >= least).reshape(seen.shape), POOLED)
+    pair_model = np.maximum(pair_model, pair_model.T)
+    np.fill_diagonal(pair_model, NO_MODEL)
+    return pair_model
+
+
+def _products(hmms: HmmSet, features: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Each phone's sum of [1, x] [1, x]ᵀ."""
+    frames, node, phones = middle_frames(hmms, labels)
+    rows = np.column_stack([np.ones(len(frames)), features[frames]])
+    groups = (rows[phones[node] == phone] for phone in range(len(hmms.units)))
+    return np.array([group.T @ group for group in groups])

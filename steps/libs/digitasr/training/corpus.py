@@ -1,0 +1,131 @@
+"""Training data: shards of transcribed utterances that can be aligned and summed over."""
+
+import logging
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from operator import add
+from typing import TypeVar
+
+import numpy as np
+
+from digitasr.errors import UserError
+from digitasr.formats.datadir import Utterance
+from digitasr.frontend.options import FeatureKind
+from digitasr.frontend.pipeline import FrontEnd
+from digitasr.frontend.stored import StoredFeatures
+from digitasr.models.acoustic import AcousticModel
+from digitasr.parallel import Workers, shards
+from digitasr.search.decoder import align
+from digitasr.search.grammar import transcript_grammar
+from digitasr.search.network import Network, compile_network
+from digitasr.search.viterbi import Path
+
+log = logging.getLogger(__name__)
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Example:
+    utterance: Utterance
+    words: tuple[int, ...]
+    stored: Mapping[FeatureKind, StoredFeatures]
+
+    def features(self, frontend: FrontEnd) -> np.ndarray:
+        return self.stored[frontend.options.kind].through(frontend)
+
+    def network(self, model: AcousticModel) -> Network:
+        """The transcript's network, in the speaker's gender if the model has one for it."""
+        gender, variants = self.utterance.gender, model.contexts.variants
+        variant = variants.index(gender) if gender in variants else None
+        return compile_network(transcript_grammar(self.words), model.contexts, variant)
+
+
+@dataclass(frozen=True)
+class Aligned:
+    example: Example
+    path: Path
+
+
+@dataclass(frozen=True)
+class Alignments:
+    shards: Sequence[Sequence[Aligned]]
+    failed: Sequence[str]  # The ids of utterances too short for their transcripts.
+    workers: Workers
+
+    def __iter__(self) -> Iterator[Aligned]:
+        return (aligned for shard in self.shards for aligned in shard)
+
+    @property
+    def frames(self) -> int:
+        return sum(len(aligned.path.labels) for aligned in self)
+
+    def relabelled(self, convert: Callable[[Aligned], np.ndarray]) -> "Alignments":
+        """The same utterances with other labels, such as the next model's."""
+        converted = [
+            [replace(a, path=a.path._replace(labels=convert(a))) for a in shard]
+            for shard in self.shards
+        ]
+        return replace(self, shards=converted)
+
+    def total(
+        self, frontend: FrontEnd, statistics: Callable[[np.ndarray, np.ndarray], Result]
+    ) -> Result:
+        """The sum over shards of `statistics(features, labels)`, a shard's frames in a row."""
+        return reduce(add, self.workers.map(partial(_measure, frontend, statistics), self.shards))
+
+
+@dataclass(frozen=True)
+class Corpus:
+    examples: Sequence[Example]
+    workers: Workers
+
+    def aligner(self, model: AcousticModel, beam: float) -> "Aligner":
+        """Compile the transcripts, for this model and any with the same context map."""
+        compiled = [(example, example.network(model)) for example in self.examples]
+        return Aligner(shards(compiled), beam, self.workers)
+
+    def sample(self, count: int) -> "Corpus":
+        """At most `count` utterances, spread evenly."""
+        return replace(self, examples=self.examples[:: -(-len(self.examples) // count)])
+
+
+@dataclass(frozen=True)
+class Aligner:
+    shards: Sequence[Sequence[tuple[Example, Network]]]
+    beam: float
+    workers: Workers
+
+    def align(self, model: AcousticModel) -> Alignments:
+        done, failed = [], []
+        for shard in self.workers.map(partial(_align, model, self.beam), self.shards):
+            failed += [example.utterance.id for example, path in shard if path is None]
+            if aligned := [Aligned(example, path) for example, path in shard if path is not None]:
+                done.append(aligned)
+        if not done:
+            raise UserError(
+                "no training utterance is long enough for its transcript. Check that the audio "
+                "and the text belong together, and that segments are in seconds."
+            )
+        alignments = Alignments(done, failed, self.workers)
+        cost = sum(aligned.path.cost for aligned in alignments) / alignments.frames
+        log.debug("aligned: log likelihood %.4f a frame, %d failed", -cost, len(failed))
+        return alignments
+
+
+def _align(
+    model: AcousticModel, beam: float, shard: Sequence[tuple[Example, Network]]
+) -> list[tuple[Example, Path | None]]:
+    return [
+        (example, align(model, network, example.features(model.frontend), beam))
+        for example, network in shard
+    ]
+
+
+def _measure(
+    frontend: FrontEnd,
+    statistics: Callable[[np.ndarray, np.ndarray], Result],
+    shard: Sequence[Aligned],
+) -> Result:
+    features = np.concatenate([aligned.example.features(frontend) for aligned in shard])
+    return statistics(features, np.concatenate([aligned.path.labels for aligned in shard]))

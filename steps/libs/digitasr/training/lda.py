@@ -1,0 +1,37 @@
+"""Linear discriminant analysis: a projection under which every class has identity covariance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from digitasr.training.mixtures import sum_by
+
+_RIDGE = 1e-6  # Of the mean variance: keeps the within-class covariance invertible.
+
+
+@dataclass(frozen=True)
+class LdaStats:
+    sums: np.ndarray  # (classes, 1 + dimensions): each class's sum of [1, x]
+    scatter: np.ndarray  # (dimensions, dimensions): the sum of x xᵀ
+
+    @staticmethod
+    def of(features: np.ndarray, classes: np.ndarray, count: int) -> "LdaStats":
+        rows = np.column_stack([np.ones(len(features)), features])
+        return LdaStats(sum_by(classes, rows, count), rows[:, 1:].T @ rows[:, 1:])
+
+    def __add__(self, other: "LdaStats") -> "LdaStats":
+        return LdaStats(self.sums + other.sums, self.scatter + other.scatter)
+
+
+def estimate_lda(stats: LdaStats, dimensions: int) -> np.ndarray:
+    """An affine map (dimensions, inputs + 1) that also takes the overall mean to zero."""
+    counts, sums = stats.sums[:, :1], stats.sums[:, 1:]
+    total = counts.sum()
+    mean = sums.sum(axis=0) / total
+    explained = (sums / np.maximum(counts, 1)).T @ sums / total
+    within, between = stats.scatter / total - explained, explained - np.outer(mean, mean)
+    within += _RIDGE * (np.trace(within) / len(within) + 1) * np.eye(len(within))
+    whitening = np.linalg.inv(np.linalg.cholesky(within))
+    _, directions = np.linalg.eigh(whitening @ between @ whitening.T)
+    projection = directions[:, ::-1][:, :dimensions].T @ whitening
+    return np.column_stack([projection, -projection @ mean])

@@ -1,0 +1,131 @@
+"""Statistics, updates and splitting of diagonal Gaussian mixtures.
+
+Statistics are moments: for each Gaussian, its frames' sum of [1, x, x²].
+"""
+
+import heapq
+from dataclasses import dataclass
+
+import numpy as np
+
+from digitasr.formats.settings import NonNegative, Positive
+from digitasr.kernel import vector_kernel
+from digitasr.models.gmm import DiagGmms, powers, responsibilities
+
+_SPLIT_DISTANCE = 0.2  # Standard deviations from a parent's mean to its two halves'.
+_SHARE_POWER = 0.25  # Gaussians go by occupancy to this power, or the pause would take them all.
+
+
+@dataclass(frozen=True)
+class MixtureSettings:
+    min_occupancy: Positive
+    variance_floor: Positive
+    variance_smoothing: NonNegative
+
+
+def accumulate(
+    gmms: DiagGmms, features: np.ndarray, pdfs: np.ndarray, weights: np.ndarray | None = None
+) -> np.ndarray:
+    """The moments (gaussians, 1 + 2 dimensions) of frames that each belong to one distribution."""
+    weights = np.ones(len(pdfs)) if weights is None else weights
+    return _accumulate(gmms.coefficients, gmms.offsets, powers(features), pdfs, weights)
+
+
+def sum_by(groups: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
+    """The sum of the rows in each of `count` groups."""
+    return _sum_by(groups, np.ascontiguousarray(rows, np.float64), count)
+
+
+def mean_and_variance(moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of moments (..., 1 + 2 dimensions). Both are 0 where there are no frames."""
+    mean, mean_square = np.split(moments[..., 1:] / np.maximum(moments[..., :1], 1e-10), 2, -1)
+    return mean, np.maximum(mean_square - mean**2, 0)
+
+
+def overall_variance(moments: np.ndarray) -> np.ndarray:
+    return np.maximum(mean_and_variance(moments.sum(axis=0))[1], 1e-6)
+
+
+def update(gmms: DiagGmms, moments: np.ndarray, settings: MixtureSettings) -> DiagGmms:
+    """Maximum likelihood, but with each variance drawn toward the average of all of them.
+
+    A Gaussian with too few frames keeps its mean and variance.
+    """
+    counts = moments[:, :1]
+    means, variances = mean_and_variance(moments)
+    average = (counts * variances).sum(axis=0) / counts.sum()
+    prior = settings.variance_smoothing
+    variances = (counts * variances + prior * average) / np.maximum(counts + prior, 1e-10)
+    variances = np.maximum(variances, settings.variance_floor * overall_variance(moments))
+    trained = counts >= min(3, settings.min_occupancy)
+    weights = counts[:, 0] + 0.01
+    return DiagGmms(
+        gmms.offsets,
+        weights / np.bincount(gmms.owners, weights)[gmms.owners],
+        np.where(trained, means, gmms.means),
+        np.where(trained, variances, gmms.variances),
+    )
+
+
+def share_out(gmms: DiagGmms, moments: np.ndarray, total: int, min_occupancy: float) -> np.ndarray:
+    """How many of `total` Gaussians each distribution should have. None loses any."""
+    occupancy = np.bincount(gmms.owners, moments[:, 0])
+    sizes, demand = np.diff(gmms.offsets), occupancy**_SHARE_POWER
+    queue = [(-demand[pdf] / sizes[pdf], pdf) for pdf in range(gmms.num_pdfs)]
+    heapq.heapify(queue)
+    spare = total - sizes.sum()
+    while queue and spare > 0:
+        _, pdf = heapq.heappop(queue)
+        if occupancy[pdf] >= (sizes[pdf] + 1) * min_occupancy:
+            sizes[pdf] += 1
+            spare -= 1
+            heapq.heappush(queue, (-demand[pdf] / sizes[pdf], pdf))
+    return sizes
+
+
+def split(gmms: DiagGmms, sizes: np.ndarray) -> DiagGmms:
+    """Grow each mixture to its size, by halving its heaviest Gaussian again and again."""
+    offsets = np.r_[0, np.cumsum(sizes)]
+    old_sizes = np.diff(gmms.offsets)
+    rows = np.arange(len(gmms.weights)) + (offsets - gmms.offsets)[gmms.owners]
+    weights = np.zeros(offsets[-1])
+    means, variances = np.zeros((2, offsets[-1], gmms.means.shape[1]))
+    weights[rows], means[rows], variances[rows] = gmms.weights, gmms.means, gmms.variances
+    random = np.random.default_rng(offsets[-1])
+    for pdf in np.flatnonzero(sizes > old_sizes):
+        for new in range(offsets[pdf] + old_sizes[pdf], offsets[pdf + 1]):
+            old = offsets[pdf] + weights[offsets[pdf] : new].argmax()
+            step = _SPLIT_DISTANCE * np.sqrt(variances[old]) * random.normal(size=means.shape[1])
+            weights[old] = weights[new] = weights[old] / 2
+            means[old], means[new] = means[old] - step, means[old] + step
+            variances[new] = variances[old]
+    return DiagGmms(offsets, weights, means, variances)
+
+
+@vector_kernel
+def _accumulate(
+    coefficients: np.ndarray,
+    offsets: np.ndarray,
+    frames: np.ndarray,
+    pdfs: np.ndarray,
+    weights: np.ndarray,
+) -> np.ndarray:
+    moments = np.zeros(coefficients.shape)
+    shares = np.empty(len(coefficients))
+    for index, pdf in enumerate(pdfs):
+        first, last, frame = offsets[pdf], offsets[pdf + 1], frames[index]
+        responsibilities(coefficients[first:last], frame, shares)
+        for gaussian in range(first, last):
+            share, row = weights[index] * shares[gaussian - first], moments[gaussian]
+            for column in range(len(frame)):
+                row[column] += share * frame[column]
+    return moments
+
+
+@vector_kernel
+def _sum_by(groups: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
+    sums = np.zeros((count, rows.shape[1]))
+    for index, group in enumerate(groups):
+        for column in range(rows.shape[1]):
+            sums[group, column] += rows[index, column]
+    return sums

@@ -1,0 +1,88 @@
+"""Monophones from a flat start: nothing is known of where any phone lies."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from digitasr.errors import UserError
+from digitasr.formats.lexicon import Lexicon
+from digitasr.formats.settings import Count, Positive
+from digitasr.frontend.pipeline import FrontEnd
+from digitasr.models.acoustic import AcousticModel
+from digitasr.models.gmm import DiagGmms, powers
+from digitasr.models.hmm import PAUSE, HmmSet
+from digitasr.models.phones import PhoneContexts
+from digitasr.models.topology import ergodic, left_to_right
+from digitasr.search.forward_backward import forward_backward
+from digitasr.search.graph import Weights, expand
+from digitasr.search.network import Network
+from digitasr.training.corpus import Corpus, Example
+from digitasr.training.mixtures import accumulate, mean_and_variance, overall_variance, update
+from digitasr.training.viterbi import Schedule, train_mixtures
+
+_QUIET_PART = 0.3  # The part of each utterance, by energy, that first stands for the pause.
+_LEAST_OCCUPANCY = 1e-3
+
+
+@dataclass(frozen=True)
+class MonophoneSettings:
+    states: Count
+    pause_states: Count
+    flat_start_iterations: Count
+    flat_start_utterances: Count
+    beam: Positive
+    schedule: Schedule
+
+
+def train_monophones(
+    corpus: Corpus, lexicon: Lexicon, frontend: FrontEnd, settings: MonophoneSettings
+) -> AcousticModel:
+    """Baum-Welch on single Gaussians finds the phones. Viterbi training grows the mixtures."""
+    sample = corpus.sample(settings.flat_start_utterances)
+    model = _flat_model(sample, lexicon, frontend, settings)
+    shards = sample.aligner(model, settings.beam).shards
+    for _ in corpus.workers.iterations(settings.flat_start_iterations, "flat start"):
+        moments = np.zeros(model.gmms.coefficients.shape)
+        for part in corpus.workers.map(partial(expected_moments, model), shards):
+            moments += part
+        if moments[:, 0].any():
+            model = replace(model, gmms=update(model.gmms, moments, settings.schedule.mixtures))
+    aligner = corpus.aligner(model, settings.beam)
+    return train_mixtures(model, aligner.align(model), aligner, settings.schedule)
+
+
+def expected_moments(model: AcousticModel, shard: Sequence[tuple[Example, Network]]) -> np.ndarray:
+    """Baum-Welch's statistics: every frame counts for every state, by its occupancy."""
+    moments = np.zeros(model.gmms.coefficients.shape)
+    for example, network in shard:
+        features = example.features(model.frontend)
+        graph = expand(network, model.hmms, Weights())
+        _, occupancy = forward_backward(graph, model.gmms.scores(features, graph.pdfs))
+        frames, columns = np.nonzero(occupancy > _LEAST_OCCUPANCY)
+        weights = occupancy[frames, columns]
+        moments += accumulate(model.gmms, features[frames], graph.pdfs[columns], weights)
+    return moments
+
+
+def _flat_model(
+    corpus: Corpus, lexicon: Lexicon, frontend: FrontEnd, settings: MonophoneSettings
+) -> AcousticModel:
+    """All phones are the Gaussian of the loud frames, and the pause that of the quiet ones."""
+    parts = []
+    for example in corpus.examples:
+        features = example.features(frontend)
+        by_energy = powers(features[np.argsort(features[:, 0])])
+        quiet, loud = np.split(by_energy, [int(_QUIET_PART * len(features))])
+        parts.append([quiet.sum(axis=0, dtype=float), loud.sum(axis=0, dtype=float)])
+    moments = np.sum(parts, axis=0)
+    if not moments[:, 0].all():
+        raise UserError("the training audio is only a few frames long. Check wav.scp and segments.")
+    pause = ergodic(lexicon.phones[PAUSE], settings.pause_states, edges=True)
+    hmms = HmmSet.context_free(
+        (pause, *(left_to_right(phone, settings.states) for phone in lexicon.phones[1:]))
+    )
+    means = mean_and_variance(moments)[0][np.where(hmms.pdf_unit == PAUSE, 0, 1)]
+    gmms = DiagGmms.single(means, overall_variance(moments))
+    return AcousticModel(frontend, lexicon, PhoneContexts.monophones(lexicon, hmms), hmms, gmms)

@@ -1,0 +1,133 @@
+"""Decision trees that tie triphone states (Young, Odell and Woodland, 1994).
+
+No phonetic knowledge goes in: the questions come from clustering the phones' own statistics.
+"""
+
+import heapq
+import itertools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from digitasr.models.hmm import PAUSE, HmmSet
+from digitasr.models.phones import LEFT, RIGHT, Question, Tree
+from digitasr.training.mixtures import mean_and_variance, overall_variance, sum_by
+
+_VARIANCE_FLOOR = 0.01  # As a part of the overall variance.
+_UNIT, _SLOT, _NEIGHBOUR = 0, 1, 2  # Columns of `TreeStats.states`.
+
+
+@dataclass(frozen=True)
+class TreeStats:
+    """The moments of every state of every triphone that was seen."""
+
+    states: np.ndarray  # (seen, 4): phone, slot, left neighbour, right neighbour
+    moments: np.ndarray  # (seen, 1 + 2 dimensions)
+
+    @staticmethod
+    def of(states: np.ndarray, moments: np.ndarray) -> "TreeStats":
+        """Add up the rows that belong to the same state."""
+        keys = np.ravel_multi_index(tuple(states.T), tuple(states.max(axis=0) + 1))
+        _, first, groups = np.unique(keys, return_index=True, return_inverse=True)
+        return TreeStats(states[first], sum_by(groups, moments, len(first)))
+
+    def __add__(self, other: "TreeStats") -> "TreeStats":
+        return TreeStats.of(np.r_[self.states, other.states], np.r_[self.moments, other.moments])
+
+
+class _Split(NamedTuple):
+    side: int
+    question: int
+    yes: int  # The nodes below.
+    no: int
+
+
+def find_questions(stats: TreeStats, hmms: HmmSet) -> np.ndarray:
+    """Sets of phones, as (questions, phones) booleans.
+
+    Each phone is a set, and so is every cluster met while merging the phones bottom-up: once
+    by their first states, once by their middle ones and once by their last.
+    """
+    phones, floor = len(hmms.units), _VARIANCE_FLOOR * overall_variance(stats.moments)
+    last_slot = (hmms.num_states - 1)[stats.states[:, _UNIT]]
+    questions = list(np.eye(phones, dtype=bool))
+    for position in (0.0, 0.5, 1.0):
+        rows = stats.states[:, _SLOT] == np.floor(position * last_slot)
+        moments = sum_by(stats.states[rows, _UNIT], stats.moments[rows], phones)
+        members = np.eye(phones, dtype=bool)
+        while len(members) > 2:
+            apart = _log_likelihood(moments, floor)
+            loss = apart[:, None] + apart - _log_likelihood(moments[:, None] + moments, floor)
+            np.fill_diagonal(loss, np.inf)
+            keep, drop = np.unravel_index(loss.argmin(), loss.shape)
+            moments[keep] += moments[drop]
+            members[keep] |= members[drop]
+            questions.append(members[keep].copy())
+            moments, members = np.delete(moments, drop, 0), np.delete(members, drop, 0)
+    return np.unique(questions, axis=0)
+
+
+def grow_trees(
+    stats: TreeStats, hmms: HmmSet, leaves: int, min_occupancy: float
+) -> tuple[tuple[tuple[Tree, ...], ...], HmmSet]:
+    """One tree for each state of each phone, and the HMM set whose distributions are the leaves.
+
+    The split that gains the most likelihood is always taken next. The pause is never split.
+    """
+    questions = find_questions(stats, hmms)
+    floor = _VARIANCE_FLOOR * overall_variance(stats.moments)
+    rows_of: list[np.ndarray] = []
+    queue: list[tuple[float, int, int, int]] = []
+    splits: dict[int, _Split] = {}
+
+    def add_node(rows: np.ndarray) -> int:
+        rows_of.append(rows)
+        if len(rows) > 1 and stats.states[rows[0], _UNIT] != PAUSE:
+            gain, side, question = _best_question(stats, rows, questions, floor, min_occupancy)
+            if gain > 0:
+                heapq.heappush(queue, (-gain, len(rows_of) - 1, side, question))
+        return len(rows_of) - 1
+
+    roots = [(u, slot) for u, unit in enumerate(hmms.units) for slot in range(unit.num_slots)]
+    for root in roots:
+        add_node(np.flatnonzero((stats.states[:, :_NEIGHBOUR] == root).all(axis=1)))
+    while queue and len(roots) + len(splits) < leaves:
+        _, node, side, question = heapq.heappop(queue)
+        rows = rows_of[node]
+        yes = questions[question, stats.states[rows, _NEIGHBOUR + side]]
+        splits[node] = _Split(side, question, add_node(rows[yes]), add_node(rows[~yes]))
+
+    pdf_roots: list[tuple[int, int]] = []
+
+    def tree_at(node: int, root: tuple[int, int]) -> Tree:
+        if node not in splits:
+            pdf_roots.append(root)
+            return len(pdf_roots) - 1
+        side, question, yes, no = splits[node]
+        phones = frozenset(np.flatnonzero(questions[question]).tolist())
+        return Question(side, phones, tree_at(yes, root), tree_at(no, root))
+
+    by_unit = itertools.groupby(enumerate(roots), key=lambda item: item[1][_UNIT])
+    trees = tuple(tuple(tree_at(node, root) for node, root in group) for _, group in by_unit)
+    return trees, HmmSet(hmms.units, *np.array(pdf_roots).T.copy())
+
+
+def _best_question(
+    stats: TreeStats, rows: np.ndarray, questions: np.ndarray, floor: np.ndarray, least: float
+) -> tuple[float, int, int]:
+    """The gain in log likelihood, the side and the question of a node's best split."""
+    moments, phones = stats.moments[rows], questions.shape[1]
+    by_neighbour = [sum_by(stats.states[rows, _NEIGHBOUR + s], moments, phones) for s in (LEFT, RIGHT)]
+    whole = moments.sum(axis=0)
+    yes = questions @ np.array(by_neighbour)  # (sides, questions, moments)
+    gains = _log_likelihood(yes, floor) + _log_likelihood(whole - yes, floor)
+    gains[np.minimum(yes[..., 0], whole[0] - yes[..., 0]) < least] = -np.inf
+    side, question = np.unravel_index(gains.argmax(), gains.shape)
+    return float(gains.max() - _log_likelihood(whole, floor)), int(side), int(question)
+
+
+def _log_likelihood(moments: np.ndarray, floor: np.ndarray) -> np.ndarray:
+    """Of frames under their own Gaussian, less a term that depends on their number alone."""
+    variances = np.maximum(mean_and_variance(moments)[1], floor)
+    return -0.5 * moments[..., 0] * np.log(variances).sum(axis=-1)

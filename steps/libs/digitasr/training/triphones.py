@@ -1,0 +1,78 @@
+"""Cross-word tied triphones, from the alignments of an earlier phone model."""
+
+import logging
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from digitasr.formats.settings import Count, Positive
+from digitasr.frontend.pipeline import FrontEnd
+from digitasr.models.acoustic import AcousticModel
+from digitasr.models.gmm import DiagGmms, powers
+from digitasr.models.hmm import PAUSE, HmmSet
+from digitasr.models.phones import PhoneContexts
+from digitasr.training.corpus import Aligned, Corpus
+from digitasr.training.mixtures import mean_and_variance, overall_variance
+from digitasr.training.tree import TreeStats, grow_trees
+from digitasr.training.viterbi import ScaledSize, Schedule, hours_of, train_mixtures
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class TriphoneSettings:
+    leaves: Count | Literal["auto"]
+    auto_leaves_per_state: ScaledSize
+    min_leaf_occupancy: Positive
+    beam: Positive
+    schedule: Schedule
+
+
+def train_triphones(
+    corpus: Corpus, source: AcousticModel, frontend: FrontEnd, settings: TriphoneSettings
+) -> AcousticModel:
+    alignments = corpus.aligner(source, settings.beam).align(source)
+    in_context = alignments.relabelled(partial(_states_in_context, source.hmms))
+    stats = in_context.total(frontend, _tree_stats)
+    per_state = settings.auto_leaves_per_state.at(hours_of(source, alignments))
+    automatic = round(per_state * source.hmms.num_states.sum())
+    leaves = automatic if settings.leaves == "auto" else settings.leaves
+    trees, hmms = grow_trees(stats, source.hmms, leaves, settings.min_leaf_occupancy)
+    log.debug("tied %d triphone states into %d", len(stats.states), len(hmms.pdf_unit))
+
+    contexts = PhoneContexts(source.lexicon, trees, cross_word=True)
+    mean = mean_and_variance(stats.moments.sum(axis=0))[0]
+    flat = DiagGmms.single(np.tile(mean, (len(hmms.pdf_unit), 1)), overall_variance(stats.moments))
+    model = AcousticModel(frontend, source.lexicon, contexts, hmms, flat)
+    alignments = alignments.relabelled(partial(_convert, source.hmms, model))
+    return train_mixtures(model, alignments, corpus.aligner(model, settings.beam), settings.schedule)
+
+
+def _triphones(hmms: HmmSet, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each phone with its left and right neighbours (phones, 3), and each frame's phone."""
+    phones = np.r_[PAUSE, hmms.unit_segments(labels).unit, PAUSE]
+    triphones = np.column_stack([phones[1:-1], phones[:-2], phones[2:]])
+    return triphones, np.cumsum(hmms.labels.begins[labels]) - 1
+
+
+def _states_in_context(hmms: HmmSet, aligned: Aligned) -> np.ndarray:
+    """Each frame's phone, slot, left and right neighbours: (frames, 4)."""
+    triphones, index = _triphones(hmms, aligned.path.labels)
+    slots = hmms.labels.slot[aligned.path.labels]
+    return np.insert(triphones[index], 1, slots, axis=1).astype(np.int16)
+
+
+def _tree_stats(features: np.ndarray, states: np.ndarray) -> TreeStats:
+    return TreeStats.of(states, powers(features))
+
+
+def _convert(hmms: HmmSet, model: AcousticModel, aligned: Aligned) -> np.ndarray:
+    """The same phones and states, in the new model's labels."""
+    labels = aligned.path.labels
+    triphones, index = _triphones(hmms, labels)
+    tied = [model.contexts.hmm(*triphone).pdfs for triphone in triphones.tolist()]
+    first = np.cumsum([0, *map(len, tied)])
+    pdfs = np.concatenate(tied)[first[index] + hmms.labels.slot[labels]]
+    return model.hmms.label_of(pdfs, hmms.labels.begins[labels])

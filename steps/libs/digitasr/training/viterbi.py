@@ -1,0 +1,67 @@
+"""Viterbi training of Gaussian mixtures: align, count, update, and split up to a size."""
+
+import logging
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from digitasr.formats.settings import Count, Positive
+from digitasr.models.acoustic import AcousticModel
+from digitasr.training.corpus import Aligner, Alignments
+from digitasr.training.mixtures import MixtureSettings, accumulate, share_out, split, update
+from digitasr.training.transitions import update_transitions
+
+log = logging.getLogger(__name__)
+
+_GROWING_PART = 0.7  # Mixtures grow in this part of the iterations, and settle in the rest.
+
+
+@dataclass(frozen=True)
+class ScaledSize:
+    """A model size that follows the amount of training speech."""
+
+    at_one_hour: Positive
+    power: Positive
+
+    def at(self, hours: float) -> float:
+        return self.at_one_hour * hours**self.power
+
+
+@dataclass(frozen=True)
+class Schedule:
+    iterations: Count
+    realign_every: Count
+    gaussians: Count | Literal["auto"]
+    auto_gaussians: ScaledSize
+    mixtures: MixtureSettings
+
+
+def hours_of(model: AcousticModel, alignments: Alignments) -> float:
+    return alignments.frames * model.frontend.frame_seconds / 3600
+
+
+def train_mixtures(
+    model: AcousticModel, alignments: Alignments, aligner: Aligner, schedule: Schedule
+) -> AcousticModel:
+    """Start from `alignments`, which are in the model's own labels."""
+    first = len(model.gmms.weights)
+    automatic = schedule.auto_gaussians.at(hours_of(model, alignments))
+    last = automatic if schedule.gaussians == "auto" else schedule.gaussians
+    growing = int(_GROWING_PART * schedule.iterations)
+    for iteration in aligner.workers.iterations(schedule.iterations, "training"):
+        if iteration and iteration % schedule.realign_every == 0:
+            alignments = aligner.align(model)
+        moments = alignments.total(model.frontend, partial(moments_of, model))
+        gmms = update(model.gmms, moments, schedule.mixtures)
+        if iteration < growing:
+            total = round(first + (last - first) * (iteration + 1) / growing)
+            gmms = split(gmms, share_out(gmms, moments, total, schedule.mixtures.min_occupancy))
+        model = replace(model, gmms=gmms, hmms=update_transitions(model.hmms, alignments))
+        log.debug("iteration %d: %d Gaussians", iteration + 1, len(gmms.weights))
+    return model
+
+
+def moments_of(model: AcousticModel, features: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    return accumulate(model.gmms, features, model.hmms.labels.pdf[labels])

@@ -1,0 +1,137 @@
+"""Kao and Netsch, sections 2 and 4.1: whole-word models of finite duration, one for each gender.
+
+Every distribution is one Gaussian with identity covariance, so only means are trained. The
+front end is trained with them: its projection is what makes that covariance true.
+"""
+
+import logging
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from digitasr.formats.settings import Count, NonNegative, Positive
+from digitasr.frontend.pipeline import FrontEnd
+from digitasr.models.acoustic import AcousticModel
+from digitasr.models.gmm import DiagGmms
+from digitasr.models.hmm import PAUSE, HmmSet
+from digitasr.models.topology import ergodic, finite_duration
+from digitasr.models.words import WordContexts
+from digitasr.training.corpus import Aligned, Alignments, Corpus
+from digitasr.training.lda import LdaStats, estimate_lda
+from digitasr.training.mixtures import sum_by
+from digitasr.training.transitions import update_transitions
+
+log = logging.getLogger(__name__)
+
+_LEAST_SLOTS = 6  # Two a third, so that each third has one to skip.
+
+
+@dataclass(frozen=True)
+class WholeWordSettings:
+    dimensions: Count
+    frames_per_distribution: Positive
+    repeats: Count
+    pause_states: Count
+    by_gender: bool
+    gender_smoothing: NonNegative
+    iterations: Count
+    beam: Positive
+
+
+def train_whole_words(
+    corpus: Corpus, source: AcousticModel, frontend: FrontEnd, settings: WholeWordSettings
+) -> AcousticModel:
+    """The `source` model marks the words. Each is then cut evenly among its distributions."""
+    alignments = corpus.aligner(source, settings.beam).align(source)
+    speed = source.frontend.frame_seconds / frontend.frame_seconds
+    contexts, hmms = _topology(corpus, source, alignments, speed, settings)
+    alignments = alignments.relabelled(partial(_cut_evenly, contexts, hmms, frontend, speed))
+    model = _estimate(contexts, hmms, frontend, alignments, settings)
+    aligner = corpus.aligner(model, settings.beam)
+    for _ in corpus.workers.iterations(settings.iterations, "training"):
+        alignments = aligner.align(model)
+        hmms = update_transitions(model.hmms, alignments)
+        model = _estimate(contexts, hmms, frontend, alignments, settings)
+    return model
+
+
+def smoothed_means(sums: np.ndarray, parents: np.ndarray, strength: float) -> np.ndarray:
+    """Means from sums of [1, x], each drawn toward its parent as if by `strength` frames."""
+    strength = max(strength, 1e-6)
+    return (sums[:, 1:] + strength * parents) / (sums[:, :1] + strength)
+
+
+def _topology(
+    corpus: Corpus,
+    source: AcousticModel,
+    alignments: Alignments,
+    speed: float,
+    settings: WholeWordSettings,
+) -> tuple[WordContexts, HmmSet]:
+    """A word has as many distributions as its mean duration asks for, in equal thirds."""
+    genders = {example.utterance.gender or "" for example in corpus.examples}
+    if settings.by_gender and "" in genders:
+        log.warning("spk2gender does not cover train, so one set of word models serves everyone")
+    variants = tuple(sorted(genders)) if settings.by_gender and "" not in genders else ("any",)
+    durations = defaultdict(list)
+    for aligned in alignments:
+        for word, start, end in aligned.path.words.tolist():
+            durations[word].append((end - start) * speed)
+
+    units = [ergodic(source.lexicon.phones[PAUSE], settings.pause_states, edges=False)]
+    for variant in variants:
+        for word in sorted(durations):
+            slots = round(float(np.mean(durations[word])) / settings.frames_per_distribution)
+            cuts = np.linspace(0, max(slots, _LEAST_SLOTS), 4).round().astype(int)
+            for third, size in zip("LCR", np.diff(cuts), strict=True):
+                name = f"{source.lexicon.words[word]}_{third}_{variant}"
+                units.append(finite_duration(name, size, settings.repeats))
+    hmms = HmmSet.context_free(tuple(units))
+    pdfs = [np.flatnonzero(hmms.pdf_unit == unit).tolist() for unit in range(len(units))]
+    tables = tuple({PAUSE: tuple(own)} for own in pdfs)
+    return WordContexts(source.lexicon, tuple(sorted(durations)), variants, tables), hmms
+
+
+def _cut_evenly(
+    contexts: WordContexts, hmms: HmmSet, frontend: FrontEnd, speed: float, aligned: Aligned
+) -> np.ndarray:
+    """First labels. A pause's frames go to its states by their rank in energy, which starts
+    those states out as silence, breath and louder noise."""
+    features, gender = aligned.example.features(frontend), aligned.example.utterance.gender
+    variant = contexts.variants.index(gender) if gender in contexts.variants else 0
+    pdfs = np.full(len(features), -1)
+    for word, *span in aligned.path.words.tolist():
+        start, end = (min(round(frame * speed), len(pdfs)) for frame in span)
+        own = np.concatenate([contexts.pdfs[u][PAUSE] for u in contexts.thirds(word, variant)])
+        pdfs[start:end] = own[((np.arange(end - start) + 0.5) * len(own) // (end - start)).astype(int)]
+    pause = np.flatnonzero(pdfs < 0)
+    ranks = features[pause].mean(axis=1).argsort().argsort()
+    pdfs[pause] = ranks * hmms.units[PAUSE].num_slots // max(len(pause), 1)
+    return hmms.label_of(pdfs, False)
+
+
+def _estimate(
+    contexts: WordContexts,
+    hmms: HmmSet,
+    frontend: FrontEnd,
+    alignments: Alignments,
+    settings: WholeWordSettings,
+) -> AcousticModel:
+    """The projection, and in its space the means. Each gender's lean on those of both."""
+    stats = alignments.total(frontend, partial(_lda_stats, hmms))
+    projection = estimate_lda(stats, settings.dimensions)
+    counts = stats.sums[:, :1]
+    sums = np.c_[counts, stats.sums[:, 1:] @ projection[:, :-1].T + counts * projection[:, -1]]
+    pause = hmms.units[PAUSE].num_slots
+    per_variant = (len(sums) - pause) // len(contexts.variants)
+    twins = np.r_[np.arange(pause), pause + np.arange(len(sums) - pause) % max(per_variant, 1)]
+    both = smoothed_means(sum_by(twins, sums, twins.max() + 1), np.zeros(len(projection)), 0)
+    gmms = DiagGmms.single(smoothed_means(sums, both[twins], settings.gender_smoothing), 1.0)
+    projected = replace(frontend, projection=projection)
+    return AcousticModel(projected, contexts.lexicon, contexts, hmms, gmms)
+
+
+def _lda_stats(hmms: HmmSet, features: np.ndarray, labels: np.ndarray) -> LdaStats:
+    return LdaStats.of(features, hmms.labels.pdf[labels], len(hmms.pdf_unit))

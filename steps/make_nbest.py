@@ -1,0 +1,48 @@
+#!/usr/bin/env python3
+"""Draw N-best lists from the lattices, and print how good the best choice would be.
+
+Reads EXP/SYSTEM/decode_SET/lat.*.gz, for the systems that get rescored and any other that has
+been decoded. Writes nbest/ beside them: text, *.score, word_times, phone_times, state_times
+and ali.gz.
+"""
+
+from digitasr.evaluation.details import summary
+from digitasr.evaluation.errors import Scored
+from digitasr.models.acoustic import AcousticModel
+from digitasr.recipe.command import open_experiment, run, step_parser
+from digitasr.recipe.experiment import Experiment
+from digitasr.recipe.hypotheses import lattices_in, write_nbest
+from digitasr.recipe.selection import references, speakers
+from digitasr.search.nbest import nbest, oracle
+
+
+def make_nbest(experiment: Experiment, system: str, name: str) -> None:
+    product = experiment.nbest(system, name)
+    if not product.needs_making():
+        return
+    model = AcousticModel.load(experiment.exp / system)
+    words, weights = model.lexicon.words, experiment.config.systems[system].decode.weights
+    truth, lists, closest = references(experiment, name), {}, {}
+    for key, lattice in lattices_in(experiment.decode_dir(system, name)):
+        lists[key] = nbest(lattice, words, weights, experiment.config.nbest)
+        ids = [model.lexicon.word_ids.get(word, -1) for word in truth.get(key, ())]
+        closest[key] = [words[word] for word in oracle(lattice, ids)]
+    with product.making() as directory:
+        write_nbest(directory, lists, model.hmms)
+    line = f"{product.directory}: {sum(map(len, lists.values())) / len(lists):.1f} hypotheses each"
+    if truth:
+        line += f", lattice oracle {summary(Scored(truth, closest, speakers(experiment, name)))[0]}"
+    print(line + (" (synthetic speech)" if experiment.data.synthetic else ""), flush=True)
+
+
+def main() -> None:
+    experiment = open_experiment(step_parser(__doc__).parse_args())
+    needed = {rescoring.source for rescoring in experiment.config.rescorings.values()}
+    for system in experiment.config.systems:
+        for name in experiment.data.decoded:
+            if system in needed or not experiment.lattices(system, name).fault():
+                make_nbest(experiment, system, name)
+
+
+if __name__ == "__main__":
+    run(main)
