@@ -27,11 +27,15 @@ def main() -> None:
     sources, dl_dir = SOURCES[arguments.corpus], arguments.dl_dir
     missing = [source for source in sources if not (dl_dir / source.folder).exists()]
     if missing and (reason := why_unreachable()):
-        cause = f"{arguments.corpus} is not in {dl_dir}, and {base_url()} is out of reach ({reason})"
+        cause = (
+            f"{arguments.corpus} is not in {dl_dir}, and {base_url()} is out of reach ({reason})"
+        )
         if not arguments.required and len(missing) == len(sources):
             log.warning("%s. Running on synth instead, which is synthetic speech.", cause)
             sys.exit(3)
-        places = (f"\n  {s.repository} at commit {s.commit} in {dl_dir / s.folder}" for s in missing)
+        places = (
+            f"\n  {s.repository} at commit {s.commit} in {dl_dir / s.folder}" for s in missing
+        )
         raise UserError(f"{cause}. Set DIGITASR_MIRROR, or put, from GitHub,{''.join(places)}")
     for source in sources:
         if source in missing:

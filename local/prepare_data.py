@@ -31,7 +31,9 @@ def main() -> None:
     name, dl_dir, data = arguments.corpus, arguments.dl_dir, arguments.data
 
     places = [str(p.resolve()) for p in (data, *(s.checked(dl_dir) for s in SOURCES[name]))]
-    corpus = Product(data, "corpus", 1, [name, places, code_digest(Path(__file__).parent / "corpora")])
+    corpus = Product(
+        data, "corpus", 1, [name, places, code_digest(Path(__file__).parent / "corpora")]
+    )
     if corpus.needs_making():
         with corpus.making() as directory:
             WRITERS[name](dl_dir, WavStore(directory, data))

@@ -12,12 +12,11 @@ from digitasr.evaluation.tuning import Grid
 from digitasr.formats.lexicon import Lexicon
 from digitasr.models.acoustic import AcousticModel
 from digitasr.recipe.command import open_experiment, run, step_parser
-from digitasr.recipe.decoding import write_lattices_of
+from digitasr.recipe.decoding import Decoder, write_lattices_of
 from digitasr.recipe.experiment import Experiment
 from digitasr.recipe.hypotheses import Lists, lattices_in
-from digitasr.recipe.language import first_grammar
 from digitasr.recipe.selection import announce, select_tuned, write_result
-from digitasr.search.graph import Graph, Weights, compile_graph
+from digitasr.search.graph import Weights
 from digitasr.search.hypothesis import score_weights
 from digitasr.search.nbest import winners
 
@@ -27,16 +26,11 @@ log = logging.getLogger(__name__)
 def decode(experiment: Experiment, system: str) -> None:
     entry = experiment.config.systems[system]
     model = AcousticModel.load(experiment.model(system).require())
-
-    @cache
-    def graph() -> Graph:
-        grammar = first_grammar(experiment.lang.directory, entry.decode.grammar)
-        return compile_graph(grammar, model, entry.decode.weights)
-
+    decoder = cache(partial(Decoder.of, experiment, system))
     for name in experiment.data.decoded:
         if (lattices := experiment.lattices(system, name)).needs_making():
             with lattices.making() as directory:
-                write_lattices_of(experiment, name, model, graph(), entry.decode, directory)
+                write_lattices_of(experiment, name, decoder(), directory)
 
     grid = Grid(entry.tune, score_weights(entry.decode.weights))
     candidates = cache(partial(candidates_of, experiment, system, model.lexicon, grid))

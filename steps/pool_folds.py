@@ -31,7 +31,9 @@ def main() -> None:
                 Product(home / folder, product, 0).discard()
             with Product(home, "result", parts[0].stage, inputs=parts).making() as directory:
                 write_transcripts(directory / "text", scored.hypotheses)
-                write_ctm(directory / "ctm", (w for p in parts for w in read_ctm(p.directory / "ctm")))
+                write_ctm(
+                    directory / "ctm", (w for p in parts for w in read_ctm(p.directory / "ctm"))
+                )
                 write_scoring(directory, scored, home)
             announce(home, experiment.data.synthetic)
 

@@ -24,7 +24,11 @@ def main() -> None:
     experiment = open_experiment(step_parser(__doc__).parse_args())
     data = experiment.data
     raise_faults(
-        [f for name in data.names for f in transcript_faults(experiment, name, data[name].utterances)]
+        [
+            f
+            for name in data.names
+            for f in transcript_faults(experiment, name, data[name].utterances)
+        ]
     )
     if experiment.lang.needs_making():
         with experiment.lang.making() as directory:

@@ -29,7 +29,9 @@ def train(experiment: Experiment, name: str) -> None:
     with product.making() as directory:
         model = METHODS[system.method].train(corpus, start, *frontend, system.train)
         model.save(directory)
-        save_alignments(directory, corpus.aligner(model, system.train.beam).align(model), model.hmms)
+        save_alignments(
+            directory, corpus.aligner(model, system.train.beam).align(model), model.hmms
+        )
         sizes = model.gmms.num_pdfs, len(model.gmms.weights)
         log.info("%s: %d distributions, %d Gaussians", product.directory, *sizes)
 

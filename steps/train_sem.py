@@ -42,10 +42,14 @@ def main() -> None:
         }
         rows = ((k, np.hstack(s, dtype=np.float32)) for k, s in structures.items() if len(s.phones))
         write_matrices(directory / "structures.ark", rows, product.directory)
-        models = train_edge_models(meter, list(structures.values()), entry.train, experiment.workers)
+        models = train_edge_models(
+            meter, list(structures.values()), entry.train, experiment.workers
+        )
         models.save(directory)
         edges = sum(len(structure.phones) for structure in structures.values())
-        log.info("%s: %d phone pairs from %d edges", product.directory, models.pair_model.max(), edges)
+        log.info(
+            "%s: %d phone pairs from %d edges", product.directory, models.pair_model.max(), edges
+        )
 
 
 if __name__ == "__main__":

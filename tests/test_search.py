@@ -229,7 +229,9 @@ def test_grammars_give_the_probabilities_they_are_defined_by(tmp_path):
 def test_a_lattice_survives_its_text_form(tmp_path):
     case = Case("tri", "bigram", 4)
     lattice = make_lattice(case.graph, case.scores, case.trellis, 20.0)
-    nothing = make_lattice(case.graph, case.scores[:0], search(case.graph, case.scores[:0], 9, 9)[0], 9)
+    nothing = make_lattice(
+        case.graph, case.scores[:0], search(case.graph, case.scores[:0], 9, 9)[0], 9
+    )
     write_lattices(tmp_path / "lat.1.gz", {"empty": nothing, "full": lattice})
     read = dict(read_lattices(tmp_path / "lat.1.gz"))
     assert nbest(read["empty"], LEXICON.words, WEIGHTS, 5) == []

@@ -49,7 +49,9 @@ def describe(experiment: Experiment, name: str, audio: Sequence[AudioInfo]) -> N
     data, rate = experiment.data, experiment.feature_options("mfcc").rate
     speakers = {utterance.speaker for utterance in data[name].utterances}
     minutes = sum(each.seconds for each in audio) / 60
-    log.info("%s: %d utterances, %d speakers, %.1f minutes", name, len(audio), len(speakers), minutes)
+    log.info(
+        "%s: %d utterances, %d speakers, %.1f minutes", name, len(audio), len(speakers), minutes
+    )
     if count := sum(each.rate < rate for each in audio):
         log.warning("%s: %d utterances are sampled below the models' %d Hz", name, count, rate)
     if count := sum(each.channels > 1 for each in audio):

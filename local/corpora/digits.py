@@ -68,6 +68,8 @@ def splice_strings(isolated: Sequence[Utterance]) -> Iterator[tuple[int, Utteran
             key, digits = f"{speaker}-{number:03d}", own[5 * number : 5 * number + 5]
             pieces = [piece for digit in digits for piece in (digit.samples(RATE), gap)]
             samples = np.concatenate([gap, gap, *pieces, gap])
-            samples += FULL_SCALE * np.random.default_rng(crc32(key.encode())).normal(0, 3e-4, len(samples))
+            samples += FULL_SCALE * np.random.default_rng(crc32(key.encode())).normal(
+                0, 3e-4, len(samples)
+            )
             words = tuple(word for digit in digits for word in digit.words or ())
             yield number, Utterance(key, speaker, key, "", words, "m"), samples

@@ -21,7 +21,9 @@ def is_digit_string(words: tuple[str, ...] | None) -> bool:
 def read_an4(root: Path, splits: tuple[str, ...] = SPLITS) -> list[Utterance]:
     utterances = []
     for split in splits:
-        paths = {Path(line).name: line for _, line in numbered_lines(root / f"etc/an4_{split}.fileids")}
+        paths = {
+            Path(line).name: line for _, line in numbered_lines(root / f"etc/an4_{split}.fileids")
+        }
         for _, line in numbered_lines(root / f"etc/an4_{split}.transcription"):
             *words, bracketed = line.lower().split()
             name = bracketed.strip("()")
@@ -51,7 +53,9 @@ def read_fsdd(root: Path) -> list[Utterance]:
     for path in sorted((root / "recordings").glob("[0-9]_*_*.wav")):
         digit, speaker, _ = path.stem.split("_")
         words = (DIGITS[int(digit)],)
-        utterances.append(Utterance(path.stem, speaker, path.stem, str(path.absolute()), words, "m"))
+        utterances.append(
+            Utterance(path.stem, speaker, path.stem, str(path.absolute()), words, "m")
+        )
     return utterances
 
 

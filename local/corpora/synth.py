@@ -32,7 +32,7 @@ def write_synth(_: Path, store: WavStore) -> None:
     sets = defaultdict(list)
     for index, (gender, variant) in enumerate(speakers):
         speaker, name = f"{gender}{index:02d}", SET_CYCLE[index % len(SET_CYCLE)]
-        accent, pitch = random.choice(ACCENTS), random.integers(30, 70)
+        accent, pitch = random.choice(ACCENTS), int(random.integers(30, 70))
         for number in range(STRINGS_PER_SPEAKER):
             words = random.choice([*DIGITS, "oh"], random.integers(LONGEST_STRING) + 1).tolist()
             settings = random.integers([110, pitch - 10, 30], [220, pitch + 10, 80]).tolist()

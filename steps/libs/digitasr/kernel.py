@@ -15,5 +15,5 @@ def kernel(function: Function) -> Function:
 
 def vector_kernel(function: Function) -> Function:
     """A kernel whose sums may be reordered for SIMD. It must never meet an infinity or a NaN."""
-    options = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": True}
-    return cast(Function, numba.njit(**options)(function))
+    compiler = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
+    return cast(Function, compiler(function))

@@ -1,10 +1,11 @@
 """Kaldi's scoring_kaldi directory: best_wer and wer_details, character for character."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from digitasr.evaluation.errors import Counts, Scored, count, operation, percent
+from digitasr.evaluation.alignment import Pair, align_words, count_operations, operation
+from digitasr.evaluation.errors import Counts, Scored, percent, sum_by_speaker
 from digitasr.formats.text import (
     read_table,
     read_transcripts,
@@ -12,6 +13,8 @@ from digitasr.formats.text import (
     write_table,
     write_transcripts,
 )
+
+Alignments = Mapping[str, Sequence[Pair]]
 
 _NO_WORD = "'***'"
 _OPERATIONS = {"C": "correct", "S": "substitution", "I": "insertion", "D": "deletion"}
@@ -28,9 +31,13 @@ def write_scoring(directory: Path, scored: Scored, home: Path) -> None:
     write_table(scoring / "utt2spk", scored.speakers)
     write_lines(scoring / "wer", summary(scored))
     write_lines(scoring / "best_wer", [f"{summary(scored)[0]} {home}"])
-    write_lines(scoring / "wer_details/per_utt", _per_utterance(scored))
-    write_lines(scoring / "wer_details/per_spk", _per_speaker(scored))
-    write_lines(scoring / "wer_details/ops", _operations(scored))
+    alignments = {
+        key: align_words(scored.references[key], scored.hypotheses.get(key, ()))
+        for key in sorted(scored.references)
+    }
+    write_lines(scoring / "wer_details/per_utt", _per_utterance(alignments))
+    write_lines(scoring / "wer_details/per_spk", _per_speaker(alignments, scored.speakers))
+    write_lines(scoring / "wer_details/ops", _operations(alignments))
 
 
 def read_scoring(directory: Path) -> Scored | None:
@@ -55,12 +62,14 @@ def summary(scored: Scored) -> list[str]:
     ]
 
 
-def _per_utterance(scored: Scored) -> Iterator[str]:
-    for key, alignment in scored.alignments.items():
-        columns = [(pair[0] or _NO_WORD, pair[1] or _NO_WORD, operation(pair)) for pair in alignment]
+def _per_utterance(alignments: Alignments) -> Iterator[str]:
+    for key, alignment in alignments.items():
+        columns = [
+            (pair[0] or _NO_WORD, pair[1] or _NO_WORD, operation(pair)) for pair in alignment
+        ]
         for row, name in enumerate(("ref", "hyp", "op ")):
             yield "  ".join([f"{key} {name}", *(_centred(column, row) for column in columns)])
-        counts = count(alignment)
+        counts = count_operations(alignment)
         yield (
             f"{key} #csid {counts.correct} {counts.substitutions} {counts.insertions} "
             f"{counts.deletions}"
@@ -72,8 +81,9 @@ def _centred(column: Sequence[str], row: int) -> str:
     return " " * (spare - spare // 2) + column[row] + " " * (spare // 2)
 
 
-def _per_speaker(scored: Scored) -> Iterator[str]:
-    width = max(15, *map(len, scored.by_speaker))
+def _per_speaker(alignments: Alignments, speakers: Mapping[str, str]) -> Iterator[str]:
+    by_speaker = sum_by_speaker({k: count_operations(v) for k, v in alignments.items()}, speakers)
+    width = max(15, *map(len, by_speaker))
 
     def line(speaker: str, kind: str, cells: Sequence[object]) -> str:
         return f"{speaker:<{width}} {kind:<3}" + "".join(f" {cell!s:>10}" for cell in cells)
@@ -84,15 +94,15 @@ def _per_speaker(scored: Scored) -> Iterator[str]:
         return [counts.sentences, counts.words, *(f"{share:.2f}" for share in shares)]
 
     yield line("SPEAKER", "id", _COLUMNS)
-    for speaker, counts in [*scored.by_speaker.items(), ("SUM", scored.total)]:
+    for speaker, counts in [*by_speaker.items(), ("SUM", Counts.total(by_speaker.values()))]:
         yield line(speaker, "raw", counts)
         yield line(speaker, "sys", rates(counts))
 
 
-def _operations(scored: Scored) -> Iterator[str]:
+def _operations(alignments: Alignments) -> Iterator[str]:
     seen = Counter(
         (pair[0] or _NO_WORD, pair[1] or _NO_WORD, _OPERATIONS[operation(pair)])
-        for alignment in scored.alignments.values()
+        for alignment in alignments.values()
         for pair in alignment
     )
     width = max((len(word) for key in seen for word in key[:2]), default=0)

@@ -1,6 +1,6 @@
-"""Word errors, aligned as Kaldi aligns them."""
+"""Word errors, counted as Kaldi's compute-wer counts them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -9,7 +9,6 @@ import kaldialign
 import numpy as np
 
 Transcripts = Mapping[str, Sequence[str]]
-Pair = tuple[str | None, str | None]  # A reference word and its hypothesis. None is no word.
 
 
 class Counts(NamedTuple):
@@ -22,26 +21,33 @@ class Counts(NamedTuple):
     errors: int
     wrong_sentences: int
 
+    @staticmethod
+    def of(words: int, substitutions: int, insertions: int, deletions: int) -> "Counts":
+        """Those of one sentence."""
+        wrong = (substitutions, insertions, deletions)
+        return Counts(1, words, words - substitutions - deletions, *wrong, sum(wrong), any(wrong))
 
-def align_words(reference: Sequence[str], hypothesis: Sequence[str]) -> list[Pair]:
-    return [(said or None, heard or None) for said, heard in kaldialign.align(reference, hypothesis, "")]
+    @staticmethod
+    def total(parts: Iterable["Counts"]) -> "Counts":
+        return Counts(*map(sum, zip(*parts, strict=True)))
+
+
+def count_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> Counts:
+    if not reference:
+        return Counts.of(0, 0, len(hypothesis), 0)
+    edits = kaldialign.edit_distance(reference, hypothesis)
+    return Counts.of(len(reference), edits["sub"], edits["ins"], edits["del"])
 
 
 def word_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> int:
-    return int(kaldialign.edit_distance(reference, hypothesis)["total"]) if reference else len(hypothesis)
+    return count_errors(reference, hypothesis).errors
 
 
-def operation(pair: Pair) -> str:
-    """C, S, I or D."""
-    said, heard = pair
-    return "I" if said is None else "D" if heard is None else "C" if said == heard else "S"
-
-
-def count(alignment: Sequence[Pair]) -> Counts:
-    correct, *wrong = map([operation(pair) for pair in alignment].count, "CSID")
-    substitutions, insertions, deletions = wrong
-    words = correct + substitutions + deletions
-    return Counts(1, words, correct, substitutions, insertions, deletions, sum(wrong), any(wrong))
+def sum_by_speaker(counts: Mapping[str, Counts], speakers: Mapping[str, str]) -> dict[str, Counts]:
+    groups: dict[str, list[Counts]] = {}
+    for key, each in counts.items():
+        groups.setdefault(speakers[key], []).append(each)
+    return {speaker: Counts.total(groups[speaker]) for speaker in sorted(groups)}
 
 
 @dataclass(frozen=True)
@@ -53,22 +59,15 @@ class Scored:
     speakers: Mapping[str, str]
 
     @cached_property
-    def alignments(self) -> dict[str, list[Pair]]:
-        return {
-            key: align_words(self.references[key], self.hypotheses.get(key, ()))
-            for key in sorted(self.references)
-        }
-
-    @cached_property
     def by_speaker(self) -> dict[str, Counts]:
-        sums: dict[str, np.ndarray] = {}
-        for key, alignment in self.alignments.items():
-            sums[self.speakers[key]] = sums.get(self.speakers[key], 0) + np.array(count(alignment))
-        return {speaker: Counts(*sums[speaker].tolist()) for speaker in sorted(sums)}
+        counts = {
+            k: count_errors(v, self.hypotheses.get(k, ())) for k, v in self.references.items()
+        }
+        return sum_by_speaker(counts, self.speakers)
 
     @cached_property
     def total(self) -> Counts:
-        return Counts(*map(sum, zip(*self.by_speaker.values(), strict=True)))
+        return Counts.total(self.by_speaker.values())
 
     def column(self, name: str) -> np.ndarray:
         """One field of the counts, speaker by speaker."""

@@ -90,7 +90,9 @@ def read_lexicon(path: Path, silence_phones: set[str] | None = None) -> Lexicon:
             faults.append(f"{path}:{number}: {word} has no phones. Add them after the word.")
         elif probability is None:
             faults.append(f"{path}:{number}: put a probability in (0, 1] after {word}.")
-        elif (spoken := tuple(p for p in phones if p not in silences)) and not _MARK.fullmatch(word):
+        elif (spoken := tuple(p for p in phones if p not in silences)) and not _MARK.fullmatch(
+            word
+        ):
             entries[word].setdefault(spoken, probability)
         else:
             marks.add(word)

@@ -58,7 +58,9 @@ class FeatureOptions:
 def read_feature_options(path: Path, kind: FeatureKind, rate: int) -> FeatureOptions:
     """Read a front-end file. `rate` holds unless the file sets --sample-frequency."""
     defaults = {"sample_frequency": rate, "use_energy": kind != "fbank"}
-    options = parse(FeatureOptions, defaults | read_kaldi_options(path) | {"kind": kind}, f"{path}: ")
+    options = parse(
+        FeatureOptions, defaults | read_kaldi_options(path) | {"kind": kind}, f"{path}: "
+    )
     if not options.low_freq < options.top_freq <= options.rate / 2:
         raise UserError(f"{path}: keep --low-freq below --high-freq, within {options.rate / 2} Hz.")
     if options.window_shift < 1 or options.window_size < 2:

@@ -43,14 +43,23 @@ class FrontEnd:
             if speaker_stats is None or settings.per == "utterance":
                 speaker_stats = cmvn_stats(features)
             features = apply_cmvn(features, speaker_stats, settings.normalize == "mean_variance")
-        features = add_deltas(features, settings.deltas, settings.delta_window)
-        if settings.subsample > 1:
-            count = len(features) // settings.subsample
-            shape = (count, settings.subsample, features.shape[1])
-            features = features[: count * settings.subsample].reshape(shape).mean(axis=1)
+        features = self._subsampled(add_deltas(features, settings.deltas, settings.delta_window))
         if self.projection is not None:
             features = features @ self.projection[:, :-1].T + self.projection[:, -1]
         return np.ascontiguousarray(features, np.float32)
+
+    def energies(self, features: np.ndarray) -> np.ndarray:
+        """A log energy, on some scale, for each frame that `apply` gives."""
+        energies = features if self.options.kind == "fbank" else features[:, :1]
+        return self._subsampled(energies).mean(axis=1)
+
+    def _subsampled(self, features: np.ndarray) -> np.ndarray:
+        """The mean of every few frames."""
+        group = self.settings.subsample
+        if group == 1:
+            return features
+        count = len(features) // group
+        return features[: count * group].reshape(count, group, features.shape[1]).mean(axis=1)
 
 
 def cmvn_stats(features: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """A data dir's features on disk: feats.ark and cmvn.ark, each with its scp."""
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -15,16 +16,30 @@ from digitasr.frontend.options import FeatureOptions
 from digitasr.frontend.pipeline import FrontEnd, cmvn_stats
 from digitasr.parallel import Workers, shards
 
+_SMALL_ARCHIVE = 30_000_000  # Bytes: about an hour and a half of MFCCs.
+
 
 @dataclass(frozen=True)
 class StoredFeatures:
-    """An utterance's features, read whenever they are needed, so that memory follows the shard."""
+    """An utterance's features, read whenever they are needed, so that memory follows the shard.
+
+    Those of a small set are `kept` from one use to the next.
+    """
 
     location: Location
     speaker_stats: np.ndarray
+    kept: deque[tuple[FrontEnd, np.ndarray]]
 
     def through(self, frontend: FrontEnd) -> np.ndarray:
-        return frontend.apply(read_matrix(self.location), self.speaker_stats)
+        for known, features in tuple(self.kept):
+            if known is frontend:
+                return features
+        features = frontend.apply(read_matrix(self.location), self.speaker_stats)
+        self.kept.append((frontend, features))
+        return features
+
+    def energies(self, frontend: FrontEnd) -> np.ndarray:
+        return frontend.energies(read_matrix(self.location))
 
 
 def write_features(
@@ -44,7 +59,9 @@ def write_features(
                 if isinstance(result, UserError):
                     faults.append(f"{utterance.id}: {result}")
                     continue
-                speakers[utterance.speaker] = speakers.get(utterance.speaker, 0) + cmvn_stats(result)
+                speakers[utterance.speaker] = speakers.get(utterance.speaker, 0) + cmvn_stats(
+                    result
+                )
                 yield utterance.id, result
 
     write_matrices(directory / "feats.ark", matrices(), home)
@@ -55,7 +72,8 @@ def write_features(
 def read_features(directory: Path, utterances: Sequence[Utterance]) -> list[StoredFeatures]:
     index = read_index(directory / "feats.scp")
     stats = dict(read_archive(directory / "cmvn.ark"))
-    return [StoredFeatures(index[u.id], stats[u.speaker]) for u in utterances]
+    keep = 2 if (directory / "feats.ark").stat().st_size < _SMALL_ARCHIVE else 0
+    return [StoredFeatures(index[u.id], stats[u.speaker], deque(maxlen=keep)) for u in utterances]
 
 
 def _compute(

@@ -8,7 +8,7 @@ import numpy as np
 from digitasr.kernel import vector_kernel
 
 _BLOCK = 512  # Frames scored by one matrix product.
-_NEGLIGIBLE = -60.0  # Exponents below this would only make slow denormal numbers.
+_NEGLIGIBLE = -20.0  # A term this far below a mixture's largest is lost in float32 anyway.
 
 
 @dataclass(frozen=True)
@@ -77,8 +77,20 @@ class DiagGmms:
 
 def powers(features: np.ndarray) -> np.ndarray:
     """Each frame x as [1, x, x²]: (frames, 1 + 2 dimensions)."""
-    ones = np.ones((len(features), 1), np.float32)
-    return np.concatenate([ones, features, features * features], axis=1, dtype=np.float32)
+    return _powers(np.ascontiguousarray(features, np.float32))
+
+
+@vector_kernel
+def _powers(features: np.ndarray) -> np.ndarray:
+    frames, width = features.shape
+    result = np.empty((frames, 1 + 2 * width), np.float32)
+    for frame in range(frames):
+        result[frame, 0] = 1
+        for column in range(width):
+            result[frame, 1 + column] = features[frame, column]
+        for column in range(width):
+            result[frame, 1 + width + column] = features[frame, column] ** 2
+    return result
 
 
 @vector_kernel
@@ -90,10 +102,13 @@ def responsibilities(coefficients: np.ndarray, frame: np.ndarray, shares: np.nda
         for column in range(len(frame)):
             density += coefficients[gaussian, column] * frame[column]
         shares[gaussian] = density
-    peak = shares[:count].max()
+    peak = shares[0]
+    for gaussian in range(1, count):
+        peak = max(peak, shares[gaussian])
     total = 0.0
     for gaussian in range(count):
-        shares[gaussian] = np.exp(max(shares[gaussian] - peak, _NEGLIGIBLE))
+        exponent = np.float32(shares[gaussian] - peak)
+        shares[gaussian] = np.exp(exponent) if exponent > _NEGLIGIBLE else 0
         total += shares[gaussian]
     for gaussian in range(count):
         shares[gaussian] /= total

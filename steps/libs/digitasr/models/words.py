@@ -5,12 +5,15 @@ ignore their neighbours. In inter-digit models the left third has distributions 
 each last phone of the word before, and the right third for each first phone of the word after.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from digitasr.formats.lexicon import Lexicon
-from digitasr.models.context import Spelling
+from digitasr.models.context import ContextMap, Spelling
 from digitasr.models.hmm import PAUSE, Hmm
 
 LEFT, CENTRE, RIGHT = 0, 1, 2
@@ -43,11 +46,39 @@ class WordContexts:
         first = 1 + 3 * (variant * len(self.words) + self.words.index(word))
         return first + LEFT, first + CENTRE, first + RIGHT
 
+    def in_isolation(self, word: int, variant: int) -> np.ndarray:
+        """The distributions of a word between pauses, in order."""
+        return np.concatenate([self.pdfs[unit][PAUSE] for unit in self.thirds(word, variant)])
+
     def describe(self, unit: int) -> tuple[int, int, int]:
         """The variant, the word, and which third of it a unit is."""
         model, third = divmod(unit - 1, 3)
         variant, index = divmod(model, len(self.words))
         return variant, self.words[index], third
+
+    @cached_property
+    def pdf_words(self) -> np.ndarray:
+        """The word of each distribution, 0 for the pause's."""
+        return self._per_pdf(lambda unit, _: unit and self.describe(unit)[1])
+
+    @cached_property
+    def twins(self) -> np.ndarray:
+        """Numbers that distributions share if they differ only in gender and context."""
+        per_variant = 3 * len(self.words)
+
+        def first_twin(unit: int, slot: int) -> int:
+            return self.pdfs[unit and (unit - 1) % per_variant + 1][PAUSE][slot]
+
+        return self._per_pdf(first_twin)
+
+    def _per_pdf(self, value: Callable[[int, int], int]) -> np.ndarray:
+        values = {
+            pdf: value(unit, slot)
+            for unit, contexts in enumerate(self.pdfs)
+            for pdfs in contexts.values()
+            for slot, pdf in enumerate(pdfs)
+        }
+        return np.array([values[pdf] for pdf in range(len(values))])
 
     def spellings(self, word: int, variant: int) -> list[Spelling]:
         if word not in self.words:
@@ -69,3 +100,9 @@ class WordContexts:
     def from_fields(fields: dict[str, Any], lexicon: Lexicon) -> "WordContexts":
         pdfs = tuple({context: tuple(p) for context, p in unit} for unit in fields["pdfs"])
         return WordContexts(lexicon, tuple(fields["words"]), tuple(fields["variants"]), pdfs)
+
+
+def word_contexts(contexts: ContextMap) -> WordContexts:
+    if not isinstance(contexts, WordContexts):
+        raise TypeError("a model of whole words is needed")
+    return contexts

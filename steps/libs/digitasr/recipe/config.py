@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
+from digitasr.adaptation.affine import AffineSettings
 from digitasr.errors import UserError, suggestion
 from digitasr.formats.settings import Count, Natural, overlay, parse, read_yaml
 from digitasr.frontend.pipeline import PipelineSettings
@@ -32,13 +33,14 @@ class LanguageSettings:
 
 @dataclass(frozen=True)
 class System:
-    stage: Literal[4, 5, 7]
+    stage: Literal[4, 5, 7, 8]
     method: str
     train: Any  # The method's own settings.
     decode: DecodeSettings
     tune: Axes
     source: str | None = None
     frontend: PipelineSettings | None = None  # None keeps the source's.
+    adapt: AffineSettings | None = None
 
 
 @dataclass(frozen=True)
@@ -90,10 +92,15 @@ def read_config(defaults: Path, changes: Path | None) -> Config:
 
 
 def _inherit(entries: dict[str, Any], known: dict[str, Any], where: str) -> dict[str, Any]:
-    """Fill in each entry that is `like` an earlier one, and drop those set to null."""
+    """Fill in each entry that is `like` an earlier one, and drop those set to null.
+
+    `train` and `frontend` belong to a method, so an entry of another method gets neither.
+    """
     resolved: dict[str, Any] = {}
     for name, entry in entries.items():
-        if name not in known and not (isinstance(entry, dict) and entry.keys() & {"like", "source", "method"}):
+        if name not in known and not (
+            isinstance(entry, dict) and entry.keys() & {"like", "source", "method"}
+        ):
             raise UserError(
                 f"{where}.{name} does not exist. {suggestion(name, known)} "
                 "A new entry starts with `like: NAME`."
@@ -106,9 +113,14 @@ def _inherit(entries: dict[str, Any], known: dict[str, Any], where: str) -> dict
             raise UserError(f"{where}.{name} must be a block of `key: value` lines, or null.")
         parent = str(entry.get("like", ""))
         if parent and parent not in resolved:
-            raise UserError(f"{where}.{name}.like: no earlier {parent}. {suggestion(parent, resolved)}")
+            raise UserError(
+                f"{where}.{name}.like: no earlier {parent}. {suggestion(parent, resolved)}"
+            )
         own = {key: value for key, value in entry.items() if key != "like"}
-        resolved[name] = overlay(resolved.get(parent, {}), own)
+        inherited = resolved.get(parent, {})
+        if own.get("method", inherited.get("method")) != inherited.get("method"):
+            inherited = {k: v for k, v in inherited.items() if k not in ("train", "frontend")}
+        resolved[name] = overlay(inherited, own)
     return resolved
 
 

@@ -101,9 +101,15 @@ class Experiment:
 
     def lattices(self, system: str, name: str) -> Product:
         entry = self.config.systems[system]
-        inputs = [self.lang, self.features(self.pipeline(system).features, name), self.model(system)]
+        inputs = [
+            self.lang,
+            self.features(self.pipeline(system).features, name),
+            self.model(system),
+        ]
         directory = self.decode_dir(system, name)
-        return Product(directory, "lattices", entry.stage, entry.decode, inputs=inputs)
+        return Product(
+            directory, "lattices", entry.stage, [entry.decode, entry.adapt], inputs=inputs
+        )
 
     def nbest(self, system: str, name: str) -> Product:
         directory, inputs = self.decode_dir(system, name) / "nbest", [self.lattices(system, name)]

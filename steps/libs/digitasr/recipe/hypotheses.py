@@ -61,7 +61,9 @@ def write_scores(directory: Path, lists: Lists, names: Iterable[str]) -> None:
 def read_nbest(directory: Path, *more_scores: Path) -> dict[str, list[Hypothesis]]:
     """The lists, with the scores kept beside them and those in the directories `more_scores`."""
     times = read_transcripts(directory / "word_times")
-    paths = [path for folder in (directory, *more_scores) for path in sorted(folder.glob("*.score"))]
+    paths = [
+        path for folder in (directory, *more_scores) for path in sorted(folder.glob("*.score"))
+    ]
     tables = {path.stem: read_table(path) for path in paths}
     lists = defaultdict(list)
     for key, labels in read_archive(directory / "ali.gz"):

@@ -18,7 +18,9 @@ _WORDS_SHOWN = 30
 _MAX_LENGTH_ARCS = 500  # A length grammar copies the vocabulary for every position.
 
 
-def transcript_faults(experiment: Experiment, name: str, utterances: Sequence[Utterance]) -> list[str]:
+def transcript_faults(
+    experiment: Experiment, name: str, utterances: Sequence[Utterance]
+) -> list[str]:
     """A training set with no transcripts, or words that the lexicon lacks."""
     path, lexicon = experiment.data.directory / name / "text", experiment.given_lexicon
     spoken = [(word, u.id) for u in utterances for word in lexicon.spoken(u.words or ())]

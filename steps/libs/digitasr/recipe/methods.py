@@ -3,9 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from digitasr.formats.settings import Positive
 from digitasr.models.acoustic import AcousticModel
+from digitasr.training.corpus import Corpus
+from digitasr.training.discriminant import DiscriminantSettings, train_discriminant
 from digitasr.training.interdigit import InterdigitSettings, train_interdigit
 from digitasr.training.monophones import MonophoneSettings, train_monophones
+from digitasr.training.needed_mixtures import NeededMixtureSettings, train_needed_mixtures
 from digitasr.training.triphones import TriphoneSettings, train_triphones
 from digitasr.training.whole_words import WholeWordSettings, train_whole_words
 
@@ -22,11 +26,29 @@ class Method:
     has_phones: bool = False
 
 
+@dataclass(frozen=True)
+class CopySettings:
+    beam: Positive
+
+
+def copy(corpus: Corpus, source: AcousticModel, settings: CopySettings) -> AcousticModel:
+    """For a system that differs from its source only in how it decodes."""
+    return source
+
+
 _PHONES = ("monophones", "triphones")
+_WORDS = ("whole_words", "interdigit", "discriminant", "needed_mixtures")
 
 METHODS = {
     "monophones": Method(train_monophones, MonophoneSettings, (), has_phones=True),
     "triphones": Method(train_triphones, TriphoneSettings, _PHONES, has_phones=True),
     "whole_words": Method(train_whole_words, WholeWordSettings, _PHONES),
-    "interdigit": Method(train_interdigit, InterdigitSettings, ("whole_words",), has_frontend=False),
+    "interdigit": Method(
+        train_interdigit, InterdigitSettings, ("whole_words",), has_frontend=False
+    ),
+    "discriminant": Method(train_discriminant, DiscriminantSettings, _WORDS, has_frontend=False),
+    "needed_mixtures": Method(
+        train_needed_mixtures, NeededMixtureSettings, _WORDS, has_frontend=False
+    ),
+    "copy": Method(copy, CopySettings, _PHONES + _WORDS, has_frontend=False),
 }

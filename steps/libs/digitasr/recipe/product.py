@@ -49,7 +49,9 @@ class Product:
 
     def fault(self) -> str | None:
         """Why the product cannot be used, with the earliest stage that must run first."""
-        faults = [(p.stage, p.directory, p.name, f) for p in self._lineage() if (f := p._own_fault())]
+        faults = [
+            (p.stage, p.directory, p.name, f) for p in self._lineage() if (f := p._own_fault())
+        ]
         if not faults:
             return None
         stage, directory, name, fault = min(faults, key=lambda found: found[0])

@@ -12,12 +12,12 @@ from digitasr.evaluation.errors import Scored, word_errors
 from digitasr.evaluation.tuning import Grid, choose_points
 from digitasr.formats.ctm import TimedWord, write_ctm
 from digitasr.formats.text import write_table, write_transcripts
+from digitasr.models.acoustic import AcousticModel
 from digitasr.recipe.experiment import Experiment
 from digitasr.recipe.hypotheses import Lists, lattices_in
 from digitasr.recipe.product import Product
 from digitasr.search.hypothesis import Hypothesis
 from digitasr.search.posteriors import word_posteriors
-from digitasr.models.acoustic import AcousticModel
 
 log = logging.getLogger(__name__)
 

@@ -40,9 +40,13 @@ def score_structures(experiment: Experiment, system: str, name: str) -> None:
     keys = [utterance.id for utterance in experiment.data[name].utterances]
     stored = experiment.stored(frontend.options.kind, name)
     jobs = [(features, lists.get(key, [])) for key, features in zip(keys, stored, strict=True)]
-    score = partial(_with_structure, EdgeModels.load(experiment.sem.directory), model.hmms, frontend)
+    score = partial(
+        _with_structure, EdgeModels.load(experiment.sem.directory), model.hmms, frontend
+    )
     scored = dict(zip(keys, experiment.workers.map(score, jobs, name), strict=True))
-    added = {s for key, found in lists.items() for s in scored[key][0].scores.keys() - found[0].scores}
+    added = {
+        s for key, found in lists.items() for s in scored[key][0].scores.keys() - found[0].scores
+    }
     with product.making() as directory:
         write_scores(directory, scored, sorted(added))
 

@@ -5,55 +5,65 @@ import numpy as np
 from digitasr.kernel import kernel
 from digitasr.search.graph import Graph
 
+# Probabilities are scaled to sum to 1 in each frame. Less than this is dropped before it
+# underflows, which amounts to a beam of 570.
+_LEAST = 1e-250
+
 
 def forward_backward(graph: Graph, scores: np.ndarray) -> tuple[float, np.ndarray]:
     """The log likelihood, and the occupancies, shaped like `scores` (frames, `graph.pdfs`).
 
-    Nothing is pruned, so this suits a transcript's graph. With no path, the occupancies are 0.
+    Every node is visited in every frame, so this suits a transcript's graph. With no path, the
+    occupancies are 0.
     """
-    return _forward_backward(graph, np.ascontiguousarray(scores, np.float32))
+    peaks = scores.max(axis=1, keepdims=True).astype(float)
+    emissions = np.ascontiguousarray(np.exp(np.maximum(scores - peaks, -500)))
+    total, occupancy = _forward_backward(graph, np.exp(-graph.arc_cost), emissions)
+    return total + peaks.sum(), occupancy
 
 
 @kernel
-def _forward_backward(graph: Graph, scores: np.ndarray) -> tuple[float, np.ndarray]:
-    frames, nodes, junctions = len(scores), len(graph.column), len(graph.final_graph_cost)
-    forward = np.full((frames + 1, nodes), -np.inf)
-    forward[0, 0] = 0.0
+def _forward_backward(
+    graph: Graph, probability: np.ndarray, emissions: np.ndarray
+) -> tuple[float, np.ndarray]:
+    frames, nodes, junctions = len(emissions), len(graph.column), len(graph.final_graph_cost)
+    first_arc, first_exit, target = graph.first_arc, graph.first_exit, graph.arc_target
+    forward, scale = np.zeros((frames + 1, nodes)), np.zeros(frames)
+    forward[0, 0] = 1.0
     for frame in range(frames):
         before, now = forward[frame], forward[frame + 1]
         for node in range(nodes):
-            for arc in range(graph.first_arc[node], graph.first_exit[node]):
-                target = graph.arc_target[arc]
-                now[target] = _log_add(now[target], before[node] - graph.arc_cost[arc])
+            if before[node] > 0:
+                for arc in range(first_arc[node], first_exit[node]):
+                    now[target[arc]] += before[node] * probability[arc]
         for node in range(junctions, nodes):
-            now[node] += scores[frame, graph.column[node]]
-            for arc in range(graph.first_exit[node], graph.first_arc[node + 1]):
-                target = graph.arc_target[arc]
-                now[target] = _log_add(now[target], now[node] - graph.arc_cost[arc])
+            now[node] *= emissions[frame, graph.column[node]]
+            scale[frame] += now[node]
+        for node in range(junctions, nodes):
+            now[node] = now[node] / scale[frame] if now[node] > _LEAST * scale[frame] else 0.0
+            for arc in range(first_exit[node], first_arc[node + 1]):
+                now[target[arc]] += now[node] * probability[arc]
 
-    total = -np.inf
-    backward = np.full(nodes, -np.inf)
+    backward, later = np.zeros(nodes), np.zeros(nodes)
+    ending = 0.0
     for node in range(junctions):
-        backward[node] = -graph.lm_weight * graph.final_graph_cost[node]
-        total = _log_add(total, forward[frames, node] + backward[node])
-    occupancy = np.zeros(scores.shape)
-    for frame in range(frames - 1 if total > -np.inf else -1, -1, -1):
+        backward[node] = np.exp(-graph.lm_weight * graph.final_graph_cost[node])
+        ending += forward[frames, node] * backward[node]
+    occupancy = np.zeros(emissions.shape)
+    if ending == 0:
+        return -np.inf, occupancy
+    for frame in range(frames - 1, -1, -1):
         for node in range(junctions, nodes):
-            for arc in range(graph.first_exit[node], graph.first_arc[node + 1]):
-                onward = backward[graph.arc_target[arc]] - graph.arc_cost[arc]
-                backward[node] = _log_add(backward[node], onward)
-            column = graph.column[node]
-            occupancy[frame, column] += np.exp(forward[frame + 1, node] + backward[node] - total)
-            backward[node] += scores[frame, column]
-        later, backward = backward, np.full(nodes, -np.inf)
+            later[node] = 0.0
+            if forward[frame + 1, node] > 0:
+                for arc in range(first_exit[node], first_arc[node + 1]):
+                    backward[node] += probability[arc] * backward[target[arc]]
+                column = graph.column[node]
+                occupancy[frame, column] += forward[frame + 1, node] * backward[node] / ending
+                later[node] = backward[node] * emissions[frame, column] / scale[frame]
         for node in range(nodes):
-            for arc in range(graph.first_arc[node], graph.first_exit[node]):
-                onward = later[graph.arc_target[arc]] - graph.arc_cost[arc]
-                backward[node] = _log_add(backward[node], onward)
-    return total, occupancy
-
-
-@kernel
-def _log_add(a: float, b: float) -> float:
-    high, low = max(a, b), min(a, b)
-    return high + np.log1p(np.exp(low - high)) if low > high - 30 else high
+            backward[node] = 0.0
+            if forward[frame, node] > 0:
+                for arc in range(first_arc[node], first_exit[node]):
+                    backward[node] += probability[arc] * later[target[arc]]
+    return np.log(scale).sum() + np.log(ending), occupancy

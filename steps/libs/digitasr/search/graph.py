@@ -1,6 +1,6 @@
 """The second half of the graph compiler: a network of HMMs to the flat arrays of the search."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,59 +43,92 @@ def compile_graph(grammar: Grammar, model: AcousticModel, weights: Weights) -> G
     return expand(compile_network(grammar, model.contexts), model.hmms, weights)
 
 
+class _States(NamedTuple):
+    """What `_expand` needs to know of an HMM set."""
+
+    size: np.ndarray  # For each unit, like the next two.
+    repeats: np.ndarray
+    first_cost: np.ndarray
+    costs: np.ndarray
+    first_label: np.ndarray
+
+
 def expand(network: Network, hmms: HmmSet, weights: Weights) -> Graph:
     """Put each instance's states and transitions in its place."""
-    junctions = len(network.final_cost)
-    sizes = hmms.num_states[network.unit]
-    repeats = np.repeat(hmms.repeats[network.unit], sizes)
-    first_node = junctions + np.cumsum(sizes) - sizes
-    repeat = (junctions + np.arange(sizes.sum()) - np.repeat(first_node, sizes)) % repeats
-    slot = np.cumsum(repeat == 0) - 1
-    pdfs, slot_column = np.unique(network.pdfs, return_inverse=True)
+    costs, first_cost = hmms.transition_costs
+    states = _States(hmms.num_states, hmms.repeats, first_cost, costs, hmms.first_label)
+    return _expand(network, states, float(weights.lm_weight), float(weights.word_penalty))
 
-    def per_node(per_state: np.ndarray) -> np.ndarray:
-        return np.concatenate((np.zeros(junctions, np.int32), per_state), dtype=np.int32)
 
-    word = per_node(np.repeat(network.word, sizes))
-    label = per_node(hmms.first_label[network.pdfs[slot]] + 2 * repeat)
-    costs, offsets = hmms.transition_costs
-    source, target, begins, transition, graph_cost = _arcs(
-        network, first_node, sizes, costs, offsets[network.unit]
-    )
-    lm_weight, word_penalty = map(float, weights)
-    starts_word = (source < junctions) & (word[target] > 0)
-    key = 2 * source + (target < junctions)
-    order = np.argsort(key, kind="stable")
-    bounds = np.searchsorted(key[order], np.arange(2 * len(word) + 1)).astype(np.int32)
+@kernel
+def _expand(network: Network, states: _States, lm_weight: float, word_penalty: float) -> Graph:
+    first_node, column, word, label = _nodes(network, states)
+    arcs = _arcs(network, states, first_node)
+    junctions = first_node[0]
+
+    # A counting sort by source, with the arcs to junctions after those to states.
+    bounds = np.zeros(2 * len(word) + 2, np.int32)
+    for source, target, _, _, _ in arcs:
+        bounds[2 * source + (target < junctions) + 2] += 1
+    for index in range(1, len(bounds)):
+        bounds[index] += bounds[index - 1]
+    arc_target, arc_label = np.empty(len(arcs), np.int32), np.empty(len(arcs), np.int32)
+    arc_cost, arc_graph_cost = np.empty(len(arcs)), np.empty(len(arcs))
+    for source, target, begins, transition, graph_cost in arcs:
+        group = 2 * source + (target < junctions) + 1
+        arc = bounds[group]
+        bounds[group] += 1
+        penalty = word_penalty if source < junctions and word[target] else 0.0
+        arc_target[arc], arc_label[arc] = target, label[target] + begins
+        arc_cost[arc] = transition + lm_weight * graph_cost + penalty
+        arc_graph_cost[arc] = graph_cost
     return Graph(
-        bounds[::2].copy(),
-        bounds[1::2].copy(),
-        per_node(slot_column[slot]),
+        bounds[:-1:2].copy(),
+        bounds[1:-1:2].copy(),
+        column,
         word,
-        target[order],
-        (label[target] + begins)[order],
-        (transition + lm_weight * graph_cost + word_penalty * starts_word)[order],
-        graph_cost[order],
+        arc_target,
+        arc_label,
+        arc_cost,
+        arc_graph_cost,
         network.final_cost,
-        pdfs,
+        network.pdfs,
         lm_weight,
         word_penalty,
     )
 
 
 @kernel
-def _arcs(
-    network: Network, first_node: np.ndarray, sizes: np.ndarray, costs: np.ndarray, at: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Every arc's source, target, whether it begins a unit, transition cost and graph cost.
+def _nodes(
+    network: Network, states: _States
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Each instance's first node, and each node's column, word and label."""
+    first_node = np.full(len(network.unit) + 1, len(network.final_cost))
+    for instance, unit in enumerate(network.unit):
+        first_node[instance + 1] = first_node[instance] + states.size[unit]
+    table = np.zeros((3, first_node[-1]), np.int32)
+    column, word, label = table[0], table[1], table[2]
+    slot = -1
+    for instance, unit in enumerate(network.unit):
+        for state in range(states.size[unit]):
+            node, repeat = first_node[instance] + state, state % states.repeats[unit]
+            slot += repeat == 0
+            column[node], word[node] = network.columns[slot], network.word[instance]
+            label[node] = states.first_label[network.pdfs[column[node]]] + 2 * repeat
+    return first_node, column, word, label
 
-    Instance `i` has `sizes[i]` states, and its matrix of transition costs is at `costs[at[i]:]`.
-    """
-    arcs = []
+
+@kernel
+def _arcs(
+    network: Network, states: _States, first_node: np.ndarray
+) -> list[tuple[int, int, bool, float, float]]:
+    """Every arc's source, target, whether it begins a unit, transition cost and graph cost."""
+    arcs: list[tuple[Any, Any, Any, float, float]] = []
     entries, exits = [], []
-    for instance, size in enumerate(sizes):
-        matrix = costs[at[instance] : at[instance] + (size + 1) ** 2].reshape(size + 1, size + 1)
-        first = first_node[instance]
+    for instance, unit in enumerate(network.unit):
+        size, first = states.size[unit], first_node[instance]
+        costs = states.costs[states.first_cost[unit] : states.first_cost[unit + 1]]
+        matrix = costs.reshape(size + 1, size + 1)
         for row in range(size):
             for column in range(size):
                 if matrix[row, column] < np.inf:
@@ -107,10 +140,4 @@ def _arcs(
         for source, exit_cost in exits[left] if left >= 0 else [(~left, 0.0)]:
             for target, entry_cost in entries[right] if right >= 0 else [(~right, 0.0)]:
                 arcs.append((source, target, right >= 0, exit_cost + entry_cost, graph_cost))
-    return (
-        np.array([np.int32(arc[0]) for arc in arcs]),
-        np.array([np.int32(arc[1]) for arc in arcs]),
-        np.array([arc[2] for arc in arcs]),
-        np.array([arc[3] for arc in arcs]),
-        np.array([arc[4] for arc in arcs]),
-    )
+    return arcs

@@ -26,7 +26,8 @@ class Network(NamedTuple):
 
     unit: np.ndarray  # (instances,)
     word: np.ndarray  # (instances,), 0 for a pause
-    pdfs: np.ndarray  # The instances' distributions, one after another.
+    pdfs: np.ndarray  # The distributions that occur, in order.
+    columns: np.ndarray  # The instances' distributions, one after another, as indices of `pdfs`.
     link_source: np.ndarray
     link_target: np.ndarray
     link_cost: np.ndarray
@@ -59,10 +60,13 @@ class _Builder:
 
     def network(self) -> Network:
         sources, targets, costs = zip(*self.links, strict=True)
+        used = [pdf for hmm, _ in self.instances for pdf in hmm.pdfs]
+        pdfs, columns = np.unique(used, return_inverse=True)
         return Network(
             np.array([hmm.unit for hmm, _ in self.instances], np.int32),
             np.array([word for _, word in self.instances], np.int32),
-            np.array([pdf for hmm, _ in self.instances for pdf in hmm.pdfs], np.int32),
+            pdfs.astype(np.int32),
+            columns.astype(np.int32),
             np.array(sources, np.int32),
             np.array(targets, np.int32),
             np.array(costs),
@@ -105,7 +109,10 @@ class _Copy:
             for junction in starts + [self.junction(state, left, PAUSE) for left in sorted(lefts)]:
                 links.append((junction, pause, PAUSE_COST))
             for word, cost in self.leaving[state]:
-                ways = [(after_pause, PAUSE, cost), *((s, PAUSE, cost + PAUSE_COST) for s in starts)]
+                ways = [
+                    (after_pause, PAUSE, cost),
+                    *((s, PAUSE, cost + PAUSE_COST) for s in starts),
+                ]
                 for left in sorted(lefts):
                     junction = self.junction(state, left, word.spelling.first)
                     ways.append((junction, left, cost + PAUSE_COST))

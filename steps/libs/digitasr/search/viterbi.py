@@ -45,13 +45,8 @@ def search(graph: Graph, scores: np.ndarray, beam: float, max_active: int) -> tu
 def best_path(graph: Graph, trellis: Trellis) -> Path | None:
     if trellis.best < 0:
         return None
-    arcs = _trace_back(trellis.tokens, trellis.best)
-    nodes = graph.arc_target[arcs]
-    is_state = nodes >= len(graph.final_graph_cost)
-    ends = np.cumsum(is_state)[~is_state]
-    starts = np.concatenate(([0], ends[:-1]))
-    spans = np.column_stack([graph.word[nodes[is_state][starts]], starts, ends])
-    return Path(graph.arc_label[arcs[is_state]], spans[spans[:, 0] > 0], trellis.cost)
+    frames = len(trellis.first_token) - 2
+    return Path(*_trace_back(graph, trellis.tokens, trellis.best, frames), trellis.cost)
 
 
 @kernel
@@ -148,17 +143,29 @@ def _cost_at_rank(tokens: np.ndarray, best: float, cutoff: float, rank: int) -> 
     for token in tokens:
         counts[int((min(token.cost, worst) - best) / step)] += 1
     under = 0
-    for index, count in enumerate(counts):
-        under += count
+    for index in range(len(counts)):
+        under += counts[index]
         if under >= rank:
             return best + (index + 1) * step
     return cutoff
 
 
 @kernel
-def _trace_back(tokens: np.ndarray, last: int) -> np.ndarray:
-    arcs = []
-    while tokens[last].previous >= 0:
-        arcs.append(tokens[last].arc)
-        last = tokens[last].previous
-    return np.array(arcs[::-1])
+def _trace_back(
+    graph: Graph, tokens: np.ndarray, index: int, frames: int
+) -> tuple[np.ndarray, np.ndarray]:
+    junctions = len(graph.final_graph_cost)
+    labels, words = np.empty(frames, np.int32), np.empty((frames, 3), np.int64)
+    frame = end = first_word = frames
+    while frame > 0:
+        node, arc, index = tokens[index].node, tokens[index].arc, tokens[index].previous
+        if node < junctions:
+            end = frame
+            continue
+        frame -= 1
+        labels[frame] = graph.arc_label[arc]
+        if tokens[index].node < junctions and graph.word[node]:
+            first_word -= 1
+            word = words[first_word]
+            word[0], word[1], word[2] = graph.word[node], frame, end
+    return labels, words[first_word:].copy()

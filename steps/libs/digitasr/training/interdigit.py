@@ -5,8 +5,10 @@ times our data, so here a copy's means are drawn toward the whole-word parent's,
 count. A context that was never seen stays the parent.
 """
 
+import itertools
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
@@ -14,15 +16,17 @@ from digitasr.formats.settings import Count, NonNegative, Positive
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import DiagGmms
 from digitasr.models.hmm import PAUSE, HmmSet
-from digitasr.models.words import LEFT, RIGHT, WordContexts
+from digitasr.models.words import CENTRE, LEFT, RIGHT, word_contexts
 from digitasr.training.corpus import Corpus
+from digitasr.training.mixtures import mean_and_variance, sum_by
 from digitasr.training.transitions import update_transitions
 from digitasr.training.viterbi import moments_of
-from digitasr.training.whole_words import smoothed_means
+from digitasr.training.whole_words import LEAST_SLOTS, lay_out, smoothed_means
 
 
 @dataclass(frozen=True)
 class InterdigitSettings:
+    partition: Literal["thirds", "variance"]
     context_smoothing: NonNegative
     iterations: Count
     beam: Positive
@@ -31,9 +35,11 @@ class InterdigitSettings:
 def train_interdigit(
     corpus: Corpus, source: AcousticModel, settings: InterdigitSettings
 ) -> AcousticModel:
+    if settings.partition == "variance":
+        source = recut_by_variance(corpus, source, settings.beam)
     model = copy_for_contexts(source)
     parents, dimensions = model.gmms.means, model.gmms.means.shape[1]
-    copied = np.array([len(contexts) > 1 for contexts in word_contexts(model).pdfs])
+    copied = np.array([len(contexts) > 1 for contexts in word_contexts(model.contexts).pdfs])
     aligner = corpus.aligner(model, settings.beam)
     for _ in corpus.workers.iterations(settings.iterations, "training"):
         alignments = aligner.align(model)
@@ -46,13 +52,13 @@ def train_interdigit(
 
 def copy_for_contexts(source: AcousticModel) -> AcousticModel:
     """An inter-digit model that scores every path as the whole-word `source` does."""
-    words = word_contexts(source)
+    words = word_contexts(source.contexts)
     firsts, lasts = ({PAUSE, *side} for side in zip(*map(words.classes, words.words), strict=True))
     classes = {LEFT: sorted(lasts), RIGHT: sorted(firsts)}
     parents: list[int] = []
     tables = []
     for unit, table in enumerate(words.pdfs):
-        third = None if unit == PAUSE else words.describe(unit)[2]
+        third = CENTRE if unit == PAUSE else words.describe(unit)[2]
         copies = {}
         for context in classes.get(third, [PAUSE]):
             copies[context] = tuple(range(len(parents), len(parents) + len(table[PAUSE])))
@@ -67,7 +73,31 @@ def copy_for_contexts(source: AcousticModel) -> AcousticModel:
     )
 
 
-def word_contexts(model: AcousticModel) -> WordContexts:
-    if not isinstance(model.contexts, WordContexts):
-        raise TypeError("a model of whole words is needed")
-    return model.contexts
+def recut_by_variance(corpus: Corpus, source: AcousticModel, beam: float) -> AcousticModel:
+    """Section 2's suggestion: move the cuts to where the variance along each word changes."""
+    words = word_contexts(source.contexts)
+    alignments = corpus.aligner(source, beam).align(source)
+    moments = alignments.total(source.frontend, partial(moments_of, source))
+    spread = np.c_[moments[:, 0], moments[:, 0] * mean_and_variance(moments)[1].sum(axis=1)]
+    counts, squares = sum_by(words.twins, spread, len(spread)).T
+    cuts = {}
+    for word in words.words:
+        pdfs = words.in_isolation(word, 0)
+        cuts[word] = best_cuts(squares[pdfs] / np.maximum(counts[pdfs], 1e-3), counts[pdfs] + 1e-3)
+    pause, first = source.hmms.units[:2]
+    contexts, hmms = lay_out(source.lexicon, words.variants, pause, cuts, first.repeats)
+    return replace(source, contexts=contexts, hmms=hmms)
+
+
+def best_cuts(variances: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The four bounds of the three stretches that are each the most even in variance."""
+
+    def unevenness(cuts: tuple[int, int]) -> float:
+        parts = zip(np.split(variances, cuts), np.split(counts, cuts), strict=True)
+        return sum(n @ (v - np.average(v, weights=n)) ** 2 for v, n in parts)
+
+    size = len(variances)
+    pairs = itertools.combinations(range(LEAST_SLOTS, size - LEAST_SLOTS + 1), 2)
+    return np.array(
+        [0, *min(((a, b) for a, b in pairs if b - a >= LEAST_SLOTS), key=unevenness), size]
+    )

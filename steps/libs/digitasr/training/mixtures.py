@@ -14,6 +14,7 @@ from digitasr.models.gmm import DiagGmms, powers, responsibilities
 
 _SPLIT_DISTANCE = 0.2  # Standard deviations from a parent's mean to its two halves'.
 _SHARE_POWER = 0.25  # Gaussians go by occupancy to this power, or the pause would take them all.
+_LEAST_SHARE = 1e-5  # Less of a frame than this is not worth adding up.
 
 
 @dataclass(frozen=True)
@@ -117,8 +118,9 @@ def _accumulate(
         responsibilities(coefficients[first:last], frame, shares)
         for gaussian in range(first, last):
             share, row = weights[index] * shares[gaussian - first], moments[gaussian]
-            for column in range(len(frame)):
-                row[column] += share * frame[column]
+            if share > _LEAST_SHARE:
+                for column in range(len(frame)):
+                    row[column] += share * frame[column]
     return moments
 
 

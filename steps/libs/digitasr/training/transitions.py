@@ -16,7 +16,9 @@ def update_transitions(hmms: HmmSet, alignments: Alignments) -> HmmSet:
         for shard in alignments.shards
     )
     units = []
-    for unit, seen in zip(hmms.units, np.split(counts, hmms.transition_costs[1][1:-1]), strict=True):
+    for unit, seen in zip(
+        hmms.units, np.split(counts, hmms.transition_costs[1][1:-1]), strict=True
+    ):
         weights = (seen.reshape(unit.transitions.shape) + _PRIOR_COUNT) * (unit.transitions > 0)
         units.append(replace(unit, transitions=weights / weights.sum(axis=1, keepdims=True)))
     return replace(hmms, units=tuple(units))
@@ -25,7 +27,9 @@ def update_transitions(hmms: HmmSet, alignments: Alignments) -> HmmSet:
 def count_transitions(hmms: HmmSet, labels: np.ndarray) -> np.ndarray:
     """How often each transition is taken, in the order of `HmmSet.transition_costs`."""
     offsets = hmms.transition_costs[1]
-    unit, state, begins = (f[labels] for f in (hmms.labels.unit, hmms.labels.state, hmms.labels.begins))
+    unit, state, begins = (
+        f[labels] for f in (hmms.labels.unit, hmms.labels.state, hmms.labels.begins)
+    )
     outside = hmms.num_states[unit]
     previous = np.where(begins, outside, np.roll(state, 1))
     arrivals = offsets[unit] + previous * (outside + 1) + state

@@ -118,7 +118,9 @@ def _best_question(
 ) -> tuple[float, int, int]:
     """The gain in log likelihood, the side and the question of a node's best split."""
     moments, phones = stats.moments[rows], questions.shape[1]
-    by_neighbour = [sum_by(stats.states[rows, _NEIGHBOUR + s], moments, phones) for s in (LEFT, RIGHT)]
+    by_neighbour = [
+        sum_by(stats.states[rows, _NEIGHBOUR + s], moments, phones) for s in (LEFT, RIGHT)
+    ]
     whole = moments.sum(axis=0)
     yes = questions @ np.array(by_neighbour)  # (sides, questions, moments)
     gains = _log_likelihood(yes, floor) + _log_likelihood(whole - yes, floor)

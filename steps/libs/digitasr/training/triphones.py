@@ -47,7 +47,9 @@ def train_triphones(
     flat = DiagGmms.single(np.tile(mean, (len(hmms.pdf_unit), 1)), overall_variance(stats.moments))
     model = AcousticModel(frontend, source.lexicon, contexts, hmms, flat)
     alignments = alignments.relabelled(partial(_convert, source.hmms, model))
-    return train_mixtures(model, alignments, corpus.aligner(model, settings.beam), settings.schedule)
+    return train_mixtures(
+        model, alignments, corpus.aligner(model, settings.beam), settings.schedule
+    )
 
 
 def _triphones(hmms: HmmSet, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -6,17 +6,19 @@ front end is trained with them: its projection is what makes that covariance tru
 
 import logging
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from digitasr.formats.lexicon import Lexicon
 from digitasr.formats.settings import Count, NonNegative, Positive
 from digitasr.frontend.pipeline import FrontEnd
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import DiagGmms
 from digitasr.models.hmm import PAUSE, HmmSet
-from digitasr.models.topology import ergodic, finite_duration
+from digitasr.models.topology import Unit, ergodic, finite_duration
 from digitasr.models.words import WordContexts
 from digitasr.training.corpus import Aligned, Alignments, Corpus
 from digitasr.training.lda import LdaStats, estimate_lda
@@ -25,7 +27,7 @@ from digitasr.training.transitions import update_transitions
 
 log = logging.getLogger(__name__)
 
-_LEAST_SLOTS = 6  # Two a third, so that each third has one to skip.
+LEAST_SLOTS = 2  # In a third, so that it has one to skip.
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,28 @@ def smoothed_means(sums: np.ndarray, parents: np.ndarray, strength: float) -> np
     return (sums[:, 1:] + strength * parents) / (sums[:, :1] + strength)
 
 
+def lay_out(
+    lexicon: Lexicon,
+    variants: tuple[str, ...],
+    pause: Unit,
+    cuts: Mapping[int, np.ndarray],
+    repeats: int,
+) -> tuple[WordContexts, HmmSet]:
+    """Whole-word models. A word's `cuts` are the four bounds of its thirds, in distributions."""
+    units = [pause]
+    for variant in variants:
+        for word, bounds in cuts.items():
+            for third, size in zip("LCR", np.diff(bounds), strict=True):
+                units.append(
+                    finite_duration(f"{lexicon.words[word]}_{third}_{variant}", size, repeats)
+                )
+    hmms = HmmSet.context_free(tuple(units))
+    pdfs = [np.flatnonzero(hmms.pdf_unit == unit).tolist() for unit in range(len(units))]
+    return WordContexts(
+        lexicon, tuple(cuts), variants, tuple({PAUSE: tuple(p)} for p in pdfs)
+    ), hmms
+
+
 def _topology(
     corpus: Corpus,
     source: AcousticModel,
@@ -80,18 +104,12 @@ def _topology(
         for word, start, end in aligned.path.words.tolist():
             durations[word].append((end - start) * speed)
 
-    units = [ergodic(source.lexicon.phones[PAUSE], settings.pause_states, edges=False)]
-    for variant in variants:
-        for word in sorted(durations):
-            slots = round(float(np.mean(durations[word])) / settings.frames_per_distribution)
-            cuts = np.linspace(0, max(slots, _LEAST_SLOTS), 4).round().astype(int)
-            for third, size in zip("LCR", np.diff(cuts), strict=True):
-                name = f"{source.lexicon.words[word]}_{third}_{variant}"
-                units.append(finite_duration(name, size, settings.repeats))
-    hmms = HmmSet.context_free(tuple(units))
-    pdfs = [np.flatnonzero(hmms.pdf_unit == unit).tolist() for unit in range(len(units))]
-    tables = tuple({PAUSE: tuple(own)} for own in pdfs)
-    return WordContexts(source.lexicon, tuple(sorted(durations)), variants, tables), hmms
+    cuts = {}
+    for word in sorted(durations):
+        slots = round(float(np.mean(durations[word])) / settings.frames_per_distribution)
+        cuts[word] = np.linspace(0, max(slots, 3 * LEAST_SLOTS), 4).round().astype(int)
+    pause = ergodic(source.lexicon.phones[PAUSE], settings.pause_states, edges=False)
+    return lay_out(source.lexicon, variants, pause, cuts, settings.repeats)
 
 
 def _cut_evenly(
@@ -104,8 +122,10 @@ def _cut_evenly(
     pdfs = np.full(len(features), -1)
     for word, *span in aligned.path.words.tolist():
         start, end = (min(round(frame * speed), len(pdfs)) for frame in span)
-        own = np.concatenate([contexts.pdfs[u][PAUSE] for u in contexts.thirds(word, variant)])
-        pdfs[start:end] = own[((np.arange(end - start) + 0.5) * len(own) // (end - start)).astype(int)]
+        own = contexts.in_isolation(word, variant)
+        pdfs[start:end] = own[
+            ((np.arange(end - start) + 0.5) * len(own) // (end - start)).astype(int)
+        ]
     pause = np.flatnonzero(pdfs < 0)
     ranks = features[pause].mean(axis=1).argsort().argsort()
     pdfs[pause] = ranks * hmms.units[PAUSE].num_slots // max(len(pause), 1)
@@ -124,9 +144,7 @@ def _estimate(
     projection = estimate_lda(stats, settings.dimensions)
     counts = stats.sums[:, :1]
     sums = np.c_[counts, stats.sums[:, 1:] @ projection[:, :-1].T + counts * projection[:, -1]]
-    pause = hmms.units[PAUSE].num_slots
-    per_variant = (len(sums) - pause) // len(contexts.variants)
-    twins = np.r_[np.arange(pause), pause + np.arange(len(sums) - pause) % max(per_variant, 1)]
+    twins = contexts.twins
     both = smoothed_means(sum_by(twins, sums, twins.max() + 1), np.zeros(len(projection)), 0)
     gmms = DiagGmms.single(smoothed_means(sums, both[twins], settings.gender_smoothing), 1.0)
     projected = replace(frontend, projection=projection)

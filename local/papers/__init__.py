@@ -1,0 +1,1 @@
+"""The papers' tables: which records each holds, how it is laid out, and what was published."""

@@ -1,0 +1,1 @@
+"""Fitting a model to the speech that it is about to decode."""

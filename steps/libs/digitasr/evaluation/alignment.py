@@ -1,0 +1,45 @@
+"""Word-by-word alignments, as Kaldi's align-text makes them.
+
+kaldialign counts errors as compute-wer does, but its alignments break ties another way than
+align-text, and then wer_details would differ from Kaldi's.
+"""
+
+from collections.abc import Sequence
+
+from digitasr.evaluation.errors import Counts
+
+Pair = tuple[str | None, str | None]  # A reference word and its hypothesis. None is no word.
+
+
+def align_words(reference: Sequence[str], hypothesis: Sequence[str]) -> list[Pair]:
+    """Going backwards, a tie falls to a match or substitution first, and then to a deletion."""
+    cost = [list(range(len(hypothesis) + 1))]
+    for said in reference:
+        above, row = cost[-1], [len(cost)]
+        for n, heard in enumerate(hypothesis):
+            row.append(min(above[n] + (said != heard), above[n + 1] + 1, row[n] + 1))
+        cost.append(row)
+    pairs: list[Pair] = []
+    m, n = len(reference), len(hypothesis)
+    while m or n:
+        if m and n and cost[m][n] == cost[m - 1][n - 1] + (reference[m - 1] != hypothesis[n - 1]):
+            m, n = m - 1, n - 1
+            pairs.append((reference[m], hypothesis[n]))
+        elif m and cost[m][n] == cost[m - 1][n] + 1:
+            m -= 1
+            pairs.append((reference[m], None))
+        else:
+            n -= 1
+            pairs.append((None, hypothesis[n]))
+    return pairs[::-1]
+
+
+def operation(pair: Pair) -> str:
+    """C, S, I or D."""
+    said, heard = pair
+    return "I" if said is None else "D" if heard is None else "C" if said == heard else "S"
+
+
+def count_operations(alignment: Sequence[Pair]) -> Counts:
+    operations = [operation(pair) for pair in alignment]
+    return Counts.of(len(operations) - operations.count("I"), *map(operations.count, "SID"))

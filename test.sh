@@ -1,0 +1,13 @@
+#!/usr/bin/env bash
+# Check the code, then run the tests. Arguments go to pytest. docs/testing.md has the rest.
+set -euo pipefail
+cd -- "$(dirname -- "${BASH_SOURCE[0]}")"
+# shellcheck source=path.sh
+. ./path.sh
+digitasr_install requirements-test.txt
+
+ruff check .
+ruff format --check .
+mypy
+shellcheck --external-sources ./*.sh .ci/run
+pytest "$@"

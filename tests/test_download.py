@@ -1,0 +1,120 @@
+"""Downloads from a mirror on loopback, which serves tiny corpora in the upstream layouts."""
+
+import io
+import tarfile
+import threading
+from dataclasses import replace
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import numpy as np
+import pytest
+
+from corpora import download as module
+from corpora.download import download, why_unreachable
+from corpora.sources import FSDD, SPEECHOCEAN
+from digitasr.errors import UserError
+from digitasr.parallel import Workers
+
+
+class Mirror(BaseHTTPRequestHandler):
+    def do_GET(self):
+        server = self.server
+        start = int(self.headers.get("Range", "bytes=0-")[6:-1])
+        server.requests.append((self.path, start))
+        if self.path not in server.files:
+            self.send_error(404)
+            return
+        body = server.files[self.path][start:]
+        self.send_response(206 if start else 200)
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        self.wfile.write(body[: server.hang_up_after])
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def mirror(monkeypatch):
+    with ThreadingHTTPServer(("127.0.0.1", 0), Mirror) as server:
+        server.files, server.requests, server.hang_up_after = {}, [], None
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        monkeypatch.setenv("DIGITASR_MIRROR", f"http://127.0.0.1:{server.server_port}")
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        yield server
+        server.shutdown()
+
+
+def pinned_to(source, files, root):
+    for name, content in files.items():
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_bytes(content)
+    return replace(source, sha256=source.content(root))
+
+
+@pytest.fixture
+def fsdd(mirror, tmp_path):
+    files = {f"recordings/{n}_ann_0.wav": np.random.default_rng(n).bytes(3000) for n in range(3)}
+    archive = io.BytesIO()
+    with tarfile.open(fileobj=archive, mode="w:gz") as tar:
+        for name, content in (files | {"../../outside": b"x"}).items():
+            member = tarfile.TarInfo(f"repository-{FSDD.commit}/{name}")
+            member.size = len(content)
+            tar.addfile(member, io.BytesIO(content))
+    mirror.files[f"/{FSDD.repository}/archive/{FSDD.commit}.tar.gz"] = archive.getvalue()
+    return pinned_to(FSDD, files, tmp_path / "upstream")
+
+
+def test_a_broken_download_resumes_where_it_stopped(mirror, fsdd, tmp_path):
+    mirror.hang_up_after = 1000
+    with pytest.raises(UserError, match="Run the same command to resume"):
+        download(fsdd, tmp_path / "dl", Workers())
+    assert not (tmp_path / "dl/fsdd").exists()
+    mirror.hang_up_after = None
+    download(fsdd, tmp_path / "dl", Workers())
+    assert [start for _, start in mirror.requests] == [0, 1000, 2000, 3000]
+    assert len(fsdd.read(fsdd.checked(tmp_path / "dl"))) == 3
+    assert [path.name for path in (tmp_path / "dl").iterdir()] == ["fsdd"]
+    assert not (tmp_path / "outside").exists()
+
+
+@pytest.mark.parametrize("damage", ["other content", "no archive"])
+def test_a_download_that_is_not_the_pinned_one_is_discarded(mirror, fsdd, tmp_path, damage):
+    if damage == "no archive":
+        mirror.files = dict.fromkeys(mirror.files, b"<html>Sign in</html>")
+    with pytest.raises(UserError, match="discarded"):
+        download(fsdd if damage == "no archive" else FSDD, tmp_path / "dl", Workers())
+    assert not list((tmp_path / "dl").iterdir())
+
+
+def test_a_changed_copy_on_disk_is_refused(fsdd, tmp_path):
+    download(fsdd, tmp_path / "dl", Workers())
+    (tmp_path / "dl/fsdd/recordings/1_ann_0.wav").write_bytes(b"changed")
+    with pytest.raises(UserError, match="checksum differs"):
+        fsdd.checked(tmp_path / "dl")
+
+
+def test_only_the_digit_strings_of_speechocean_are_fetched(mirror, tmp_path, monkeypatch):
+    files = {}
+    for n, split in enumerate(("train", "test")):
+        tables = {
+            "text": f"{n}1\tONE OH\n{n}2\tONE CAT\n",
+            "utt2spk": f"{n}1 000{n}\n{n}2 000{n}\n",
+            "spk2gender": f"000{n}\tf\n",
+            "wav.scp": f"{n}1\tWAVE/{n}1.WAV\n{n}2\tWAVE/{n}2.WAV\n",
+        }
+        files |= {f"{split}/{name}": text.encode() for name, text in tables.items()}
+        files |= {f"WAVE/{n}1.WAV": b"digits", f"WAVE/{n}2.WAV": b"other"}
+    source = pinned_to(SPEECHOCEAN, files, tmp_path / "upstream")
+    monkeypatch.setattr(module, "SPEECHOCEAN", source)
+    mirror.files = {f"/{source.repository}/raw/{source.commit}/{k}": v for k, v in files.items()}
+    download(source, tmp_path / "dl", Workers(2))
+    fetched = sorted(path.name for path in (source.checked(tmp_path / "dl") / "WAVE").iterdir())
+    assert fetched == ["01.WAV", "11.WAV"]
+
+
+def test_any_answer_counts_as_a_network_and_none_does_not(mirror):
+    assert why_unreachable() is None
+    mirror.shutdown()
+    mirror.server_close()
+    assert "refused" in why_unreachable()

@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from digitasr.evaluation.errors import Scored, word_errors
+from digitasr.evaluation.intervals import gain_interval, rate_interval
+from digitasr.evaluation.tuning import Grid, choose_points
+from digitasr.search.hypothesis import Hypothesis
+
+strings = st.lists(st.sampled_from("abc"), max_size=6)
+GRID = Grid({"x": range(7), "y": range(5)}, {"base": 1.0, "x": 3.0, "y": 2.0})
+
+
+def levenshtein(a, b):
+    if not a or not b:
+        return len(a) + len(b)
+    changed = levenshtein(a[1:], b[1:]) + (a[0] != b[0])
+    return min(changed, levenshtein(a[1:], b) + 1, levenshtein(a, b[1:]) + 1)
+
+
+@given(reference=strings, hypothesis=strings)
+def test_errors_are_the_edit_distance(reference, hypothesis):
+    total = Scored({"u": reference}, {"u": hypothesis}, {"u": "s"}).total
+    assert total.errors == word_errors(reference, hypothesis) == levenshtein(reference, hypothesis)
+    assert total.words == len(reference)
+    assert total.words - total.deletions + total.insertions == len(hypothesis)
+
+
+def test_a_missing_hypothesis_is_deletions():
+    total = Scored({"u": "ab", "v": "c"}, {"v": "c"}, {"u": "s", "v": "s"}).total
+    assert (total.deletions, total.words, total.wrong_sentences) == (2, 3, 1)
+
+
+def test_the_interval_is_the_normal_one_for_many_speakers():
+    errors, words = np.random.default_rng(0).poisson(4, 400), np.full(400, 50)
+    rates = 100 * errors / words
+    half = 1.96 * rates.std() / 20
+    expected = (rates.mean() - half, rates.mean() + half)
+    assert rate_interval(errors, words) == pytest.approx(expected, abs=0.1 * half)
+    assert rate_interval(errors[:1], words[:1]) is None
+
+
+def test_the_paired_interval_ignores_how_hard_each_speaker_is():
+    after = np.array([1, 50, 3, 20])
+    assert gain_interval(2 * after, after) == pytest.approx((50, 50))
+
+
+def bowl(x, y):
+    return np.array([round((p["x"] - x) ** 2 + (p["y"] - y) ** 2) for p in GRID.points])
+
+
+def test_tuning_finds_the_bottom_of_a_bowl_and_not_a_lucky_point():
+    errors = 5 + bowl(4, 2)
+    errors[0] = 0
+    assert GRID.points[GRID.best(errors)] == {"base": 1, "x": 4, "y": 2}
+
+
+@given(seed=st.integers(0, 999))
+def test_a_speakers_own_errors_never_move_their_weights(seed):
+    rng = np.random.default_rng(seed)
+    errors = {speaker: rng.integers(3, size=len(GRID.points)) for speaker in "abc"}
+    before = choose_points(GRID, "abc", errors)
+    after = choose_points(GRID, "abc", errors | {"a": 1000 * bowl(4, 2)})
+    assert after["a"] == before["a"]
+    assert GRID.points[after["b"]] == {"base": 1, "x": 4, "y": 2}
+
+
+def test_a_lone_speaker_gets_the_default_weights():
+    assert GRID.points[choose_points(GRID, "a", {"a": bowl(0, 0)})["a"]] == GRID.default
+
+
+def test_winners_weigh_scores_by_name():
+    scores = [{"base": 4.5, "x": 0, "y": 0}, {"base": 0, "x": 1, "y": 0}]
+    winners = GRID.winners([Hypothesis((), None, None, each) for each in scores])
+    assert winners.tolist() == [int(point["x"] > 4.5) for point in GRID.points]

@@ -1,0 +1,172 @@
+"""Kao and Netsch's methods: the inter-digit graph, adaptation and discriminant training."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.special import logsumexp
+from scipy.stats import norm
+
+from digitasr.adaptation.affine import AffineSettings, adapt_means, adapted_scores, estimate_affine
+from digitasr.formats.lexicon import read_lexicon
+from digitasr.models.acoustic import AcousticModel
+from digitasr.models.gmm import DiagGmms
+from digitasr.models.hmm import PAUSE
+from digitasr.models.topology import ergodic
+from digitasr.models.words import CENTRE, LEFT, RIGHT
+from digitasr.search.grammar import loop_grammar
+from digitasr.search.graph import Weights, compile_graph
+from digitasr.search.viterbi import search
+from digitasr.training.discriminant import mean_gradient
+from digitasr.training.interdigit import best_cuts, copy_for_contexts
+from digitasr.training.needed_mixtures import neediest
+from digitasr.training.whole_words import lay_out, smoothed_means
+from toy import FRONTEND, random_gmms
+
+DIGITS = read_lexicon(Path(__file__).parents[1] / "conf/lexicon_en.txt")
+LOOP = loop_grammar(range(1, 12))
+seeds = st.integers(0, 999)
+
+
+@pytest.fixture(scope="module")
+def whole_words():
+    cuts = dict.fromkeys(range(1, 12), np.array([0, 2, 4, 6]))
+    contexts, hmms = lay_out(DIGITS, ("f", "m"), ergodic("SIL", 2, edges=False), cuts, repeats=3)
+    gmms = random_gmms(np.random.default_rng(0), len(hmms.pdf_unit), most=1)
+    return AcousticModel(FRONTEND, DIGITS, contexts, hmms, gmms)
+
+
+def test_english_digits_have_9_left_and_10_right_classes(whole_words):
+    tables = copy_for_contexts(whole_words).contexts.pdfs[1:]
+    assert [len(table) for table in tables] == [9, 1, 10] * 22
+    assert sum(map(len, tables)) == 440
+
+
+def test_untrained_contexts_are_their_parent(whole_words):
+    features = np.random.default_rng(1).normal(0, 2, (40, 2))
+    costs = []
+    for model in (whole_words, copy_for_contexts(whole_words)):
+        graph = compile_graph(LOOP, model, Weights())
+        costs.append(search(graph, model.gmms.scores(features, graph.pdfs), 1e3, 10**6)[0].cost)
+    assert costs[0] == pytest.approx(costs[1])
+    sums, parents = np.array([[0, 0], [10, 30.0]]), np.ones((2, 1))
+    assert smoothed_means(sums, parents, strength=10).ravel() == pytest.approx([1, 2])
+
+
+def test_the_graph_joins_every_matching_context_and_no_other(whole_words):
+    """Each junction is checked: whatever can enter it against whatever can leave it."""
+    model = copy_for_contexts(whole_words)
+    words, graph = model.contexts, compile_graph(LOOP, model, Weights())
+    described = {
+        pdf: (*words.describe(unit), context)
+        for unit, table in list(enumerate(words.pdfs))[1:]
+        for context, pdfs in table.items()
+        for pdf in pdfs
+    }
+    junctions = len(graph.final_graph_cost)
+    kind = [None] * junctions + [described.get(pdf) for pdf in graph.pdfs[graph.column[junctions:]]]
+    sources = np.repeat(np.arange(len(graph.column)), np.diff(graph.first_arc))
+    joined = set()
+    for junction in range(junctions):
+        entering = {kind[n] for n in sources[graph.arc_target == junction]} or {None}
+        leaving = {kind[n] for n in graph.arc_target[sources == junction]}
+        leaving |= {None} if graph.final_graph_cost[junction] < np.inf else set()
+        joined |= {(before, after) for before in entering for after in leaving}
+
+    phone = DIGITS.phone_ids
+    ends = {n: DIGITS.entries[DIGITS.words[n]][0].phones for n in words.words}
+    allowed = {(None, None)}
+    for gender in (0, 1):
+        for a in words.words:
+            allowed |= {((gender, a, RIGHT, PAUSE), None), (None, (gender, a, LEFT, PAUSE))}
+            allowed |= {
+                ((gender, a, RIGHT, phone[ends[b][0]]), (gender, b, LEFT, phone[ends[a][-1]]))
+                for b in words.words
+            }
+    assert joined == allowed
+    assert {d[3] for d in described.values() if d[2] == CENTRE} == {PAUSE}
+
+
+def test_one_gender_holds_across_a_pause(whole_words):
+    graph = compile_graph(LOOP, whole_words, Weights())
+    she, he = (whole_words.contexts.in_isolation(1, gender) for gender in (0, 1))
+
+    def cost(pdfs):
+        scores = np.where(np.array(pdfs)[:, None] == graph.pdfs, 0, -100)
+        return search(graph, scores, 1e5, 10**6)[0].cost
+
+    assert cost([*she, 0, 0, *she]) < 50
+    assert cost([*he, 0, 0, *he]) < 50
+    assert cost([*she, 0, 0, *he]) > 500
+
+
+@pytest.mark.parametrize("matrix", ["identity", "diagonal", "full"])
+@given(seed=seeds)
+def test_adaptation_recovers_a_known_transform(matrix, seed):
+    rng = np.random.default_rng(seed)
+    free = {"identity": 0, "diagonal": np.eye(4), "full": 1}[matrix]
+    a, b = np.eye(4) + 0.3 * free * rng.normal(size=(4, 4)), rng.normal(size=4)
+    gmms = DiagGmms.single(rng.normal(0, 2, (60, 4)), 1.0)
+    pdfs = rng.integers(30, size=100)  # Half of the distributions are never seen.
+    truth = gmms.means @ a.T + b
+    adapted = adapt_means(gmms, truth[pdfs], pdfs, AffineSettings(matrix, 1e-6, 1e-6, False))
+    np.testing.assert_allclose(adapted.means, truth, atol=1e-3)
+
+
+def test_a_long_silence_weighs_no_more_than_one_distribution():
+    gmms = DiagGmms.single(np.zeros((4, 1)), 1.0)
+    pdfs = np.array([0] * 500 + [1, 2, 3])
+    settings = AffineSettings("identity", 1, 1e-9, False)
+    adapted = adapt_means(gmms, np.where(pdfs == 0, 8.0, 0.0)[:, None], pdfs, settings)
+    assert adapted.means == pytest.approx(2)
+
+
+def test_a_prior_holds_back_an_underdetermined_matrix():
+    rng = np.random.default_rng(0)
+    means = rng.normal(size=(3, 16))
+    transform = estimate_affine(means, means + 1, AffineSettings("full", 100, 1e-9, False))
+    np.testing.assert_allclose(transform, np.c_[np.eye(16), np.ones(16)], atol=1e-6)
+
+
+def test_loud_and_quiet_frames_get_transforms_of_their_own():
+    rng = np.random.default_rng(0)
+    gmms, pdfs = DiagGmms.single(rng.normal(0, 2, (20, 3)), 1.0), np.arange(20)
+    loud = pdfs < 14
+    features = gmms.means + np.where(loud, 1, -3)[:, None]
+    energies = rng.normal(10 * loud, 1)
+    perfect = 3 * norm.logpdf(0)
+    for split in (True, False):
+        settings = AffineSettings("identity", 1, 1e-9, split)
+        fit = np.diag(adapted_scores(gmms, features, energies, pdfs, settings))
+        assert np.allclose(fit, perfect, atol=1e-3) == split
+
+
+@given(seed=seeds)
+def test_the_gradient_agrees_with_finite_differences(seed):
+    rng = np.random.default_rng(seed)
+    gmms, features = random_gmms(rng, 4), rng.normal(0, 2, (30, 2))
+    right, wrong = rng.integers(4, size=(2, 30))
+
+    def criterion(means):
+        terms = norm.logpdf(features[:, None], means, np.sqrt(gmms.variances)).sum(axis=2)
+        terms += np.log(gmms.weights)
+        each = [logsumexp(terms, axis=1, b=gmms.owners == p[:, None]) for p in (right, wrong)]
+        return (each[0] - each[1]).sum()
+
+    direction = 1e-5 * rng.normal(size=gmms.means.shape)
+    slope = (criterion(gmms.means + direction) - criterion(gmms.means - direction)) / 2
+    gradient = mean_gradient(gmms, features, right, wrong)
+    assert (gradient * direction).sum() == pytest.approx(slope, rel=1e-3, abs=1e-8)
+
+
+def test_cuts_fall_where_the_variance_changes():
+    variances = np.array([9, 8, 9, 2, 3, 2, 2, 3, 2, 2, 7, 8.0])
+    assert best_cuts(variances, np.ones(12)).tolist() == [0, 3, 10, 12]
+
+
+def test_mixtures_go_where_frames_are_many_and_spread_out():
+    counts, variances = np.array([100, 100, 5, 60.0]), np.array([1, 4, 900, 3.0])
+    moments = np.column_stack([counts, 0 * counts, counts * variances])
+    assert neediest(moments, 2, min_occupancy=10).tolist() == [1, 3]
