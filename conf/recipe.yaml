@@ -1,87 +1,173 @@
+# Every setting of the recipe. Leave this file as it is, and lay your own over it with
+# `./run.sh --config FILE`: see docs/configuration.md. "Ours" marks a choice that the paper at
+# hand leaves open. Beams, weights and penalties are in natural-log likelihood, unscaled.
+
+# Front-end files in Kaldi's form.
 features: {mfcc: conf/mfcc.conf, plp: conf/plp.conf, fbank: conf/fbank.conf}
-language: {lexicon: null, builtin_lexicon: conf/lexicon_en.txt, arpa: null, lengths: train, max_vocabulary: 1000}
-decode: {grammar: [arpa, loop], lm_weight: 14, word_penalty: 20, beam: 220, lattice_beam: 100, max_active: 5000}
+
+language:
+  lexicon: null  # A lexicon or a dict dir. null: DATA/dict, DATA/local/dict, or the built-in one.
+  builtin_lexicon: conf/lexicon_en.txt
+  arpa: null  # A unigram or a bigram. null: DATA/lm.arpa, if it is there.
+  lengths: train  # What the length grammar admits: a list, or the range seen in train.
+  max_vocabulary: 1000  # Of a larger lexicon, only the words of train are recognised.
+
+# The search. A system's own `decode` is laid over this.
+decode:
+  grammar: [arpa, loop]  # The first of these that stage 2 could make.
+  lm_weight: 14
+  word_penalty: 20
+  beam: 220
+  lattice_beam: 100
+  max_active: 5000
+
+# Each system is a directory of EXP and a row of the tables. `like: NAME` starts from an earlier
+# entry, and `source` is the system whose model training starts from.
 systems:
   mono:
     stage: 4
     method: monophones
-    frontend: &mfcc {features: mfcc, normalize: mean_variance, per: speaker, deltas: 2, delta_window: 2, subsample: 1}
+    frontend: &cepstra
+      features: mfcc
+      normalize: mean_variance  # Or mean, level (the gain alone) or none.
+      per: speaker  # Or utterance.
+      deltas: 2
+      delta_window: 2
+      subsample: 1  # Frames averaged into one.
     train:
       states: 3
       pause_states: 5
-      flat_start_iterations: 8
+      flat_start_iterations: 8  # Of Baum-Welch, on this many utterances:
       flat_start_utterances: 150
       beam: 200
       schedule: &schedule
         iterations: 16
         realign_every: 3
-        gaussians: auto
+        gaussians: auto  # A number, or auto: at_one_hour * hours ** power.
         auto_gaussians: {at_one_hour: 1200, power: 0.4}
-        mixtures: {min_occupancy: 20, variance_floor: 0.01, variance_smoothing: 20}
-    tune: &tune
+        mixtures:
+          min_occupancy: 20  # Frames for each Gaussian.
+          variance_floor: 0.01  # Of the variance of all frames.
+          variance_smoothing: 20  # Frames' worth of the average variance.
+    # The weights to choose among, on dev or else on the other speakers of the scored set.
+    tune: &phone_weights
       graph: [10, 14, 18]
       words: [-40, -20, 0, 20, 40, 60, 80, 100]
+
   tri:
     stage: 5
     method: triphones
     source: mono
-    frontend: *mfcc
-    train:
+    frontend: *cepstra
+    train: &tied
+      # At Suzuki's 27.5 hours, the automatic sizes come near his 500 states and 15,000 Gaussians.
       leaves: auto
-      auto_leaves_per_state: {at_one_hour: 3, power: 0.3}
+      auto_leaves_per_state: {at_one_hour: 3, power: 0.3}  # For each monophone state.
       min_leaf_occupancy: 100
       beam: 200
       schedule:
         <<: *schedule
         realign_every: 4
         auto_gaussians: {at_one_hour: 2200, power: 0.57}
-    tune: *tune
+    tune: *phone_weights
+
+  # Kao and Netsch, table 1.
   word:
     stage: 7
     method: whole_words
-    source: tri
+    source: tri  # It marks where the words lie, and nothing more.
+    # Ours: log mel spectra and their slopes, every 20 ms, projected to `dimensions`.
     frontend: {features: fbank, normalize: level, per: utterance, deltas: 1, delta_window: 2, subsample: 2}
-    train: {dimensions: 16, frames_per_distribution: 1.0, repeats: 3, pause_states: 16, by_gender: true, gender_smoothing: 10, iterations: 8, beam: 100}
-    decode: &wd {grammar: [arpa, length, loop], lm_weight: 4, word_penalty: 5, beam: 80, lattice_beam: 30}
-    tune: &wt
+    train:
+      dimensions: 16
+      frames_per_distribution: 1.0  # Of the word's mean duration.
+      repeats: 3  # States that share a distribution.
+      pause_states: 16  # Ours: silence, breath and noise, told apart by energy at the start.
+      by_gender: true
+      gender_smoothing: 10  # Ours: frames' worth of the mean of both genders.
+      iterations: 8
+      beam: 100
+    decode: &word_search
+      {grammar: [arpa, length, loop], lm_weight: 4, word_penalty: 5, beam: 80, lattice_beam: 30}
+    tune: &word_weights
       graph: [2, 4, 6]
       words: [-10, -5, 0, 5, 10, 15, 20, 25]
+
+  # Table 2.
   interdigit:
     stage: 7
-    decode: *wd
-    tune: *wt
     method: interdigit
     source: word
-    train: {partition: thirds, context_smoothing: 10, iterations: 3, beam: 100}
+    train:
+      partition: thirds  # Or variance.
+      context_smoothing: 10  # Ours: frames' worth of the whole-word mean.
+      iterations: 3
+      beam: 100
+    decode: *word_search
+    tune: *word_weights
+
+  # Table 3: log-spectral mean subtraction.
   word_cms: {like: word, stage: 8, frontend: {normalize: mean}}
   interdigit_cms: {like: interdigit, stage: 8, source: word_cms}
+
+  # Tables 4 and 5: a second pass with the means adapted to the utterance.
   interdigit_bias:
     like: interdigit
     stage: 8
     method: copy
     source: interdigit
     train: {beam: 100}
-    adapt: {matrix: identity, matrix_prior: 10, bias_prior: 5, split_by_energy: false}
+    adapt:
+      matrix: identity
+      matrix_prior: 10  # Ours, like the next: distributions' worth of no change.
+      bias_prior: 5
+      split_by_energy: false
   interdigit_diag: {like: interdigit_bias, adapt: {matrix: diagonal}}
   interdigit_full: {like: interdigit_bias, adapt: {matrix: full}}
   interdigit_diag_split: {like: interdigit_diag, adapt: {split_by_energy: true}}
+
+  # Tables 6 and 7: discriminant training. All these values are ours.
   interdigit_cms_grad:
     like: interdigit_cms
     method: discriminant
     source: interdigit_cms
-    train: &grad {iterations: 4, margin: 3, word_penalty: 10, shared_step: 1, own_step: 0.3, damping: 20, beam: 80}
-  interdigit_diag_grad: {like: interdigit_diag, method: discriminant, train: *grad}
+    train: &gradient
+      iterations: 4
+      margin: 3  # What a wrong word is given in each frame.
+      word_penalty: 10
+      shared_step: 1  # Taken together by all the contexts and genders of a distribution,
+      own_step: 0.3  # and by each alone.
+      damping: 20  # Frames added to the count that a step is divided by.
+      beam: 80
+  interdigit_diag_grad: {like: interdigit_diag, method: discriminant, train: *gradient}
+
+  # The paper's two next steps.
   interdigit_cms_variance: {like: interdigit_cms, train: {partition: variance}}
   interdigit_cms_mix:
     like: interdigit_cms
     method: needed_mixtures
     source: interdigit_cms
-    train: {growth: 0.1, rounds: 2, min_occupancy: 20, smoothing: 2, beam: 100}
+    train:
+      growth: 0.1  # New Gaussians for each distribution.
+      rounds: 2
+      min_occupancy: 20
+      smoothing: 2  # Frames' worth of the single mean.
+      beam: 100
+
 nbest: 20
+
+# Suzuki et al.'s statistical edge models.
 sem:
   source: tri
   frontend: {features: plp, normalize: none, per: utterance, deltas: 0, delta_window: 2, subsample: 1}
-  train: {utterances: 3000, stream_width: 2, components: [1, 2, 4, 8, 16], iterations: 8, mixtures: {min_occupancy: 20, variance_floor: 0.01, variance_smoothing: 5}}
+  train:
+    utterances: 3000  # At most. Edges grow with the square of an utterance's length.
+    stream_width: 2  # Ours: 13 coefficients in adjacent pairs give the paper's 12 streams.
+    components: [1, 2, 4, 8, 16]
+    iterations: 8
+    mixtures: {min_occupancy: 20, variance_floor: 0.01, variance_smoothing: 5}
+
+# Each row re-ranks its source's N-best lists, with weights chosen among those in `tune`.
 rescorings:
   tri_penalty:
     source: tri
