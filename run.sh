@@ -35,13 +35,25 @@ if stage 5 "Cross-word tied triphones: tri"; then
   each_fold decode.py --stage 5
 fi
 
+if stage 6 "LDA+MLLT, and speaker-adaptive training: lda, sat"; then
+  each_fold train.py --stage 6
+  each_fold decode.py --stage 6
+fi
+
 if stage 7 "Kao's whole-word and inter-digit models: word, interdigit"; then
   each_fold train.py --stage 7
   each_fold decode.py --stage 7
 fi
 
-if stage 9 "N-best lists from the lattices"; then
+if stage 8 "Kao's adaptation and discriminant training: interdigit_cms, interdigit_cms_grad, ..."; then
+  each_fold train.py --stage 8
+  each_fold decode.py --stage 8
+  each_fold profile_words.py
+fi
+
+if stage 9 "N-best lists from the lattices, and held-out models that make mistakes on train"; then
   each_fold make_nbest.py
+  each_fold hold_out.py
 fi
 
 if stage 10 "Suzuki's statistical edge models: sem"; then
@@ -50,6 +62,20 @@ fi
 
 if stage 11 "Rescoring by invariant structure: tri_structure"; then
   each_fold rescore.py
+fi
+
+if stage 12 "Markov's likelihood transformations: mono_bw"; then
+  each_fold train.py --stage 12
+  each_fold decode.py --stage 12
+  each_fold transform_likelihoods.py
+fi
+
+if stage 13 "Feng's word verification: verifier"; then
+  each_fold verify_words.py
+fi
+
+if stage 14 "Isolated words by structure alone"; then
+  once isolated_words.py
 fi
 
 if pooling; then

@@ -34,7 +34,7 @@ systems:
       deltas: 2
       delta_window: 2
       subsample: 1  # Frames averaged into one.
-    train:
+    train: &flat_start
       states: 3
       pause_states: 5
       flat_start_iterations: 8  # Of Baum-Welch, on this many utterances:
@@ -45,7 +45,7 @@ systems:
         realign_every: 3
         gaussians: auto  # A number, or auto: at_one_hour * hours ** power.
         auto_gaussians: {at_one_hour: 1200, power: 0.4}
-        mixtures:
+        mixtures: &mixtures
           min_occupancy: 20  # Frames for each Gaussian.
           variance_floor: 0.01  # Of the variance of all frames.
           variance_smoothing: 20  # Frames' worth of the average variance.
@@ -69,6 +69,29 @@ systems:
         <<: *schedule
         realign_every: 4
         auto_gaussians: {at_one_hour: 2200, power: 0.57}
+    tune: *phone_weights
+
+  lda:
+    stage: 6
+    method: lda_mllt
+    source: tri
+    frontend: {<<: *cepstra, deltas: 0, splice: 3}  # Frames on either side.
+    train: {<<: *tied, dimensions: 40}
+    tune: *phone_weights
+
+  sat:
+    stage: 6
+    method: sat
+    source: lda
+    train:
+      <<: *tied
+      fmllr: &fmllr
+        per: speaker  # Or utterance.
+        prior_frames: 200  # Frames' worth of no change.
+        pause_weight: 0
+        passes: 2
+      settling_iterations: 2  # After each new estimate of the transforms.
+    fmllr: *fmllr  # In decoding.
     tune: *phone_weights
 
   # Kao and Netsch, table 1.
@@ -154,7 +177,22 @@ systems:
       smoothing: 2  # Frames' worth of the single mean.
       beam: 100
 
+  # Markov and Nakamura's models. Any system can also set `score: all`, `cohort` or `wmr`.
+  mono_bw:
+    stage: 12
+    method: baum_welch
+    source: mono
+    train: {components: 8, iterations: 6, mixtures: *mixtures, beam: 200}
+    tune: *phone_weights
+
 nbest: 20
+nbest_of: [mono, tri, word, interdigit]  # Besides the systems that a later stage needs lists of.
+
+# Copies of a system for its training speakers, each trained on the other parts.
+held_out:
+  parts: 3
+  utterances: 10000  # At most.
+  schedule: {<<: *schedule, iterations: 8}
 
 # Suzuki et al.'s statistical edge models.
 sem:
@@ -176,3 +214,49 @@ rescorings:
     source: tri
     tune: {words: [-80, -60, -40, -20, 0, 20, 40, 60, 80, 100], sem4: [0, 1, 2, 3, 4, 6]}
   tri_oracle: {source: tri, tune: oracle}
+
+# Markov and Nakamura's likelihood transformations. The values are ours.
+markov:
+  source: mono_bw
+  reference: tri  # Its forced alignments mark the phones and words.
+  transformations:
+    cohort_size: 15
+    first_weight: states  # WMR's weight for the best state: a number, or the number of states.
+    last_weight: 1
+  scales: {likelihood: 1, all: 1.2, cohort: 1, wmr: 2.5}  # Divisors that let one grid serve all.
+  beam: 80
+  tune:
+    recognition: {words: [10, 20, 30, 45]}
+    bigram: {graph: [6, 10, 15, 22]}
+
+# Feng and Du's word verification. The values are ours.
+verifier:
+  source: tri  # The recogniser whose words are verified.
+  targets: mono  # The target models start as copies of these.
+  train:
+    utterances: 1500  # Of train, at most. Each also gives a noisy copy.
+    oov_utterances: 150  # Of DATA/oov_train, at most.
+    nbest: 5  # Hypotheses of each that give impostors.
+    mle: {states: 3, components: 8, iterations: 5, mixtures: *mixtures}
+    mve:
+      iterations: 8
+      alpha: 0.7  # Equation 5.
+      beta: 0
+      step: 10
+      damping: 20  # Segments added to the count that a step is divided by.
+    threshold_beta: 3  # Equation 8.
+
+# Suzuki et al., section 2.2: isolated words, on DATA/isolated. All these values are ours.
+isolated:
+  takes: 20  # Of each word by each speaker, at most.
+  warps: [0.7, 0.85, 1, 1.15, 1.3]  # What every frequency of the test speech is multiplied by.
+  structure:
+    states: 8
+    iterations: 3
+    prior_frames: 3
+    stream_width: 2
+    silence_below: 7  # Frames at either end this far below the top log energy are dropped.
+    shrinkage: 0.3
+  hmm:
+    frontend: {<<: *cepstra, normalize: mean, per: utterance}
+    train: {<<: *flat_start, schedule: {<<: *schedule, iterations: 10}}

@@ -1,36 +1,38 @@
 #!/usr/bin/env python3
-"""Gather every up-to-date result into tables, and print the word errors.
+"""Gather every up-to-date result into tables and figures, and print the word errors.
 
-Reads EXP/SYSTEM/decode_SET, or with --folds those of each fold. Writes EXP/results.json, and
-EXP/RESULTS.md, which is drawn from it.
+Reads the results in EXP, or with --folds those of each fold. Writes EXP/results.json, and
+EXP/RESULTS.md with figures/.
 """
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from digitasr.errors import UserError
 from digitasr.formats.stored import write_json
-from digitasr.formats.text import write_lines
+from digitasr.formats.text import write_bytes, write_lines
 from digitasr.recipe.command import open_experiment, run, step_parser
 from digitasr.recipe.product import Product
 from digitasr.recipe.results import Results
-from digitasr.report import markdown
+from digitasr.report.document import Block, Heading, Picture
+from digitasr.report.markdown import picture_path, to_markdown
 from digitasr.report.records import Record, rate_record
-from papers import kao, suzuki
+from digitasr.report.tables import distinct, pivot, select
+from papers import feng, kao, markov, suzuki
 
 log = logging.getLogger(__name__)
 
-PAPERS = (kao, suzuki)
+PAPERS = (kao, suzuki, markov, feng)
 
 
 def wer_records(results: Results) -> Iterator[Record]:
-    """Every system but the oracles, which see the answers."""
-    rescorings = results.folds[0].config.rescorings
+    rescorings = results.whole.config.rescorings
     for system in results.systems:
-        for name in results.sets:
-            is_oracle = system in rescorings and rescorings[system].tune == "oracle"
-            if not is_oracle and (scored := results.scored(system, name)):
-                yield from (rate_record("wer", system, name, m, scored) for m in ("wer", "ser"))
+        if system not in rescorings or rescorings[system].headline:
+            for name in results.sets:
+                if scored := results.scored(system, name):
+                    yield from (rate_record("wer", system, name, m, scored) for m in ("wer", "ser"))
 
 
 def warnings(results: Results) -> Iterator[str]:
@@ -45,17 +47,39 @@ def warnings(results: Results) -> Iterator[str]:
                 break
 
 
-def method(results: Results) -> str:
-    config, data = results.folds[0].config, results.folds[0].data
-    tuned = "on `dev`" if data.tuning_set("") == "dev" else "on the other speakers of the same set"
-    pipelines = {name: results.folds[0].pipeline(name) for name in config.systems}
-    per_speaker = [f"`{name}`" for name, each in pipelines.items() if each.per == "speaker"]
-    return (
+def summary(results: Results, records: Sequence[Record]) -> Iterator[Block]:
+    data, first = results.whole.data, results.folds[0]
+    fold = data.find("fold")
+    part = f", fold {fold.read_text().strip()}" if fold else ""
+    part = f", {len(results.folds)} folds pooled" if len(results.folds) > 1 else part
+    yield Heading(f"Results on {data.directory.resolve().name}{part}", level=1)
+    yield from (f"Warning: {warning}" for warning in warnings(results))
+    yield Heading("Word error rate")
+    yield pivot(select(records, table="wer", measure="wer"))
+
+    has_dev = first.data.tuning_set("") == "dev"
+    tuned = "on `dev`" if has_dev else "on the other speakers of the same set and fold"
+    systems = [name for name in distinct(records, "system") if name in first.config.systems]
+    per_speaker = [f"`{name}`" for name in systems if first.pipeline(name).per == "speaker"]
+    yield (
         "Figures are in percent, with (counts) and [95% intervals from resampling speakers]. "
-        f"Each speaker's weights were chosen {tuned}{', within the fold' * (len(results.folds) > 1)}. "
-        f"Features are normalised per speaker in {', '.join(per_speaker) or 'no system'} and "
-        "their rescorings. All else adapts per utterance. The papers' figures come from other data."
+        f"Each speaker's weights were chosen {tuned}. Adaptation is per speaker in "
+        f"{', '.join(per_speaker) or 'no system'} and their rescorings, and elsewhere per "
+        "utterance. The papers' figures come from other data."
     )
+
+
+def details(results: Results, records: Sequence[Record]) -> Iterator[Block]:
+    yield Heading("String error rate")
+    yield pivot(select(records, table="wer", measure="ser"))
+    for paper in PAPERS:
+        yield from paper.sections(results, records)
+
+
+def as_synthetic(block: Block) -> Block:
+    if isinstance(block, Heading):
+        return replace(block, text=f"{block.text} (synthetic speech)")
+    return block
 
 
 def main() -> None:
@@ -63,38 +87,25 @@ def main() -> None:
     parser.add_argument("--folds", nargs="+", default=[], help="folders of both DATA and EXP")
     arguments = parser.parse_args()
     experiment = open_experiment(arguments)
-    results, data = Results.of(experiment, arguments.folds), experiment.data
+    results = Results.of(experiment, arguments.folds)
     if not results.sets:
         log.warning("no dev or test* has transcripts, so there is nothing to score")
     records = [*wer_records(results), *(r for paper in PAPERS for r in paper.records(results))]
     if results.sets and results.systems and not records:
-        raise UserError(
-            f"there is no result yet: {results.fault(results.systems[0], results.sets[0])}"
-        )
-    if data.synthetic:
-        records = [record | {"synthetic": True} for record in records]
+        fault = results.fault(results.systems[0], results.sets[0])
+        raise UserError(f"there is no result yet: {fault}")
 
-    label = " (synthetic speech)" if data.synthetic else ""
-    fold = data.find("fold")
-    part = f", fold {fold.read_text().strip()}" if fold else ""
-    part = f", {len(arguments.folds)} folds pooled" if arguments.folds else part
-    head = [
-        f"# Results on {data.directory.resolve().name}{part}{label}",
-        *(f"**Warning:** {warning}" for warning in warnings(results)),
-        "## Word error rate",
-        markdown.by_system_and_set(records, table="wer", measure="wer"),
-        method(results),
-    ]
-    rest = [
-        "## String error rate",
-        markdown.by_system_and_set(records, table="wer", measure="ser"),
-        *(section for paper in PAPERS for section in paper.sections(records)),
-    ]
-    head, rest = ([p + label * p.startswith("## ") for p in each] for each in (head, rest))
+    head, rest = list(summary(results, records)), list(details(results, records))
+    if experiment.data.synthetic:
+        records = [record | {"synthetic": True} for record in records]
+        head, rest = list(map(as_synthetic, head)), list(map(as_synthetic, rest))
     with Product(experiment.exp, "tables", 16).making() as directory:
         write_json(directory / "results.json", records)
-        write_lines(directory / "RESULTS.md", ["\n\n".join(head + rest)])
-    print("", *head, f"All the tables are in {experiment.exp / 'RESULTS.md'}.", sep="\n\n")
+        write_lines(directory / "RESULTS.md", [to_markdown(head + rest)])
+        for block in rest:
+            if isinstance(block, Picture):
+                write_bytes(directory / picture_path(block), block.png)
+    print(f"\n{to_markdown(head)}\n\nAll the tables are in {experiment.exp / 'RESULTS.md'}.")
 
 
 if __name__ == "__main__":

@@ -104,6 +104,10 @@ each_fold() {
   done
 }
 
+once() {
+  "$@" ${config:+--config "$config"} ${nj:+--nj "$nj"} -- "$data" "$exp"
+}
+
 all_folds() {
   "$@" ${config:+--config "$config"} ${folds[0]:+--folds "${folds[@]}"} -- "$data" "$exp"
 }

@@ -38,7 +38,7 @@ def decode(experiment: Experiment, system: str) -> None:
         if (result := experiment.result(system, name)).needs_making():
             selection = select_tuned(experiment, name, grid, candidates)
             write_result(experiment, result, name, selection, system)
-        announce(result.directory, experiment.data.synthetic)
+        announce(experiment, result.directory)
 
 
 def candidates_of(

@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
 """Draw N-best lists from the lattices, and print how good the best choice would be.
 
-Reads EXP/SYSTEM/decode_SET/lat.*.gz, for the systems that get rescored and any other that has
-been decoded. Writes nbest/ beside them: text, *.score, word_times, phone_times, state_times
+Reads EXP/SYSTEM/decode_SET/lat.*.gz, for the systems that get rescored or verified, and those
+in `nbest_of`. Writes nbest/ beside them: text, *.score, word_times, phone_times, state_times
 and ali.gz.
 """
 
@@ -12,7 +12,7 @@ from digitasr.models.acoustic import AcousticModel
 from digitasr.recipe.command import open_experiment, run, step_parser
 from digitasr.recipe.experiment import Experiment
 from digitasr.recipe.hypotheses import lattices_in, write_nbest
-from digitasr.recipe.selection import references, speakers
+from digitasr.recipe.selection import references, report, speakers
 from digitasr.search.nbest import nbest, oracle
 
 
@@ -32,16 +32,15 @@ def make_nbest(experiment: Experiment, system: str, name: str) -> None:
     line = f"{product.directory}: {sum(map(len, lists.values())) / len(lists):.1f} hypotheses each"
     if truth:
         line += f", lattice oracle {summary(Scored(truth, closest, speakers(experiment, name)))[0]}"
-    print(line + (" (synthetic speech)" if experiment.data.synthetic else ""), flush=True)
+    report(experiment, line)
 
 
 def main() -> None:
     experiment = open_experiment(step_parser(__doc__).parse_args())
     needed = {rescoring.source for rescoring in experiment.config.rescorings.values()}
-    for system in experiment.config.systems:
+    for system in sorted({*needed, experiment.config.verifier.source, *experiment.config.nbest_of}):
         for name in experiment.data.decoded:
-            if system in needed or not experiment.lattices(system, name).fault():
-                make_nbest(experiment, system, name)
+            make_nbest(experiment, system, name)
 
 
 if __name__ == "__main__":

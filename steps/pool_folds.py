@@ -35,7 +35,7 @@ def main() -> None:
                     directory / "ctm", (w for p in parts for w in read_ctm(p.directory / "ctm"))
                 )
                 write_scoring(directory, scored, home)
-            announce(home, experiment.data.synthetic)
+            announce(experiment, home)
 
 
 if __name__ == "__main__":

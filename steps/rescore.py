@@ -39,7 +39,7 @@ def main() -> None:
                     grid = Grid(entry.tune, dict.fromkeys(entry.tune, 0.0) | first_pass)
                     selection = select_tuned(experiment, name, grid, partial(lists, entry.source))
                 write_result(experiment, result, name, selection, entry.source)
-            announce(result.directory, data.synthetic)
+            announce(experiment, result.directory)
 
 
 if __name__ == "__main__":

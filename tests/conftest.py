@@ -1,8 +1,11 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from recipe import Recipe, write_tiny_corpus
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -24,3 +27,25 @@ def corpora():
 @pytest.fixture(scope="session")
 def reference():
     return folder_from("DIGITASR_REFERENCE", "files written by Kaldi (see docs/testing.md)")
+
+
+@pytest.fixture
+def recipe(tmp_path):
+    return Recipe(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def tiny_run(tmp_path_factory):
+    """The folder of a whole run on the tiny corpus, which is in `data`, with its `exp`."""
+    recipe = Recipe(tmp_path_factory.mktemp("tiny"))
+    write_tiny_corpus(recipe.folder / "data")
+    recipe.run("--data", "data", "--exp", "exp", "--nj", 2)
+    return recipe.folder
+
+
+@pytest.fixture
+def tiny(recipe, tiny_run):
+    """A recipe with a copy of that run, to change and run again."""
+    for name in ("data", "exp"):
+        shutil.copytree(tiny_run / name, recipe.folder / name)
+    return recipe

@@ -103,7 +103,7 @@ def test_best_path_nbest_and_oracle_equal_exhaustive_search(kind, grammar, seed)
 @every_case
 def test_forward_backward_sums_every_path(kind, grammar):
     case = Case(kind, grammar, 1)
-    total, occupancy = forward_backward(case.graph, case.scores)
+    total, occupancy, _ = forward_backward(case.graph, case.scores)
     costs = np.array(list(case.truth(np.logaddexp).values()))
     assert total == pytest.approx(np.logaddexp.reduce(-costs))
     assert occupancy.sum(axis=1) == pytest.approx(1)
@@ -155,7 +155,7 @@ def test_likelihoods_equal_hmmlearns(seed):
     ours_alone = (frames - 1) * math.log(1 - leave) + math.log(leave) - math.log(2)
 
     graph = compile_graph(transcript_grammar([]), model, Weights())
-    total, occupancy = forward_backward(graph, gmms.scores(features))
+    total, occupancy, _ = forward_backward(graph, gmms.scores(features))
     assert total - ours_alone == pytest.approx(peer.score(features), abs=1e-3)
     assert occupancy == pytest.approx(peer.predict_proba(features), abs=1e-4)
     path = align(model, compile_network(transcript_grammar([]), model.contexts), features, 1e3)

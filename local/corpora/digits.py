@@ -27,7 +27,7 @@ FOLDS = 5
 
 
 def write_digits(dl_dir: Path, store: WavStore) -> None:
-    """Write fold0 to fold4, each with train, test, test_noisy and test_fsdd."""
+    """Write fold0 to fold4, each with train, test*, oov_train and oov_test; and isolated."""
     an4 = [u for u in read_an4(dl_dir / AN4.folder) if is_digit_string(u.words)]
     babble = make_babble(read_an4(dl_dir / AN4.folder, ("test",)))
     sets: dict[tuple[int, str], list[Utterance]] = defaultdict(list)
@@ -42,16 +42,44 @@ def write_digits(dl_dir: Path, store: WavStore) -> None:
             start = crc32(utterance.id.encode()) % (len(babble) - len(samples))
             noisy = over_the_telephone(samples, babble[start : start + len(samples)], snr=10)
             sets[own, "test_noisy"].append(store.add("noisy", utterance, noisy))
-    for number, utterance, samples in splice_strings(read_fsdd(dl_dir / FSDD.folder)):
+    for (fold, name), utterances in outside_vocabulary(dl_dir / AN4.folder, an4).items():
+        sets[fold, name] = utterances
+    isolated = read_fsdd(dl_dir / FSDD.folder)
+    write_data_dir(store.directory / "isolated", isolated)
+    for number, utterance, samples in splice_strings(isolated):
         sets[number % FOLDS, "test_fsdd"].append(store.add("fsdd", utterance, samples))
     for (fold, name), utterances in sets.items():
         write_data_dir(store.directory / f"fold{fold}" / name, utterances)
 
 
+def outside_vocabulary(
+    root: Path, an4: Sequence[Utterance]
+) -> dict[tuple[int, str], list[Utterance]]:
+    """AN4's utterances with no digit word, by the folds of their speakers. Those that the test
+    babble is made of are trained on in no fold."""
+    folds = {speaker: n % FOLDS for n, speaker in enumerate(sorted({u.speaker for u in an4}))}
+    babblers = babbling_speakers(read_an4(root, ("test",)))
+    sets = defaultdict(list)
+    for utterance in read_an4(root):
+        if utterance.speaker in folds and not any(
+            is_digit_string((w,)) for w in utterance.words or ()
+        ):
+            for fold in range(FOLDS):
+                if fold == folds[utterance.speaker]:
+                    sets[fold, "oov_test"].append(utterance)
+                elif utterance.speaker not in babblers:
+                    sets[fold, "oov_train"].append(utterance)
+    return sets
+
+
+def babbling_speakers(utterances: Sequence[Utterance]) -> list[str]:
+    return sorted({utterance.speaker for utterance in utterances})[:6]
+
+
 def make_babble(utterances: Sequence[Utterance]) -> np.ndarray:
     """A minute of the first six speakers at once, saying anything but digit strings."""
     babble = np.zeros(60 * RATE)
-    for speaker in sorted({utterance.speaker for utterance in utterances})[:6]:
+    for speaker in babbling_speakers(utterances):
         own = [u for u in utterances if u.speaker == speaker and not is_digit_string(u.words)]
         speech = np.concatenate([utterance.samples(RATE) for utterance in own])
         babble += np.resize(speech / np.sqrt(np.mean(speech**2)), len(babble))

@@ -1,34 +1,95 @@
-"""Suzuki et al. (Interspeech 2011): N-best lists re-ranked by invariant structure."""
+"""Suzuki et al. (Interspeech 2011): N-best lists re-ranked by structure, and isolated words."""
 
 from collections.abc import Iterator, Sequence
 
+from digitasr.formats.text import read_table
+from digitasr.formats.trials import read_trials
 from digitasr.recipe.results import Results
-from digitasr.report import markdown
-from digitasr.report.records import Record, gain_record, rate_record
+from digitasr.report import plots
+from digitasr.report.document import Block, Heading, Picture
+from digitasr.report.records import Record, gain_record, rate_record, share_record
+from digitasr.report.tables import distinct, find, gains, pivot, select
 
-TABLE = "suzuki_rerank"
+RERANK, SUBSET, ISOLATED = "suzuki_rerank", "suzuki_rerank_subset", "suzuki_isolated"
 
 
 def records(results: Results) -> Iterator[Record]:
-    rescorings = results.folds[0].config.rescorings
+    rescorings = results.whole.config.rescorings
     for source in dict.fromkeys(entry.source for entry in rescorings.values()):
         rows = [row for row, entry in rescorings.items() if entry.source == source]
         control = f"{source}_penalty"
         for name in results.sets:
             done = {row: scored for row in rows if (scored := results.scored(row, name))}
-            if done and (baseline := results.scored(source, name)):
-                yield rate_record(TABLE, source, name, "wer", baseline)
+            if not (done and (baseline := results.scored(source, name))):
+                continue
+            contested = _contested(results, source, name)
+            for row, scored in ({source: baseline} | done).items():
+                yield rate_record(RERANK, row, name, "wer", scored)
+                if contested:
+                    yield rate_record(SUBSET, row, name, "wer", scored.only(contested))
             for row, scored in done.items():
-                yield rate_record(TABLE, row, name, "wer", scored)
                 if control in done and row != control and rescorings[row].tune != "oracle":
-                    yield gain_record(TABLE, row, name, control, done[control], scored)
+                    yield gain_record(RERANK, row, name, control, done[control], scored)
+    yield from _isolated_records(results)
 
 
-def sections(records: Sequence[Record]) -> Iterator[str]:
-    if markdown.find(records, table=TABLE):
-        yield "## Suzuki et al.: re-ranking by invariant structure"
-        yield markdown.by_system_and_set(records, table=TABLE, measure="wer")
-        yield "The paper, on its own data: baseline 1.38, 4 components 1.17, oracle 0.87."
-    if markdown.find(records, table=TABLE, measure="gain"):
+def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
+    if reranked := select(records, table=RERANK, measure="wer"):
+        yield Heading("Suzuki et al.: re-ranking by invariant structure")
+        yield pivot(reranked)
+        yield (
+            "A row `_semN` is the paper's score, with N components. The paper, on its own data: "
+            "baseline 1.38, 4 components 1.17, oracle 0.87."
+        )
+        yield from _figure_7(results, reranked)
+    if subset := select(records, table=SUBSET):
+        yield "The paper's subset, the utterances with two or more hypotheses:"
+        yield pivot(subset)
+    if find(records, table=RERANK, measure="gain"):
         yield "Word errors cut, against re-ranking by penalties alone:"
-        yield markdown.gains(records, TABLE)
+        yield gains(select(records, table=RERANK))
+    if isolated := select(records, table=ISOLATED, measure="wer"):
+        yield Heading("Suzuki et al.: isolated words, by structure alone and by HMMs")
+        yield pivot(isolated, ["warp"], "system")
+        (axes,) = plots.panels([""], scale=1.2)
+        for system in distinct(isolated, "system"):
+            own = select(isolated, system=system)
+            plots.curve(axes, [record["warp"] for record in own], own, system)
+        axes.set_ylim(bottom=0)
+        caption = "Each speaker is left out in turn. Training is on the speech as recorded, warp 1."
+        yield plots.picture(ISOLATED, caption, [axes], "frequency warp", "word error, %")
+
+
+def _contested(results: Results, system: str, name: str) -> set[str]:
+    """The utterances that have a second hypothesis."""
+    tables = (fold.nbest(system, name).directory / "text" for fold in results.folds)
+    return {key[:-2] for path in tables for key in read_table(path) if key.endswith("-2")}
+
+
+def _isolated_records(results: Results) -> Iterator[Record]:
+    if results.whole.data.find("isolated") and not results.whole.isolated.fault():
+        for (_, system, name), trials in read_trials(results.whole.isolated.directory).items():
+            for measure, counted in (("wer", trials["wrong"]), ("accuracy", ~trials["wrong"])):
+                found = share_record(ISOLATED, system, name, measure, trials["speaker"], counted)
+                yield found | {"warp": float(trials["warp"][0])}
+
+
+def _figure_7(results: Results, records: Sequence[Record]) -> Iterator[Picture]:
+    sem = results.whole.config.sem
+    sizes = [n for n in sem.train.components if find(records, system=f"{sem.source}_sem{n}")]
+    if not sizes:
+        return
+    sets = distinct(records, "set")
+    every = plots.panels(sets)
+    levels = {"": "baseline", "_penalty": "penalty alone", "_structure": "best form"}
+    for axes, name in zip(every, sets, strict=True):
+        values = {
+            r["system"].removeprefix(sem.source): r["value"] for r in select(records, set=name)
+        }
+        axes.bar(list(map(str, sizes)), [values.get(f"_sem{n}", 0) for n in sizes], color="#b9cfe6")
+        for n, (row, label) in enumerate((levels | {"_oracle": "oracle"}).items()):
+            if row in values:
+                style = ("-", "--", "-.", ":")[n]
+                axes.axhline(values[row], color=f"C{n}", linestyle=style, label=label)
+    caption = "Figure 7. The bars are the paper's score."
+    yield plots.picture(RERANK, caption, every, "components of each edge model", "word error, %")

@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 SHARD_SIZE = 32
@@ -38,6 +39,13 @@ class Workers:
         results = map(function, items) if self.jobs == 1 else self._threaded(function, items)
         return self.watch(results, len(items), task) if task else results
 
+    def each(
+        self, function: Callable[[Item], Result], items: Sequence[Item], task: str = ""
+    ) -> Iterator[Result]:
+        """The same, for items so small that they are best handed out by the shard."""
+        for results in self.map(partial(_map_shard, function), shards(items), task):
+            yield from results
+
     def iterations(self, count: int, task: str) -> Iterable[int]:
         return self.watch(range(count), count, task)
 
@@ -56,3 +64,7 @@ class Workers:
                 yield pending.popleft().result()
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def _map_shard(function: Callable[[Item], Result], shard: Sequence[Item]) -> list[Result]:
+    return [function(item) for item in shard]

@@ -6,6 +6,8 @@ align-text, and then wer_details would differ from Kaldi's.
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from digitasr.evaluation.errors import Counts
 
 Pair = tuple[str | None, str | None]  # A reference word and its hypothesis. None is no word.
@@ -32,6 +34,12 @@ def align_words(reference: Sequence[str], hypothesis: Sequence[str]) -> list[Pai
             n -= 1
             pairs.append((None, hypothesis[n]))
     return pairs[::-1]
+
+
+def correct_words(reference: Sequence[str], hypothesis: Sequence[str]) -> np.ndarray:
+    """Whether each word of the hypothesis is right."""
+    pairs = align_words(reference, hypothesis)
+    return np.array([said == heard for said, heard in pairs if heard is not None], bool)
 
 
 def operation(pair: Pair) -> str:

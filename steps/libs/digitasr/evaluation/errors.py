@@ -1,7 +1,7 @@
 """Word errors, counted as Kaldi's compute-wer counts them."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -68,6 +68,18 @@ class Scored:
     @cached_property
     def total(self) -> Counts:
         return Counts.total(self.by_speaker.values())
+
+    @staticmethod
+    def together(parts: Mapping[str, "Scored"]) -> "Scored":
+        """Several sets as one. They may use the same ids, and a speaker stays one speaker."""
+        return Scored(
+            {f"{n} {k}": v for n, part in parts.items() for k, v in part.references.items()},
+            {f"{n} {k}": v for n, part in parts.items() for k, v in part.hypotheses.items()},
+            {f"{n} {k}": v for n, part in parts.items() for k, v in part.speakers.items()},
+        )
+
+    def only(self, keys: Container[str]) -> "Scored":
+        return replace(self, references={k: v for k, v in self.references.items() if k in keys})
 
     def column(self, name: str) -> np.ndarray:
         """One field of the counts, speaker by speaker."""

@@ -3,18 +3,27 @@
 Arguments hold one count for each speaker. One speaker alone gives no interval.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 RESAMPLES = 2000
 Interval = tuple[float, float]
 
 
+@lru_cache(maxsize=4)
+def resampled_weights(speakers: int) -> np.ndarray:
+    """How often each speaker is drawn: (resamples, speakers)."""
+    chances = np.full(speakers, 1 / speakers)
+    return np.random.default_rng(0).multinomial(speakers, chances, RESAMPLES).astype(float)
+
+
 def rate_interval(errors: np.ndarray, totals: np.ndarray) -> Interval | None:
     """Of an error rate, in percent."""
     if len(errors) < 2:
         return None
-    draws = np.random.default_rng(0).integers(len(errors), size=(RESAMPLES, len(errors)))
-    rates = 100 * errors[draws].sum(axis=1) / np.maximum(totals[draws].sum(axis=1), 1)
+    weights = resampled_weights(len(errors))
+    rates = 100 * (weights @ errors) / np.maximum(weights @ totals, 1)
     low, high = np.quantile(rates, [0.025, 0.975])
     return float(low), float(high)
 

@@ -13,8 +13,9 @@ from digitasr.errors import UserError
 from digitasr.formats.text import read_text, write_bytes
 
 
-def write_json(path: Path, content: object) -> None:
-    write_bytes(path, (json.dumps(content, indent=1, ensure_ascii=False) + "\n").encode())
+def write_json(path: Path, content: object, compact: bool = False) -> None:
+    text = json.dumps(content, indent=None if compact else 1, ensure_ascii=False)
+    write_bytes(path, f"{text}\n".encode())
 
 
 def read_json(path: Path) -> Any:
@@ -31,8 +32,8 @@ class StoredFormat:
     name: str
     version: int
 
-    def write(self, path: Path, fields: Mapping[str, Any]) -> None:
-        write_json(path, {"format": self.name, "version": self.version, **fields})
+    def write(self, path: Path, fields: Mapping[str, Any], compact: bool = False) -> None:
+        write_json(path, {"format": self.name, "version": self.version, **fields}, compact)
 
     def read(self, path: Path) -> dict[str, Any]:
         fields = read_json(path)
@@ -47,6 +48,7 @@ class StoredFormat:
 
 
 def write_arrays(path: Path, arrays: Mapping[str, np.ndarray]) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
     np.savez(path, allow_pickle=False, **arrays)
 
 

@@ -1,14 +1,31 @@
 """Log mel spectra, MFCC and PLP (Hermansky 1990), equal to Kaldi's."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from digitasr.frontend.options import FeatureOptions
-from digitasr.frontend.spectrum import band_centres, mel_energies
+from digitasr.frontend.spectrum import EPSILON, band_centres, mel_filters, power_spectra
 
 
 def compute_features(samples: np.ndarray, options: FeatureOptions) -> np.ndarray:
     """(samples,) on the 16-bit scale to (frames, coefficients)."""
-    bands, log_energy = mel_energies(samples, options)
+    return compute_warped(samples, options, [1.0])[0]
+
+
+def compute_warped(
+    samples: np.ndarray, options: FeatureOptions, warps: Sequence[float]
+) -> list[np.ndarray]:
+    """The features under each of some frequency warps."""
+    blocks = [
+        [_from_bands(spectra @ mel_filters(options, warp), energy, options) for warp in warps]
+        for spectra, energy in power_spectra(samples, options)
+    ]
+    return [np.concatenate(parts) for parts in zip(*blocks, strict=True)]
+
+
+def _from_bands(bands: np.ndarray, log_energy: np.ndarray, options: FeatureOptions) -> np.ndarray:
+    bands = np.maximum(bands, EPSILON)
     if options.kind == "fbank":
         features = np.log(bands)
         if options.use_energy:

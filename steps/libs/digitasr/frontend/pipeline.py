@@ -1,12 +1,14 @@
-"""From stored features to a model's input: normalisation, deltas, frame rate, projection."""
+"""From stored features to a model's input: normalisation, deltas, splicing, projection."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
 from functools import cache
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from digitasr.formats.settings import Count, Natural
+from digitasr.frontend.features import compute_features
 from digitasr.frontend.options import FeatureKind, FeatureOptions
 from digitasr.kernel import vector_kernel
 
@@ -19,6 +21,7 @@ class PipelineSettings:
     deltas: Natural
     delta_window: Count
     subsample: Count
+    splice: Natural = 0
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,24 @@ class FrontEnd:
     @property
     def frame_seconds(self) -> float:
         return self.options.window_shift * self.settings.subsample / self.options.rate
+
+    def to_fields(self) -> dict[str, Any]:
+        return {"features": asdict(self.options), "pipeline": asdict(self.settings)}
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        return {} if self.projection is None else {"projection": self.projection}
+
+    @staticmethod
+    def restore(fields: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> "FrontEnd":
+        options, settings = (
+            FeatureOptions(**fields["features"]),
+            PipelineSettings(**fields["pipeline"]),
+        )
+        return FrontEnd(options, settings, arrays.get("projection"))
+
+    def of_samples(self, samples: np.ndarray) -> np.ndarray:
+        """The model's input for a waveform that stands alone."""
+        return self.apply(compute_features(samples, self.options))
 
     def apply(self, features: np.ndarray, speaker_stats: np.ndarray | None = None) -> np.ndarray:
         """(frames, coefficients) to the model's (frames, dimensions).
@@ -44,8 +65,10 @@ class FrontEnd:
                 speaker_stats = cmvn_stats(features)
             features = apply_cmvn(features, speaker_stats, settings.normalize == "mean_variance")
         features = self._subsampled(add_deltas(features, settings.deltas, settings.delta_window))
+        if settings.splice:
+            features = _filter_in_time(features, np.eye(2 * settings.splice + 1, dtype=np.float32))
         if self.projection is not None:
-            features = features @ self.projection[:, :-1].T + self.projection[:, -1]
+            features = transformed(features, self.projection)
         return np.ascontiguousarray(features, np.float32)
 
     def energies(self, features: np.ndarray) -> np.ndarray:
@@ -60,6 +83,12 @@ class FrontEnd:
             return features
         count = len(features) // group
         return features[: count * group].reshape(count, group, features.shape[1]).mean(axis=1)
+
+
+def transformed(features: np.ndarray, transform: np.ndarray) -> np.ndarray:
+    """Under an affine map [A, b]."""
+    transform = transform.astype(np.float32)
+    return features @ transform[:, :-1].T + transform[:, -1]
 
 
 def cmvn_stats(features: np.ndarray) -> np.ndarray:

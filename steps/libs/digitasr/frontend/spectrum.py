@@ -1,5 +1,6 @@
 """From samples to the energies of mel bands, frame by frame, as Kaldi computes them."""
 
+from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
@@ -7,20 +8,36 @@ import numpy as np
 from digitasr.frontend.options import FeatureOptions
 
 EPSILON = float(np.finfo(np.float32).eps)  # Kaldi's floor under every logarithm.
+_KNEE = 0.85  # The part of the spectrum that a warp stretches evenly.
 _BLOCK = 2048  # Frames analysed at once, so that a long recording takes little memory.
 
 
-def mel_energies(samples: np.ndarray, options: FeatureOptions) -> tuple[np.ndarray, np.ndarray]:
-    """The band energies (frames, bands), and each frame's log energy (frames,)."""
+def power_spectra(
+    samples: np.ndarray, options: FeatureOptions
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Block by block, at least one: the spectra (frames, FFT bins), and each frame's log energy."""
     frames = _frames(_dithered(samples, options.dither), options)
-    bands = np.empty((len(frames), options.num_mel_bins))
-    energy = np.empty(len(frames))
-    for start in range(0, len(frames), _BLOCK):
-        block = slice(start, start + _BLOCK)
-        windowed, energy[block] = _windowed(frames[block], options)
+    for start in range(0, max(len(frames), 1), _BLOCK):
+        windowed, energy = _windowed(frames[start : start + _BLOCK], options)
         spectrum = np.fft.rfft(windowed, options.fft_size)
-        bands[block] = (spectrum.real**2 + spectrum.imag**2) @ _mel_filters(options)
-    return np.maximum(bands, EPSILON), np.log(np.maximum(energy, options.energy_floor or EPSILON))
+        energy = np.maximum(energy, options.energy_floor or EPSILON)
+        yield spectrum.real**2 + spectrum.imag**2, np.log(energy)
+
+
+@cache
+def mel_filters(options: FeatureOptions, warp: float = 1.0) -> np.ndarray:
+    """Triangles on the mel scale: (FFT bins, bands).
+
+    A `warp` multiplies every frequency of the speech, as a shorter vocal tract would. The top
+    of the spectrum bends so as to stay in its place.
+    """
+    top, edges = options.rate / 2, _band_edges(options)
+    knee = _KNEE * top / max(warp, 1)
+    hertz = np.fft.rfftfreq(options.fft_size, 1 / options.rate)
+    bins = _mel(np.interp(hertz, [0, knee, top], [0, knee * warp, top]))[:, None]
+    rising = (bins - edges[:-2]) / (edges[1:-1] - edges[:-2])
+    falling = (edges[2:] - bins) / (edges[2:] - edges[1:-1])
+    return np.maximum(0, np.minimum(rising, falling))
 
 
 def band_centres(options: FeatureOptions) -> np.ndarray:
@@ -74,13 +91,3 @@ def _mel(hertz: np.ndarray | float) -> np.ndarray:
 
 def _band_edges(options: FeatureOptions) -> np.ndarray:
     return np.linspace(_mel(options.low_freq), _mel(options.top_freq), options.num_mel_bins + 2)
-
-
-@cache
-def _mel_filters(options: FeatureOptions) -> np.ndarray:
-    """Triangles on the mel scale: (FFT bins, bands)."""
-    edges = _band_edges(options)
-    bins = _mel(np.fft.rfftfreq(options.fft_size, 1 / options.rate))[:, None]
-    rising = (bins - edges[:-2]) / (edges[1:-1] - edges[:-2])
-    falling = (edges[2:] - bins) / (edges[2:] - edges[1:-1])
-    return np.maximum(0, np.minimum(rising, falling))

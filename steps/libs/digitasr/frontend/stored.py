@@ -26,20 +26,30 @@ class StoredFeatures:
     Those of a small set are `kept` from one use to the next.
     """
 
-    location: Location
-    speaker_stats: np.ndarray
+    location: Location | np.ndarray  # Or the features themselves, if they are on no disk.
+    speaker_stats: np.ndarray | None
     kept: deque[tuple[FrontEnd, np.ndarray]]
 
     def through(self, frontend: FrontEnd) -> np.ndarray:
         for known, features in tuple(self.kept):
             if known is frontend:
                 return features
-        features = frontend.apply(read_matrix(self.location), self.speaker_stats)
+        features = frontend.apply(self.raw(), self.speaker_stats)
         self.kept.append((frontend, features))
         return features
 
     def energies(self, frontend: FrontEnd) -> np.ndarray:
-        return frontend.energies(read_matrix(self.location))
+        return frontend.energies(self.raw())
+
+    def raw(self) -> np.ndarray:
+        return (
+            self.location if isinstance(self.location, np.ndarray) else read_matrix(self.location)
+        )
+
+
+def hold_features(features: np.ndarray) -> StoredFeatures:
+    """Features in memory, of an utterance that stands alone."""
+    return StoredFeatures(features, None, deque(maxlen=1))
 
 
 def write_features(

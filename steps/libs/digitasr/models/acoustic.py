@@ -1,7 +1,7 @@
 """A whole acoustic model, and its files model.json and model.npz."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +9,7 @@ import numpy as np
 
 from digitasr.formats.lexicon import Lexicon, Pronunciation
 from digitasr.formats.stored import StoredFormat, read_arrays, write_arrays
-from digitasr.frontend.options import FeatureOptions
-from digitasr.frontend.pipeline import FrontEnd, PipelineSettings
+from digitasr.frontend.pipeline import FrontEnd
 from digitasr.models.context import ContextMap
 from digitasr.models.gmm import DiagGmms
 from digitasr.models.hmm import HmmSet
@@ -33,23 +32,23 @@ class AcousticModel:
     contexts: ContextMap
     hmms: HmmSet
     gmms: DiagGmms
+    adapted_gmms: DiagGmms | None = None  # Of a speaker-adaptive model, for features after fMLLR.
 
     def save(self, directory: Path) -> None:
-        fields = {
-            "features": asdict(self.frontend.options),
-            "pipeline": asdict(self.frontend.settings),
+        fields = self.frontend.to_fields() | {
             "lexicon": self.lexicon.entries,
             "marks": sorted(self.lexicon.marks),
             "units": [[unit.name, unit.num_states, unit.repeats] for unit in self.hmms.units],
             "contexts": self.contexts.to_fields(),
         }
-        arrays = asdict(self.gmms) | {
+        arrays = self.gmms.to_arrays() | {
             "pdf_unit": self.hmms.pdf_unit,
             "pdf_slot": self.hmms.pdf_slot,
             "transitions": np.concatenate([unit.transitions.ravel() for unit in self.hmms.units]),
         }
-        if self.frontend.projection is not None:
-            arrays["projection"] = self.frontend.projection
+        arrays |= self.frontend.to_arrays()
+        if self.adapted_gmms:
+            arrays |= self.adapted_gmms.to_arrays("adapted_")
         MODEL_FORMAT.write(directory / "model.json", fields)
         write_arrays(directory / "model.npz", arrays)
 
@@ -57,11 +56,6 @@ class AcousticModel:
     def load(directory: Path) -> "AcousticModel":
         fields = MODEL_FORMAT.read(directory / "model.json")
         arrays = read_arrays(directory / "model.npz")
-        frontend = FrontEnd(
-            FeatureOptions(**fields["features"]),
-            PipelineSettings(**fields["pipeline"]),
-            arrays.get("projection"),
-        )
         entries = {
             word: tuple(Pronunciation(tuple(phones), probability) for phones, probability in ways)
             for word, ways in fields["lexicon"].items()
@@ -72,9 +66,10 @@ class AcousticModel:
             matrix, remaining = np.split(remaining, [(states + 1) ** 2])
             units.append(Unit(name, matrix.reshape(states + 1, states + 1), repeats))
         return AcousticModel(
-            frontend,
+            FrontEnd.restore(fields, arrays),
             lexicon,
             _CONTEXT_MAPS[fields["contexts"]["kind"]](fields["contexts"], lexicon),
             HmmSet(tuple(units), arrays["pdf_unit"], arrays["pdf_slot"]),
-            DiagGmms(arrays["offsets"], arrays["weights"], arrays["means"], arrays["variances"]),
+            DiagGmms.from_arrays(arrays),
+            DiagGmms.from_arrays(arrays, "adapted_") if "adapted_means" in arrays else None,
         )

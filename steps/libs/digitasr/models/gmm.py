@@ -1,6 +1,7 @@
 """A set of diagonal Gaussian mixtures, one for each distribution (Kaldi's "pdf")."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +26,13 @@ class DiagGmms:
         """One Gaussian for each row of `means`."""
         count = len(means)
         return DiagGmms(np.arange(count + 1), np.ones(count), means, variances + 0 * means)
+
+    def to_arrays(self, prefix: str = "") -> dict[str, np.ndarray]:
+        return {prefix + field.name: getattr(self, field.name) for field in fields(self)}
+
+    @staticmethod
+    def from_arrays(arrays: Mapping[str, np.ndarray], prefix: str = "") -> "DiagGmms":
+        return DiagGmms(*(arrays[prefix + field.name] for field in fields(DiagGmms)))
 
     @property
     def num_pdfs(self) -> int:

@@ -5,12 +5,30 @@ from pathlib import Path
 from typing import Any, Literal
 
 from digitasr.adaptation.affine import AffineSettings
+from digitasr.adaptation.fmllr import FmllrSettings
 from digitasr.errors import UserError, suggestion
-from digitasr.formats.settings import Count, Natural, overlay, parse, read_yaml
+from digitasr.formats.settings import Count, Natural, Positive, overlay, parse, read_yaml
 from digitasr.frontend.pipeline import PipelineSettings
-from digitasr.recipe.methods import METHODS
+from digitasr.recipe.methods import METHODS, MONOPHONES, PHONES
 from digitasr.search.decoder import DecodeSettings
+from digitasr.structure.isolated import StructureVectorSettings
 from digitasr.structure.training import SemSettings
+from digitasr.training.monophones import MonophoneSettings
+from digitasr.training.viterbi import Schedule
+from digitasr.verification.training import VerifierSettings
+from digitasr.verification.transformations import ScoreName, TransformationSettings
+
+_RESERVED = (
+    "lang",
+    "features",
+    "figures",
+    "log",
+    "sem",
+    "word_profile",
+    "markov",
+    "verifier",
+    "isolated",
+)
 
 Axes = dict[str, tuple[float, ...]]
 
@@ -33,7 +51,7 @@ class LanguageSettings:
 
 @dataclass(frozen=True)
 class System:
-    stage: Literal[4, 5, 7, 8]
+    stage: Literal[4, 5, 6, 7, 8, 12]
     method: str
     train: Any  # The method's own settings.
     decode: DecodeSettings
@@ -41,6 +59,8 @@ class System:
     source: str | None = None
     frontend: PipelineSettings | None = None  # None keeps the source's.
     adapt: AffineSettings | None = None
+    fmllr: FmllrSettings | None = None
+    score: ScoreName = "likelihood"
 
 
 @dataclass(frozen=True)
@@ -54,6 +74,45 @@ class Sem:
 class Rescoring:
     source: str
     tune: Axes | Literal["oracle"]
+    headline: bool = True
+
+
+@dataclass(frozen=True)
+class Monophones:
+    frontend: PipelineSettings
+    train: MonophoneSettings
+
+
+@dataclass(frozen=True)
+class Isolated:
+    takes: Count
+    warps: tuple[Positive, ...]
+    structure: StructureVectorSettings
+    hmm: Monophones
+
+
+@dataclass(frozen=True)
+class HeldOutParts:
+    parts: Count
+    utterances: Count
+    schedule: Schedule
+
+
+@dataclass(frozen=True)
+class Markov:
+    source: str
+    reference: str
+    transformations: TransformationSettings
+    scales: dict[str, Positive]
+    beam: Positive
+    tune: dict[str, Axes]
+
+
+@dataclass(frozen=True)
+class Verification:
+    source: str
+    targets: str
+    train: VerifierSettings
 
 
 @dataclass(frozen=True)
@@ -63,8 +122,13 @@ class Config:
     decode: DecodeSettings
     systems: dict[str, System]
     nbest: Count
+    nbest_of: tuple[str, ...]
+    held_out: HeldOutParts
     sem: Sem
     rescorings: dict[str, Rescoring]
+    markov: Markov
+    verifier: Verification
+    isolated: Isolated
 
 
 def read_config(defaults: Path, changes: Path | None) -> Config:
@@ -82,10 +146,19 @@ def read_config(defaults: Path, changes: Path | None) -> Config:
     systems: dict[str, System] = {}
     for name, system in config.systems.items():
         systems[name] = _checked(system, systems, f"{where}systems.{name}")
-    _check_phone_model(config.sem.source, systems, f"{where}sem.source")
+    named = {
+        "sem.source": (config.sem.source, PHONES),
+        "markov.source": (config.markov.source, MONOPHONES),
+        "markov.reference": (config.markov.reference, PHONES),
+        "verifier.source": (config.verifier.source, PHONES),
+        "verifier.targets": (config.verifier.targets, MONOPHONES),
+        **{f"nbest_of.{name}": (name, tuple(METHODS)) for name in config.nbest_of},
+        **{f"rescorings.{k}.source": (v.source, PHONES) for k, v in config.rescorings.items()},
+    }
+    for key, (name, methods) in named.items():
+        _check_method(name, methods, systems, f"{where}{key}")
     scores = ["graph", "words", "phones", *(f"sem{n}" for n in config.sem.train.components)]
     for name, rescoring in config.rescorings.items():
-        _check_phone_model(rescoring.source, systems, f"{where}rescorings.{name}.source")
         if rescoring.tune != "oracle":
             _check_axes(rescoring.tune, scores, f"{where}rescorings.{name}.tune")
     return replace(config, systems=systems)
@@ -105,7 +178,7 @@ def _inherit(entries: dict[str, Any], known: dict[str, Any], where: str) -> dict
                 f"{where}.{name} does not exist. {suggestion(name, known)} "
                 "A new entry starts with `like: NAME`."
             )
-        if not str(name).isidentifier() or name in ("lang", "features", "sem", "log"):
+        if not str(name).isidentifier() or name in _RESERVED:
             raise UserError(f"{where}.{name} cannot name a directory of its own. Rename it.")
         if entry is None:
             continue
@@ -128,22 +201,23 @@ def _checked(system: System, earlier: dict[str, System], where: str) -> System:
     if system.method not in METHODS:
         raise UserError(f"{where}.method is unknown. {suggestion(system.method, METHODS)}")
     method = METHODS[system.method]
-    fitting = [name for name, other in earlier.items() if other.method in method.sources]
-    if method.sources and system.source not in fitting:
-        raise UserError(
-            f"{where}.source must be an earlier system of the method "
-            f"{' or '.join(method.sources)}. {suggestion(system.source, fitting)}"
-        )
+    if method.sources:
+        _check_method(system.source, method.sources, earlier, f"{where}.source")
     if method.has_frontend != (system.frontend is not None):
         raise UserError(f"{where}: {'set' if method.has_frontend else 'remove'} its frontend.")
     _check_axes(system.tune, ["graph", "words"], f"{where}.tune")
     return replace(system, train=parse(method.settings, system.train, f"{where}.train"))
 
 
-def _check_phone_model(name: str, systems: dict[str, System], where: str) -> None:
-    fitting = [key for key, system in systems.items() if METHODS[system.method].has_phones]
+def _check_method(
+    name: str | None, methods: tuple[str, ...], systems: dict[str, System], where: str
+) -> None:
+    fitting = [key for key, system in systems.items() if system.method in methods]
     if name not in fitting:
-        raise UserError(f"{where} must be a system of phone models. {suggestion(name, fitting)}")
+        raise UserError(
+            f"{where} must be an earlier system of the method {' or '.join(methods)}. "
+            f"{suggestion(name, fitting)}"
+        )
 
 
 def _check_axes(axes: Axes, scores: list[str], where: str) -> None:

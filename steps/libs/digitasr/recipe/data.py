@@ -52,7 +52,7 @@ class Data:
 
     def __getitem__(self, name: str) -> DataSet:
         if name not in self._sets:
-            if name not in self.names:
+            if not (self.directory / name).is_dir():
                 raise UserError(f"{self.directory / name} does not exist.")
             utterances = read_data_dir(self.directory / name)
             self._sets[name] = DataSet(name, utterances, self.memos / f".audio_{name}.json")
@@ -65,6 +65,20 @@ class Data:
     @property
     def decoded(self) -> list[str]:
         return self.names[1:]
+
+    @property
+    def scored(self) -> list[str]:
+        return [name for name in self.decoded if self[name].transcribed]
+
+    def sample(self, name: str, count: int) -> Sequence[Utterance]:
+        """At most `count` utterances, spread evenly, of a data dir that need not exist."""
+        utterances = self[name].utterances if count and self.find(name) else []
+        return utterances[:: -(-len(utterances) // count)] if utterances else []
+
+    def fingerprints(self, *names: str) -> dict[str, str]:
+        """Of the audio and labels of those of the data dirs that exist."""
+        sets = [self[name] for name in names if self.find(name)]
+        return {key: value for each in sets for key, value in (each.audio | each.labels).items()}
 
     @property
     def synthetic(self) -> bool:
@@ -81,8 +95,8 @@ class Data:
 
     @cached_property
     def rate(self) -> int:
-        """The commonest sample rate in train, up to 16 kHz."""
-        utterances = self["train"].utterances
+        """The commonest sample rate in train, up to 16 kHz. Beside folds, that of isolated."""
+        utterances = self["train" if self.find("train") else "isolated"].utterances
         sample = utterances[:: -(-len(utterances) // _RATE_SAMPLE)]
         rates = Counter(audio_info(entry).rate for entry in sorted({u.audio for u in sample}))
         return min(rates.most_common(1)[0][0], _HIGHEST_RATE)

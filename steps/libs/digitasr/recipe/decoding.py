@@ -1,7 +1,8 @@
 """Decoding a data dir into lattices, one file for each shard."""
 
 import logging
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -9,17 +10,25 @@ from pathlib import Path
 import numpy as np
 
 from digitasr.adaptation.affine import AffineSettings, adapted_scores
+from digitasr.adaptation.fmllr import Fmllr
+from digitasr.formats.archive import write_matrices
 from digitasr.formats.lattice import Lattice, write_lattices
+from digitasr.frontend.pipeline import transformed
 from digitasr.frontend.stored import StoredFeatures
 from digitasr.models.acoustic import AcousticModel
 from digitasr.parallel import shards
 from digitasr.recipe.experiment import Experiment
 from digitasr.recipe.language import first_grammar
+from digitasr.recipe.training import fit_transformations
 from digitasr.search.decoder import DecodeSettings, decode
 from digitasr.search.graph import Graph, compile_graph
+from digitasr.search.viterbi import Path as SearchPath
 from digitasr.search.viterbi import best_path, search
 
 log = logging.getLogger(__name__)
+
+
+Job = tuple[str, StoredFeatures, np.ndarray | None]  # With the speaker's fMLLR transform.
 
 
 @dataclass(frozen=True)
@@ -27,7 +36,9 @@ class Decoder:
     model: AcousticModel
     graph: Graph
     settings: DecodeSettings
-    adapt: AffineSettings | None
+    adapt: AffineSettings | None = None
+    fmllr: Fmllr | None = None
+    rescale: Callable[[np.ndarray], np.ndarray] | None = None  # A likelihood transformation.
 
     @staticmethod
     def of(experiment: Experiment, system: str) -> "Decoder":
@@ -35,30 +46,74 @@ class Decoder:
         model = AcousticModel.load(experiment.model(system).directory)
         grammar = first_grammar(experiment.lang.directory, entry.decode.grammar)
         graph = compile_graph(grammar, model, entry.decode.weights)
-        return Decoder(model, graph, entry.decode, entry.adapt)
+        fmllr = entry.fmllr and Fmllr(model.adapted_gmms or model.gmms, model.hmms, entry.fmllr)
+        rescale = None
+        if entry.score != "likelihood":
+            transformations = fit_transformations(experiment, model, entry.train.beam)
+            rescale = partial(transformations.apply, entry.score)
+        return Decoder(model, graph, entry.decode, entry.adapt, fmllr, rescale)
 
-    def decode(self, stored: StoredFeatures) -> tuple[Lattice, bool]:
+    def decode(
+        self, stored: StoredFeatures, transform: np.ndarray | None = None
+    ) -> tuple[Lattice, bool]:
         """An utterance's lattice, and whether the beam had to be widened."""
-        model, graph, settings = self.model, self.graph, self.settings
-        features = stored.through(model.frontend)
-        scores = model.gmms.scores(features, graph.pdfs)
-        if self.adapt:
-            trellis, _ = search(graph, scores, settings.beam, settings.max_active)
-            if first_pass := best_path(graph, trellis):
-                pdfs = model.hmms.labels.pdf[first_pass.labels]
-                energies = stored.energies(model.frontend)
-                scores = adapted_scores(model.gmms, features, energies, pdfs, self.adapt)
-                scores = np.take(scores, graph.pdfs, axis=1)
-        return decode(graph, scores, settings)
+        model, features = self.model, stored.through(self.model.frontend)
+        scores = self._scores(features, transform)
+        if self.adapt and (first_pass := self._best_path(scores)):
+            pdfs, energies = (
+                model.hmms.labels.pdf[first_pass.labels],
+                stored.energies(model.frontend),
+            )
+            scores = adapted_scores(model.gmms, features, energies, pdfs, self.adapt)
+            scores = self._for_graph(scores)
+        return decode(self.graph, scores, self.settings)
+
+    def speaker_transform(self, utterances: Sequence[StoredFeatures]) -> np.ndarray | None:
+        """Each pass decodes with the last one's transform, and estimates the next."""
+
+        def recognised(transform: np.ndarray | None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+            for stored in utterances:
+                features = stored.through(self.model.frontend)
+                if path := self._best_path(self._scores(features, transform)):
+                    yield features, path.labels
+
+        transform = None
+        if self.fmllr:
+            for _ in range(self.fmllr.settings.passes):
+                transform = self.fmllr.estimate(recognised(transform), transform)
+        return transform
+
+    def _scores(self, features: np.ndarray, transform: np.ndarray | None) -> np.ndarray:
+        gmms = self.model.gmms
+        if self.fmllr and transform is not None:
+            gmms, features = self.fmllr.gmms, transformed(features, transform)
+        if self.rescale:
+            return self._for_graph(gmms.scores(features))
+        return gmms.scores(features, self.graph.pdfs)
+
+    def _for_graph(self, scores: np.ndarray) -> np.ndarray:
+        """From the scores of all the distributions."""
+        return np.take(self.rescale(scores) if self.rescale else scores, self.graph.pdfs, axis=1)
+
+    def _best_path(self, scores: np.ndarray) -> SearchPath | None:
+        trellis, _ = search(self.graph, scores, self.settings.beam, self.settings.max_active)
+        return best_path(self.graph, trellis)
 
 
 def write_lattices_of(experiment: Experiment, name: str, decoder: Decoder, directory: Path) -> None:
-    keys = [utterance.id for utterance in experiment.data[name].utterances]
+    """With fMLLR, also trans.ark, which holds the transforms."""
+    utterances = experiment.data[name].utterances
     stored = experiment.stored(decoder.model.frontend.options.kind, name)
-    jobs = [
-        (directory / f"lat.{number}.gz", shard)
-        for number, shard in enumerate(shards(list(zip(keys, stored, strict=True))), 1)
+    alone = decoder.fmllr and decoder.fmllr.settings.per == "utterance"
+    owners = [utterance.id if alone else utterance.speaker for utterance in utterances]
+    transforms = _transforms(experiment, decoder, owners, stored) if decoder.fmllr else {}
+    if transforms:
+        write_matrices(directory / "trans.ark", transforms.items(), directory.parent)
+    every = [
+        (utterance.id, features, transforms.get(owner))
+        for utterance, features, owner in zip(utterances, stored, owners, strict=True)
     ]
+    jobs = [(directory / f"lat.{n}.gz", shard) for n, shard in enumerate(shards(every), 1)]
     log.debug("graph: %d nodes, %d arcs", len(decoder.graph.column), len(decoder.graph.arc_target))
     done = list(experiment.workers.map(partial(_decode_shard, decoder), jobs, name))
     if widened := [key for keys, _ in done for key in keys]:
@@ -67,14 +122,25 @@ def write_lattices_of(experiment: Experiment, name: str, decoder: Decoder, direc
         log.warning("%s: too short for any hypothesis, so all deletions: %s", name, _some(failed))
 
 
-def _decode_shard(
-    decoder: Decoder, job: tuple[Path, Sequence[tuple[str, StoredFeatures]]]
-) -> tuple[list[str], list[str]]:
+def _transforms(
+    experiment: Experiment,
+    decoder: Decoder,
+    owners: Sequence[str],
+    stored: Sequence[StoredFeatures],
+) -> dict[str, np.ndarray]:
+    groups = defaultdict(list)
+    for owner, features in zip(owners, stored, strict=True):
+        groups[owner].append(features)
+    found = experiment.workers.map(decoder.speaker_transform, list(groups.values()), "transforms")
+    return {owner: np.asarray(each, np.float32) for owner, each in zip(groups, found, strict=True)}
+
+
+def _decode_shard(decoder: Decoder, job: tuple[Path, Sequence[Job]]) -> tuple[list[str], list[str]]:
     """The utterances that needed a wider beam, and those that got no hypothesis even so."""
     path, shard = job
     lattices, widened = {}, []
-    for key, stored in shard:
-        lattices[key], was_widened = decoder.decode(stored)
+    for key, stored, transform in shard:
+        lattices[key], was_widened = decoder.decode(stored, transform)
         if was_widened and len(lattices[key].source):
             widened.append(key)
     write_lattices(path, lattices)

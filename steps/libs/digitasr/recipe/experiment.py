@@ -60,6 +60,23 @@ class Experiment:
     def frontend(self, settings: PipelineSettings) -> FrontEnd:
         return FrontEnd(self.feature_options(settings.features), settings)
 
+    def check_same_frames(self, one: FrontEnd, other: FrontEnd) -> None:
+        """For one front end's frames to be labelled by an alignment on the other's."""
+        ours, theirs = (
+            (
+                each.frame_seconds,
+                each.options.rate,
+                each.options.frame_length,
+                each.options.snip_edges,
+            )
+            for each in (one, other)
+        )
+        if ours != theirs:
+            raise UserError(
+                f"the {one.options.kind} and {other.options.kind} features have different frames. "
+                "Give them one --sample-frequency, --frame-length, --frame-shift and --snip-edges."
+            )
+
     def pipeline(self, system: str) -> PipelineSettings:
         entry = self.config.systems[system]
         return entry.frontend or self.pipeline(str(entry.source))
@@ -106,9 +123,15 @@ class Experiment:
             self.features(self.pipeline(system).features, name),
             self.model(system),
         ]
+        settings = [entry.decode, entry.adapt, entry.fmllr, entry.score]
+        settings += [self.config.markov.transformations] * (entry.score != "likelihood")
         directory = self.decode_dir(system, name)
         return Product(
-            directory, "lattices", entry.stage, [entry.decode, entry.adapt], inputs=inputs
+            directory,
+            "lattices",
+            entry.stage,
+            settings,
+            inputs=inputs,
         )
 
     def nbest(self, system: str, name: str) -> Product:
@@ -125,6 +148,53 @@ class Experiment:
         features = self.features(self.config.sem.frontend.features, name)
         inputs = [features, self.nbest(system, name), self.sem]
         return Product(self.decode_dir(system, name) / "structure", "scores", 11, inputs=inputs)
+
+    def held_out(self, system: str) -> Product:
+        directory, inputs = self.exp / system / "held_out", [self.model(system)]
+        return Product(directory, "models", 9, self.config.held_out, inputs=inputs)
+
+    @property
+    def transformation_trials(self) -> Product:
+        entry, names = self.config.markov, self.data.scored
+        systems = (entry.source, entry.reference)
+        inputs = [self.model(system) for system in systems]
+        inputs += [self.features(self.pipeline(s).features, n) for s in systems for n in names]
+        return Product(
+            self.exp / "markov", "trials", 12, entry, self.data.fingerprints(*names), inputs
+        )
+
+    @cached_property
+    def verifier(self) -> Product:
+        entry, data = self.config.verifier, self.data.fingerprints("oov_train")
+        inputs = [self.held_out(entry.source), self.model(entry.targets)]
+        settings = [entry, self.config.systems[entry.source].decode]
+        return Product(self.exp / "verifier", "model", 13, settings, data, inputs)
+
+    @property
+    def word_trials(self) -> Product:
+        entry, names = self.config.verifier, self.data.scored
+        inputs = [self.verifier, *(self.nbest(entry.source, name) for name in names)]
+        inputs += [self.features(self.pipeline(entry.targets).features, name) for name in names]
+        data = self.data.fingerprints(*names)
+        return Product(self.exp / "verifier", "trials", 13, data=data, inputs=inputs)
+
+    @property
+    def whole_word_system(self) -> str | None:
+        return next((n for n, s in self.config.systems.items() if s.method == "whole_words"), None)
+
+    @property
+    def word_profile(self) -> Product | None:
+        if not (system := self.whole_word_system):
+            return None
+        return Product(self.exp / "word_profile", "trials", 8, inputs=[self.model(system)])
+
+    @property
+    def isolated(self) -> Product:
+        entry, data = self.config.isolated, self.data["isolated"]
+        kinds = (entry.hmm.frontend.features, self.config.sem.frontend.features)
+        sources = data.audio | data.labels | {"the lexicon": digest(self.given_lexicon.entries)}
+        settings = [entry, *map(self.feature_options, kinds)]
+        return Product(self.exp / "isolated", "trials", 14, settings, sources)
 
     def result(self, system: str, name: str) -> Product:
         """The chosen hypotheses of a system or a rescoring, and their errors."""

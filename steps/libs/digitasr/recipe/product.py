@@ -109,8 +109,8 @@ class Product:
         record, wanted = self._record(), self._recipe()
         if record is None:
             return "has not been made"
-        for name, fingerprint in wanted["data"].items():
-            if record["data"].get(name) != fingerprint:
+        for name in wanted["data"] | record["data"]:
+            if record["data"].get(name) != wanted["data"].get(name):
                 return f"is out of date, since {name} has changed"
         if record["inputs"] != wanted["inputs"]:
             return "is out of date, since what it was made from has changed"

@@ -92,10 +92,14 @@ def write_result(
             write_scoring(directory, Scored(truth, text, speaker_of), result.directory)
 
 
-def announce(directory: Path, synthetic: bool) -> None:
+def report(experiment: Experiment, figure: str) -> None:
+    print(figure + " (synthetic speech)" * experiment.data.synthetic, flush=True)
+
+
+def announce(experiment: Experiment, directory: Path) -> None:
     scored = read_scoring(directory)
     line = summary(scored)[0] if scored else "decoded, with no transcripts to score against:"
-    print(f"{line} {directory}{' (synthetic speech)' if synthetic else ''}", flush=True)
+    report(experiment, f"{line} {directory}")
 
 
 def _timed_words(

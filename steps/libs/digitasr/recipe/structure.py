@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from functools import partial
 
-from digitasr.errors import UserError
 from digitasr.frontend.pipeline import FrontEnd
 from digitasr.frontend.stored import StoredFeatures
 from digitasr.models.acoustic import AcousticModel
@@ -18,15 +17,7 @@ from digitasr.structure.sem import EdgeModels
 def structure_frontend(experiment: Experiment, model: AcousticModel) -> FrontEnd:
     """The features of the nodes, whose frames must be the ones that the model aligns."""
     frontend = experiment.frontend(experiment.config.sem.frontend)
-    ours, theirs = (
-        (each.frame_seconds, each.options.frame_length, each.options.snip_edges)
-        for each in (frontend, model.frontend)
-    )
-    if ours != theirs:
-        raise UserError(
-            f"the {frontend.options.kind} and {model.frontend.options.kind} features have "
-            "different frames. Give them one --frame-length, --frame-shift and --snip-edges."
-        )
+    experiment.check_same_frames(frontend, model.frontend)
     return frontend
 
 

@@ -7,25 +7,45 @@ from digitasr.formats.archive import write_alignments
 from digitasr.formats.lexicon import Lexicon
 from digitasr.formats.text import write_lines
 from digitasr.frontend.options import FeatureKind
+from digitasr.models.acoustic import AcousticModel
 from digitasr.models.hmm import HmmSet
 from digitasr.recipe.experiment import Experiment
 from digitasr.training.corpus import Alignments, Corpus, Example
+from digitasr.verification.transformations import Transformations, find_cohorts
 
 log = logging.getLogger(__name__)
 
+_COHORT_UTTERANCES = 2000
+
 
 def training_corpus(experiment: Experiment, lexicon: Lexicon, *kinds: FeatureKind) -> Corpus:
-    """The training set, with its features of each of `kinds`."""
-    stored = {kind: experiment.stored(kind, "train") for kind in kinds}
-    examples = [
-        Example(
-            utterance,
-            tuple(lexicon.word_ids[word] for word in lexicon.spoken(utterance.words or ())),
-            {kind: features[index] for kind, features in stored.items()},
-        )
-        for index, utterance in enumerate(experiment.data["train"].utterances)
-    ]
+    return transcribed_corpus(experiment, "train", lexicon, *kinds)
+
+
+def transcribed_corpus(
+    experiment: Experiment, name: str, lexicon: Lexicon, *kinds: FeatureKind
+) -> Corpus:
+    """The utterances of a set that the lexicon can say, with their features of each of `kinds`."""
+    stored = {kind: experiment.stored(kind, name) for kind in kinds}
+    examples = []
+    for index, utterance in enumerate(experiment.data[name].utterances):
+        words = experiment.given_lexicon.spoken(utterance.words or ())
+        if all(word in lexicon.entries for word in words):
+            own = {kind: features[index] for kind, features in stored.items()}
+            examples.append(
+                Example(utterance, tuple(map(lexicon.word_ids.__getitem__, words)), own)
+            )
     return Corpus(examples, experiment.workers)
+
+
+def fit_transformations(
+    experiment: Experiment, model: AcousticModel, beam: float
+) -> Transformations:
+    """Markov and Nakamura's transformations, with the model's cohorts from training data."""
+    corpus = training_corpus(experiment, model.lexicon, model.frontend.options.kind)
+    alignments = corpus.sample(_COHORT_UTTERANCES).aligner(model, beam).align(model)
+    settings = experiment.config.markov.transformations
+    return Transformations(find_cohorts(model, alignments, settings.cohort_size), settings)
 
 
 def save_alignments(directory: Path, alignments: Alignments, hmms: HmmSet) -> None:

@@ -1,7 +1,11 @@
 """The records of results.json: one figure each, in percent, with its counts and interval."""
 
+from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
+from digitasr.evaluation.detection import eer_interval, equal_error_rate
 from digitasr.evaluation.errors import Scored, percent
 from digitasr.evaluation.intervals import Interval, gain_interval, rate_interval
 
@@ -21,7 +25,7 @@ MEASURES = {
 
 def record(table: str, system: str, name: str, measure: str, value: float, **more: Any) -> Record:
     place = {"table": table, "system": system, "set": name, "measure": measure}
-    return {**place, "value": round(value, 4), **more, "version": RESULTS_VERSION}
+    return {**place, "value": round(float(value), 4), **more, "version": RESULTS_VERSION}
 
 
 def interval_fields(interval: Interval | None) -> dict[str, float]:
@@ -37,6 +41,35 @@ def rate_record(table: str, system: str, name: str, measure: str, scored: Scored
     value = percent(counts["count"], counts["total"])
     interval = interval_fields(rate_interval(part, whole))
     return record(table, system, name, measure, value, **counts, **interval)
+
+
+def share_record(
+    table: str,
+    system: str,
+    name: str,
+    measure: str,
+    speakers: np.ndarray,
+    counts: np.ndarray,
+    totals: np.ndarray | None = None,
+) -> Record:
+    """The share that `counts` make of `totals`, which are one for each trial if not given."""
+    index = np.unique(speakers, return_inverse=True)[1]
+    part, whole = np.bincount(index, counts), np.bincount(index, totals)
+    count, total = int(part.sum()), int(whole.sum())
+    more = {"count": count, "total": total, **interval_fields(rate_interval(part, whole))}
+    return record(table, system, name, measure, percent(count, total), **more)
+
+
+def eer_records(
+    table: str, system: str, name: str, scores: np.ndarray, right: np.ndarray, speakers: np.ndarray
+) -> Iterator[Record]:
+    """One, unless the trials are all right or all wrong."""
+    if right.any() and not right.all():
+        counts = {"right": int(right.sum()), "wrong": int((~right).sum())}
+        interval = interval_fields(eer_interval(scores, right, speakers))
+        yield record(
+            table, system, name, "eer", equal_error_rate(scores, right), **counts, **interval
+        )
 
 
 def gain_record(

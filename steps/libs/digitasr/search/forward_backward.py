@@ -10,22 +10,23 @@ from digitasr.search.graph import Graph
 _LEAST = 1e-250
 
 
-def forward_backward(graph: Graph, scores: np.ndarray) -> tuple[float, np.ndarray]:
-    """The log likelihood, and the occupancies, shaped like `scores` (frames, `graph.pdfs`).
+def forward_backward(graph: Graph, scores: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+    """The log likelihood; the occupancies, shaped like `scores` (frames, `graph.pdfs`); and the
+    expected number of self-loops in each column.
 
     Every node is visited in every frame, so this suits a transcript's graph. With no path, the
     occupancies are 0.
     """
     peaks = scores.max(axis=1, keepdims=True).astype(float)
     emissions = np.ascontiguousarray(np.exp(np.maximum(scores - peaks, -500)))
-    total, occupancy = _forward_backward(graph, np.exp(-graph.arc_cost), emissions)
-    return total + peaks.sum(), occupancy
+    total, occupancy, stays = _forward_backward(graph, np.exp(-graph.arc_cost), emissions)
+    return total + peaks.sum(), occupancy, stays
 
 
 @kernel
 def _forward_backward(
     graph: Graph, probability: np.ndarray, emissions: np.ndarray
-) -> tuple[float, np.ndarray]:
+) -> tuple[float, np.ndarray, np.ndarray]:
     frames, nodes, junctions = len(emissions), len(graph.column), len(graph.final_graph_cost)
     first_arc, first_exit, target = graph.first_arc, graph.first_exit, graph.arc_target
     forward, scale = np.zeros((frames + 1, nodes)), np.zeros(frames)
@@ -49,9 +50,9 @@ def _forward_backward(
     for node in range(junctions):
         backward[node] = np.exp(-graph.lm_weight * graph.final_graph_cost[node])
         ending += forward[frames, node] * backward[node]
-    occupancy = np.zeros(emissions.shape)
+    occupancy, stays = np.zeros(emissions.shape), np.zeros(emissions.shape[1])
     if ending == 0:
-        return -np.inf, occupancy
+        return -np.inf, occupancy, stays
     for frame in range(frames - 1, -1, -1):
         for node in range(junctions, nodes):
             later[node] = 0.0
@@ -65,5 +66,8 @@ def _forward_backward(
             backward[node] = 0.0
             if forward[frame, node] > 0:
                 for arc in range(first_arc[node], first_exit[node]):
-                    backward[node] += probability[arc] * later[target[arc]]
-    return np.log(scale).sum() + np.log(ending), occupancy
+                    onward = probability[arc] * later[target[arc]]
+                    backward[node] += onward
+                    if target[arc] == node:
+                        stays[graph.column[node]] += forward[frame, node] * onward / ending
+    return np.log(scale).sum() + np.log(ending), occupancy, stays

@@ -1,8 +1,10 @@
 """Grammars: weighted word acceptors with no empty arcs. Costs are negated log probabilities."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -53,6 +55,18 @@ def length_grammar(words: Sequence[int], lengths: Collection[int]) -> Grammar:
     cost = math.log(len(words))
     arcs = (WordArc(n, n + 1, word, cost) for n in range(max(lengths)) for word in words)
     return Grammar(tuple(arcs), dict.fromkeys(sorted(lengths), math.log(len(set(lengths)))))
+
+
+def bigram_grammar(words: Sequence[int], strings: Iterable[Sequence[int]]) -> Grammar:
+    """Counted from some strings, with half a count added to every pair. State `w` follows `w`."""
+    pairs = Counter(pair for string in strings for pair in pairwise([0, *string, 0]))
+    arcs, finals = [], {}
+    for past in (0, *words):
+        counts = {word: pairs[past, word] + 0.5 for word in (0, *words)}
+        costs = {word: math.log(sum(counts.values()) / count) for word, count in counts.items()}
+        finals[past] = costs[0]
+        arcs += [WordArc(past, word, word, costs[word]) for word in words]
+    return Grammar(tuple(arcs), finals)
 
 
 def ngram_grammar(model: BackoffModel, word_ids: Mapping[str, int]) -> Grammar:

@@ -1,7 +1,7 @@
 """Suzuki et al., section 3.3: statistical edge models, and the structure score of equation 1."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -35,7 +35,7 @@ class EdgeModels:
         fields = {"stream_width": self.meter.stream_width, "components": list(self.mixtures)}
         arrays = {"covariances": self.meter.covariances, "pair_model": self.pair_model}
         for size, gmms in self.mixtures.items():
-            arrays |= {f"{name}_{size}": array for name, array in asdict(gmms).items()}
+            arrays |= gmms.to_arrays(f"sem{size}_")
         SEM_FORMAT.write(directory / "model.json", fields)
         write_arrays(directory / "model.npz", arrays)
 
@@ -43,7 +43,6 @@ class EdgeModels:
     def load(directory: Path) -> "EdgeModels":
         fields = SEM_FORMAT.read(directory / "model.json")
         arrays = read_arrays(directory / "model.npz")
-        parts = ("offsets", "weights", "means", "variances")
-        mixtures = {n: DiagGmms(*(arrays[f"{p}_{n}"] for p in parts)) for n in fields["components"]}
+        mixtures = {n: DiagGmms.from_arrays(arrays, f"sem{n}_") for n in fields["components"]}
         meter = EdgeMeter(arrays["covariances"], fields["stream_width"])
         return EdgeModels(meter, arrays["pair_model"], mixtures)

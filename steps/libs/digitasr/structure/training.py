@@ -15,6 +15,7 @@ from digitasr.parallel import Workers
 from digitasr.structure.edges import EdgeMeter, Edges, middle_frames
 from digitasr.structure.sem import NO_MODEL, POOLED, EdgeModels
 from digitasr.training.corpus import Alignments
+from digitasr.training.lda import products_by, smoothed_covariances
 from digitasr.training.mixtures import (
     MixtureSettings,
     accumulate,
@@ -38,11 +39,7 @@ class SemSettings:
 
 def phone_covariances(hmms: HmmSet, frontend: FrontEnd, alignments: Alignments) -> np.ndarray:
     """The covariance of each phone's middle-state frames: (phones, coefficients, coefficients)."""
-    products = alignments.total(frontend, partial(_products, hmms))
-    counts, sums = products[:, :1, :1], products[:, 1:, :1]
-    scatter = products[:, 1:, 1:] - sums * sums.transpose(0, 2, 1) / np.maximum(counts, 1)
-    pooled = scatter.sum(axis=0) / max(counts.sum(), 1) + 1e-8 * np.eye(len(scatter[0]))
-    return (scatter + _PRIOR_FRAMES * pooled) / (counts + _PRIOR_FRAMES)
+    return smoothed_covariances(alignments.total(frontend, partial(_products, hmms)), _PRIOR_FRAMES)
 
 
 def train_edge_models(
@@ -89,8 +86,5 @@ def _number_pairs(phones: np.ndarray, count: int, least: float) -> np.ndarray:
 
 
 def _products(hmms: HmmSet, features: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Each phone's sum of [1, x] [1, x]ᵀ."""
     frames, node, phones = middle_frames(hmms, labels)
-    rows = np.column_stack([np.ones(len(frames)), features[frames]])
-    groups = (rows[phones[node] == phone] for phone in range(len(hmms.units)))
-    return np.array([group.T @ group for group in groups])
+    return products_by(phones[node], features[frames], len(hmms.units))

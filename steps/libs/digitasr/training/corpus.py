@@ -1,7 +1,7 @@
 """Training data: shards of transcribed utterances that can be aligned and summed over."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from operator import add
@@ -12,7 +12,7 @@ import numpy as np
 from digitasr.errors import UserError
 from digitasr.formats.datadir import Utterance
 from digitasr.frontend.options import FeatureKind
-from digitasr.frontend.pipeline import FrontEnd
+from digitasr.frontend.pipeline import FrontEnd, transformed
 from digitasr.frontend.stored import StoredFeatures
 from digitasr.models.acoustic import AcousticModel
 from digitasr.parallel import Workers, shards
@@ -30,9 +30,11 @@ class Example:
     utterance: Utterance
     words: tuple[int, ...]
     stored: Mapping[FeatureKind, StoredFeatures]
+    transform: np.ndarray | None = None  # The speaker's fMLLR.
 
     def features(self, frontend: FrontEnd) -> np.ndarray:
-        return self.stored[frontend.options.kind].through(frontend)
+        features = self.stored[frontend.options.kind].through(frontend)
+        return features if self.transform is None else transformed(features, self.transform)
 
     def network(self, model: AcousticModel) -> Network:
         """The transcript's network, in the speaker's gender if the model has one for it."""
@@ -59,6 +61,11 @@ class Alignments:
     @property
     def frames(self) -> int:
         return sum(len(aligned.path.labels) for aligned in self)
+
+    def only(self, keys: Container[str]) -> "Alignments | None":
+        """Those of some utterances, if there are any."""
+        kept = [aligned for aligned in self if aligned.example.utterance.id in keys]
+        return replace(self, shards=shards(kept)) if kept else None
 
     def relabelled(self, convert: Callable[[Aligned], np.ndarray]) -> "Alignments":
         """The same utterances with other labels, such as the next model's."""

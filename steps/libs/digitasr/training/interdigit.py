@@ -73,17 +73,29 @@ def copy_for_contexts(source: AcousticModel) -> AcousticModel:
     )
 
 
+def expected_distances(
+    corpus: Corpus, model: AcousticModel, beam: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Figure 1: the mean squared distance of each distribution's frames, and their count.
+
+    The first variant's distributions hold the figures of all the genders.
+    """
+    moments = (
+        corpus.aligner(model, beam).align(model).total(model.frontend, partial(moments_of, model))
+    )
+    spread = np.c_[moments[:, 0], moments[:, 0] * mean_and_variance(moments)[1].sum(axis=1)]
+    counts, squares = sum_by(word_contexts(model.contexts).twins, spread, len(spread)).T
+    return squares / np.maximum(counts, 1e-3), counts
+
+
 def recut_by_variance(corpus: Corpus, source: AcousticModel, beam: float) -> AcousticModel:
     """Section 2's suggestion: move the cuts to where the variance along each word changes."""
     words = word_contexts(source.contexts)
-    alignments = corpus.aligner(source, beam).align(source)
-    moments = alignments.total(source.frontend, partial(moments_of, source))
-    spread = np.c_[moments[:, 0], moments[:, 0] * mean_and_variance(moments)[1].sum(axis=1)]
-    counts, squares = sum_by(words.twins, spread, len(spread)).T
+    distances, counts = expected_distances(corpus, source, beam)
     cuts = {}
     for word in words.words:
         pdfs = words.in_isolation(word, 0)
-        cuts[word] = best_cuts(squares[pdfs] / np.maximum(counts[pdfs], 1e-3), counts[pdfs] + 1e-3)
+        cuts[word] = best_cuts(distances[pdfs], counts[pdfs] + 1e-3)
     pause, first = source.hmms.units[:2]
     contexts, hmms = lay_out(source.lexicon, words.variants, pause, cuts, first.repeats)
     return replace(source, contexts=contexts, hmms=hmms)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from digitasr.models.hmm import HmmSet
 from digitasr.training.mixtures import sum_by
 
 _RIDGE = 1e-6  # Of the mean variance: keeps the within-class covariance invertible.
@@ -35,3 +36,24 @@ def estimate_lda(stats: LdaStats, dimensions: int) -> np.ndarray:
     _, directions = np.linalg.eigh(whitening @ between @ whitening.T)
     projection = directions[:, ::-1][:, :dimensions].T @ whitening
     return np.column_stack([projection, -projection @ mean])
+
+
+def lda_stats(hmms: HmmSet, features: np.ndarray, labels: np.ndarray) -> LdaStats:
+    """With each distribution as a class."""
+    return LdaStats.of(features, hmms.labels.pdf[labels], len(hmms.pdf_unit))
+
+
+def products_by(classes: np.ndarray, features: np.ndarray, count: int) -> np.ndarray:
+    """Each class's sum of [1, x] [1, x]ᵀ."""
+    order = np.argsort(classes, kind="stable")
+    rows = np.column_stack([np.ones(len(order)), features[order]])
+    groups = np.split(rows, np.searchsorted(classes[order], np.arange(1, count)))
+    return np.array([group.T @ group for group in groups])
+
+
+def smoothed_covariances(products: np.ndarray, prior: float) -> np.ndarray:
+    """Each class's covariance, drawn toward the within-class one as if by `prior` frames."""
+    counts, sums = products[:, :1, :1], products[:, 1:, :1]
+    scatter = products[:, 1:, 1:] - sums * sums.transpose(0, 2, 1) / np.maximum(counts, 1)
+    pooled = scatter.sum(axis=0) / max(counts.sum(), 1) + 1e-8 * np.eye(len(scatter[0]))
+    return (scatter + prior * pooled) / (counts + prior)

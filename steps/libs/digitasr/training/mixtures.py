@@ -25,11 +25,19 @@ class MixtureSettings:
 
 
 def accumulate(
-    gmms: DiagGmms, features: np.ndarray, pdfs: np.ndarray, weights: np.ndarray | None = None
+    gmms: DiagGmms,
+    features: np.ndarray,
+    pdfs: np.ndarray,
+    weights: np.ndarray | None = None,
+    summed: np.ndarray | None = None,
 ) -> np.ndarray:
-    """The moments (gaussians, 1 + 2 dimensions) of frames that each belong to one distribution."""
-    weights = np.ones(len(pdfs)) if weights is None else weights
-    return _accumulate(gmms.coefficients, gmms.offsets, powers(features), pdfs, weights)
+    """The moments (gaussians, 1 + 2 dimensions) of frames that each belong to one distribution.
+
+    `summed` gives other powers to add up in place of the frames' own.
+    """
+    frames, weights = powers(features), np.ones(len(pdfs)) if weights is None else weights
+    summed = frames if summed is None else summed
+    return _accumulate(gmms.coefficients, gmms.offsets, frames, pdfs, weights, summed)
 
 
 def sum_by(groups: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
@@ -110,15 +118,16 @@ def _accumulate(
     frames: np.ndarray,
     pdfs: np.ndarray,
     weights: np.ndarray,
+    summed: np.ndarray,
 ) -> np.ndarray:
     moments = np.zeros(coefficients.shape)
     shares = np.empty(len(coefficients))
     for index, pdf in enumerate(pdfs):
-        first, last, frame = offsets[pdf], offsets[pdf + 1], frames[index]
-        responsibilities(coefficients[first:last], frame, shares)
+        first, last, frame = offsets[pdf], offsets[pdf + 1], summed[index]
+        responsibilities(coefficients[first:last], frames[index], shares)
         for gaussian in range(first, last):
             share, row = weights[index] * shares[gaussian - first], moments[gaussian]
-            if share > _LEAST_SHARE:
+            if shares[gaussian - first] > _LEAST_SHARE:
                 for column in range(len(frame)):
                     row[column] += share * frame[column]
     return moments

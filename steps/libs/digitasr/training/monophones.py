@@ -1,8 +1,6 @@
 """Monophones from a flat start: nothing is known of where any phone lies."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -15,15 +13,12 @@ from digitasr.models.gmm import DiagGmms, powers
 from digitasr.models.hmm import PAUSE, HmmSet
 from digitasr.models.phones import PhoneContexts
 from digitasr.models.topology import ergodic, left_to_right
-from digitasr.search.forward_backward import forward_backward
-from digitasr.search.graph import Weights, expand
-from digitasr.search.network import Network
-from digitasr.training.corpus import Corpus, Example
-from digitasr.training.mixtures import accumulate, mean_and_variance, overall_variance, update
-from digitasr.training.viterbi import Schedule, train_mixtures
+from digitasr.training.baum_welch import expectations
+from digitasr.training.corpus import Corpus
+from digitasr.training.mixtures import mean_and_variance, overall_variance, update
+from digitasr.training.viterbi import Schedule, fit_mixtures
 
 _QUIET_PART = 0.3  # The part of each utterance, by energy, that first stands for the pause.
-_LEAST_OCCUPANCY = 1e-3
 
 
 @dataclass(frozen=True)
@@ -42,28 +37,13 @@ def train_monophones(
     """Baum-Welch on single Gaussians finds the phones. Viterbi training grows the mixtures."""
     sample = corpus.sample(settings.flat_start_utterances)
     model = _flat_model(sample, lexicon, frontend, settings)
-    shards = sample.aligner(model, settings.beam).shards
-    for _ in corpus.workers.iterations(settings.flat_start_iterations, "flat start"):
-        moments = np.zeros(model.gmms.coefficients.shape)
-        for part in corpus.workers.map(partial(expected_moments, model), shards):
-            moments += part
+    aligner = sample.aligner(model, settings.beam)
+    for _iteration in corpus.workers.iterations(settings.flat_start_iterations, "flat start"):
+        moments, _ = expectations(model, aligner)
         if moments[:, 0].any():
             model = replace(model, gmms=update(model.gmms, moments, settings.schedule.mixtures))
     aligner = corpus.aligner(model, settings.beam)
-    return train_mixtures(model, aligner.align(model), aligner, settings.schedule)
-
-
-def expected_moments(model: AcousticModel, shard: Sequence[tuple[Example, Network]]) -> np.ndarray:
-    """Baum-Welch's statistics: every frame counts for every state, by its occupancy."""
-    moments = np.zeros(model.gmms.coefficients.shape)
-    for example, network in shard:
-        features = example.features(model.frontend)
-        graph = expand(network, model.hmms, Weights())
-        _, occupancy = forward_backward(graph, model.gmms.scores(features, graph.pdfs))
-        frames, columns = np.nonzero(occupancy > _LEAST_OCCUPANCY)
-        weights = occupancy[frames, columns]
-        moments += accumulate(model.gmms, features[frames], graph.pdfs[columns], weights)
-    return moments
+    return fit_mixtures(model, aligner.align(model), settings.schedule, aligner)
 
 
 def _flat_model(

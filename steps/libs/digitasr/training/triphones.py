@@ -13,10 +13,10 @@ from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import DiagGmms, powers
 from digitasr.models.hmm import PAUSE, HmmSet
 from digitasr.models.phones import PhoneContexts
-from digitasr.training.corpus import Aligned, Corpus
+from digitasr.training.corpus import Aligned, Alignments, Corpus
 from digitasr.training.mixtures import mean_and_variance, overall_variance
 from digitasr.training.tree import TreeStats, grow_trees
-from digitasr.training.viterbi import ScaledSize, Schedule, hours_of, train_mixtures
+from digitasr.training.viterbi import ScaledSize, Schedule, fit_mixtures, hours_of
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +34,17 @@ def train_triphones(
     corpus: Corpus, source: AcousticModel, frontend: FrontEnd, settings: TriphoneSettings
 ) -> AcousticModel:
     alignments = corpus.aligner(source, settings.beam).align(source)
+    return tie_and_train(corpus, source, alignments, frontend, settings)
+
+
+def tie_and_train(
+    corpus: Corpus,
+    source: AcousticModel,
+    alignments: Alignments,
+    frontend: FrontEnd,
+    settings: TriphoneSettings,
+) -> AcousticModel:
+    """From the source's `alignments`: new trees, and mixtures on the features of `frontend`."""
     in_context = alignments.relabelled(partial(_states_in_context, source.hmms))
     stats = in_context.total(frontend, _tree_stats)
     per_state = settings.auto_leaves_per_state.at(hours_of(source, alignments))
@@ -47,9 +58,7 @@ def train_triphones(
     flat = DiagGmms.single(np.tile(mean, (len(hmms.pdf_unit), 1)), overall_variance(stats.moments))
     model = AcousticModel(frontend, source.lexicon, contexts, hmms, flat)
     alignments = alignments.relabelled(partial(_convert, source.hmms, model))
-    return train_mixtures(
-        model, alignments, corpus.aligner(model, settings.beam), settings.schedule
-    )
+    return fit_mixtures(model, alignments, settings.schedule, corpus.aligner(model, settings.beam))
 
 
 def _triphones(hmms: HmmSet, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

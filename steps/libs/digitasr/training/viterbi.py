@@ -42,16 +42,16 @@ def hours_of(model: AcousticModel, alignments: Alignments) -> float:
     return alignments.frames * model.frontend.frame_seconds / 3600
 
 
-def train_mixtures(
-    model: AcousticModel, alignments: Alignments, aligner: Aligner, schedule: Schedule
+def fit_mixtures(
+    model: AcousticModel, alignments: Alignments, schedule: Schedule, aligner: Aligner | None = None
 ) -> AcousticModel:
-    """Start from `alignments`, which are in the model's own labels."""
+    """Start from `alignments`, in the model's own labels. With no `aligner`, keep to them."""
     first = len(model.gmms.weights)
     automatic = schedule.auto_gaussians.at(hours_of(model, alignments))
     last = automatic if schedule.gaussians == "auto" else schedule.gaussians
     growing = int(_GROWING_PART * schedule.iterations)
-    for iteration in aligner.workers.iterations(schedule.iterations, "training"):
-        if iteration and iteration % schedule.realign_every == 0:
+    for iteration in alignments.workers.iterations(schedule.iterations, "training"):
+        if aligner and iteration and iteration % schedule.realign_every == 0:
             alignments = aligner.align(model)
         moments = alignments.total(model.frontend, partial(moments_of, model))
         gmms = update(model.gmms, moments, schedule.mixtures)

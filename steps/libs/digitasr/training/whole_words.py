@@ -21,7 +21,7 @@ from digitasr.models.hmm import PAUSE, HmmSet
 from digitasr.models.topology import Unit, ergodic, finite_duration
 from digitasr.models.words import WordContexts
 from digitasr.training.corpus import Aligned, Alignments, Corpus
-from digitasr.training.lda import LdaStats, estimate_lda
+from digitasr.training.lda import estimate_lda, lda_stats
 from digitasr.training.mixtures import sum_by
 from digitasr.training.transitions import update_transitions
 
@@ -140,7 +140,7 @@ def _estimate(
     settings: WholeWordSettings,
 ) -> AcousticModel:
     """The projection, and in its space the means. Each gender's lean on those of both."""
-    stats = alignments.total(frontend, partial(_lda_stats, hmms))
+    stats = alignments.total(frontend, partial(lda_stats, hmms))
     projection = estimate_lda(stats, settings.dimensions)
     counts = stats.sums[:, :1]
     sums = np.c_[counts, stats.sums[:, 1:] @ projection[:, :-1].T + counts * projection[:, -1]]
@@ -149,7 +149,3 @@ def _estimate(
     gmms = DiagGmms.single(smoothed_means(sums, both[twins], settings.gender_smoothing), 1.0)
     projected = replace(frontend, projection=projection)
     return AcousticModel(projected, contexts.lexicon, contexts, hmms, gmms)
-
-
-def _lda_stats(hmms: HmmSet, features: np.ndarray, labels: np.ndarray) -> LdaStats:
-    return LdaStats.of(features, hmms.labels.pdf[labels], len(hmms.pdf_unit))

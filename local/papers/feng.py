@@ -1,0 +1,51 @@
+"""Feng and Du: word verification, their table I and figure 1."""
+
+from collections.abc import Iterator, Sequence
+
+from digitasr.evaluation.detection import error_curve, summed_error
+from digitasr.recipe.results import Results
+from digitasr.report import plots
+from digitasr.report.document import Block, Heading, Table
+from digitasr.report.records import Record, eer_records, interval_fields, record
+from digitasr.report.tables import distinct, pivot, select
+
+TABLE = "feng_1"
+PUBLISHED = {
+    "eer": ("", "30", "21.5"),
+    "general": ("67", "61", "41.5"),
+    "per_word": ("62.8", "52", "35"),
+}
+
+
+def records(results: Results) -> Iterator[Record]:
+    for (_, method, name), trials in results.trials(lambda fold: fold.word_trials).items():
+        right, speakers = trials["right"], trials["speaker"]
+        for eer in eer_records(TABLE, method, name, trials["score"], right, speakers):
+            yield eer
+            for threshold in ("general", "per_word"):
+                value, interval = summed_error(trials[threshold], right, speakers)
+                yield record(TABLE, method, name, threshold, value, **interval_fields(interval))
+
+
+def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
+    if not (ours := select(records, table=TABLE)):
+        return
+    rows: list[Sequence[object]] = []
+    for measure, published in PUBLISHED.items():
+        laid_out = pivot(select(ours, measure=measure), ("measure", "set"), "system", digits=1)
+        rows += [*laid_out.rows, [measure, "paper", *published]]
+    yield Heading("Feng and Du, table I: word verification")
+    yield Table(laid_out.header, rows, labels=2)
+    counts = {r["set"]: f"{r['right']} and {r['wrong']}" for r in select(ours, measure="eer")}
+    yield (
+        "`general` and `per_word` are type I + type II error at those thresholds. "
+        f"The words that `{results.whole.config.verifier.source}` got right and wrong number "
+        f"{'; '.join(f'{count} in `{name}`' for name, count in counts.items())}."
+    )
+    sets = distinct(ours, "set")
+    every = plots.panels(sets)
+    for (_, method, name), trials in results.trials(lambda fold: fold.word_trials).items():
+        if name in sets:
+            rejected, accepted = error_curve(trials["score"], trials["right"])
+            every[sets.index(name)].plot(100 * accepted, 100 * (1 - rejected), label=method)
+    yield plots.picture(TABLE, "Figure 1, the ROC.", every, "false alarms, %", "detections, %")

@@ -1,0 +1,163 @@
+"""Feature-space MLLR (Gales, 1998): one affine map of a speaker's features.
+
+A few digits cannot determine a full matrix. So a speaker's statistics are added to those of
+some frames drawn from the model itself, whose best map is the identity: the transform then grows
+smoothly out of the identity as speech comes in.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from digitasr.formats.settings import Count, NonNegative, Positive
+from digitasr.frontend.pipeline import transformed
+from digitasr.kernel import vector_kernel
+from digitasr.models.gmm import DiagGmms, powers, responsibilities
+from digitasr.models.hmm import PAUSE, HmmSet
+
+_SWEEPS = 15
+
+
+@dataclass(frozen=True)
+class FmllrSettings:
+    per: Literal["speaker", "utterance"]
+    prior_frames: Positive
+    pause_weight: NonNegative
+    passes: Count
+
+
+@dataclass(frozen=True)
+class FmllrStats:
+    """Row i of W = [A, b] maximises count · log|A| + w kᵢ - w Gᵢ wᵀ / 2."""
+
+    count: float
+    linear: np.ndarray  # k: (dimensions, dimensions + 1)
+    quadratic: np.ndarray  # G: (dimensions, dimensions + 1, dimensions + 1)
+
+    def __add__(self, other: "FmllrStats") -> "FmllrStats":
+        return FmllrStats(
+            self.count + other.count, self.linear + other.linear, self.quadratic + other.quadratic
+        )
+
+
+@dataclass(frozen=True)
+class Fmllr:
+    gmms: DiagGmms
+    hmms: HmmSet
+    settings: FmllrSettings
+
+    def estimate(
+        self, utterances: Iterable[tuple[np.ndarray, np.ndarray]], start: np.ndarray | None = None
+    ) -> np.ndarray:
+        """[A, b] from each utterance's features and labels. `start` is an earlier estimate."""
+        stats = sum((self._stats(*each, start) for each in utterances), self._prior)
+        size = len(stats.linear)
+        return maximise_by_rows(stats, np.eye(size, size + 1) if start is None else start)
+
+    @cached_property
+    def _pdf_weights(self) -> np.ndarray:
+        return np.where(self.hmms.pdf_unit == PAUSE, self.settings.pause_weight, 1.0)
+
+    @cached_property
+    def _terms(self) -> np.ndarray:
+        """For each Gaussian, its precisions, then its means times them."""
+        gmms = self.gmms
+        return np.hstack([1 / gmms.variances, gmms.means / gmms.variances], dtype=np.float32)
+
+    @cached_property
+    def _prior(self) -> FmllrStats:
+        gmms = self.gmms
+        weights = gmms.weights * self._pdf_weights[gmms.owners]
+        weights *= self.settings.prior_frames / weights.sum()
+        terms = weights[:, None] * self._terms
+        stats = _gather(gmms.means, terms, weights.sum())
+        size = gmms.means.shape[1]
+        stats.quadratic[:, range(size), range(size)] += terms[:, :size].T @ gmms.variances
+        return stats
+
+    def _stats(
+        self, features: np.ndarray, labels: np.ndarray, start: np.ndarray | None
+    ) -> FmllrStats:
+        pdfs = self.hmms.labels.pdf[labels]
+        counted = self._pdf_weights[pdfs] > 0
+        features, pdfs = features[counted], pdfs[counted]
+        seen = powers(features if start is None else transformed(features, start))
+        terms = _expected(self.gmms.coefficients, self.gmms.offsets, self._terms, seen, pdfs)
+        weights = self._pdf_weights[pdfs].astype(np.float32)
+        return _gather(features, terms * weights[:, None], float(weights.sum()))
+
+
+def maximise_by_rows(stats: FmllrStats, start: np.ndarray) -> np.ndarray:
+    """Update each row in turn, again and again. With no column for b and k = 0, this is MLLT."""
+    transform, inverse = start.astype(float), np.linalg.inv(start[:, : len(start)].astype(float))
+    _sweep(transform, inverse, np.linalg.inv(stats.quadratic), stats.linear, float(stats.count))
+    return transform
+
+
+def _gather(points: np.ndarray, terms: np.ndarray, count: float) -> FmllrStats:
+    """`terms` holds each point's weighted precisions, then its weighted means times them."""
+    size = points.shape[1]
+    extended = np.hstack([points, np.ones((len(points), 1), points.dtype)])
+    squares = (extended[:, :, None] * extended[:, None, :]).reshape(len(points), (size + 1) ** 2)
+    quadratic = (terms[:, :size].T @ squares).reshape(size, size + 1, size + 1)
+    return FmllrStats(count, (terms[:, size:].T @ extended).astype(float), quadratic.astype(float))
+
+
+@vector_kernel
+def _expected(
+    coefficients: np.ndarray,
+    offsets: np.ndarray,
+    terms: np.ndarray,
+    frames: np.ndarray,
+    pdfs: np.ndarray,
+) -> np.ndarray:
+    """The Gaussians' `terms`, averaged by their shares of each frame."""
+    result = np.zeros((len(pdfs), terms.shape[1]), np.float32)
+    shares = np.empty(len(coefficients))
+    for frame, pdf in enumerate(pdfs):
+        first, last = offsets[pdf], offsets[pdf + 1]
+        responsibilities(coefficients[first:last], frames[frame], shares)
+        for gaussian in range(first, last):
+            share = np.float32(shares[gaussian - first])
+            for column in range(terms.shape[1] if share > 0 else 0):
+                result[frame, column] += share * terms[gaussian, column]
+    return result
+
+
+@vector_kernel
+def _sweep(
+    transform: np.ndarray,
+    inverse: np.ndarray,
+    covariances: np.ndarray,
+    linear: np.ndarray,
+    count: float,
+) -> None:
+    """The row update. The `inverse` of A gives the cofactors, and follows each new row."""
+    size, width = transform.shape
+    along, fixed, change = np.empty(width), np.empty(width), np.empty(size)
+    for step in range(_SWEEPS * size):
+        row = step % size
+        cofactors = inverse[:, row].copy()
+        first = second = 0.0
+        for i in range(width):
+            along[i] = fixed[i] = 0.0
+            for j in range(size):
+                along[i] += covariances[row, i, j] * cofactors[j]
+            for j in range(width):
+                fixed[i] += covariances[row, i, j] * linear[row, j]
+        for i in range(size):
+            first += along[i] * cofactors[i]
+            second += fixed[i] * cofactors[i]
+        scale = (np.sqrt(second**2 + 4 * first * count) - second) / (2 * first)
+        change[:] = 0.0
+        for i in range(width):
+            difference = scale * along[i] + fixed[i] - transform[row, i]
+            transform[row, i] += difference
+            for j in range(size if i < size else 0):
+                change[j] += difference * inverse[i, j]
+        for i in range(size):
+            for j in range(size):
+                inverse[i, j] -= cofactors[i] * change[j] / (1 + change[row])

@@ -1,0 +1,89 @@
+"""Measures of a score that should be high for right trials and low for wrong ones."""
+
+import numpy as np
+
+from digitasr.evaluation.intervals import Interval, resampled_weights
+
+_THRESHOLDS = 500
+_CALIBRATION_BINS = 10
+
+
+def error_curve(scores: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The shares of right trials rejected and of wrong ones accepted, as the threshold rises."""
+    values, rank = np.unique(scores, return_inverse=True)
+    passed = (
+        np.r_[0, np.bincount(rank[k], minlength=len(values)).cumsum()] for k in (right, ~right)
+    )
+    rejected, refused = (counts / max(counts[-1], 1) for counts in passed)
+    return rejected, 1 - refused
+
+
+def equal_error_rate(scores: np.ndarray, right: np.ndarray) -> float:
+    return 100 * _crossing(*error_curve(scores, right))
+
+
+def eer_interval(scores: np.ndarray, right: np.ndarray, speakers: np.ndarray) -> Interval | None:
+    """From resampling speakers, at a few hundred thresholds."""
+    names, speaker = np.unique(speakers, return_inverse=True)
+    if len(names) < 2:
+        return None
+    steps = np.linspace(0, 1, _THRESHOLDS // 2)
+    edges = np.unique([np.quantile(scores[kind], steps) for kind in (right, ~right)])
+    counts = np.zeros((2, len(names), len(edges) + 2))
+    np.add.at(counts, (right.astype(int), speaker, np.searchsorted(edges, scores) + 1), 1)
+    refused, rejected = resampled_weights(len(names)) @ counts.cumsum(axis=2)
+    rates = [
+        100 * _crossing(a / a[-1], 1 - b / b[-1])
+        for a, b in zip(rejected, refused, strict=True)
+        if a[-1] and b[-1]
+    ]
+    low, high = np.quantile(rates, [0.025, 0.975])
+    return float(low), float(high)
+
+
+def summed_error(
+    accepted: np.ndarray, right: np.ndarray, speakers: np.ndarray
+) -> tuple[float, Interval | None]:
+    """Type I + type II error, in percent, and its interval."""
+    speaker = np.unique(speakers, return_inverse=True)[1]
+    kinds = (right & ~accepted, ~right & accepted, right, ~right)
+    counts = np.array([np.bincount(speaker, kind) for kind in kinds]).T
+    drawn = np.r_[counts.sum(axis=0)[None], resampled_weights(len(counts)) @ counts]
+    rates = 100 * (drawn[:, :2] / np.maximum(drawn[:, 2:], 1)).sum(axis=1)
+    low, high = np.quantile(rates[1:], [0.025, 0.975])
+    return float(rates[0]), (float(low), float(high)) if len(counts) > 1 else None
+
+
+def normalised_cross_entropy(probabilities: np.ndarray, right: np.ndarray) -> float:
+    """NIST's NCE, in percent: 0 for always giving the share of right trials, 100 for certainty."""
+
+    def entropy(given: np.ndarray | float) -> float:
+        return -np.log(np.clip(np.where(right, given, 1 - given), 1e-7, 1)).sum()
+
+    return 100 * (1 - entropy(probabilities) / entropy(right.mean()))
+
+
+def reliability(probabilities: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """For each tenth of the scale that is used: its trials, mean probability, and share right."""
+    bins = np.minimum((probabilities * _CALIBRATION_BINS).astype(int), _CALIBRATION_BINS - 1)
+    counts, said, seen = (np.bincount(bins, each) for each in (None, probabilities, right))
+    used = counts > 0
+    return np.array([counts[used], said[used] / counts[used], seen[used] / counts[used]])
+
+
+def calibration_error(probabilities: np.ndarray, right: np.ndarray) -> float:
+    """The mean gap between probability and share right over those bins, in percent."""
+    counts, said, seen = reliability(probabilities, right)
+    return 100 * float(counts @ np.abs(said - seen)) / counts.sum()
+
+
+def accepted_at(scores: np.ndarray, rejection: float) -> np.ndarray:
+    """Which trials are left when the lowest `rejection` percent go."""
+    return np.argsort(np.argsort(scores, kind="stable")) >= round(len(scores) * rejection / 100)
+
+
+def _crossing(rising: np.ndarray, falling: np.ndarray) -> float:
+    """Where the two meet, along the line between the thresholds on either side."""
+    after = int(np.argmax(rising >= falling))
+    short, past = falling[after - 1] - rising[after - 1], rising[after] - falling[after]
+    return float(rising[after - 1] + (rising[after] - rising[after - 1]) * short / (short + past))

@@ -1,0 +1,53 @@
+"""trials.json: the outcome of every trial of a study, so that folds can be pooled."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from digitasr.formats.stored import StoredFormat
+
+TRIALS_FORMAT = StoredFormat("digitasr trials", 1)
+
+
+class Group(NamedTuple):
+    task: str
+    system: str
+    set: str
+
+
+Columns = Mapping[str, np.ndarray]  # Each has one value for every trial.
+Trials = Mapping[Group, Columns]
+
+
+def join_trials(parts: Iterable[Trials]) -> Trials:
+    """Groups with no trial at all are dropped."""
+    pieces: dict[Group, list[Columns]] = defaultdict(list)
+    for part in parts:
+        for group, columns in part.items():
+            if any(len(column) for column in columns.values()):
+                pieces[group].append(columns)
+    return {
+        group: {name: np.concatenate([piece[name] for piece in found]) for name in found[0]}
+        for group, found in pieces.items()
+    }
+
+
+def write_trials(directory: Path, trials: Trials) -> None:
+    def plain(column: np.ndarray) -> list[object]:
+        return (column.astype(float).round(5) if column.dtype.kind == "f" else column).tolist()
+
+    groups = [
+        group._asdict() | {"columns": {name: plain(np.asarray(v)) for name, v in columns.items()}}
+        for group, columns in trials.items()
+    ]
+    TRIALS_FORMAT.write(directory / "trials.json", {"groups": groups}, compact=True)
+
+
+def read_trials(directory: Path) -> Trials:
+    return {
+        Group(g["task"], g["system"], g["set"]): {k: np.array(v) for k, v in g["columns"].items()}
+        for g in TRIALS_FORMAT.read(directory / "trials.json")["groups"]
+    }

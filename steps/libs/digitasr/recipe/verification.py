@@ -1,0 +1,159 @@
+"""Feng and Du's experiment: what the verifiers learn from, and their trials on the test sets."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from digitasr.evaluation.alignment import correct_words
+from digitasr.formats.datadir import Utterance
+from digitasr.formats.trials import Group, Trials, join_trials
+from digitasr.frontend.pipeline import FrontEnd
+from digitasr.models.acoustic import AcousticModel
+from digitasr.models.hmm import PAUSE
+from digitasr.parallel import shards
+from digitasr.recipe.experiment import Experiment
+from digitasr.recipe.hypotheses import read_nbest
+from digitasr.recipe.mistakes import Stranger
+from digitasr.recipe.selection import references
+from digitasr.recipe.training import training_corpus
+from digitasr.training.corpus import Aligned
+from digitasr.training.distortions import Distorter, seeded_by
+from digitasr.verification.thresholds import abilities, general_threshold
+from digitasr.verification.training import Tokens, Verifiers, train_verifiers
+
+log = logging.getLogger(__name__)
+
+
+class _Lesson(NamedTuple):
+    tokens: Tokens
+    words: list[int]  # Those of the best hypothesis,
+    right: np.ndarray  # and whether each is right.
+
+
+@dataclass(frozen=True)
+class _Teacher:
+    recogniser: AcousticModel
+    frontend: FrontEnd  # The verifier's.
+    stranger: Stranger
+    distorter: Distorter
+    nbest: int
+
+    def from_train(self, aligned: Aligned) -> list[_Lesson]:
+        """The utterance as it is, and a noisy copy."""
+        example, hmms = aligned.example, self.recogniser.hmms
+        utterance, frontends = example.utterance, (self.recogniser.frontend, self.frontend)
+        noisy = self.distorter.noisy(utterance.samples(self.distorter.rate), seeded_by(utterance))
+        said = [self.recogniser.lexicon.words[word] for word in example.words]
+        unit, _, start, end = hmms.unit_segments(aligned.path.labels)
+        truth = np.array([unit, start, end]).T
+        return [
+            self._lesson(utterance, [example.features(f) for f in frontends], said, truth),
+            self._lesson(utterance, [f.of_samples(noisy) for f in frontends], said, truth),
+        ]
+
+    def from_oov(self, utterance: Utterance) -> list[_Lesson]:
+        samples = utterance.samples(self.distorter.rate)
+        features = [f.of_samples(samples) for f in (self.recogniser.frontend, self.frontend)]
+        truth = np.array([[PAUSE, 0, len(features[0])]])
+        return [self._lesson(utterance, features, [], truth)]
+
+    def _lesson(
+        self, utterance: Utterance, features: list[np.ndarray], said: list[str], truth: np.ndarray
+    ) -> _Lesson:
+        """`truth` has a row (phone, start, end) for each phone of the reference.
+
+        An impostor is a phone of a wrong word, at whose middle the reference has another.
+        """
+        hypotheses = self.stranger.nbest(utterance, features[0], self.nbest if said else 1)
+        true_phone = np.repeat(truth[:, 0], truth[:, 2] - truth[:, 1])
+        rows = {(*row, 1) for row in truth.tolist() if row[0] != PAUSE}
+        for hypothesis in hypotheses:
+            unit, _, start, end = self.recogniser.hmms.unit_segments(hypothesis.labels)
+            word = np.searchsorted(hypothesis.spans[:, 1], start, side="right")
+            right = np.r_[correct_words(said, hypothesis.words), True][word]
+            wrong = ~right & (unit != PAUSE) & (unit != true_phone[(start + end) // 2])
+            rows |= {(*row, 0) for row in np.array([unit, start, end]).T[wrong].tolist()}
+        phone, start, end, correct = np.array(sorted(rows), int).reshape(-1, 4).T
+        best = hypotheses[0].words if hypotheses and said else ()
+        ids = [self.recogniser.lexicon.word_ids[word] for word in best]
+        tokens = Tokens(features[1], phone, start, end, correct == 1)
+        return _Lesson(tokens, ids, correct_words(said, best))
+
+
+def make_verifiers(experiment: Experiment) -> Verifiers:
+    entry, workers = experiment.config.verifier, experiment.workers
+    recogniser, targets = (
+        AcousticModel.load(experiment.exp / name) for name in (entry.source, entry.targets)
+    )
+    experiment.check_same_frames(recogniser.frontend, targets.frontend)
+    kinds = {model.frontend.options.kind for model in (recogniser, targets)}
+    corpus = training_corpus(experiment, recogniser.lexicon, *kinds).sample(entry.train.utterances)
+    utterances = [example.utterance for example in corpus.examples]
+    teacher = _Teacher(
+        recogniser,
+        targets.frontend,
+        Stranger.of(experiment, entry.source),
+        Distorter.of(utterances, recogniser.frontend.options.rate),
+        entry.train.nbest,
+    )
+    beam = experiment.config.systems[entry.source].train.beam
+    aligned = list(corpus.aligner(recogniser, beam).align(recogniser))
+    oov = experiment.data.sample("oov_train", entry.train.oov_utterances)
+    found = [
+        *workers.each(teacher.from_train, aligned, "mistakes"),
+        *workers.each(teacher.from_oov, oov, "speech outside the vocabulary"),
+    ]
+    lessons = [lesson for each in found for lesson in each]
+    tokens = Tokens.join([lesson.tokens for lesson in lessons])
+    log.info("%d right phones, %d impostors", tokens.correct.sum(), (~tokens.correct).sum())
+    words = np.array([word for lesson in lessons for word in lesson.words], int)
+    right = np.concatenate([lesson.right for lesson in lessons])
+    shifts = abilities(words, right, len(recogniser.lexicon.words), entry.train.threshold_beta)
+    return Verifiers(
+        targets.frontend, train_verifiers(targets, tokens, entry.train, workers), shifts
+    )
+
+
+def verification_trials(experiment: Experiment, verifiers: Verifiers) -> Trials:
+    """Each recognised word's ratio, and whether each kind of threshold accepts it."""
+    trials = join_trials(
+        part for name in experiment.data.scored for part in _ratios(experiment, verifiers, name)
+    )
+    decided = {}
+    for group, columns in trials.items():
+        tuning = trials.get(group._replace(set=experiment.data.tuning_set(group.set)), columns)
+        thresholds = np.empty(len(columns["score"]))
+        for speaker in np.unique(columns["speaker"]):
+            others = tuning["speaker"] != speaker
+            own = general_threshold(tuning["score"][others], tuning["right"][others])
+            thresholds[columns["speaker"] == speaker] = own
+        decided[group] = {
+            **columns,
+            "general": columns["score"] > thresholds,
+            "per_word": columns["score"] > thresholds - verifiers.abilities[columns["word"]],
+        }
+    return decided
+
+
+def _ratios(experiment: Experiment, verifiers: Verifiers, name: str) -> Iterator[Trials]:
+    source = experiment.config.verifier.source
+    model, truth = AcousticModel.load(experiment.exp / source), references(experiment, name)
+    lists = read_nbest(experiment.nbest(source, name).directory)
+    stored = experiment.stored(verifiers.frontend.options.kind, name)
+    pairs = zip(experiment.data[name].utterances, stored, strict=True)
+    heard = [(u, features, lists[u.id][0]) for u, features in pairs if u.id in lists]
+    for shard in shards([each for each in heard if each[2].words]):
+        utterances = [(features.through(verifiers.frontend), best) for _, features, best in shard]
+        columns = {
+            "speaker": np.array([u.speaker for u, _, best in shard for _ in best.words]),
+            "word": np.array([model.lexicon.word_ids[w] for *_, best in shard for w in best.words]),
+            "right": np.concatenate([correct_words(truth[u.id], h.words) for u, _, h in shard]),
+        }
+        yield {
+            Group("words", method, name): columns
+            | {"score": each.word_ratios(model.hmms, utterances)}
+            for method, each in verifiers.methods.items()
+        }

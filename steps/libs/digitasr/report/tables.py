@@ -1,0 +1,53 @@
+"""Records laid out as tables."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from digitasr.report.document import Table
+from digitasr.report.records import Record
+
+
+def select(records: Iterable[Record], **wanted: Any) -> list[Record]:
+    return [record for record in records if wanted.items() <= record.items()]
+
+
+def find(records: Iterable[Record], **wanted: Any) -> Record | None:
+    return next(iter(select(records, **wanted)), None)
+
+
+def distinct(records: Iterable[Record], field: str) -> list[Any]:
+    """The values of a field, in the order in which they first come."""
+    return list(dict.fromkeys(record[field] for record in records))
+
+
+def cell(record: Record | None, digits: int = 2, counts: bool = True) -> str:
+    """`6.38 (116/1818) [4.9, 8.1]`: the value, its counts, and its 95% interval."""
+    if record is None:
+        return ""
+    parts = [f"{record['value']:.{digits}f}"]
+    if counts and "count" in record:
+        parts.append(f"({record['count']}/{record['total']})")
+    if counts and "low" in record:
+        parts.append(f"[{record['low']:.1f}, {record['high']:.1f}]")
+    return " ".join(parts)
+
+
+def pivot(
+    records: Sequence[Record],
+    rows: Sequence[str] = ("system",),
+    column: str = "set",
+    digits: int = 2,
+    counts: bool = True,
+) -> Table:
+    """A row for each combination of the fields `rows`, and a column for each value of `column`."""
+    cells = {(tuple(r[field] for field in rows), r[column]): r for r in records}
+    columns = distinct(records, column)
+    body = [
+        [*labels, *(cell(cells.get((labels, each)), digits, counts) for each in columns)]
+        for labels in dict.fromkeys(labels for labels, _ in cells)
+    ]
+    return Table([*rows, *columns], body, len(rows))
+
+
+def gains(records: Sequence[Record]) -> Table:
+    return pivot(select(records, measure="gain"), ("system", "against"), digits=1)

@@ -1,0 +1,66 @@
+"""Waveforms that a recogniser gets wrong, made from its training speech alone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from digitasr.formats.datadir import Utterance
+
+_BABBLE_UTTERANCES = 100
+_LONGEST_BABBLE = 5.0  # Seconds taken from one utterance.
+
+
+@dataclass(frozen=True)
+class Distorter:
+    speech: np.ndarray  # Many speakers one after another, each at unit power.
+    rate: int
+
+    @staticmethod
+    def of(utterances: Sequence[Utterance], rate: int) -> "Distorter":
+        sample = utterances[:: -(-len(utterances) // _BABBLE_UTTERANCES)]
+        pieces = [utterance.samples(rate)[: int(_LONGEST_BABBLE * rate)] for utterance in sample]
+        return Distorter(np.concatenate([_at_unit_power(piece) for piece in pieces]), rate)
+
+    def noisy(self, samples: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """Under noise 3 to 25 dB down, through some channel."""
+        level = samples.std() * 10 ** (-random.uniform(3, 25) / 20)
+        return self._filtered(samples + level * self.noise(len(samples), random), random, 0.4)
+
+    def noise(self, length: int, random: np.random.Generator) -> np.ndarray:
+        """Babble or coloured noise, at unit power."""
+        if random.random() < 0.5:
+            return _at_unit_power(self._filtered(random.normal(size=length), random, 1.0))
+        starts = random.integers(len(self.speech), size=(random.integers(3, 9), 1))
+        return _at_unit_power(self.speech.take(starts + np.arange(length), mode="wrap").sum(axis=0))
+
+    def wordless(self, samples: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """Mostly the speech backwards, which has a voice and no words. Else noise alone."""
+        kind = random.random()
+        if kind < 0.3:
+            gains = random.lognormal(0, random.uniform(0, 2), 2 + 5 * len(samples) // self.rate)
+            envelope = np.interp(np.linspace(0, len(gains), len(samples)), range(len(gains)), gains)
+            return samples.std() * _at_unit_power(envelope * self.noise(len(samples), random))
+        return self.noisy(samples[::-1], random) if kind < 0.5 else samples[::-1]
+
+    def _filtered(
+        self, samples: np.ndarray, random: np.random.Generator, ripple: float
+    ) -> np.ndarray:
+        """By a smooth random response, and half of the time by a narrower band too."""
+        size = 1 << len(samples).bit_length()
+        hertz = np.fft.rfftfreq(size, 1 / self.rate) + 1
+        knots = np.log(np.geomspace(100, self.rate / 2, 6))
+        response = np.exp(np.interp(np.log(hertz), knots, random.normal(0, ripple, len(knots))))
+        if random.random() < 0.5:
+            low, high = random.uniform(100, 450), random.uniform(2900, max(self.rate / 2, 4000))
+            response /= np.sqrt((1 + (low / hertz) ** 6) * (1 + (hertz / high) ** 24))
+        return np.fft.irfft(np.fft.rfft(samples, size) * response, size)[: len(samples)]
+
+
+def seeded_by(utterance: Utterance) -> np.random.Generator:
+    """So that a copy is the same whatever thread makes it."""
+    return np.random.default_rng(list(utterance.id.encode()))
+
+
+def _at_unit_power(samples: np.ndarray) -> np.ndarray:
+    return (samples - samples.mean()) / (samples.std() + 1e-9)

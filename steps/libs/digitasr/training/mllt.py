@@ -1,0 +1,54 @@
+"""Triphones on spliced frames, projected by LDA and rotated by MLLT (Gales, 1999).
+
+MLLT turns the space so that diagonal covariances lose as little likelihood as they can. The
+classes of both transforms are the tied states of the source model.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from digitasr.adaptation.fmllr import FmllrStats, maximise_by_rows
+from digitasr.formats.settings import Count
+from digitasr.frontend.pipeline import FrontEnd
+from digitasr.models.acoustic import AcousticModel
+from digitasr.models.hmm import HmmSet
+from digitasr.training.corpus import Corpus
+from digitasr.training.lda import estimate_lda, lda_stats, products_by, smoothed_covariances
+from digitasr.training.triphones import TriphoneSettings, tie_and_train
+
+_ROUNDS = 10
+_PRIOR_FRAMES = 20  # How far a class's covariance is drawn toward that of all.
+
+
+@dataclass(frozen=True)
+class MlltSettings(TriphoneSettings):
+    dimensions: Count
+
+
+def train_lda_mllt(
+    corpus: Corpus, source: AcousticModel, frontend: FrontEnd, settings: MlltSettings
+) -> AcousticModel:
+    alignments = corpus.aligner(source, settings.beam).align(source)
+    stats = alignments.total(frontend, partial(lda_stats, source.hmms))
+    projection = estimate_lda(stats, settings.dimensions)
+    projected = replace(frontend, projection=projection)
+    products = alignments.total(projected, partial(_products, source.hmms))
+    rotation = estimate_mllt(smoothed_covariances(products, _PRIOR_FRAMES), products[:, 0, 0])
+    rotated = replace(frontend, projection=rotation @ projection)
+    return tie_and_train(corpus, source, alignments, rotated, settings)
+
+
+def estimate_mllt(covariances: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """A square matrix, from each class's covariance (classes, dimensions, dimensions)."""
+    matrix = np.eye(covariances.shape[1])
+    for _ in range(_ROUNDS):
+        variances = ((matrix @ covariances) * matrix).sum(axis=2)
+        quadratic = np.tensordot((counts[:, None] / variances).T, covariances, 1)
+        matrix = maximise_by_rows(FmllrStats(counts.sum(), 0 * matrix, quadratic), matrix)
+    return matrix
+
+
+def _products(hmms: HmmSet, features: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    return products_by(hmms.labels.pdf[labels], features, len(hmms.pdf_unit))

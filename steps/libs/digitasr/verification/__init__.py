@@ -1,0 +1,1 @@
+"""Whether a recognised phone, word or string is right."""

@@ -1,0 +1,129 @@
+"""Feng and Du, section 3: training one phone's pair of models, by MLE and by MVE."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from digitasr.formats.settings import Count, Positive
+from digitasr.models.gmm import DiagGmms
+from digitasr.search.chains import chain_shares
+from digitasr.training.mixtures import MixtureSettings, accumulate, split, update
+from digitasr.verification.anti_models import Chain, Pair, Segments
+
+_LEAST_SHARE = 1e-3
+
+
+@dataclass(frozen=True)
+class MleSettings:
+    states: Count
+    components: Count
+    iterations: Count
+    mixtures: MixtureSettings
+
+
+@dataclass(frozen=True)
+class MveSettings:
+    iterations: Count
+    alpha: Positive
+    beta: float
+    step: Positive
+    damping: Positive
+
+
+class Gradient(NamedTuple):
+    """In parameters that any step leaves valid."""
+
+    means: np.ndarray  # In standard deviations.
+    log_deviations: np.ndarray
+    log_weights: np.ndarray  # Before they are scaled to sum to one.
+    stay_logits: np.ndarray
+
+
+def train_by_mle(segments: Segments, settings: MleSettings) -> Chain:
+    """Section 3.2: Baum-Welch from a flat start, doubling the mixtures as it goes."""
+    frames, states = segments.frames, settings.states
+    flat = DiagGmms.single(np.tile(frames.mean(axis=0, dtype=float), (states, 1)), 1.0)
+    chain = Chain(flat, np.full(states, 0.5))
+    for iteration in range(settings.iterations):
+        shares = chain_shares(chain.gmms.scores(frames), segments.bounds, chain.stay)
+        rows, pdfs = np.nonzero(shares > _LEAST_SHARE)
+        moments = accumulate(chain.gmms, frames[rows], pdfs, shares[rows, pdfs])
+        gmms, occupancy = update(chain.gmms, moments, settings.mixtures), shares.sum(axis=0)
+        if iteration + 1 < settings.iterations:
+            most = min(2 ** (iteration + 1), settings.components)
+            sizes = np.clip(occupancy // settings.mixtures.min_occupancy, 1, most).astype(int)
+            gmms = split(gmms, np.maximum(sizes, np.diff(gmms.offsets)))
+        chain = Chain(gmms, 1 - (len(segments.lengths) + 1) / (occupancy + 2))
+    return chain
+
+
+def train_by_mve(
+    pair: Pair, segments: Segments, correct: np.ndarray, settings: MveSettings
+) -> Pair:
+    """Equation 4, with a learning rate that falls to zero.
+
+    Ours: a Gaussian's step is divided by its count of segments, so that one rate serves all.
+    """
+    for iteration in range(settings.iterations):
+        rate = settings.step * (1 - iteration / settings.iterations)
+        _, gradients = loss_and_gradients(pair, segments, correct, settings)
+        stepped = []
+        for chain, gradient in zip(pair, gradients, strict=True):
+            tokens = chain.gmms.weights * len(correct) / len(chain.stay) + settings.damping
+            sizes = -rate / tokens
+            step = Gradient(
+                gradient.means * sizes[:, None],
+                gradient.log_deviations * sizes[:, None] / 2,
+                gradient.log_weights * sizes,
+                gradient.stay_logits * -rate / (len(correct) + settings.damping),
+            )
+            stepped.append(moved(chain, step))
+        pair = Pair(*stepped)
+    return pair
+
+
+def loss_and_gradients(
+    pair: Pair, segments: Segments, correct: np.ndarray, settings: MveSettings
+) -> tuple[float, tuple[Gradient, Gradient]]:
+    """Equation 5 summed over the segments, of which the correct and the impostors weigh alike."""
+    (target, target_states), (anti, anti_states) = (chain.align(segments) for chain in pair)
+    sign, lengths = np.where(correct, 1, -1), segments.lengths
+    weights = len(correct) / 2 / np.bincount(correct, minlength=2)[correct.astype(int)]
+    margin = sign * (settings.alpha * (target - anti) / lengths - settings.beta)
+    losses = (1 - np.tanh(margin / 2)) / 2
+    slopes = -sign * settings.alpha * weights * losses * (1 - losses) / lengths
+    return float(weights @ losses), (
+        _gradient(pair.target, segments, target_states, slopes),
+        _gradient(pair.anti, segments, anti_states, -slopes),
+    )
+
+
+def moved(chain: Chain, step: Gradient) -> Chain:
+    gmms = chain.gmms
+    weights = gmms.weights * np.exp(step.log_weights)
+    odds = chain.stay / (1 - chain.stay) * np.exp(step.stay_logits)
+    return Chain(
+        DiagGmms(
+            gmms.offsets,
+            weights / np.bincount(gmms.owners, weights)[gmms.owners],
+            gmms.means + np.sqrt(gmms.variances) * step.means,
+            gmms.variances * np.exp(2 * step.log_deviations),
+        ),
+        odds / (1 + odds),
+    )
+
+
+def _gradient(chain: Chain, segments: Segments, states: np.ndarray, slopes: np.ndarray) -> Gradient:
+    """Of the sum over segments of their slope times their path's log likelihood."""
+    gmms, weights = chain.gmms, np.repeat(slopes, segments.lengths)
+    moments = accumulate(gmms, segments.frames, states, weights)
+    counts, (sums, squares) = moments[:, :1], np.hsplit(moments[:, 1:], 2)
+    spread = squares - 2 * sums * gmms.means + counts * gmms.means**2
+    in_state = np.bincount(states, weights, len(chain.stay))
+    return Gradient(
+        (sums - counts * gmms.means) / np.sqrt(gmms.variances),
+        spread / gmms.variances - counts,
+        counts[:, 0] - gmms.weights * in_state[gmms.owners],
+        in_state * (1 - chain.stay) - slopes.sum(),
+    )

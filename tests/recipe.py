@@ -1,0 +1,79 @@
+"""The recipe as a user runs it, in a folder of its own, and a tiny synthetic corpus for it."""
+
+import json
+import os
+import subprocess
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from corpora.espeak import Espeak, Voice
+from digitasr.formats.audio import resample, write_audio
+from digitasr.formats.datadir import Utterance, write_data_dir
+
+ROOT = Path(__file__).parents[1]
+PARTS = ("run.sh", "path.sh", "requirements.txt", ".venv", "conf", "local", "steps", "utils")
+LEXICON = "yes y eh s\nno n ow\nmaybe m ey b iy\nnever n eh v er\n"
+
+
+class Recipe:
+    def __init__(self, folder):
+        self.folder = folder
+        folder.mkdir(exist_ok=True)
+        for name in PARTS:
+            (folder / name).symlink_to(ROOT / name)
+
+    def start(self, *arguments, **environment):
+        return subprocess.Popen(
+            ["./run.sh", *map(str, arguments)],
+            cwd=self.folder,
+            env=os.environ | environment,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            start_new_session=True,
+        )
+
+    def run(self, *arguments, **environment):
+        """All that a successful run prints."""
+        process = self.start(*arguments, **environment)
+        output = process.communicate()[0]
+        assert process.returncode == 0, output
+        return output
+
+    def refusal(self, *arguments, **environment):
+        """All that a failing run prints, which is never a traceback."""
+        process = self.start(*arguments, **environment)
+        output = process.communicate()[0]
+        assert process.returncode != 0, output
+        assert "Traceback" not in output, output
+        return output
+
+
+def figure(exp, table, system, name, measure):
+    """One record of results.json."""
+    wanted = {"table": table, "system": system, "set": name, "measure": measure}
+    records = json.loads((exp / "results.json").read_text())
+    (found,) = (record for record in records if wanted.items() <= record.items())
+    return found
+
+
+def write_tiny_corpus(data):
+    """Four words that are not digits, with a lexicon, spoken by eSpeak NG."""
+    random, espeak = np.random.default_rng(0), Espeak()
+    vocabulary = [line.split()[0] for line in LEXICON.splitlines()]
+    for name, voices in {"train": "f1 f2 f3 m1 m2 m3", "test": "f4 m4"}.items():
+        utterances = []
+        for voice in voices.split():
+            for number in range(7):
+                words = tuple(random.choice(vocabulary, random.integers(2, 5)).tolist())
+                how = Voice(f"en-us+{voice}", int(random.integers(130, 190)), 50, 50)
+                speech = np.pad(resample(espeak.say(" ".join(words), how), espeak.rate, 8000), 1600)
+                path = data / "wav" / f"{voice}-{number}.wav"
+                write_audio(path, speech / 2 + random.normal(0, 30, len(speech)), 8000)
+                utterance = Utterance(path.stem, voice, path.stem, "", words, voice[0])
+                utterances.append(replace(utterance, audio=f"wav/{path.name}"))
+        write_data_dir(data / name, utterances)
+    (data / "dict").mkdir()
+    (data / "dict/lexicon.txt").write_text(LEXICON)

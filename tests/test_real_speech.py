@@ -1,0 +1,38 @@
+"""The default run, on real recordings: the benchmark is as defined, and errors stay in bounds."""
+
+import pytest
+
+from digitasr.formats.datadir import read_data_dir
+from recipe import Recipe, figure
+
+# Word errors allowed on fold 0's test, test_noisy and test_fsdd: a quarter above those measured.
+BOUNDS = {
+    "mono": (0, 0, 0),
+}
+
+
+@pytest.fixture(scope="module")
+def run(corpora, tmp_path_factory):
+    recipe = Recipe(tmp_path_factory.mktemp("digits"))
+    recipe.run("--corpus", "digits", "--dl-dir", corpora)
+    return recipe.folder
+
+
+def test_the_folds_are_those_of_the_benchmark(run):
+    folds = [run / f"data/digits/fold{fold}" for fold in range(5)]
+    tests = [read_data_dir(fold / "test") for fold in folds]
+    assert [len(test) for test in tests] == [71, 74, 72, 71, 81]
+    assert [sum(len(u.words) for u in test) for test in tests] == [362, 363, 356, 350, 387]
+    everyone = {u.speaker for test in tests for u in test}
+    assert len(everyone) == 140
+    for fold, test in zip(folds, tests, strict=True):
+        trained = {u.speaker for u in read_data_dir(fold / "train")}
+        assert trained == everyone - {u.speaker for u in test}
+        assert [u.id for u in read_data_dir(fold / "test_noisy")] == [u.id for u in test]
+        assert [len(u.words) for u in read_data_dir(fold / "test_fsdd")] == [5] * 120
+
+
+@pytest.mark.parametrize("system", BOUNDS)
+def test_word_errors_stay_within_their_bounds(run, system):
+    for name, bound in zip(("test", "test_noisy", "test_fsdd"), BOUNDS[system], strict=True):
+        assert figure(run / "exp/digits", "wer", system, name, "wer")["count"] <= bound, name
