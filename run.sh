@@ -51,16 +51,15 @@ if stage 8 "Kao's adaptation and discriminant training: interdigit_cms, interdig
   each_fold profile_words.py
 fi
 
-if stage 9 "N-best lists from the lattices, and held-out models that make mistakes on train"; then
+if stage 9 "N-best lists from the lattices"; then
   each_fold make_nbest.py
-  each_fold hold_out.py
 fi
 
 if stage 10 "Suzuki's statistical edge models: sem"; then
   each_fold train_sem.py
 fi
 
-if stage 11 "Rescoring by invariant structure: tri_structure"; then
+if stage 11 "Rescoring by invariant structure: tri_structure, sat_structure"; then
   each_fold rescore.py
 fi
 
@@ -76,6 +75,11 @@ fi
 
 if stage 14 "Isolated words by structure alone"; then
   once isolated_words.py
+fi
+
+if stage 15 "The final recogniser with its confidence, exported: final"; then
+  each_fold train_final.py
+  each_fold decode_final.py
 fi
 
 if pooling; then

@@ -142,11 +142,11 @@ systems:
     train: {beam: 100}
     adapt:
       matrix: identity
-      matrix_prior: 10  # Ours, like the next: distributions' worth of no change.
-      bias_prior: 5
+      matrix_prior: 30  # Ours, like the next: distributions' worth of no change.
+      bias_prior: 3
       split_by_energy: false
   interdigit_diag: {like: interdigit_bias, adapt: {matrix: diagonal}}
-  interdigit_full: {like: interdigit_bias, adapt: {matrix: full}}
+  interdigit_full: {like: interdigit_bias, adapt: {matrix: full, matrix_prior: 100}}
   interdigit_diag_split: {like: interdigit_diag, adapt: {split_by_energy: true}}
 
   # Tables 6 and 7: discriminant training. All these values are ours.
@@ -156,10 +156,10 @@ systems:
     source: interdigit_cms
     train: &gradient
       iterations: 4
-      margin: 3  # What a wrong word is given in each frame.
-      word_penalty: 10
-      shared_step: 1  # Taken together by all the contexts and genders of a distribution,
-      own_step: 0.3  # and by each alone.
+      margin: 1.5  # What a wrong word is given in each frame.
+      word_penalty: 0
+      shared_step: 2  # Taken together by all the contexts and genders of a distribution,
+      own_step: 0.1  # and by each alone.
       damping: 20  # Frames added to the count that a step is divided by.
       beam: 80
   interdigit_diag_grad: {like: interdigit_diag, method: discriminant, train: *gradient}
@@ -188,10 +188,10 @@ systems:
 nbest: 20
 nbest_of: [mono, tri, word, interdigit]  # Besides the systems that a later stage needs lists of.
 
-# Copies of a system for its training speakers, each trained on the other parts.
+# The verifier and the confidence learn from mistakes. To get some, the training speakers are dealt
+# into parts, and each part is decoded by Gaussians trained on the others.
 held_out:
   parts: 3
-  utterances: 10000  # At most.
   schedule: {<<: *schedule, iterations: 8}
 
 # Suzuki et al.'s statistical edge models.
@@ -204,16 +204,29 @@ sem:
     components: [1, 2, 4, 8, 16]
     iterations: 8
     mixtures: {min_occupancy: 20, variance_floor: 0.01, variance_smoothing: 5}
+  ratio:  # Our stronger score.
+    stream_width: 2
+    nodes: 40000  # Of train, at most.
+    reach: 60  # An edge joins nodes at most this far apart.
+    smoothing: 40  # Edges' worth of the pair of monophone states.
+    clip: 4  # The most that an edge's log ratio counts for, either way.
 
-# Each row re-ranks its source's N-best lists, with weights chosen among those in `tune`.
+# Each row re-ranks its source's N-best lists, with weights chosen among those in `tune`. Those
+# that are not `headline` are in the paper's table alone.
 rescorings:
   tri_penalty:
     source: tri
-    tune: {words: [-80, -60, -40, -20, 0, 20, 40, 60, 80, 100], phones: [-20, -10, 0, 10, 20, 30]}
-  tri_structure:
-    source: tri
-    tune: {words: [-80, -60, -40, -20, 0, 20, 40, 60, 80, 100], sem4: [0, 1, 2, 3, 4, 6]}
-  tri_oracle: {source: tri, tune: oracle}
+    tune: {words: &penalties [-60, -40, -20, 0, 20, 40, 60, 80, 100], phones: [-20, -10, 0, 10, 20, 30]}
+  tri_sem1: {source: tri, headline: false, tune: {words: *penalties, sem1: &w [0, 1, 2, 3, 4, 6]}}
+  tri_sem2: {source: tri, headline: false, tune: {words: *penalties, sem2: *w}}
+  tri_sem4: {source: tri, headline: false, tune: {words: *penalties, sem4: *w}}
+  tri_sem8: {source: tri, headline: false, tune: {words: *penalties, sem8: *w}}
+  tri_sem16: {source: tri, headline: false, tune: {words: *penalties, sem16: *w}}
+  tri_ratio: {source: tri, headline: false, tune: {words: *penalties, ratio: *w}}
+  tri_structure: {source: tri, tune: {words: *penalties, sem4: [0, 1, 2], ratio: *w}}
+  tri_oracle: {source: tri, headline: false, tune: oracle}
+  sat_penalty: {like: tri_penalty, source: sat}
+  sat_structure: {like: tri_structure, source: sat}
 
 # Markov and Nakamura's likelihood transformations. The values are ours.
 markov:
@@ -260,3 +273,49 @@ isolated:
   hmm:
     frontend: {<<: *cepstra, normalize: mean, per: utterance}
     train: {<<: *flat_start, schedule: {<<: *schedule, iterations: 10}}
+
+# Stage 15. docs/final.md explains the design, and what each part is worth.
+final:
+  source: sat  # Its states are what the networks score, and its Gaussians adapt to the speaker.
+  bands: conf/bands.conf
+  scorers:
+    members: [level, channel]  # One network each, named by how its input is normalised.
+    held_out_until: 0.5  # The part of its training for which the first lacks some speakers.
+    network:
+      channels: [24, 32]  # Of the layers that slide along frequency.
+      width: {at_one_hour: 160, power: 0.15}  # Of those that slide along time,
+      dilations: [1, 2, 3, 3]  # and their reach.
+      frame_step: 3
+      steps: {at_one_hour: 8000, power: 0.55}
+      batch_frames: 800
+      rate: 0.01
+      decay: 0.15
+    copies:  # A chance, unless it says otherwise. 0 turns each off.
+      shuffle: 0.7
+      clip_words: 0.4
+      tempo: 0.35  # The spread of its logarithm, like the next two.
+      warp: 0.18
+      loudness: 0.4
+      weak_fricatives: 0.4
+      reverberation: 0.2
+      noise: 0.4
+      babble: 0.4  # Of training speakers.
+      ripple: 0.7  # The spread of the channel's log gain.
+      band_limit: 0.4
+      mask: 0.15  # The part of the bands that may be hidden.
+  hybrid:
+    prior_scale: 0.7  # Of the log prior that turns a posterior into a likelihood.
+    gaussian_weight: 0.2  # With three seconds of a speaker's audio,
+    weight_power: 0.4  # and how it grows with more.
+    fmllr_frames: 300  # Frames' worth of no change, like the next.
+    shift_frames: 20
+    passes: 3  # Of adaptation.
+  decode: {grammar: [arpa, loop], lm_weight: 6, word_penalty: 15, beam: 110, lattice_beam: 45, max_active: 5000}
+  tune: {graph: [6], words: [0, 5, 10, 15, 20, 25, 30]}  # Chosen on held-out speakers of train.
+  posterior_scale: 8  # What lattice costs are divided by.
+  calibration:
+    utterances: 120  # Of the held-out speakers, at most.
+    # What each kind of trial counts for. `oov` is DATA/oov_train, and `wordless` is made from train.
+    weights: {clean: 1, noisy: 0.7, excerpt: 0.5, wordless: 0.5, oov: 1}
+    false_rejections: 0.03  # Of their right strings, at the threshold,
+    threshold_range: [0.05, 0.4]  # which is kept within this.

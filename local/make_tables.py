@@ -19,11 +19,11 @@ from digitasr.report.document import Block, Heading, Picture
 from digitasr.report.markdown import picture_path, to_markdown
 from digitasr.report.records import Record, rate_record
 from digitasr.report.tables import distinct, pivot, select
-from papers import feng, kao, markov, suzuki
+from papers import confidence, feng, kao, markov, suzuki
 
 log = logging.getLogger(__name__)
 
-PAPERS = (kao, suzuki, markov, feng)
+PAPERS = (kao, suzuki, markov, feng, confidence)
 
 
 def wer_records(results: Results) -> Iterator[Record]:
@@ -61,6 +61,7 @@ def summary(results: Results, records: Sequence[Record]) -> Iterator[Block]:
     tuned = "on `dev`" if has_dev else "on the other speakers of the same set and fold"
     systems = [name for name in distinct(records, "system") if name in first.config.systems]
     per_speaker = [f"`{name}`" for name in systems if first.pipeline(name).per == "speaker"]
+    per_speaker += ["`final`"] * bool(select(records, system="final"))
     yield (
         "Figures are in percent, with (counts) and [95% intervals from resampling speakers]. "
         f"Each speaker's weights were chosen {tuned}. Adaptation is per speaker in "

@@ -37,8 +37,8 @@ def make_nbest(experiment: Experiment, system: str, name: str) -> None:
 
 def main() -> None:
     experiment = open_experiment(step_parser(__doc__).parse_args())
-    needed = {rescoring.source for rescoring in experiment.config.rescorings.values()}
-    for system in sorted({*needed, experiment.config.verifier.source, *experiment.config.nbest_of}):
+    config = experiment.config
+    for system in sorted({*experiment.rescored, config.verifier.source, *config.nbest_of}):
         for name in experiment.data.decoded:
             make_nbest(experiment, system, name)
 

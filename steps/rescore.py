@@ -5,7 +5,7 @@ Reads nbest/, EXP/sem and the PLP features. Writes the structure scores in struc
 nbest/, and EXP/ROW/decode_SET for each row of `rescorings` in conf/recipe.yaml.
 """
 
-from functools import cache, partial
+from functools import lru_cache, partial
 
 from digitasr.evaluation.tuning import Grid
 from digitasr.recipe.command import open_experiment, run, step_parser
@@ -18,18 +18,18 @@ from digitasr.search.hypothesis import score_weights
 def main() -> None:
     experiment = open_experiment(step_parser(__doc__).parse_args())
     config, data = experiment.config, experiment.data
-    for system in sorted({rescoring.source for rescoring in config.rescorings.values()}):
+    for system in experiment.rescored:
         for name in data.decoded:
             score_structures(experiment, system, name)
 
-    @cache
+    @lru_cache(maxsize=2)
     def lists(system: str, name: str) -> Lists:
         scores = experiment.structure_scores(system, name).directory
         return read_nbest(experiment.nbest(system, name).directory, scores)
 
-    for row, entry in config.rescorings.items():
-        first_pass = score_weights(config.systems[entry.source].decode.weights)
-        for name in data.decoded:
+    for name in data.decoded:
+        for row, entry in config.rescorings.items():
+            first_pass = score_weights(config.systems[entry.source].decode.weights)
             if entry.tune == "oracle" and not data[name].transcribed:
                 continue
             if (result := experiment.result(row, name)).needs_making():

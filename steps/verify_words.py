@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Train Feng and Du's anti-models three ways, and verify the words of every test set.
 
-Reads the recogniser with its held-out copies and N-best lists, the monophones, the audio of train,
+Reads the recogniser with its N-best lists, the monophones, the audio of train,
 and DATA/oov_train if it is there. Writes EXP/verifier: model.json, model.npz and trials.json.
 """
 

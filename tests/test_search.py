@@ -31,7 +31,7 @@ from digitasr.search.hypothesis import score_weights
 from digitasr.search.lattice import make_lattice
 from digitasr.search.nbest import nbest, oracle
 from digitasr.search.network import compile_network
-from digitasr.search.posteriors import word_posteriors
+from digitasr.search.posteriors import WordPosteriors
 from digitasr.search.viterbi import best_path, search
 from toy import FRONTEND, LEXICON, WORDS, exhaustive, shaken, strings_of, toy_model
 
@@ -210,7 +210,7 @@ def test_posteriors_of_one_word_strings_are_their_shares():
     shares = np.exp(-np.array(list(truth.values())) / WEIGHTS.lm_weight)
     scores = scores[:, graph.pdfs]
     lattice = make_lattice(graph, scores, search(graph, scores, 1e4, 1000)[0], 100.0)
-    found = word_posteriors(lattice, WEIGHTS, [w for (w,) in truth], np.array([[0, 3]] * 3))
+    found = WordPosteriors.of(lattice, WEIGHTS).at([w for (w,) in truth], np.array([[0, 3]] * 3))
     assert found == pytest.approx(shares / shares.sum())
 
 

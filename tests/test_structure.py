@@ -12,6 +12,12 @@ from digitasr.models.hmm import HmmSet
 from digitasr.models.topology import left_to_right
 from digitasr.parallel import Workers
 from digitasr.structure.edges import EdgeMeter, Edges, Nodes, find_nodes, streams
+from digitasr.structure.isolated import (
+    StructureModels,
+    StructureVectorSettings,
+    fit_by_map,
+    structure_vector,
+)
 from digitasr.structure.sem import NO_MODEL, POOLED, EdgeModels
 from digitasr.structure.training import SemSettings, train_edge_models
 from digitasr.training.mixtures import MixtureSettings
@@ -78,7 +84,7 @@ def test_rare_pairs_back_off(training):
     assert (models.pair_model[1, 2], models.pair_model[1, 1]) == (POOLED, NO_MODEL)
 
 
-def test_the_score_is_equation_1(training, tmp_path):
+def test_the_score_is_equation_1(training):
     lengths, models = training
     lengths[1, 2] = np.concatenate([lengths[0, 1], lengths[0, 2], lengths[1, 2]])
     nodes = Nodes(np.array([1, 0, 2, 1]), np.random.default_rng(1).normal(size=(4, 3)))
@@ -90,5 +96,28 @@ def test_the_score_is_equation_1(training, tmp_path):
             total += norm.logpdf(edge, seen.mean(axis=0), seen.std(axis=0)).sum()
     assert models.scores(nodes)[1] == pytest.approx(total / 4, rel=1e-3)
     assert models.scores(Nodes(nodes.phones[:0], nodes.means[:0])) == {1: 0, 4: 0}
-    models.save(tmp_path)
-    assert EdgeModels.load(tmp_path).scores(nodes) == models.scores(nodes)
+    assert EdgeModels.from_arrays(models.to_arrays()).scores(nodes) == models.scores(nodes)
+
+
+ISOLATED = StructureVectorSettings(3, 3, 1.0, 2, 1e3, 0.3)
+
+
+def toy_word(rng, means):
+    return rng.normal(np.repeat(means, rng.integers(12, 25, len(means)), axis=0), 0.3)
+
+
+def test_map_finds_the_states_of_one_utterance():
+    means = np.array([[0.0, 3], [4, 0], [-3, -2]])
+    found, _ = fit_by_map(toy_word(np.random.default_rng(0), means), ISOLATED)
+    assert found == pytest.approx(means, abs=0.45)
+
+
+def test_words_are_told_by_structure_in_a_space_that_training_never_saw():
+    rng = np.random.default_rng(0)
+    words = np.array([[[0.0, 0], [6, 0], [6, 2]], [[0, 0], [2, 0], [2, 6]]])
+    labels = np.arange(40) % 2
+    vectors = np.array([structure_vector(toy_word(rng, words[n]), ISOLATED) for n in labels])
+    models = StructureModels.train(vectors, labels, ISOLATED.shrinkage)
+    moved = [toy_word(rng, words[n]) @ [[0, 3], [-0.5, 1]] + 20 for n in labels]
+    heard = models.recognise(np.array([structure_vector(each, ISOLATED) for each in moved]))
+    assert (heard == labels).mean() > 0.9

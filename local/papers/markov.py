@@ -53,7 +53,7 @@ def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
             yield Heading(f"Markov and Nakamura, table {table[-1]}: {title}")
             yield Table(laid_out.header, rows, labels=2)
             reference = results.whole.config.markov.reference
-            yield f"Phones and words are marked by forced alignment with `{reference}`, not by hand."
+            yield f"Phones and words are marked by forced alignment, with `{reference}`."
 
 
 def _segment_records(score: str, name: str, trials: Columns) -> Iterator[Record]:

@@ -1,7 +1,8 @@
 """Kaldi's binary ark/scp archives. Nothing else imports kaldiio.
 
 kaldiio would unpickle a record that asks for it, and run an scp entry that is a command. So
-this module opens every file itself, and hands over only records in Kaldi's binary form.
+this module opens every file itself, and hands over only records in Kaldi's binary form. It is
+imported late, so that recognition, which its licence does not cover, never loads it.
 """
 
 import io
@@ -11,7 +12,6 @@ from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
-from kaldiio import matio
 
 from digitasr.errors import UserError
 from digitasr.formats.audio import split_offset
@@ -27,6 +27,8 @@ def write_matrices(
     ark: Path, matrices: Iterable[tuple[str, np.ndarray]], home: Path | None = None
 ) -> None:
     """Write an archive and its scp, which points into `home` if the two will be moved there."""
+    from kaldiio import matio
+
     name = ((home or ark.parent) / ark.name).absolute()
     index = {}
     with ark.open("wb") as file:
@@ -60,6 +62,8 @@ def read_matrix(location: Location) -> np.ndarray:
 
 def read_archive(path: Path) -> Iterator[tuple[str, np.ndarray]]:
     """Every matrix or integer vector of an archive, which may be gzipped."""
+    from kaldiio import matio
+
     file = io.BytesIO(read_bytes(path))
     while (key := matio.read_token(file)) is not None:
         yield key, _read_record(file, path)
@@ -76,6 +80,8 @@ def write_alignments(path: Path, alignments: Mapping[str, np.ndarray]) -> None:
 
 
 def _read_record(file: BinaryIO, path: Path) -> np.ndarray:
+    from kaldiio import matio
+
     start = file.tell()
     head = file.read(3)
     if head == b"PKL":

@@ -1,7 +1,7 @@
 """Word lattices, and Kaldi's text form of them (CompactLattice)."""
 
 import graphlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -34,6 +34,29 @@ class Lattice:
     @staticmethod
     def empty() -> "Lattice":
         return _from_rows([])
+
+    @staticmethod
+    def join(parts: Sequence["Lattice"]) -> "Lattice":
+        """One after another in time. If any is empty, there is no path through them all."""
+        if len(parts) == 1 or not all(len(part.source) for part in parts):
+            return min(parts, key=lambda part: len(part.source))
+        firsts = np.cumsum([0, *(part.num_states - 1 for part in parts[:-1])], dtype=np.int32)
+        shifted = (
+            (
+                p.source + first,
+                p.target + first,
+                p.word,
+                p.graph_cost,
+                p.acoustic_cost,
+                np.diff(p.first_label),
+                p.labels,
+            )
+            for p, first in zip(parts, firsts, strict=True)
+        )
+        source, target, word, graph, acoustic, lengths, labels = map(
+            np.concatenate, zip(*shifted, strict=True)
+        )
+        return Lattice(source, target, word, graph, acoustic, np.r_[0, np.cumsum(lengths)], labels)
 
     @property
     def num_states(self) -> int:

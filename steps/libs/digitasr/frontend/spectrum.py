@@ -31,10 +31,15 @@ def mel_filters(options: FeatureOptions, warp: float = 1.0) -> np.ndarray:
     A `warp` multiplies every frequency of the speech, as a shorter vocal tract would. The top
     of the spectrum bends so as to stay in its place.
     """
+    knee = np.array([_KNEE * options.rate / 2 / max(warp, 1)])
+    return warped_filters(options, knee, knee * warp)
+
+
+def warped_filters(options: FeatureOptions, knots: np.ndarray, moved: np.ndarray) -> np.ndarray:
+    """Under the warp that takes the frequencies `knots` to `moved`, and is straight between."""
     top, edges = options.rate / 2, _band_edges(options)
-    knee = _KNEE * top / max(warp, 1)
     hertz = np.fft.rfftfreq(options.fft_size, 1 / options.rate)
-    bins = _mel(np.interp(hertz, [0, knee, top], [0, knee * warp, top]))[:, None]
+    bins = _mel(np.interp(hertz, np.r_[0, knots, top], np.r_[0, moved, top]))[:, None]
     rising = (bins - edges[:-2]) / (edges[1:-1] - edges[:-2])
     falling = (edges[2:] - bins) / (edges[2:] - edges[1:-1])
     return np.maximum(0, np.minimum(rising, falling))

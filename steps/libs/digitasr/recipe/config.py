@@ -7,12 +7,24 @@ from typing import Any, Literal
 from digitasr.adaptation.affine import AffineSettings
 from digitasr.adaptation.fmllr import FmllrSettings
 from digitasr.errors import UserError, suggestion
-from digitasr.formats.settings import Count, Natural, Positive, overlay, parse, read_yaml
+from digitasr.formats.settings import (
+    Count,
+    Natural,
+    Positive,
+    Probability,
+    overlay,
+    parse,
+    read_yaml,
+)
 from digitasr.frontend.pipeline import PipelineSettings
 from digitasr.recipe.methods import METHODS, MONOPHONES, PHONES
+from digitasr.recognition.hybrid import HybridSettings
 from digitasr.search.decoder import DecodeSettings
 from digitasr.structure.isolated import StructureVectorSettings
+from digitasr.structure.ratio import RatioSettings
+from digitasr.structure.scorer import score_names
 from digitasr.structure.training import SemSettings
+from digitasr.training.ensemble import EnsembleSettings
 from digitasr.training.monophones import MonophoneSettings
 from digitasr.training.viterbi import Schedule
 from digitasr.verification.training import VerifierSettings
@@ -28,6 +40,8 @@ _RESERVED = (
     "markov",
     "verifier",
     "isolated",
+    "final",
+    "final_alone",
 )
 
 Axes = dict[str, tuple[float, ...]]
@@ -68,6 +82,7 @@ class Sem:
     source: str
     frontend: PipelineSettings
     train: SemSettings
+    ratio: RatioSettings
 
 
 @dataclass(frozen=True)
@@ -94,7 +109,6 @@ class Isolated:
 @dataclass(frozen=True)
 class HeldOutParts:
     parts: Count
-    utterances: Count
     schedule: Schedule
 
 
@@ -116,6 +130,26 @@ class Verification:
 
 
 @dataclass(frozen=True)
+class FinalCalibration:
+    utterances: Count
+    weights: dict[str, Positive]
+    false_rejections: Probability
+    threshold_range: tuple[Probability, ...]
+
+
+@dataclass(frozen=True)
+class Final:
+    source: str
+    bands: str
+    scorers: EnsembleSettings
+    hybrid: HybridSettings
+    decode: DecodeSettings
+    tune: Axes
+    posterior_scale: Positive
+    calibration: FinalCalibration
+
+
+@dataclass(frozen=True)
 class Config:
     features: FeatureFiles
     language: LanguageSettings
@@ -129,6 +163,7 @@ class Config:
     markov: Markov
     verifier: Verification
     isolated: Isolated
+    final: Final
 
 
 def read_config(defaults: Path, changes: Path | None) -> Config:
@@ -148,6 +183,7 @@ def read_config(defaults: Path, changes: Path | None) -> Config:
         systems[name] = _checked(system, systems, f"{where}systems.{name}")
     named = {
         "sem.source": (config.sem.source, PHONES),
+        "final.source": (config.final.source, PHONES),
         "markov.source": (config.markov.source, MONOPHONES),
         "markov.reference": (config.markov.reference, PHONES),
         "verifier.source": (config.verifier.source, PHONES),
@@ -157,7 +193,7 @@ def read_config(defaults: Path, changes: Path | None) -> Config:
     }
     for key, (name, methods) in named.items():
         _check_method(name, methods, systems, f"{where}{key}")
-    scores = ["graph", "words", "phones", *(f"sem{n}" for n in config.sem.train.components)]
+    scores = ["graph", "words", *score_names(config.sem.train.components)]
     for name, rescoring in config.rescorings.items():
         if rescoring.tune != "oracle":
             _check_axes(rescoring.tune, scores, f"{where}rescorings.{name}.tune")

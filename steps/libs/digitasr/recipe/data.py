@@ -70,10 +70,9 @@ class Data:
     def scored(self) -> list[str]:
         return [name for name in self.decoded if self[name].transcribed]
 
-    def sample(self, name: str, count: int) -> Sequence[Utterance]:
-        """At most `count` utterances, spread evenly, of a data dir that need not exist."""
-        utterances = self[name].utterances if count and self.find(name) else []
-        return utterances[:: -(-len(utterances) // count)] if utterances else []
+    def optional(self, name: str) -> Sequence[Utterance]:
+        """The utterances of a data dir that need not exist."""
+        return self[name].utterances if self.find(name) else []
 
     def fingerprints(self, *names: str) -> dict[str, str]:
         """Of the audio and labels of those of the data dirs that exist."""

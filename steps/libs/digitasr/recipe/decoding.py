@@ -20,10 +20,8 @@ from digitasr.parallel import shards
 from digitasr.recipe.experiment import Experiment
 from digitasr.recipe.language import first_grammar
 from digitasr.recipe.training import fit_transformations
-from digitasr.search.decoder import DecodeSettings, decode
+from digitasr.search.decoder import DecodeSettings, best_labels, decode
 from digitasr.search.graph import Graph, compile_graph
-from digitasr.search.viterbi import Path as SearchPath
-from digitasr.search.viterbi import best_path, search
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +44,11 @@ class Decoder:
         model = AcousticModel.load(experiment.model(system).directory)
         grammar = first_grammar(experiment.lang.directory, entry.decode.grammar)
         graph = compile_graph(grammar, model, entry.decode.weights)
-        fmllr = entry.fmllr and Fmllr(model.adapted_gmms or model.gmms, model.hmms, entry.fmllr)
+        fmllr = (
+            Fmllr(model.adapted_gmms or model.gmms, model.hmms, entry.fmllr)
+            if entry.fmllr
+            else None
+        )
         rescale = None
         if entry.score != "likelihood":
             transformations = fit_transformations(experiment, model, entry.train.beam)
@@ -59,9 +61,9 @@ class Decoder:
         """An utterance's lattice, and whether the beam had to be widened."""
         model, features = self.model, stored.through(self.model.frontend)
         scores = self._scores(features, transform)
-        if self.adapt and (first_pass := self._best_path(scores)):
+        if self.adapt and len(labels := best_labels(self.graph, scores, self.settings)):
             pdfs, energies = (
-                model.hmms.labels.pdf[first_pass.labels],
+                model.hmms.labels.pdf[labels],
                 stored.energies(model.frontend),
             )
             scores = adapted_scores(model.gmms, features, energies, pdfs, self.adapt)
@@ -74,8 +76,8 @@ class Decoder:
         def recognised(transform: np.ndarray | None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
             for stored in utterances:
                 features = stored.through(self.model.frontend)
-                if path := self._best_path(self._scores(features, transform)):
-                    yield features, path.labels
+                labels = best_labels(self.graph, self._scores(features, transform), self.settings)
+                yield features[: len(labels)], labels
 
         transform = None
         if self.fmllr:
@@ -94,10 +96,6 @@ class Decoder:
     def _for_graph(self, scores: np.ndarray) -> np.ndarray:
         """From the scores of all the distributions."""
         return np.take(self.rescale(scores) if self.rescale else scores, self.graph.pdfs, axis=1)
-
-    def _best_path(self, scores: np.ndarray) -> SearchPath | None:
-        trellis, _ = search(self.graph, scores, self.settings.beam, self.settings.max_active)
-        return best_path(self.graph, trellis)
 
 
 def write_lattices_of(experiment: Experiment, name: str, decoder: Decoder, directory: Path) -> None:

@@ -14,6 +14,10 @@ from digitasr.recipe.config import read_config
 from digitasr.recipe.data import Data
 from digitasr.recipe.fingerprints import digest, file_digest
 from digitasr.recipe.product import Product
+from digitasr.training.held_out import Parts
+
+FINAL, FINAL_ALONE = "final", "final_alone"
+OOV_TEST = "oov_test"  # A data dir of speech outside the vocabulary, which should be rejected.
 
 
 class Experiment:
@@ -84,6 +88,20 @@ class Experiment:
     def systems_of(self, stage: int) -> list[str]:
         return [name for name, system in self.config.systems.items() if system.stage == stage]
 
+    @property
+    def rescored(self) -> list[str]:
+        sources = (entry.source for entry in self.config.rescorings.values())
+        return list(dict.fromkeys([self.config.sem.source, *sources]))
+
+    @cached_property
+    def parts(self) -> Parts:
+        return Parts.deal(self.data["train"].utterances, self.config.held_out.parts)
+
+    @property
+    def bands(self) -> FeatureOptions:
+        """What the neural scorers see."""
+        return read_feature_options(self.locate(self.config.final.bands), "fbank", self.data.rate)
+
     # What the steps make.
 
     @cached_property
@@ -123,7 +141,7 @@ class Experiment:
             self.features(self.pipeline(system).features, name),
             self.model(system),
         ]
-        settings = [entry.decode, entry.adapt, entry.fmllr, entry.score]
+        settings: list[object] = [entry.decode, entry.adapt, entry.fmllr, entry.score]
         settings += [self.config.markov.transformations] * (entry.score != "likelihood")
         directory = self.decode_dir(system, name)
         return Product(
@@ -138,20 +156,16 @@ class Experiment:
         directory, inputs = self.decode_dir(system, name) / "nbest", [self.lattices(system, name)]
         return Product(directory, "nbest", 9, self.config.nbest, inputs=inputs)
 
-    @cached_property
-    def sem(self) -> Product:
+    def sem(self, system: str) -> Product:
         entry = self.config.sem
-        inputs = [self.features(entry.frontend.features, "train"), self.model(entry.source)]
-        return Product(self.exp / "sem", "model", 10, entry, inputs=inputs)
+        inputs = [self.features(entry.frontend.features, "train"), self.model(system)]
+        directory = self.exp / ("" if system == entry.source else system) / "sem"
+        return Product(directory, "model", 10, entry, inputs=inputs)
 
     def structure_scores(self, system: str, name: str) -> Product:
         features = self.features(self.config.sem.frontend.features, name)
-        inputs = [features, self.nbest(system, name), self.sem]
+        inputs = [features, self.nbest(system, name), self.sem(system)]
         return Product(self.decode_dir(system, name) / "structure", "scores", 11, inputs=inputs)
-
-    def held_out(self, system: str) -> Product:
-        directory, inputs = self.exp / system / "held_out", [self.model(system)]
-        return Product(directory, "models", 9, self.config.held_out, inputs=inputs)
 
     @property
     def transformation_trials(self) -> Product:
@@ -166,8 +180,8 @@ class Experiment:
     @cached_property
     def verifier(self) -> Product:
         entry, data = self.config.verifier, self.data.fingerprints("oov_train")
-        inputs = [self.held_out(entry.source), self.model(entry.targets)]
-        settings = [entry, self.config.systems[entry.source].decode]
+        inputs = [self.model(entry.source), self.model(entry.targets)]
+        settings = [entry, self.config.systems[entry.source].decode, self.config.held_out]
         return Product(self.exp / "verifier", "model", 13, settings, data, inputs)
 
     @property
@@ -196,8 +210,22 @@ class Experiment:
         settings = [entry, *map(self.feature_options, kinds)]
         return Product(self.exp / "isolated", "trials", 14, settings, sources)
 
+    @cached_property
+    def final(self) -> Product:
+        entry, sem = self.config.final, self.config.sem
+        inputs = [
+            self.model(entry.source),
+            self.features(sem.frontend.features, "train"),
+            self.verifier,
+        ]
+        settings = [entry, self.bands, sem.frontend, sem.ratio]
+        return Product(self.exp / FINAL, "model", 15, settings, inputs=inputs)
+
     def result(self, system: str, name: str) -> Product:
         """The chosen hypotheses of a system or a rescoring, and their errors."""
+        if system in (FINAL, FINAL_ALONE):
+            data, directory = self.data.fingerprints(name), self.decode_dir(system, name)
+            return Product(directory, "result", 15, self.config.nbest, data, [self.final])
         names = sorted({name, self.data.tuning_set(name)})
         if system in self.config.systems:
             entry = self.config.systems[system]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from digitasr.evaluation.details import read_scoring
 from digitasr.evaluation.errors import Scored
 from digitasr.formats.trials import Trials, join_trials, read_trials
-from digitasr.recipe.experiment import Experiment
+from digitasr.recipe.experiment import FINAL, FINAL_ALONE, Experiment
 from digitasr.recipe.product import Product
 
 
@@ -23,7 +23,7 @@ class Results:
     @property
     def systems(self) -> list[str]:
         config = self.folds[0].config
-        return [*config.systems, *config.rescorings]
+        return [*config.systems, *config.rescorings, FINAL_ALONE, FINAL]
 
     @property
     def sets(self) -> list[str]:
@@ -53,6 +53,9 @@ class Results:
         if any(product.fault() for product in products):
             return {}
         return join_trials(read_trials(product.directory) for product in products)
+
+    def trials_of(self, system: str, name: str) -> Trials:
+        return self.trials(lambda fold: fold.result(system, name))
 
     def _pooled(self, system: str, name: str) -> Scored:
         parts = [s for fold in self.folds if (s := read_scoring(fold.decode_dir(system, name)))]

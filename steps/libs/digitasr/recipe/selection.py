@@ -1,8 +1,9 @@
 """From each utterance's candidates to a set's result: tune the weights, choose, and score."""
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +12,14 @@ from digitasr.evaluation.details import read_scoring, summary, write_scoring
 from digitasr.evaluation.errors import Scored, word_errors
 from digitasr.evaluation.tuning import Grid, choose_points
 from digitasr.formats.ctm import TimedWord, write_ctm
+from digitasr.formats.datadir import Utterance
 from digitasr.formats.text import write_table, write_transcripts
 from digitasr.models.acoustic import AcousticModel
 from digitasr.recipe.experiment import Experiment
 from digitasr.recipe.hypotheses import Lists, lattices_in
 from digitasr.recipe.product import Product
 from digitasr.search.hypothesis import Hypothesis
-from digitasr.search.posteriors import word_posteriors
+from digitasr.search.posteriors import WordPosteriors
 
 log = logging.getLogger(__name__)
 
@@ -80,7 +82,7 @@ def write_result(
     text = {key: chosen.get(key, ()) for key in speaker_of}
     with result.making() as directory:
         write_transcripts(directory / "text", text)
-        write_ctm(directory / "ctm", _timed_words(experiment, name, selection, decoder))
+        write_ctm(directory / "ctm", _with_posteriors(experiment, name, selection, decoder))
         write_table(
             directory / "weights",
             {
@@ -102,22 +104,32 @@ def announce(experiment: Experiment, directory: Path) -> None:
     report(experiment, f"{line} {directory}")
 
 
-def _timed_words(
-    experiment: Experiment, name: str, selection: Selection, decoder: str
+def timed_words(
+    utterance: Utterance, hypothesis: Hypothesis, frame_seconds: float, confidences: np.ndarray
 ) -> list[TimedWord]:
-    model = AcousticModel.load(experiment.exp / decoder)
-    weights, step = experiment.config.systems[decoder].decode.weights, model.frontend.frame_seconds
-    utterances = {utterance.id: utterance for utterance in experiment.data[name].utterances}
-    timed = []
-    for key, lattice in lattices_in(experiment.decode_dir(decoder, name)):
-        if hypothesis := selection.hypotheses.get(key):
+    spans = hypothesis.spans * frame_seconds
+    return [
+        TimedWord(utterance.recording, utterance.start + start, end - start, word, confidence)
+        for word, (start, end), confidence in zip(hypothesis.words, spans, confidences, strict=True)
+    ]
+
+
+def _with_posteriors(
+    experiment: Experiment, name: str, selection: Selection, decoder: str
+) -> Iterator[TimedWord]:
+    model, posteriors = _posteriors(experiment, decoder, name)
+    for utterance in experiment.data[name].utterances:
+        if hypothesis := selection.hypotheses.get(utterance.id):
             ids = [model.lexicon.word_ids[word] for word in hypothesis.words]
-            posteriors = word_posteriors(lattice, weights, ids, hypothesis.spans)
-            recording, offset = utterances[key].recording, utterances[key].start
-            timed += [
-                TimedWord(recording, offset + start * step, (end - start) * step, word, posterior)
-                for word, (start, end), posterior in zip(
-                    hypothesis.words, hypothesis.spans, posteriors, strict=True
-                )
-            ]
-    return timed
+            confidences = posteriors[utterance.id].at(ids, hypothesis.spans)
+            yield from timed_words(utterance, hypothesis, model.frontend.frame_seconds, confidences)
+
+
+@lru_cache(maxsize=1)
+def _posteriors(
+    experiment: Experiment, decoder: str, name: str
+) -> tuple[AcousticModel, dict[str, WordPosteriors]]:
+    weights = experiment.config.systems[decoder].decode.weights
+    lattices = lattices_in(experiment.decode_dir(decoder, name))
+    posteriors = {key: WordPosteriors.of(lattice, weights) for key, lattice in lattices}
+    return AcousticModel.load(experiment.exp / decoder), posteriors

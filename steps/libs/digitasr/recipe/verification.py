@@ -1,7 +1,7 @@
 """Feng and Du's experiment: what the verifiers learn from, and their trials on the test sets."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,13 +16,18 @@ from digitasr.models.hmm import PAUSE
 from digitasr.parallel import shards
 from digitasr.recipe.experiment import Experiment
 from digitasr.recipe.hypotheses import read_nbest
-from digitasr.recipe.mistakes import Stranger
+from digitasr.recipe.language import first_grammar
 from digitasr.recipe.selection import references
 from digitasr.recipe.training import training_corpus
-from digitasr.training.corpus import Aligned
+from digitasr.search.decoder import DecodeSettings, decode
+from digitasr.search.graph import Graph, compile_graph
+from digitasr.search.hypothesis import Hypothesis
+from digitasr.search.nbest import nbest
+from digitasr.training.corpus import Aligned, Alignments
 from digitasr.training.distortions import Distorter, seeded_by
+from digitasr.training.held_out import CALIBRATION_PART, Parts, without
 from digitasr.verification.thresholds import abilities, general_threshold
-from digitasr.verification.training import Tokens, Verifiers, train_verifiers
+from digitasr.verification.training import UNHEARD, Tokens, Verifiers, train_verifiers
 
 log = logging.getLogger(__name__)
 
@@ -34,10 +39,37 @@ class _Lesson(NamedTuple):
 
 
 @dataclass(frozen=True)
+class _Stranger:
+    """Decodes a training utterance with a model that has not heard its speaker."""
+
+    parts: Parts
+    decoders: Sequence[tuple[AcousticModel, Graph]]
+    settings: DecodeSettings
+
+    @staticmethod
+    def of(experiment: Experiment, model: AcousticModel, alignments: Alignments) -> "_Stranger":
+        config, parts = experiment.config, experiment.parts
+        settings = config.systems[config.verifier.source].decode
+        grammar = first_grammar(experiment.lang.directory, settings.grammar)
+
+        def decoder(part: int) -> tuple[AcousticModel, Graph]:
+            others = alignments.only(lambda utterance: parts.of(utterance) != part) or alignments
+            stranger = without(model, others, config.held_out.schedule)
+            return stranger, compile_graph(grammar, stranger, settings.weights)
+
+        return _Stranger(parts, [decoder(part) for part in range(parts.count)], settings)
+
+    def nbest(self, utterance: Utterance, features: np.ndarray, count: int) -> list[Hypothesis]:
+        model, graph = self.decoders[self.parts.of(utterance)]
+        lattice, _ = decode(graph, model.gmms.scores(features, graph.pdfs), self.settings)
+        return nbest(lattice, model.lexicon.words, self.settings.weights, count)
+
+
+@dataclass(frozen=True)
 class _Teacher:
     recogniser: AcousticModel
     frontend: FrontEnd  # The verifier's.
-    stranger: Stranger
+    stranger: _Stranger
     distorter: Distorter
     nbest: int
 
@@ -45,8 +77,10 @@ class _Teacher:
         """The utterance as it is, and a noisy copy."""
         example, hmms = aligned.example, self.recogniser.hmms
         utterance, frontends = example.utterance, (self.recogniser.frontend, self.frontend)
-        noisy = self.distorter.noisy(utterance.samples(self.distorter.rate), seeded_by(utterance))
-        said = [self.recogniser.lexicon.words[word] for word in example.words]
+        noisy = self.distorter.noisy(
+            utterance.samples(self.distorter.rate), seeded_by(utterance, "verifier")
+        )
+        said = [self.recogniser.lexicon.words[word] for word in aligned.path.words[:, 0]]
         unit, _, start, end = hmms.unit_segments(aligned.path.labels)
         truth = np.array([unit, start, end]).T
         return [
@@ -79,7 +113,8 @@ class _Teacher:
         phone, start, end, correct = np.array(sorted(rows), int).reshape(-1, 4).T
         best = hypotheses[0].words if hypotheses and said else ()
         ids = [self.recogniser.lexicon.word_ids[word] for word in best]
-        tokens = Tokens(features[1], phone, start, end, correct == 1)
+        held_out = np.full(len(phone), self.stranger.parts.of(utterance) == CALIBRATION_PART)
+        tokens = Tokens(features[1], phone, start, end, correct == 1, held_out)
         return _Lesson(tokens, ids, correct_words(said, best))
 
 
@@ -92,18 +127,19 @@ def make_verifiers(experiment: Experiment) -> Verifiers:
     kinds = {model.frontend.options.kind for model in (recogniser, targets)}
     corpus = training_corpus(experiment, recogniser.lexicon, *kinds).sample(entry.train.utterances)
     utterances = [example.utterance for example in corpus.examples]
+    beam = experiment.config.systems[entry.source].train.beam
+    alignments = corpus.aligner(recogniser, beam).align(recogniser)
     teacher = _Teacher(
         recogniser,
         targets.frontend,
-        Stranger.of(experiment, entry.source),
+        _Stranger.of(experiment, recogniser, alignments),
         Distorter.of(utterances, recogniser.frontend.options.rate),
         entry.train.nbest,
     )
-    beam = experiment.config.systems[entry.source].train.beam
-    aligned = list(corpus.aligner(recogniser, beam).align(recogniser))
-    oov = experiment.data.sample("oov_train", entry.train.oov_utterances)
+    oov = experiment.data.optional("oov_train")
+    oov = oov[:: len(oov) // max(entry.train.oov_utterances, 1) + 1][: entry.train.oov_utterances]
     found = [
-        *workers.each(teacher.from_train, aligned, "mistakes"),
+        *workers.each(teacher.from_train, list(alignments), "mistakes"),
         *workers.each(teacher.from_oov, oov, "speech outside the vocabulary"),
     ]
     lessons = [lesson for each in found for lesson in each]
@@ -156,4 +192,5 @@ def _ratios(experiment: Experiment, verifiers: Verifiers, name: str) -> Iterator
             Group("words", method, name): columns
             | {"score": each.word_ratios(model.hmms, utterances)}
             for method, each in verifiers.methods.items()
+            if method != UNHEARD
         }

@@ -29,7 +29,7 @@ def panels(titles: Sequence[str], columns: int = 3, scale: float = 1.0) -> list[
 def curve(axes: Axes, places: Sequence[float], records: Sequence[Record], label: str) -> None:
     """The records' values, with their intervals as a band."""
     (line,) = axes.plot(places, [record["value"] for record in records], "o-", label=label)
-    low, high = ([r.get(end, r["value"]) for r in records] for end in ("low", "high"))
+    low, high = ([r[end if end in r else "value"] for r in records] for end in ("low", "high"))
     axes.fill_between(places, low, high, color=line.get_color(), alpha=0.12, linewidth=0)
 
 

@@ -13,6 +13,7 @@ from digitasr.search.lattice import make_lattice
 from digitasr.search.network import Network
 from digitasr.search.viterbi import Path, best_path, search
 
+PIECE_FRAMES = 3000
 _ALIGNMENT_MAX_ACTIVE = 2000
 
 
@@ -34,8 +35,41 @@ class DecodeSettings:
 
 def decode(graph: Graph, scores: np.ndarray, settings: DecodeSettings) -> tuple[Lattice, bool]:
     """The lattice of a score matrix (frames, `graph.pdfs`), and whether the beam was widened."""
-    trellis, widened = search(graph, scores, settings.beam, settings.max_active)
-    return make_lattice(graph, scores, trellis, settings.lattice_beam), widened
+    lattices, widened = [], False
+    for piece in pieces(graph, scores):
+        trellis, wider = search(graph, piece, settings.beam, settings.max_active)
+        lattices.append(make_lattice(graph, piece, trellis, settings.lattice_beam))
+        widened |= wider
+    return Lattice.join(lattices), widened
+
+
+def best_labels(graph: Graph, scores: np.ndarray, settings: DecodeSettings) -> np.ndarray:
+    """The best path's label for each frame, or none at all if there is no path."""
+    labels = []
+    for piece in pieces(graph, scores):
+        if not (
+            path := best_path(graph, search(graph, piece, settings.beam, settings.max_active)[0])
+        ):
+            return np.empty(0, np.int32)
+        labels.append(path.labels)
+    return np.concatenate(labels)
+
+
+def pieces(graph: Graph, scores: np.ndarray) -> list[np.ndarray]:
+    """A long recording is cut where a pause is likeliest, and each piece is a string of its own.
+
+    That bounds the memory of the search, and keeps its time linear.
+    """
+    if len(scores) <= PIECE_FRAMES:
+        return [scores]
+    states = slice(len(graph.final_graph_cost), None)
+    pause = scores[:, np.unique(graph.column[states][graph.word[states] == 0])].max(axis=1)
+    quiet = np.convolve(pause - scores.max(axis=1), np.hanning(31), "same")
+    cuts = [0]
+    while len(scores) - cuts[-1] > PIECE_FRAMES:
+        first = cuts[-1] + PIECE_FRAMES // 3
+        cuts.append(first + int(quiet[first : first + PIECE_FRAMES // 2].argmax()))
+    return np.split(scores, cuts[1:])
 
 
 def align(model: AcousticModel, network: Network, features: np.ndarray, beam: float) -> Path | None:

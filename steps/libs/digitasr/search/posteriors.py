@@ -1,6 +1,7 @@
 """How much of a lattice's probability agrees with each word of a hypothesis."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,21 +11,31 @@ from digitasr.search.graph import Weights
 from digitasr.search.nbest import arc_costs
 
 
-def word_posteriors(
-    lattice: Lattice, weights: Weights, words: Sequence[int], spans: np.ndarray
-) -> np.ndarray:
-    """For each word, the posterior of the arcs that say it at its middle frame.
+@dataclass(frozen=True)
+class WordPosteriors:
+    """The word arcs of a lattice, with their posteriors, which are not calibrated."""
 
-    Costs are divided by the language-model weight, as in Kaldi. They are not calibrated.
-    """
-    if not len(words):
-        return np.empty(0)
-    lengths = np.diff(lattice.first_label)
-    costs = arc_costs(lattice, weights) / weights.lm_weight
-    posterior, start = _arc_posteriors(lattice.source, lattice.target, costs, lengths)
-    middle = (spans.sum(axis=1) // 2)[:, None]
-    agrees = (lattice.word == np.array(words)[:, None]) & (start <= middle)
-    return np.minimum((agrees & (middle < start + lengths)) @ posterior, 1.0)
+    word: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+    posterior: np.ndarray
+
+    @staticmethod
+    def of(lattice: Lattice, weights: Weights, scale: float | None = None) -> "WordPosteriors":
+        """Costs are divided by `scale`, or else by the language-model weight, as in Kaldi."""
+        if not len(lattice.source):
+            return WordPosteriors(*np.zeros((4, 0)))
+        lengths = np.diff(lattice.first_label)
+        costs = arc_costs(lattice, weights) / (scale or weights.lm_weight)
+        posterior, start = _arc_posteriors(lattice.source, lattice.target, costs, lengths)
+        arcs = (lattice.word, start, start + lengths, posterior)
+        return WordPosteriors(*(field[lattice.word > 0] for field in arcs))
+
+    def at(self, words: Sequence[int], spans: np.ndarray) -> np.ndarray:
+        """For each word, the posterior of the arcs that say it at its middle frame."""
+        middle = (spans.sum(axis=1) // 2)[:, None]
+        agrees = (self.word == np.array(words)[:, None]) & (self.start <= middle)
+        return np.minimum((agrees & (middle < self.end)) @ self.posterior, 1.0)
 
 
 @kernel

@@ -2,15 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from digitasr.formats.stored import StoredFormat, read_arrays, write_arrays
 from digitasr.models.gmm import DiagGmms
 from digitasr.structure.edges import EdgeMeter, Nodes
 
-SEM_FORMAT = StoredFormat("digitasr edge models", 1)
 POOLED = 0  # The model of all edges, which stands in for a pair with too few of its own.
 NO_MODEL = -1  # A phone has none with itself.
 
@@ -31,18 +28,20 @@ class EdgeModels:
             for size, gmms in self.mixtures.items()
         }
 
-    def save(self, directory: Path) -> None:
-        fields = {"stream_width": self.meter.stream_width, "components": list(self.mixtures)}
-        arrays = {"covariances": self.meter.covariances, "pair_model": self.pair_model}
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        arrays = {
+            "covariances": self.meter.covariances,
+            "stream_width": np.array(self.meter.stream_width),
+            "pair_model": self.pair_model,
+            "components": np.array(list(self.mixtures)),
+        }
         for size, gmms in self.mixtures.items():
             arrays |= gmms.to_arrays(f"sem{size}_")
-        SEM_FORMAT.write(directory / "model.json", fields)
-        write_arrays(directory / "model.npz", arrays)
+        return arrays
 
     @staticmethod
-    def load(directory: Path) -> "EdgeModels":
-        fields = SEM_FORMAT.read(directory / "model.json")
-        arrays = read_arrays(directory / "model.npz")
-        mixtures = {n: DiagGmms.from_arrays(arrays, f"sem{n}_") for n in fields["components"]}
-        meter = EdgeMeter(arrays["covariances"], fields["stream_width"])
+    def from_arrays(arrays: Mapping[str, np.ndarray]) -> "EdgeModels":
+        sizes = arrays["components"].tolist()
+        mixtures = {size: DiagGmms.from_arrays(arrays, f"sem{size}_") for size in sizes}
+        meter = EdgeMeter(arrays["covariances"], int(arrays["stream_width"]))
         return EdgeModels(meter, arrays["pair_model"], mixtures)

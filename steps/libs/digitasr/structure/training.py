@@ -15,7 +15,7 @@ from digitasr.parallel import Workers
 from digitasr.structure.edges import EdgeMeter, Edges, middle_frames
 from digitasr.structure.sem import NO_MODEL, POOLED, EdgeModels
 from digitasr.training.corpus import Alignments
-from digitasr.training.lda import products_by, smoothed_covariances
+from digitasr.training.lda import lda_stats, products_by, smoothed_covariances
 from digitasr.training.mixtures import (
     MixtureSettings,
     accumulate,
@@ -40,6 +40,11 @@ class SemSettings:
 def phone_covariances(hmms: HmmSet, frontend: FrontEnd, alignments: Alignments) -> np.ndarray:
     """The covariance of each phone's middle-state frames: (phones, coefficients, coefficients)."""
     return smoothed_covariances(alignments.total(frontend, partial(_products, hmms)), _PRIOR_FRAMES)
+
+
+def state_covariance(hmms: HmmSet, frontend: FrontEnd, alignments: Alignments) -> np.ndarray:
+    """The covariance of frames within a distribution."""
+    return alignments.total(frontend, partial(lda_stats, hmms)).within
 
 
 def train_edge_models(

@@ -1,7 +1,7 @@
 """Training data: shards of transcribed utterances that can be aligned and summed over."""
 
 import logging
-from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from operator import add
@@ -62,9 +62,9 @@ class Alignments:
     def frames(self) -> int:
         return sum(len(aligned.path.labels) for aligned in self)
 
-    def only(self, keys: Container[str]) -> "Alignments | None":
+    def only(self, wanted: Callable[[Utterance], bool]) -> "Alignments | None":
         """Those of some utterances, if there are any."""
-        kept = [aligned for aligned in self if aligned.example.utterance.id in keys]
+        kept = [aligned for aligned in self if wanted(aligned.example.utterance)]
         return replace(self, shards=shards(kept)) if kept else None
 
     def relabelled(self, convert: Callable[[Aligned], np.ndarray]) -> "Alignments":

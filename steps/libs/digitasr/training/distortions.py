@@ -57,9 +57,9 @@ class Distorter:
         return np.fft.irfft(np.fft.rfft(samples, size) * response, size)[: len(samples)]
 
 
-def seeded_by(utterance: Utterance) -> np.random.Generator:
+def seeded_by(utterance: Utterance, purpose: str) -> np.random.Generator:
     """So that a copy is the same whatever thread makes it."""
-    return np.random.default_rng(list(utterance.id.encode()))
+    return np.random.default_rng(list(f"{purpose} {utterance.id}".encode()))
 
 
 def _at_unit_power(samples: np.ndarray) -> np.ndarray:

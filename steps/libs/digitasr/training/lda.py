@@ -20,18 +20,26 @@ class LdaStats:
         rows = np.column_stack([np.ones(len(features)), features])
         return LdaStats(sum_by(classes, rows, count), rows[:, 1:].T @ rows[:, 1:])
 
+    @property
+    def explained(self) -> np.ndarray:
+        """The part of the mean of x xᵀ that is due to the classes' means."""
+        counts, sums = self.sums[:, :1], self.sums[:, 1:]
+        return (sums / np.maximum(counts, 1)).T @ sums / counts.sum()
+
+    @property
+    def within(self) -> np.ndarray:
+        within = self.scatter / self.sums[:, 0].sum() - self.explained
+        return within + _RIDGE * (np.trace(within) / len(within) + 1) * np.eye(len(within))
+
     def __add__(self, other: "LdaStats") -> "LdaStats":
         return LdaStats(self.sums + other.sums, self.scatter + other.scatter)
 
 
 def estimate_lda(stats: LdaStats, dimensions: int) -> np.ndarray:
     """An affine map (dimensions, inputs + 1) that also takes the overall mean to zero."""
-    counts, sums = stats.sums[:, :1], stats.sums[:, 1:]
-    total = counts.sum()
-    mean = sums.sum(axis=0) / total
-    explained = (sums / np.maximum(counts, 1)).T @ sums / total
-    within, between = stats.scatter / total - explained, explained - np.outer(mean, mean)
-    within += _RIDGE * (np.trace(within) / len(within) + 1) * np.eye(len(within))
+    total, within = stats.sums[:, 0].sum(), stats.within
+    mean = stats.sums[:, 1:].sum(axis=0) / total
+    between = stats.explained - np.outer(mean, mean)
     whitening = np.linalg.inv(np.linalg.cholesky(within))
     _, directions = np.linalg.eigh(whitening @ between @ whitening.T)
     projection = directions[:, ::-1][:, :dimensions].T @ whitening

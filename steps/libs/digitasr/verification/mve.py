@@ -65,7 +65,7 @@ def train_by_mve(
 
     Ours: a Gaussian's step is divided by its count of segments, so that one rate serves all.
     """
-    for iteration in range(settings.iterations):
+    for iteration in range(settings.iterations if len(correct) else 0):
         rate = settings.step * (1 - iteration / settings.iterations)
         _, gradients = loss_and_gradients(pair, segments, correct, settings)
         stepped = []

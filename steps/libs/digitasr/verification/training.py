@@ -16,7 +16,8 @@ from digitasr.parallel import Workers
 from digitasr.verification.anti_models import Chain, Pair, Segments, Verifier
 from digitasr.verification.mve import MleSettings, MveSettings, train_by_mle, train_by_mve
 
-METHODS = ("mle", "mve", "mle_mve")
+UNHEARD = "mle_mve_held_out"  # Trained without the speakers that calibrate the final model.
+METHODS = ("mle", "mve", "mle_mve", UNHEARD)
 VERIFIERS_FORMAT = StoredFormat("digitasr verifiers", 1)
 _LEAST_IMPOSTORS = 10  # With fewer, a phone's anti-model learns from all the other phones too.
 _GENERAL_SEGMENTS = 1500
@@ -40,6 +41,7 @@ class Tokens(NamedTuple):
     start: np.ndarray
     end: np.ndarray
     correct: np.ndarray
+    held_out: np.ndarray
 
     @staticmethod
     def join(parts: Sequence["Tokens"]) -> "Tokens":
@@ -104,15 +106,20 @@ def _train_phone(
     general: Chain,
     settings: VerifierSettings,
     phone: int,
-) -> tuple[Pair, Pair, Pair]:
-    target, own = phone_chain(monophones, phone), tokens.phone == phone
-    plain, impostors = Pair(target, general), own & ~tokens.correct
-    if impostors.sum() < _LEAST_IMPOSTORS:
-        impostors[np.flatnonzero(~own)[:: len(own) // _GENERAL_SEGMENTS + 1]] = True
-    if not impostors.any():
-        return plain, plain, plain
-    mle = Pair(target, train_by_mle(tokens.segments(impostors, plain.least_frames), settings.mle))
-    chosen = own | impostors
-    segments, correct = tokens.segments(chosen, plain.least_frames), ~impostors[chosen]
+) -> tuple[Pair, ...]:
+    """A pair for each of `METHODS`."""
+    plain = Pair(phone_chain(monophones, phone), general)
+
+    def lessons(usable: np.ndarray) -> tuple[Pair, Segments, np.ndarray]:
+        """The pair after MLE, and what MVE learns from."""
+        own = usable & (tokens.phone == phone)
+        impostors = own & ~tokens.correct
+        if impostors.sum() < _LEAST_IMPOSTORS:
+            impostors[np.flatnonzero(usable & ~own)[:: len(own) // _GENERAL_SEGMENTS + 1]] = True
+        wrong, chosen = tokens.segments(impostors, plain.least_frames), own | impostors
+        mle = plain._replace(anti=train_by_mle(wrong, settings.mle)) if impostors.any() else plain
+        return mle, tokens.segments(chosen, plain.least_frames), ~impostors[chosen]
+
+    mle, segments, correct = lessons(np.ones(len(tokens.phone), bool))
     mve, mle_mve = (train_by_mve(start, segments, correct, settings.mve) for start in (plain, mle))
-    return mle, mve, mle_mve
+    return mle, mve, mle_mve, train_by_mve(*lessons(~tokens.held_out), settings.mve)

@@ -1,0 +1,180 @@
+"""A stronger score from Suzuki et al.'s structures. All of it is ours.
+
+- Every state of an alignment is a node, not only the middle one, and an edge's model belongs to
+  the pair of tied states, so it knows the context. A rare pair leans on its monophone states'.
+- All nodes have one covariance, and the features have their slopes.
+- The streams of an edge move together, so they are decorrelated before they are scored.
+- An edge scores its likelihood ratio against edges in general. A node's mean ratio counts by its
+  duration. So a hypothesis gains nothing from the mere number of its phones, as in equation 1.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from digitasr.formats.settings import Count, Positive
+from digitasr.kernel import vector_kernel
+from digitasr.models.hmm import PAUSE, HmmSet
+from digitasr.structure.edges import streams
+from digitasr.training.mixtures import sum_by
+
+_LONGEST = 30  # Frames that a node can count for.
+_UNIT_FRAMES = 7  # A node of this length counts once.
+
+
+@dataclass(frozen=True)
+class RatioSettings:
+    stream_width: Count
+    nodes: Count
+    reach: Count
+    smoothing: Positive
+    clip: Positive
+
+
+class StateNodes(NamedTuple):
+    pdfs: np.ndarray
+    means: np.ndarray
+    frames: np.ndarray
+
+    @staticmethod
+    def of(hmms: HmmSet, features: np.ndarray, labels: np.ndarray) -> "StateNodes":
+        unit, _, start, end = hmms.state_segments(labels)
+        spoken, frames = unit != PAUSE, end - start
+        means = np.add.reduceat(features, start)[spoken] / frames[spoken, None]
+        return StateNodes(hmms.labels.pdf[labels[start[spoken]]], means, frames[spoken])
+
+
+@dataclass(frozen=True)
+class EdgeRatios:
+    whitening: np.ndarray  # (coefficients, streams, width)
+    rotation: np.ndarray  # (streams, streams): it makes edges in general N(`centre`, I).
+    centre: np.ndarray
+    pair_model: np.ndarray  # (pdfs, pdfs): a row of the next two.
+    means: np.ndarray
+    variances: np.ndarray
+    limits: np.ndarray  # The settings `reach` and `clip`.
+
+    def node_scores(self, nodes: StateNodes) -> np.ndarray:
+        """Each node's mean log likelihood ratio over its edges."""
+        count = len(nodes.pdfs)
+        first, second, lengths = edges(self.whitening, nodes.means, int(self.limits[0]))
+        rows, turned = (
+            self.pair_model[nodes.pdfs[first], nodes.pdfs[second]],
+            lengths @ self.rotation,
+        )
+        own = ((turned - self.means[rows]) ** 2 / self.variances[rows]).sum(axis=1)
+        ratios = (((turned - self.centre) ** 2).sum(axis=1) - own - self._log_volumes[rows]) / 2
+        ends, ratios = (
+            np.r_[first, second],
+            np.tile(ratios.clip(-self.limits[1], self.limits[1]), 2),
+        )
+        return np.bincount(ends, ratios, count) / np.maximum(np.bincount(ends, minlength=count), 1)
+
+    def score(self, nodes: StateNodes) -> float:
+        return float(self.node_scores(nodes) @ np.minimum(nodes.frames, _LONGEST)) / _UNIT_FRAMES
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        return {f"ratio_{field.name}": getattr(self, field.name) for field in fields(self)}
+
+    @staticmethod
+    def from_arrays(arrays: dict[str, np.ndarray]) -> "EdgeRatios":
+        return EdgeRatios(*(arrays[f"ratio_{field.name}"] for field in fields(EdgeRatios)))
+
+    @cached_property
+    def _log_volumes(self) -> np.ndarray:
+        return np.log(self.variances).sum(axis=1)
+
+
+def edges(
+    whitening: np.ndarray, means: np.ndarray, reach: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The two nodes of each edge, at most `reach` apart, and its length in each stream.
+
+    With one covariance, the root of the Bhattacharyya distance is a whitened distance.
+    """
+    return _edges(
+        np.tensordot(means, whitening, 1).transpose(0, 2, 1).astype(np.float32, "C"), reach
+    )
+
+
+def train_edge_ratios(
+    hmms: HmmSet, covariance: np.ndarray, structures: Sequence[StateNodes], settings: RatioSettings
+) -> EdgeRatios:
+    """`covariance` is that of frames within a state."""
+    whitening, count = _stream_whitening(covariance, settings.stream_width), len(hmms.pdf_unit)
+
+    def pairs_and_lengths(nodes: StateNodes) -> tuple[np.ndarray, np.ndarray]:
+        first, second, lengths = edges(whitening, nodes.means, settings.reach)
+        low, high = np.sort([nodes.pdfs[first], nodes.pdfs[second]], axis=0)
+        return low * count + high, lengths
+
+    pairs, lengths = map(np.concatenate, zip(*map(pairs_and_lengths, structures), strict=True))
+    pair_model, parent = _number_pairs(hmms, np.unique(pairs))
+    rows = pair_model.ravel()[pairs]
+
+    def smoothed(values: np.ndarray, prior: np.ndarray, strength: float) -> np.ndarray:
+        sums = sum_by(rows, np.column_stack([np.ones(len(rows)), values]), len(parent))
+        pooled = sum_by(parent, sums, len(parent))[parent]
+        above = (pooled[:, 1:] + strength * prior) / (pooled[:, :1] + strength)
+        return (sums[:, 1:] + strength * above) / (sums[:, :1] + strength)
+
+    centre = lengths.mean(axis=0, dtype=float)
+    means = smoothed(lengths, centre, settings.smoothing)
+    residuals, ridge = lengths - means[rows], 1e-6 * np.eye(len(centre))
+    general = (lengths - centre).T @ (lengths - centre) / len(rows) + ridge
+    root = np.linalg.inv(np.linalg.cholesky(general))
+    within, axes = np.linalg.eigh(root @ (residuals.T @ residuals / len(rows) + ridge) @ root.T)
+    rotation = root.T @ axes
+    variances = smoothed((residuals @ rotation) ** 2, within, 3 * settings.smoothing)
+    arrays = (whitening, rotation, centre @ rotation, means @ rotation, variances)
+    whitening, rotation, centre, means, variances = (a.astype(np.float32) for a in arrays)
+    limits = np.array([settings.reach, settings.clip])
+    return EdgeRatios(whitening, rotation, centre, pair_model, means, variances, limits)
+
+
+def _stream_whitening(covariance: np.ndarray, width: int) -> np.ndarray:
+    blocks = streams(len(covariance), width)
+    whitening = np.zeros((len(covariance), *blocks.shape))
+    for stream, block in enumerate(blocks):
+        root = np.linalg.cholesky(8 * covariance[np.ix_(block, block)])
+        whitening[block, stream] = np.linalg.inv(root).T
+    return whitening
+
+
+def _number_pairs(hmms: HmmSet, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A row for each pair of monophone states, then one for each pair of pdfs that was `seen`.
+
+    Returns each pair of pdfs' row, and each row's pair of monophone states.
+    """
+    state = np.cumsum(np.r_[0, hmms.num_states])[hmms.pdf_unit] + hmms.pdf_slot
+    low, high = np.minimum.outer(state, state), np.maximum.outer(state, state)
+    pair_model = (high * (high + 1) // 2 + low).astype(np.int32)
+    parent = np.r_[np.arange(pair_model.max() + 1), pair_model.ravel()[seen]]
+    pair_model.ravel()[seen] = np.arange(len(parent) - len(seen), len(parent))
+    return np.maximum(pair_model, pair_model.T), parent
+
+
+@vector_kernel
+def _edges(points: np.ndarray, reach: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`points` is (nodes, width, streams)."""
+    nodes, width, size = points.shape
+    count = 0
+    for node in range(nodes):
+        count += min(node, reach)
+    first, second = np.empty(count, np.int64), np.empty(count, np.int64)
+    lengths, edge = np.zeros((count, size), np.float32), 0
+    for node in range(nodes):
+        for other in range(max(node - reach, 0), node):
+            first[edge], second[edge], length = other, node, lengths[edge]
+            for axis in range(width):
+                for stream in range(size):
+                    length[stream] += (
+                        points[node, axis, stream] - points[other, axis, stream]
+                    ) ** 2
+            for stream in range(size):
+                length[stream] = np.sqrt(length[stream])
+            edge += 1
+    return first, second, lengths

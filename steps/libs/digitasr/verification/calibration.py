@@ -1,0 +1,104 @@
+"""From cues to the probability of being right, by logistic regression.
+
+A string can fail in two ways, and each has its model: the speech may hold none of the
+vocabulary, or hold it and be misheard. A probability is the product of the two.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import NamedTuple
+
+import numpy as np
+
+_RIDGE = 1.0  # On features of unit variance.
+_NEWTON_STEPS = 25
+
+
+class Cue(NamedTuple):
+    """What one source of evidence says of a hypothesis. More is better, throughout."""
+
+    words: np.ndarray  # (words, features)
+    string: np.ndarray  # (features,): anything that belongs to no word.
+
+
+Cues = Mapping[str, Cue]
+
+
+class Outcome(NamedTuple):
+    """A hypothesis of one word or more, and the truth about it."""
+
+    cues: Cues
+    right_words: np.ndarray
+    right: bool
+    in_vocabulary: bool
+    weight: float
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Each of the three models is its features' weights, then an offset."""
+
+    cues: tuple[str, ...]
+    in_vocabulary: np.ndarray
+    word: np.ndarray
+    string: np.ndarray
+
+    @staticmethod
+    def fit(names: Sequence[str], outcomes: Sequence[Outcome]) -> "Calibration":
+        words = [_word_features(names, outcome.cues) for outcome in outcomes]
+        strings = np.array([_string_features(names, outcome.cues) for outcome in outcomes])
+        _, right_words, right, known, weights = zip(*outcomes, strict=True)
+        known_weights = np.multiply(weights, known)
+        word_weights = known_weights.repeat([len(each) for each in words])
+        return Calibration(
+            tuple(names),
+            fit_logistic(strings, np.array(known), np.array(weights)),
+            fit_logistic(np.concatenate(words), np.concatenate(right_words), word_weights),
+            fit_logistic(strings, np.array(right), known_weights),
+        )
+
+    def probabilities(self, cues: Cues) -> tuple[np.ndarray, float]:
+        """That each word is right, and that the string is, which no word's can fall below."""
+        string = _string_features(self.cues, cues)
+        known = _logistic(self.in_vocabulary, string)
+        words = known * _logistic(self.word, _word_features(self.cues, cues))
+        return words, float(min(known * _logistic(self.string, string), words.min()))
+
+    def to_fields(self) -> dict[str, object]:
+        return {
+            field.name: np.asarray(getattr(self, field.name)).tolist() for field in fields(self)
+        }
+
+    @staticmethod
+    def from_fields(stored: Mapping[str, Sequence[str]]) -> "Calibration":
+        models = (np.array(stored[field.name]) for field in fields(Calibration)[1:])
+        return Calibration(tuple(stored["cues"]), *models)
+
+
+def fit_logistic(features: np.ndarray, truth: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Newton's method. Half a trial of each kind at the mean keeps the offset finite."""
+    mean, scale = features.mean(axis=0), features.std(axis=0) + 1e-6
+    inputs = np.pad((features - mean) / scale, ((0, 2), (0, 1)))
+    inputs[:, -1] = 1
+    truth, weights = np.r_[truth, 0, 1], np.r_[weights, 0.5, 0.5]
+    model, ridge = np.zeros(inputs.shape[1]), np.diag([_RIDGE] * features.shape[1] + [1e-6])
+    for _ in range(_NEWTON_STEPS):
+        given = _logistic(model, inputs[:, :-1])
+        curvature = (inputs.T * weights * given * (1 - given)) @ inputs + ridge
+        step = np.linalg.solve(curvature, inputs.T @ (weights * (truth - given)) - ridge @ model)
+        model += step / max(np.abs(step).max(), 1)
+    return np.r_[model[:-1] / scale, model[-1] - model[:-1] @ (mean / scale)]
+
+
+def _logistic(model: np.ndarray, features: np.ndarray) -> np.ndarray:
+    return (1 + np.tanh((features @ model[:-1] + model[-1]) / 2)) / 2
+
+
+def _word_features(names: Sequence[str], cues: Cues) -> np.ndarray:
+    return np.hstack([cues[name].words for name in names])
+
+
+def _string_features(names: Sequence[str], cues: Cues) -> np.ndarray:
+    words = _word_features(names, cues)
+    own = (cues[name].string for name in names)
+    return np.concatenate([words.mean(axis=0), words.min(axis=0), [np.log(len(words))], *own])

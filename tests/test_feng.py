@@ -1,0 +1,94 @@
+"""Feng and Du's anti-models, their training and their thresholds."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from digitasr.evaluation.detection import equal_error_rate
+from digitasr.models.hmm import HmmSet
+from digitasr.models.topology import left_to_right
+from digitasr.search.hypothesis import Hypothesis
+from digitasr.training.mixtures import MixtureSettings
+from digitasr.verification import mve
+from digitasr.verification.anti_models import Chain, Pair, Segments, Verifier
+from digitasr.verification.thresholds import abilities, general_threshold
+from toy import random_gmms
+
+MLE = mve.MleSettings(2, 1, 6, MixtureSettings(5, 0.01, 0))
+MVE = mve.MveSettings(iterations=10, alpha=0.7, beta=0.2, step=3, damping=5)
+
+
+def random_pair(rng):
+    return Pair(*(Chain(random_gmms(rng, n), rng.uniform(0.3, 0.7, n)) for n in (3, 2)))
+
+
+def two_part_segments(rng, count, first, second):
+    frames = rng.normal(np.array([first] * 6 + [second] * 2)[:, None], 1, (count, 8, 2))
+    return Segments(frames.reshape(-1, 2).astype(np.float32), np.arange(count + 1) * 8)
+
+
+@given(seed=st.integers(0, 30), role=st.sampled_from([0, 1]), part=st.integers(0, 3))
+def test_the_gradient_agrees_with_finite_differences(seed, role, part):
+    rng = np.random.default_rng(seed)
+    pair, segments, correct = random_pair(rng), two_part_segments(rng, 6, 0, 1), np.arange(6) < 4
+    gradient = mve.loss_and_gradients(pair, segments, correct, MVE)[1][role]
+    way = [rng.normal(size=each.shape) * (n == part) for n, each in enumerate(gradient)]
+
+    def loss(size):
+        chains = list(pair)
+        chains[role] = mve.moved(pair[role], mve.Gradient(*(size * each for each in way)))
+        return mve.loss_and_gradients(Pair(*chains), segments, correct, MVE)[0]
+
+    slope = (gradient[part] * way[part]).sum()
+    assert (loss(1e-3) - loss(-1e-3)) / 2e-3 == pytest.approx(slope, rel=0.02, abs=1e-3)
+
+
+def test_baum_welch_finds_the_parts_of_the_impostors():
+    chain = mve.train_by_mle(two_part_segments(np.random.default_rng(0), 300, -2, 3), MLE)
+    assert chain.gmms.means == pytest.approx(np.array([[-2, -2], [3, 3]]), abs=0.15)
+    assert chain.stay == pytest.approx([5 / 6, 1 / 2], abs=0.02)
+
+
+def test_mve_separates_what_its_start_confuses():
+    rng = np.random.default_rng(0)
+    parts = [two_part_segments(rng, 100, level, 0).frames for level in (0.6, -0.6)]
+    segments, correct = Segments(np.concatenate(parts), np.arange(201) * 8), np.arange(200) < 100
+    start = Pair(*[mve.train_by_mle(segments, MLE)] * 2)
+    trained = mve.train_by_mve(start, segments, correct, MVE)
+    assert equal_error_rate(start.distances(segments), correct) == pytest.approx(50)
+    assert equal_error_rate(trained.distances(segments), correct) < 6
+
+
+def test_a_words_ratio_is_the_geometric_mean_of_its_phones():
+    rng = np.random.default_rng(0)
+    hmms = HmmSet.context_free(tuple(left_to_right(name, 1) for name in ("SIL", "A", "B")))
+    verifier, features = (
+        Verifier({1: random_pair(rng), 2: random_pair(rng)}),
+        rng.normal(size=(16, 2)),
+    )
+    labels = hmms.label_of(np.repeat([1, 2, 0, 1], 4), np.arange(16) % 4 == 0)
+    hypothesis = Hypothesis(("ab", "a"), np.array([[0, 8], [12, 16]]), labels, {})
+    a, b, last = (
+        verifier.pairs[phone].distances(Segments(features[start : start + 4], np.array([0, 4])))[0]
+        for phone, start in ((1, 0), (2, 4), (1, 12))
+    )
+    stored = Verifier.from_arrays(verifier.to_arrays("x"), "x")
+    found = stored.word_ratios(hmms, [(features, hypothesis)] * 2)
+    assert found == pytest.approx([(a + b) / 2, last] * 2, abs=1e-4)
+
+
+@given(seed=st.integers(0, 999))
+def test_no_threshold_has_fewer_errors_than_the_general_one(seed):
+    right = np.arange(40) < 30
+    scores = np.random.default_rng(seed).normal(right, 1)
+
+    def errors(threshold):
+        return (scores[right] <= threshold).mean() + (scores[~right] > threshold).mean()
+
+    assert errors(general_threshold(scores, right)) <= min(map(errors, np.sort(scores)[:-1])) + 1e-9
+
+
+def test_a_word_that_is_often_wrong_gets_a_higher_threshold():
+    words, right = np.array([1, 1, 2, 2]), np.array([True, True, True, False])
+    assert abilities(words, right, 4, beta=2).tolist() == [0, 0.5, -0.5, 0]
