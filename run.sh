@@ -86,6 +86,6 @@ if pooling; then
   all_folds pool_folds.py
 fi
 
-if stage 16 "Tables: RESULTS.md and results.json"; then
+if stage 16 "Tables and figures: RESULTS.md, results.json and report.html"; then
   all_folds make_tables.py
 fi

@@ -2,12 +2,18 @@
 # `./run.sh --config FILE`: see docs/configuration.md. "Ours" marks a choice that the paper at
 # hand leaves open. Beams, weights and penalties are in natural-log likelihood, unscaled.
 
+data:  # run.sh has an option for each of these.
+  skip_bad: false
+  allow_commands: true
+  channel: 1
+
 # Front-end files in Kaldi's form.
 features: {mfcc: conf/mfcc.conf, plp: conf/plp.conf, fbank: conf/fbank.conf}
 
 language:
   lexicon: null  # A lexicon or a dict dir. null: DATA/dict, DATA/local/dict, or the built-in one.
   builtin_lexicon: conf/lexicon_en.txt
+  builtin_symbols: conf/symbols_en.txt  # Unless there is a symbols.txt beside the lexicon.
   arpa: null  # A unigram or a bigram. null: DATA/lm.arpa, if it is there.
   lengths: train  # What the length grammar admits: a list, or the range seen in train.
   max_vocabulary: 1000  # Of a larger lexicon, only the words of train are recognised.
@@ -109,9 +115,9 @@ systems:
       by_gender: true
       gender_smoothing: 10  # Ours: frames' worth of the mean of both genders.
       iterations: 8
-      beam: 100
+      beam: 60
     decode: &word_search
-      {grammar: [arpa, length, loop], lm_weight: 4, word_penalty: 5, beam: 80, lattice_beam: 30}
+      {grammar: [arpa, length, loop], lm_weight: 4, word_penalty: 5, beam: 70, lattice_beam: 22}
     tune: &word_weights
       graph: [2, 4, 6]
       words: [-10, -5, 0, 5, 10, 15, 20, 25]
@@ -125,7 +131,7 @@ systems:
       partition: thirds  # Or variance.
       context_smoothing: 10  # Ours: frames' worth of the whole-word mean.
       iterations: 3
-      beam: 100
+      beam: 60
     decode: *word_search
     tune: *word_weights
 
@@ -139,7 +145,7 @@ systems:
     stage: 8
     method: copy
     source: interdigit
-    train: {beam: 100}
+    train: {beam: 60}
     adapt:
       matrix: identity
       matrix_prior: 30  # Ours, like the next: distributions' worth of no change.
@@ -161,7 +167,7 @@ systems:
       shared_step: 2  # Taken together by all the contexts and genders of a distribution,
       own_step: 0.1  # and by each alone.
       damping: 20  # Frames added to the count that a step is divided by.
-      beam: 80
+      beam: 40
   interdigit_diag_grad: {like: interdigit_diag, method: discriminant, train: *gradient}
 
   # The paper's two next steps.
@@ -175,7 +181,7 @@ systems:
       rounds: 2
       min_occupancy: 20
       smoothing: 2  # Frames' worth of the single mean.
-      beam: 100
+      beam: 60
 
   # Markov and Nakamura's models. Any system can also set `score: all`, `cohort` or `wmr`.
   mono_bw:
@@ -261,7 +267,7 @@ verifier:
 
 # Suzuki et al., section 2.2: isolated words, on DATA/isolated. All these values are ours.
 isolated:
-  takes: 20  # Of each word by each speaker, at most.
+  takes: 10  # Of each word by each speaker, at most.
   warps: [0.7, 0.85, 1, 1.15, 1.3]  # What every frequency of the test speech is multiplied by.
   structure:
     states: 8
@@ -304,18 +310,19 @@ final:
       band_limit: 0.4
       mask: 0.15  # The part of the bands that may be hidden.
   hybrid:
-    prior_scale: 0.7  # Of the log prior that turns a posterior into a likelihood.
+    prior_scale: 0.1  # Of the log prior that turns a posterior into a likelihood.
     gaussian_weight: 0.2  # With three seconds of a speaker's audio,
-    weight_power: 0.4  # and how it grows with more.
-    fmllr_frames: 300  # Frames' worth of no change, like the next.
-    shift_frames: 20
+    weight_power: 0.55  # and how it grows with more.
+    fmllr_frames: 2000  # Frames' worth of no change, like the next.
+    shift_frames: 10
     passes: 3  # Of adaptation.
-  decode: {grammar: [arpa, loop], lm_weight: 6, word_penalty: 15, beam: 110, lattice_beam: 45, max_active: 5000}
-  tune: {graph: [6], words: [0, 5, 10, 15, 20, 25, 30]}  # Chosen on held-out speakers of train.
-  posterior_scale: 8  # What lattice costs are divided by.
+  decode: {grammar: [arpa, loop], lm_weight: 6, word_penalty: 20, beam: 120, lattice_beam: 80, max_active: 5000}
+  tune: {graph: [6], words: [0, 8, 16, 24, 32, 40]}  # Chosen on held-out speakers of train.
+  posterior_scale: 14  # What lattice costs are divided by.
   calibration:
     utterances: 120  # Of the held-out speakers, at most.
     # What each kind of trial counts for. `oov` is DATA/oov_train, and `wordless` is made from train.
     weights: {clean: 1, noisy: 0.7, excerpt: 0.5, wordless: 0.5, oov: 1}
-    false_rejections: 0.03  # Of their right strings, at the threshold,
+    wordless_share: 0.1  # The chance assumed, in use, that a recording holds none of the words.
+    false_rejections: 0.03  # Of the right strings, at the threshold,
     threshold_range: [0.05, 0.4]  # which is kept within this.

@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 from corpora.download import base_url, download, why_unreachable
+from corpora.licensed import LAYOUTS, recordings
 from corpora.sources import SOURCES
 from digitasr.errors import UserError
 from digitasr.recipe.command import run, script_parser, workers
@@ -41,7 +42,9 @@ def main() -> None:
         if source in missing:
             download(source, dl_dir, workers(_CONNECTIONS))
         log.info("%s matches its checksum", source.checked(dl_dir))
-    if not sources:
+    if arguments.corpus in LAYOUTS:
+        log.info("found %d recordings", len(recordings(arguments.corpus, dl_dir)))
+    elif not sources:
         log.info("nothing to fetch: stage 1 synthesises %s", arguments.corpus)
 
 

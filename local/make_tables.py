@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
 """Gather every up-to-date result into tables and figures, and print the word errors.
 
-Reads the results in EXP, or with --folds those of each fold. Writes EXP/results.json, and
-EXP/RESULTS.md with figures/.
+Reads the results in EXP, or with --folds those of each fold. Writes EXP/results.json,
+EXP/RESULTS.md with figures/, and EXP/report.html.
 """
 
 import logging
@@ -13,9 +13,11 @@ from digitasr.errors import UserError
 from digitasr.formats.stored import write_json
 from digitasr.formats.text import write_bytes, write_lines
 from digitasr.recipe.command import open_experiment, run, step_parser
+from digitasr.recipe.inspection import inspection
 from digitasr.recipe.product import Product
 from digitasr.recipe.results import Results
 from digitasr.report.document import Block, Heading, Picture
+from digitasr.report.html import to_html
 from digitasr.report.markdown import picture_path, to_markdown
 from digitasr.report.records import Record, rate_record
 from digitasr.report.tables import distinct, pivot, select
@@ -37,6 +39,11 @@ def wer_records(results: Results) -> Iterator[Record]:
 
 def warnings(results: Results) -> Iterator[str]:
     data = results.folds[0].data
+    if not data.has_audio:
+        yield "the verifier and `final` are left out: they need audio, not features alone."
+    for name in data.names:
+        if count := sum(len(fold.data[name].skipped) for fold in results.folds):
+            yield f"{count} utterances of `{name}` were skipped for their faults, and do not count."
     for name in results.sets:
         if shared := data.shared_speakers(name):
             yield f"{len(shared)} speakers of `{name}` are in `train` too, which flatters it."
@@ -97,16 +104,19 @@ def main() -> None:
         raise UserError(f"there is no result yet: {fault}")
 
     head, rest = list(summary(results, records)), list(details(results, records))
+    closer_look = list(inspection(results))
     if experiment.data.synthetic:
+        closer_look = [as_synthetic(b) if isinstance(b, Heading) else b for b in closer_look]
         records = [record | {"synthetic": True} for record in records]
         head, rest = list(map(as_synthetic, head)), list(map(as_synthetic, rest))
     with Product(experiment.exp, "tables", 16).making() as directory:
         write_json(directory / "results.json", records)
         write_lines(directory / "RESULTS.md", [to_markdown(head + rest)])
+        write_lines(directory / "report.html", [to_html([*head, *rest, *closer_look])])
         for block in rest:
             if isinstance(block, Picture):
                 write_bytes(directory / picture_path(block), block.png)
-    print(f"\n{to_markdown(head)}\n\nAll the tables are in {experiment.exp / 'RESULTS.md'}.")
+    print(f"\n{to_markdown(head)}\n\nThe rest is in {experiment.exp}: RESULTS.md and report.html.")
 
 
 if __name__ == "__main__":

@@ -7,13 +7,19 @@ Usage: ./run.sh [--name value]...
 
   --stage N       the first stage to run (default: 0)
   --stop-stage N  the last stage to run (default: 16)
-  --corpus NAME   digits, an4 or synth (default: digits, or synth if it cannot be had)
+  --corpus NAME   digits, an4, synth, synth_ja, tidigits or timit
+                  (default: digits, or synth if it cannot be had)
   --data DIR      your own corpus: DIR/train, DIR/test*, and optionally DIR/dev and DIR/dict
   --exp DIR       where the stages write (default: exp/NAME)
   --fold K        for digits: 0 to 4, or all to run the five and pool them (default: 0)
   --dl-dir DIR    where corpora are, or are downloaded to
                   (default: $DIGITASR_CORPORA, else ~/.cache/digitasr)
   --config FILE   YAML laid over conf/recipe.yaml
+  --hours H       for synth_ja: the size of train (default: 0.275)
+  --skip-bad true           leave out utterances at fault, and count them in the results
+  --allow-commands false    refuse the commands in wav.scp
+  --channel N     which channel of a recording to use (default: 1)
+  --cluster FILE  YAML that names a Dask scheduler, or Slurm or SGE: docs/cluster.md
   --nj N          threads; never changes a result (default: the cores)
 
 Stages:
@@ -28,9 +34,10 @@ list_stages() {
 }
 
 stage=0 stop_stage=16 corpus='' data='' exp='' fold='' config='' nj=''
+hours='' skip_bad='' allow_commands='' channel='' cluster=''
 dl_dir=${DIGITASR_CORPORA:-${XDG_CACHE_HOME:-${HOME:-.}/.cache}/digitasr}
 # shellcheck disable=SC2034
-options=(stage stop_stage corpus data exp fold dl_dir config nj)
+options=(stage stop_stage corpus data exp fold dl_dir config nj hours skip_bad allow_commands channel cluster)
 # shellcheck source=utils/parse_options.sh disable=SC2154
 . "$root/utils/parse_options.sh"
 
@@ -38,8 +45,11 @@ options=(stage stop_stage corpus data exp fold dl_dir config nj)
 [[ $stop_stage =~ ^(0|[1-9][0-9]*)$ ]] || die "--stop-stage is $stop_stage. Give a number."
 [[ $nj =~ ^([1-9][0-9]*)?$ ]] || die "--nj is $nj. Give a number from 1."
 [[ $fold =~ ^([0-4]|all)?$ ]] || die "--fold is $fold. Give 0 to 4, or all."
-[[ $corpus =~ ^(digits|an4|synth)?$ ]] ||
-  die "--corpus is $corpus. Give digits, an4 or synth, or your own corpus with --data DIR."
+[[ $corpus =~ ^(digits|an4|synth|synth_ja|tidigits|timit)?$ ]] ||
+  die "--corpus is $corpus. --help lists the corpora. Your own is --data DIR."
+[[ $hours =~ ^([0-9]*\.?[0-9]*[1-9][0-9.]*)?$ && (-z $hours || $corpus == synth_ja) ]] ||
+  die "--hours is a number above 0, and belongs to --corpus synth_ja."
+[[ -z $cluster || -f $cluster ]] || die "--cluster $cluster is not a file. Check the path."
 [[ -z $fold || (-z $data && ${corpus:-digits} == digits) ]] ||
   die "--fold belongs to the built-in corpus digits. Leave it out."
 [[ -z $data || -d $data ]] || die "--data $data is not a directory. Check the path."
@@ -48,6 +58,11 @@ list_stages | awk -v a="$stage" -v b="$stop_stage" '$1 >= a && $1 <= b {n++} END
   die "there is no stage from $stage to $stop_stage. --help lists them."
 
 own_data=$data
+step_options=(
+  ${config:+--config "$config"} ${nj:+--nj "$nj"} ${cluster:+--cluster "$cluster"}
+  ${skip_bad:+--skip-bad "$skip_bad"} ${channel:+--channel "$channel"}
+  ${allow_commands:+--allow-commands "$allow_commands"} --
+)
 [[ -z $fold ]] || corpus=digits
 folds=()
 [[ $fold != all ]] || folds=(fold0 fold1 fold2 fold3 fold4)
@@ -93,21 +108,21 @@ open_experiment() {
 }
 
 write_data_dirs() {
-  [[ -n $own_data ]] || prepare_data.py --fold "${fold:-0}" "$corpus" "$dl_dir" "$data"
+  [[ -n $own_data ]] || prepare_data.py --fold "${fold:-0}" ${hours:+--hours "$hours"} "$corpus" "$dl_dir" "$data"
 }
 
 # Run a step on the experiment or, with --fold all, on each fold in turn.
 each_fold() {
   local name
   for name in "${folds[@]:-}"; do
-    "$@" ${config:+--config "$config"} ${nj:+--nj "$nj"} -- "$data${name:+/$name}" "$exp${name:+/$name}"
+    "$@" "${step_options[@]}" "$data${name:+/$name}" "$exp${name:+/$name}"
   done
 }
 
 once() {
-  "$@" ${config:+--config "$config"} ${nj:+--nj "$nj"} -- "$data" "$exp"
+  "$@" "${step_options[@]}" "$data" "$exp"
 }
 
 all_folds() {
-  "$@" ${config:+--config "$config"} ${folds[0]:+--folds "${folds[@]}"} -- "$data" "$exp"
+  once "$@" ${folds[0]:+--folds "${folds[@]}"}
 }

@@ -7,7 +7,7 @@ decoded alone, to count its rejections.
 """
 
 from digitasr.formats.trials import Group, read_trials
-from digitasr.recipe.command import open_experiment, run, step_parser
+from digitasr.recipe.command import has_audio, open_experiment, run, step_parser
 from digitasr.recipe.experiment import FINAL, FINAL_ALONE, OOV_TEST
 from digitasr.recipe.final_decoding import decode_final
 from digitasr.recipe.selection import announce, report
@@ -17,6 +17,8 @@ from digitasr.search.graph import compile_graph
 
 def main() -> None:
     experiment = open_experiment(step_parser(__doc__).parse_args())
+    if not has_audio(experiment):
+        return
     model = FinalModel.load(experiment.final.require() / "model")
     graph = compile_graph(model.grammar, model.acoustic, model.decode.weights)
     jobs = [(system, name) for system in (FINAL, FINAL_ALONE) for name in experiment.data.decoded]

@@ -6,6 +6,7 @@ in `nbest_of`. Writes nbest/ beside them: text, *.score, word_times, phone_times
 and ali.gz.
 """
 
+from digitasr.evaluation.alignment import align_words
 from digitasr.evaluation.details import summary
 from digitasr.evaluation.errors import Scored
 from digitasr.models.acoustic import AcousticModel
@@ -25,7 +26,8 @@ def make_nbest(experiment: Experiment, system: str, name: str) -> None:
     truth, lists, closest = references(experiment, name), {}, {}
     for key, lattice in lattices_in(experiment.decode_dir(system, name)):
         lists[key] = nbest(lattice, words, weights, experiment.config.nbest)
-        ids = [model.lexicon.word_ids.get(word, -1) for word in truth.get(key, ())]
+        pairs = align_words(truth.get(key, ()), lists[key][0].words if lists[key] else ())
+        ids = [model.lexicon.word_ids.get(said, -1) for said, _ in pairs if said]
         closest[key] = [words[word] for word in oracle(lattice, ids)]
     with product.making() as directory:
         write_nbest(directory, lists, model.hmms)

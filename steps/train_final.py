@@ -7,7 +7,7 @@ there. Writes EXP/final/model, which can be moved anywhere.
 
 import logging
 
-from digitasr.recipe.command import open_experiment, run, step_parser
+from digitasr.recipe.command import has_audio, open_experiment, run, step_parser
 from digitasr.recipe.final_training import train_final
 
 log = logging.getLogger(__name__)
@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 def main() -> None:
     experiment = open_experiment(step_parser(__doc__).parse_args())
-    if (product := experiment.final).needs_making():
+    if has_audio(experiment) and (product := experiment.final).needs_making():
         with product.making() as directory:
             model = train_final(experiment)
             model.save(directory / "model")

@@ -7,7 +7,7 @@ and DATA/oov_train if it is there. Writes EXP/verifier: model.json, model.npz an
 
 from digitasr.evaluation.detection import equal_error_rate
 from digitasr.formats.trials import read_trials, write_trials
-from digitasr.recipe.command import open_experiment, run, step_parser
+from digitasr.recipe.command import has_audio, open_experiment, run, step_parser
 from digitasr.recipe.selection import report
 from digitasr.recipe.verification import make_verifiers, verification_trials
 from digitasr.verification.training import Verifiers
@@ -15,6 +15,8 @@ from digitasr.verification.training import Verifiers
 
 def main() -> None:
     experiment = open_experiment(step_parser(__doc__).parse_args())
+    if not has_audio(experiment):
+        return
     if experiment.verifier.needs_making():
         with experiment.verifier.making() as directory:
             make_verifiers(experiment).save(directory)

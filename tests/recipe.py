@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from corpora.espeak import Espeak, Voice
-from digitasr.formats.audio import resample, write_audio
+from digitasr.formats.audio import write_audio
 from digitasr.formats.datadir import Utterance, write_data_dir
+from digitasr.formats.resampling import resample
 
 ROOT = Path(__file__).parents[1]
 PARTS = ("run.sh", "path.sh", "requirements.txt", ".venv", "conf", "local", "steps", "utils")

@@ -1,48 +1,19 @@
 #!/usr/bin/env python3
-"""Check a corpus before any training, and list all its faults at once.
+"""Check a whole corpus before any training, and list all its faults at once.
 
-Reads the data dirs in DATA, the header of every recording, and the lexicon. Writes nothing.
+Reads the data dirs in DATA, the header of every recording, and the lexicon.
 """
 
 import logging
 from collections.abc import Sequence
 
-from digitasr.errors import UserError, raise_faults
-from digitasr.formats.audio import AudioInfo, audio_info, check_segment
-from digitasr.formats.datadir import Utterance, read_data_dir
+from digitasr.errors import Fault, UserError, raise_faults
+from digitasr.formats.audio import AudioInfo
 from digitasr.recipe.command import open_experiment, run, step_parser
 from digitasr.recipe.experiment import Experiment
-from digitasr.recipe.language import transcript_faults
+from digitasr.recipe.language import note_spellings, transcript_faults
 
 log = logging.getLogger(__name__)
-
-
-def try_header(entry: str) -> AudioInfo | UserError:
-    try:
-        return audio_info(entry)
-    except UserError as error:
-        return error
-
-
-def check_audio(
-    experiment: Experiment, name: str, utterances: Sequence[Utterance], faults: list[str]
-) -> list[AudioInfo]:
-    """Add to `faults`, and return what is known of each sound utterance."""
-    entries = sorted({utterance.audio for utterance in utterances} - {""})
-    headers = dict(zip(entries, experiment.workers.map(try_header, entries, name), strict=True))
-    sound = []
-    for utterance in filter(lambda utterance: utterance.audio, utterances):
-        header = headers[utterance.audio]
-        try:
-            if isinstance(header, UserError):
-                raise header
-            check_segment(utterance.audio, utterance.start, utterance.end, header.seconds)
-        except UserError as error:
-            faults.append(f"{experiment.data.directory / name}: {utterance.id}: {error}")
-            continue
-        seconds = (utterance.end or header.seconds) - utterance.start
-        sound.append(AudioInfo(header.rate, seconds, header.channels))
-    return sound
 
 
 def describe(experiment: Experiment, name: str, audio: Sequence[AudioInfo]) -> None:
@@ -52,26 +23,41 @@ def describe(experiment: Experiment, name: str, audio: Sequence[AudioInfo]) -> N
     log.info(
         "%s: %d utterances, %d speakers, %.1f minutes", name, len(audio), len(speakers), minutes
     )
-    if count := sum(each.rate < rate for each in audio):
+    if skipped := data[name].skipped:
+        log.warning("%s: skipped for their faults: %d, such as %s", name, len(skipped), skipped[0])
+    if count := sum(0 < each.rate < rate for each in audio):
         log.warning("%s: %d utterances are sampled below the models' %d Hz", name, count, rate)
-    if count := sum(each.channels > 1 for each in audio):
-        log.info("%s: %d utterances have several channels, and the first is used", name, count)
+    if count := sum(each.channels_differ for each in audio):
+        used = data.settings.channel
+        log.info("%s: %d recordings have channels that differ; --channel is %d", name, count, used)
     if name != "train" and (shared := data.shared_speakers(name)):
         log.warning("%s: %d speakers are in train too, such as %s", name, len(shared), shared[0])
 
 
 def main() -> None:
     experiment = open_experiment(step_parser(__doc__).parse_args())
-    faults: list[str] = []
-    audio = {}
-    for name in experiment.data.names:
+    data, faults, audio = experiment.data, [], {}
+    transcripts = {}
+    for name in data.names:
         try:
-            utterances = read_data_dir(experiment.data.directory / name, faults)
-            audio[name] = check_audio(experiment, name, utterances, faults)
-            faults += transcript_faults(experiment, name, utterances)
+            found: list[str] = []
+            utterances = data.read(name, found)
+            audio[name] = data.check(name, utterances, found)
+            transcripts[name] = utterances
+            faults += [f for f in found if not (data.settings.skip_bad and isinstance(f, Fault))]
         except UserError as error:
             faults.append(str(error))
-    raise_faults(list(dict.fromkeys(faults)))
+    try:
+        faults += [
+            f
+            for name, each in transcripts.items()
+            for f in transcript_faults(experiment, name, each)
+        ]
+    except UserError as error:
+        faults.append(str(error))
+    skippable = any(isinstance(fault, Fault) for fault in faults)
+    raise_faults(faults, "To leave such utterances out, give --skip-bad true." * skippable)
+    note_spellings(experiment)
     for name, sound in audio.items():
         describe(experiment, name, sound)
 

@@ -4,13 +4,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from scipy.signal import butter, sosfilt
 
 from digitasr.formats.audio import write_audio
 from digitasr.formats.datadir import Utterance
 
 RATE = 8000
-_TELEPHONE = butter(4, [300, 3400], "bandpass", fs=RATE, output="sos")
 
 
 @dataclass(frozen=True)
@@ -28,5 +26,9 @@ class WavStore:
 
 def over_the_telephone(samples: np.ndarray, noise: np.ndarray, snr: float) -> np.ndarray:
     """Add noise `snr` dB below the samples' mean power, and keep 300 to 3,400 Hz."""
+    from scipy.signal import butter, sosfilt  # Slow to import, and stage 1 is mostly up to date.
+
     gain = np.sqrt(np.mean(samples**2) / np.mean(noise**2) / 10 ** (snr / 10))
-    return sosfilt(_TELEPHONE, samples + gain * noise)
+    return sosfilt(
+        butter(4, [300, 3400], "bandpass", fs=RATE, output="sos"), samples + gain * noise
+    )

@@ -8,8 +8,8 @@ import numpy as np
 from corpora.audio import RATE, WavStore, over_the_telephone
 from corpora.espeak import Espeak, Voice
 from corpora.sources import DIGITS
-from digitasr.formats.audio import resample
 from digitasr.formats.datadir import Utterance, write_data_dir
+from digitasr.formats.resampling import resample
 from digitasr.formats.text import write_lines
 from digitasr.recipe.data import SYNTHETIC_MARK
 
@@ -38,7 +38,7 @@ def write_synth(_: Path, store: WavStore) -> None:
             settings = random.integers([110, pitch - 10, 30], [220, pitch + 10, 80]).tolist()
             text = " ".join(word + "," * (random.random() < 0.15) for word in words)
             speech = espeak.say(text, Voice(f"{accent}+{variant}", *settings))
-            samples = _recorded(resample(speech, espeak.rate, RATE), random)
+            samples = recorded(resample(speech, espeak.rate, RATE), random)
             key = f"{speaker}-{number:03d}"
             utterance = Utterance(key, speaker, key, "", tuple(words), gender)
             sets[name].append(store.add("clean", utterance, samples))
@@ -47,10 +47,14 @@ def write_synth(_: Path, store: WavStore) -> None:
                 sets["test_noisy"].append(store.add("noisy", utterance, noisy))
     for name, utterances in sets.items():
         write_data_dir(store.directory / name, utterances)
-    write_lines(store.directory / SYNTHETIC_MARK, ["This speech was made by eSpeak NG."])
+    mark_synthetic(store.directory)
 
 
-def _recorded(speech: np.ndarray, random: np.random.Generator) -> np.ndarray:
+def mark_synthetic(directory: Path) -> None:
+    write_lines(directory / SYNTHETIC_MARK, ["This speech was made by eSpeak NG."])
+
+
+def recorded(speech: np.ndarray, random: np.random.Generator) -> np.ndarray:
     """Speech as a microphone might get it: at some level, between pauses, over a little hiss."""
     level = random.uniform(500, 2500)
     padded = np.pad(speech * level / speech.std(), random.integers(RATE // 10, RATE // 2, 2))

@@ -148,5 +148,6 @@ def _figure_1(results: Results) -> Iterator[Block]:
         axes.sharey(every[0])
     every[0].set_ylim(0, 1.05 * max(columns["distance"].max() for _, columns in profiles))
     yield Heading("Kao and Netsch, figure 1: the expected score along each word")
-    caption = "Whole-word models on their training data. The centre third is shaded."
+    names = ", ".join(group.set for group, _ in profiles)
+    caption = f"Whole-word models on their training data: {names}. The centre third is shaded."
     yield plots.picture("kao_1", caption, every, "distribution", "mean squared distance")

@@ -53,7 +53,10 @@ def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
             yield Heading(f"Markov and Nakamura, table {table[-1]}: {title}")
             yield Table(laid_out.header, rows, labels=2)
             reference = results.whole.config.markov.reference
-            yield f"Phones and words are marked by forced alignment, with `{reference}`."
+            if all(results.folds[0].data.find(f"{name}/phones.ctm") for name in results.sets):
+                yield "Phones are marked by the corpus's own labels."
+            else:
+                yield f"Phones and words are marked by forced alignment, with `{reference}`."
 
 
 def _segment_records(score: str, name: str, trials: Columns) -> Iterator[Record]:

@@ -10,15 +10,27 @@ class UserError(Exception):
     """Bad input or a wrong order of steps. The message gives the cause and the cure."""
 
 
-def raise_faults(faults: Sequence[str]) -> None:
+class Fault(str):
+    """A message about one utterance or recording, which leaving it out would mend."""
+
+    key: str
+
+    def __new__(cls, message: str, key: str) -> "Fault":
+        fault = super().__new__(cls, message)
+        fault.key = key
+        return fault
+
+
+def raise_faults(faults: Sequence[str], advice: str = "") -> None:
     """Report all the faults at once, if there are any."""
+    faults = list(dict.fromkeys(faults))
     if len(faults) == 1:
-        raise UserError(faults[0])
+        raise UserError(f"{faults[0]} {advice}".rstrip())
     if faults:
         lines = [f"{len(faults)} faults:", *faults[:FAULTS_SHOWN]]
         if len(faults) > FAULTS_SHOWN:
             lines.append(f"and {len(faults) - FAULTS_SHOWN} more")
-        raise UserError("\n  ".join(lines))
+        raise UserError("\n  ".join([*lines, advice]).rstrip())
 
 
 def suggestion(name: object, known: Iterable[str]) -> str:

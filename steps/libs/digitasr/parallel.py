@@ -32,11 +32,16 @@ class Workers:
     jobs: int = 1
     watch: Callable[[Iterable[Any], int, str], Iterable[Any]] = unwatched
 
+    @property
+    def local(self) -> "Workers":
+        """Threads of this process, for work that changes its state or should not travel."""
+        return Workers(self.jobs, self.watch)
+
     def map(
         self, function: Callable[[Item], Result], items: Sequence[Item], task: str = ""
     ) -> Iterable[Result]:
         """Like the built-in map. A named `task` is watched."""
-        results = map(function, items) if self.jobs == 1 else self._threaded(function, items)
+        results = self._results(function, items)
         return self.watch(results, len(items), task) if task else results
 
     def each(
@@ -49,10 +54,13 @@ class Workers:
     def iterations(self, count: int, task: str) -> Iterable[int]:
         return self.watch(range(count), count, task)
 
-    def _threaded(
+    def _results(
         self, function: Callable[[Item], Result], items: Sequence[Item]
     ) -> Iterator[Result]:
         """The threads run only a little ahead of the reader, which bounds memory."""
+        if self.jobs == 1:
+            yield from map(function, items)
+            return
         pool = ThreadPoolExecutor(self.jobs)
         pending: deque[Future[Result]] = deque()
         try:

@@ -8,28 +8,34 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from digitasr.evaluation.errors import Counts
+from digitasr.formats.lexicon import alternatives
 
 Pair = tuple[str | None, str | None]  # A reference word and its hypothesis. None is no word.
 
 
 def align_words(reference: Sequence[str], hypothesis: Sequence[str]) -> list[Pair]:
-    """Going backwards, a tie falls to a match or substitution first, and then to a deletion."""
+    """Going backwards, a tie falls to a match or substitution first, and then to a deletion.
+
+    A reference word with alternatives, as `oh|zero`, comes back as the one heard, or its last.
+    """
+    choices = [alternatives(word) for word in reference]
     cost = [list(range(len(hypothesis) + 1))]
-    for said in reference:
+    for said in choices:
         above, row = cost[-1], [len(cost)]
         for n, heard in enumerate(hypothesis):
-            row.append(min(above[n] + (said != heard), above[n + 1] + 1, row[n] + 1))
+            row.append(min(above[n] + (heard not in said), above[n + 1] + 1, row[n] + 1))
         cost.append(row)
     pairs: list[Pair] = []
     m, n = len(reference), len(hypothesis)
     while m or n:
-        if m and n and cost[m][n] == cost[m - 1][n - 1] + (reference[m - 1] != hypothesis[n - 1]):
+        if m and n and cost[m][n] == cost[m - 1][n - 1] + (hypothesis[n - 1] not in choices[m - 1]):
             m, n = m - 1, n - 1
-            pairs.append((reference[m], hypothesis[n]))
+            pairs.append(
+                (hypothesis[n] if hypothesis[n] in choices[m] else choices[m][-1], hypothesis[n])
+            )
         elif m and cost[m][n] == cost[m - 1][n] + 1:
             m -= 1
-            pairs.append((reference[m], None))
+            pairs.append((choices[m][-1], None))
         else:
             n -= 1
             pairs.append((None, hypothesis[n]))
@@ -46,8 +52,3 @@ def operation(pair: Pair) -> str:
     """C, S, I or D."""
     said, heard = pair
     return "I" if said is None else "D" if heard is None else "C" if said == heard else "S"
-
-
-def count_operations(alignment: Sequence[Pair]) -> Counts:
-    operations = [operation(pair) for pair in alignment]
-    return Counts.of(len(operations) - operations.count("I"), *map(operations.count, "SID"))

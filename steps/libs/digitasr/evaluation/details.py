@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from digitasr.evaluation.alignment import Pair, align_words, count_operations, operation
-from digitasr.evaluation.errors import Counts, Scored, percent, sum_by_speaker
+from digitasr.evaluation.alignment import Pair, align_words, operation
+from digitasr.evaluation.errors import Counts, Scored, count_operations, percent, sum_by_speaker
 from digitasr.formats.text import (
     read_table,
     read_transcripts,

@@ -8,6 +8,9 @@ from typing import NamedTuple
 import kaldialign
 import numpy as np
 
+from digitasr.evaluation.alignment import Pair, align_words, operation
+from digitasr.formats.lexicon import EITHER
+
 Transcripts = Mapping[str, Sequence[str]]
 
 
@@ -35,8 +38,15 @@ class Counts(NamedTuple):
 def count_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> Counts:
     if not reference:
         return Counts.of(0, 0, len(hypothesis), 0)
+    if any(EITHER in word for word in reference):
+        return count_operations(align_words(reference, hypothesis))
     edits = kaldialign.edit_distance(reference, hypothesis)
     return Counts.of(len(reference), edits["sub"], edits["ins"], edits["del"])
+
+
+def count_operations(alignment: Sequence[Pair]) -> Counts:
+    operations = [operation(pair) for pair in alignment]
+    return Counts.of(len(operations) - operations.count("I"), *map(operations.count, "SID"))
 
 
 def word_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> int:

@@ -39,14 +39,19 @@ def write_matrices(
     write_table(ark.with_suffix(".scp"), index)
 
 
+def location_of(entry: str) -> Location:
+    path, offset = split_offset(entry)
+    if offset is None:
+        raise UserError(f"`{entry}` is not `archive:offset`. Write the features with copy-feats.")
+    return path, offset
+
+
 def read_index(scp: Path) -> dict[str, Location]:
     """Where each record is. An archive beside the scp comes first, so that the two can move."""
     index = {}
     archives: dict[Path, Path] = {}
     for key, entry in read_table(scp).items():
-        path, offset = split_offset(entry)
-        if offset is None:
-            raise UserError(f"{scp}: {key} is not `archive:offset`. Copy it with copy-feats.")
+        path, offset = location_of(entry)
         if path not in archives:
             archives[path] = beside if (beside := scp.parent / path.name).exists() else path
         index[key] = (archives[path], offset)
@@ -55,9 +60,12 @@ def read_index(scp: Path) -> dict[str, Location]:
 
 def read_matrix(location: Location) -> np.ndarray:
     path, offset = location
-    with path.open("rb") as file:
-        file.seek(offset)
-        return _read_record(file, path)
+    try:
+        with path.open("rb") as file:
+            file.seek(offset)
+            return _read_record(file, path)
+    except FileNotFoundError:
+        raise UserError(f"{path} does not exist. Correct its path in the scp.") from None
 
 
 def read_archive(path: Path) -> Iterator[tuple[str, np.ndarray]]:

@@ -3,6 +3,7 @@
 import graphlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -77,9 +78,13 @@ def read_lattices(path: Path) -> Iterator[tuple[str, Lattice]]:
                 raise UserError(f"{path}: the lattice {key} is damaged. Decode again.") from None
 
 
+@cache
+def _numerals(bits: int) -> np.ndarray:
+    return np.array([str(number) for number in range(1 << bits)], object)
+
+
 def _as_text(lattice: Lattice) -> str:
-    names = np.array([str(label) for label in range(lattice.labels.max(initial=0) + 1)], object)
-    labels = names[lattice.labels].tolist()
+    labels = _numerals(int(lattice.labels.max(initial=0)).bit_length())[lattice.labels].tolist()
     bounds = lattice.first_label.tolist()
     fields = (lattice.source, lattice.target, lattice.word)
     costs = (lattice.graph_cost, lattice.acoustic_cost)

@@ -1,17 +1,27 @@
 """Pronunciation lexicons and Kaldi's dict dirs."""
 
 import re
+import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 from digitasr.errors import UserError, raise_faults
-from digitasr.formats.text import composed, numbered_lines, read_text, write_lines
+from digitasr.formats.text import (
+    composed,
+    numbered_lines,
+    read_text,
+    read_transcripts,
+    write_lines,
+    write_transcripts,
+)
 
 SILENCE = "SIL"
+EITHER = "|"
+_PUNCTUATION = '-.,;:!?()+/"\u2010\u2011\u2013\u3001\u3002'
 _USUAL_SILENCE_PHONES = {"SIL", "sil", "SPN", "spn", "NSN", "nsn"}
 _MARK = re.compile(r"\[.*\]|<.*>")  # [noise], <unk>, <s>
 
@@ -27,6 +37,9 @@ class Lexicon:
 
     entries: Mapping[str, tuple[Pronunciation, ...]]
     marks: frozenset[str] = frozenset()
+    symbols: Mapping[str, Sequence[str]] = field(
+        default_factory=dict
+    )  # How else a word is written.
 
     @cached_property
     def words(self) -> tuple[str, ...]:
@@ -49,16 +62,69 @@ class Lexicon:
     def phones_of(self, words: Iterable[str]) -> set[str]:
         return {phone for word in words for entry in self.entries[word] for phone in entry.phones}
 
-    def spoken(self, transcript: Iterable[str]) -> tuple[str, ...]:
-        """A transcript in the lexicon's own letter case, less its marks. Unknown words stay."""
-        words = (
-            word if word in self.entries else self._by_folded_case.get(word.casefold(), word)
-            for word in transcript
+    @cached_property
+    def digits(self) -> dict[int, int]:
+        """The value of each word id that is a digit."""
+        written = (
+            (symbol, words) for symbol, words in self._by_symbol.items() if symbol.isdecimal()
         )
-        return tuple(word for word in words if word in self.entries or not self._is_mark(word))
+        return {self.word_ids[w]: int(s) for s, words in written if len(s) == 1 for w in words}
+
+    def spoken(self, transcript: Iterable[str]) -> tuple[str, ...]:
+        """A transcript in the lexicon's own words, less its marks. Unknown words stay.
+
+        A symbol of several words, such as 0, becomes them all, as `oh|zero`.
+        """
+        return tuple(word for token in transcript for word in self._read(token))
+
+    def knows(self, word: str) -> bool:
+        return all(each in self.entries for each in alternatives(word))
+
+    def ids_of(self, words: Iterable[str]) -> tuple[tuple[int, ...], ...]:
+        """For each word of `spoken`, its alternatives that the lexicon has."""
+        return tuple(
+            tuple(self.word_ids[w] for w in alternatives(word) if w in self.entries)
+            for word in words
+        )
 
     def restricted(self, words: Iterable[str]) -> "Lexicon":
-        return Lexicon({word: self.entries[word] for word in sorted(words)}, self.marks)
+        return replace(self, entries={word: self.entries[word] for word in sorted(words)})
+
+    def with_spellings(self, words: Iterable[str]) -> "Lexicon":
+        """With the words added, each letter as a phone."""
+        spelt = {word.lower(): tuple(filter(_is_sounded, word.lower())) for word in words}
+        added = {word: (Pronunciation(letters),) for word, letters in spelt.items() if letters}
+        return replace(self, entries=dict(sorted({**added, **self.entries}.items())))
+
+    def _read(self, token: str) -> list[str]:
+        if token in self.entries:
+            return [token]
+        if word := self._by_folded_case.get(token.casefold()):
+            return [word]
+        if self._is_mark(token) or not any(map(_is_sounded, token)):
+            return []
+        if words := self._by_symbol.get(token.casefold()):
+            return [EITHER.join(words)]
+        if (bare := token.strip(_PUNCTUATION)) != token:
+            return self._read(bare)
+        digits = [
+            str(int(c)) if c.isdecimal() else c.casefold() for c in token if c not in _PUNCTUATION
+        ]
+        if any(map(str.isdecimal, digits)) and all(digit in self._by_symbol for digit in digits):
+            return [EITHER.join(self._by_symbol[digit]) for digit in digits]
+        parts = (
+            [word for part in token.split("-") for word in self._read(part)] if "-" in token else []
+        )
+        return parts if parts and all(map(self.knows, parts)) else [token]
+
+    @cached_property
+    def _by_symbol(self) -> dict[str, list[str]]:
+        words = defaultdict(list)
+        listed = {word.casefold(): symbols for word, symbols in self.symbols.items()}
+        for word in sorted(self.entries):
+            for symbol in listed.get(word.casefold(), [word] * word.isdecimal()):
+                words[symbol.casefold()].append(word)
+        return dict(words)
 
     def _is_mark(self, word: str) -> bool:
         return word in self.marks or bool(_MARK.fullmatch(word))
@@ -68,13 +134,23 @@ class Lexicon:
         return {word.casefold(): word for word in sorted(self.entries)}
 
 
+def alternatives(word: str) -> list[str]:
+    return word.split(EITHER)
+
+
+def read_symbols(path: Path) -> dict[str, tuple[str, ...]]:
+    """Lines of `word symbol ...`, such as `zero 0 z`."""
+    return read_transcripts(path) if path.exists() else {}
+
+
 def read_dict_dir(directory: Path) -> Lexicon:
     names = [name for name in ("lexiconp.txt", "lexicon.txt") if (directory / name).exists()]
     if not names:
         raise UserError(f"{directory} has no lexicon.txt. Write one, as `word phone phone ...`.")
     listed = directory / "silence_phones.txt"
     silences = set(composed(read_text(listed)).split()) if listed.exists() else None
-    return read_lexicon(directory / names[0], silences)
+    lexicon = read_lexicon(directory / names[0], silences)
+    return replace(lexicon, symbols=read_symbols(directory / "symbols.txt"))
 
 
 def read_lexicon(path: Path, silence_phones: set[str] | None = None) -> Lexicon:
@@ -88,6 +164,8 @@ def read_lexicon(path: Path, silence_phones: set[str] | None = None) -> Lexicon:
         probability = _probability(phones.pop(0)) if path.stem == "lexiconp" and phones else 1.0
         if not phones:
             faults.append(f"{path}:{number}: {word} has no phones. Add them after the word.")
+        elif EITHER in word:
+            faults.append(f"{path}:{number}: a word cannot hold {EITHER}. Rename {word}.")
         elif probability is None:
             faults.append(f"{path}:{number}: put a probability in (0, 1] after {word}.")
         elif (spoken := tuple(p for p in phones if p not in silences)) and not _MARK.fullmatch(
@@ -113,10 +191,15 @@ def write_dict_dir(directory: Path, lexicon: Lexicon) -> None:
         directory / "lexiconp.txt",
         (f"{word} {entry.probability!r} {' '.join(entry.phones)}" for word, entry in rows),
     )
+    write_transcripts(directory / "symbols.txt", lexicon.symbols)
     write_lines(directory / "silence_phones.txt", [SILENCE])
     write_lines(directory / "optional_silence.txt", [SILENCE])
     write_lines(directory / "nonsilence_phones.txt", lexicon.phones[1:])
     write_lines(directory / "words.txt", (f"{w} {i}" for w, i in lexicon.word_ids.items()))
+
+
+def _is_sounded(character: str) -> bool:
+    return unicodedata.category(character)[0] in "LMN" or character in "#*"
 
 
 def _probability(text: str) -> float | None:

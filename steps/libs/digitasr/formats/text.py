@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
-from digitasr.errors import UserError, raise_faults
+from digitasr.errors import Fault, UserError, raise_faults
 
 
 def read_bytes(path: Path) -> bytes:
@@ -29,15 +29,26 @@ def write_bytes(path: Path, content: bytes) -> None:
 
 def read_text(path: Path) -> str:
     content = read_bytes(path)
-    utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        text = content.decode("utf-16" if utf16 else "utf-8-sig")
+        text = content.decode(_encoding(content)).replace("\ufeff", "")
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise UserError(f"{path}:{line}: this is not UTF-8. Save the file as UTF-8.") from None
     if "\0" in text:
-        raise UserError(f"{path} is binary, or UTF-16 with no byte-order mark. Save it as UTF-8.")
+        raise UserError(f"{path} is not a text file. Save it as UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(content: bytes) -> str:
+    """UTF-16 shows by its byte-order mark, or by the zero beside every space and line end."""
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    even, odd = content[::2].count(0), content[1::2].count(0)
+    return (
+        "utf-8" if max(even, odd) < len(content) / 8 else "utf-16-be" if even > odd else "utf-16-le"
+    )
 
 
 def numbered_lines(path: Path) -> Iterator[tuple[int, str]]:
@@ -64,7 +75,8 @@ def read_table(path: Path, faults: list[str] | None = None) -> dict[str, str]:
         key, *value = line.split(maxsplit=1)
         key = composed(key)
         if key in table:
-            repeats.append(f"{path}:{number}: the id {key} is used twice. Remove or rename one.")
+            message = f"{path}:{number}: the id {key} is used twice. Remove or rename one."
+            repeats.append(Fault(message, key))
         table[key] = "".join(value)
     if faults is None:
         raise_faults(repeats)

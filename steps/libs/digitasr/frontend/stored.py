@@ -9,7 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from digitasr.errors import UserError, raise_faults
-from digitasr.formats.archive import Location, read_archive, read_index, read_matrix, write_matrices
+from digitasr.formats.archive import (
+    Location,
+    location_of,
+    read_archive,
+    read_index,
+    read_matrix,
+    write_matrices,
+)
 from digitasr.formats.datadir import Utterance
 from digitasr.frontend.features import compute_features
 from digitasr.frontend.options import FeatureOptions
@@ -29,6 +36,10 @@ class StoredFeatures:
     location: Location | np.ndarray  # Or the features themselves, if they are on no disk.
     speaker_stats: np.ndarray | None
     kept: deque[tuple[FrontEnd, np.ndarray]]
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """What is kept stays behind when a shard goes to a cluster."""
+        return StoredFeatures, (self.location, self.speaker_stats, deque(maxlen=0))
 
     def through(self, frontend: FrontEnd) -> np.ndarray:
         for known, features in tuple(self.kept):
@@ -80,7 +91,7 @@ def write_features(
 
 
 def read_features(directory: Path, utterances: Sequence[Utterance]) -> list[StoredFeatures]:
-    index = read_index(directory / "feats.scp")
+    index = read_index(directory.absolute() / "feats.scp")
     stats = dict(read_archive(directory / "cmvn.ark"))
     keep = 2 if (directory / "feats.ark").stat().st_size < _SMALL_ARCHIVE else 0
     return [StoredFeatures(index[u.id], stats[u.speaker], deque(maxlen=keep)) for u in utterances]
@@ -92,7 +103,11 @@ def _compute(
     results: list[tuple[Utterance, np.ndarray | UserError]] = []
     for utterance in shard:
         try:
-            results.append((utterance, compute_features(utterance.samples(options.rate), options)))
+            if utterance.features:
+                features = read_matrix(location_of(utterance.features)).astype(np.float32)
+            else:
+                features = compute_features(utterance.samples(options.rate), options)
+            results.append((utterance, features))
         except UserError as error:
             results.append((utterance, error))
     return results

@@ -38,6 +38,7 @@ class AcousticModel:
         fields = self.frontend.to_fields() | {
             "lexicon": self.lexicon.entries,
             "marks": sorted(self.lexicon.marks),
+            "symbols": self.lexicon.symbols,
             "units": [[unit.name, unit.num_states, unit.repeats] for unit in self.hmms.units],
             "contexts": self.contexts.to_fields(),
         }
@@ -60,7 +61,7 @@ class AcousticModel:
             word: tuple(Pronunciation(tuple(phones), probability) for phones, probability in ways)
             for word, ways in fields["lexicon"].items()
         }
-        lexicon = Lexicon(entries, frozenset(fields["marks"]))
+        lexicon = Lexicon(entries, frozenset(fields["marks"]), fields["symbols"])
         units, remaining = [], arrays["transitions"]
         for name, states, repeats in fields["units"]:
             matrix, remaining = np.split(remaining, [(states + 1) ** 2])

@@ -1,52 +1,32 @@
 """What every script does at its edges: arguments, messages, progress and the exit status."""
 
 import argparse
-import errno
-import logging
 import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
-from digitasr.errors import UserError
+from digitasr.messages import Parser, explained
 from digitasr.parallel import Workers
+from digitasr.recipe.data import DataSettings
 from digitasr.recipe.experiment import Experiment
 
 _QUIET_SECONDS = 10  # Between two lines of progress, where there is no terminal to draw on.
 
 
 def run(main: Callable[[], None]) -> None:
-    """Run a script. What a user can mend ends in a message, not a traceback."""
-    console = logging.StreamHandler()
-    console.setLevel(logging.INFO)
-    console.setFormatter(_Formatter())
-    logging.getLogger().addHandler(console)
-    for name in ("digitasr", "corpora", "__main__"):
-        logging.getLogger(name).setLevel(logging.DEBUG)
-    script = Path(sys.argv[0]).name
-    try:
-        with threadpool_limits(1):  # Shards run in parallel, and BLAS inside them must not.
-            main()
-    except UserError as error:
-        sys.exit(f"{script}: error: {error}")
-    except OSError as error:
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        cure = "Free some space" if full else "Check the path and its permissions"
-        sys.exit(f"{script}: error: {error}. {cure}, then run the same command again.")
-    except KeyboardInterrupt:
-        print(f"{script}: interrupted. The same command carries on from here.", file=sys.stderr)
-        sys.exit(130)
+    """Run a script. Shards run in parallel, so BLAS inside them must not."""
+    with explained(Path(sys.argv[0]).name), threadpool_limits(1):
+        main()
 
 
 def script_parser(description: str | None) -> argparse.ArgumentParser:
-    return argparse.ArgumentParser(
-        description=description, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    return Parser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
 
 
 def step_parser(description: str | None) -> argparse.ArgumentParser:
@@ -54,6 +34,10 @@ def step_parser(description: str | None) -> argparse.ArgumentParser:
     parser = script_parser(description)
     parser.add_argument("--config", type=Path, help="YAML laid over conf/recipe.yaml")
     parser.add_argument("--nj", type=int, help="threads (default: the cores)")
+    parser.add_argument("--cluster", type=Path, help="YAML that names a Dask cluster")
+    parser.add_argument("--skip-bad", type=_truth, help="leave out utterances at fault")
+    parser.add_argument("--allow-commands", type=_truth, help="run the commands in wav.scp")
+    parser.add_argument("--channel", type=int, help="of a recording, counting from 1")
     parser.add_argument("data", type=Path, help="holds the data dirs train, dev and test*")
     parser.add_argument("exp", type=Path, help="holds all that the steps write")
     return parser
@@ -62,7 +46,21 @@ def step_parser(description: str | None) -> argparse.ArgumentParser:
 def open_experiment(arguments: argparse.Namespace) -> Experiment:
     """The experiment that a step's arguments name. Steps sit one folder below the recipe."""
     root = Path(sys.argv[0]).resolve().parents[1]
-    return Experiment(root, arguments.data, arguments.exp, arguments.config, workers(arguments.nj))
+    given = {field.name: getattr(arguments, field.name) for field in fields(DataSettings)}
+    options = {name: value for name, value in given.items() if value is not None}
+    pool = workers(arguments.nj)
+    if arguments.cluster:
+        from digitasr.recipe.cluster import ClusterWorkers  # Dask is an extra.
+
+        pool = ClusterWorkers.of(arguments.cluster, pool)
+    return Experiment(root, arguments.data, arguments.exp, arguments.config, pool, options)
+
+
+def has_audio(experiment: Experiment) -> bool:
+    """For a step that cannot do without. It says so if there is none."""
+    if not experiment.data.has_audio:
+        print("  left out: this needs audio, and the corpus has features alone", file=sys.stderr)
+    return experiment.data.has_audio
 
 
 def workers(jobs: int | None = None) -> Workers:
@@ -70,8 +68,16 @@ def workers(jobs: int | None = None) -> Workers:
     return Workers(max(jobs or cores or 1, 1), _show_progress)
 
 
+def _truth(text: str) -> bool:
+    if text.lower() not in ("true", "false"):
+        raise argparse.ArgumentTypeError("give true or false")
+    return text.lower() == "true"
+
+
 def _show_progress(items: Iterable[Any], total: int, task: str) -> Iterator[Any]:
     if sys.stderr.isatty():
+        from tqdm import tqdm
+
         yield from tqdm(items, desc=f"  {task}", total=total, leave=False, delay=0.5)
         return
     shown = time.monotonic()
@@ -80,8 +86,3 @@ def _show_progress(items: Iterable[Any], total: int, task: str) -> Iterator[Any]
             print(f"  {task}: {done} of {total}", file=sys.stderr)
             shown = time.monotonic()
         yield item
-
-
-class _Formatter(logging.Formatter):
-    def format(self, record: logging.LogRecord) -> str:
-        return f"  {'warning: ' if record.levelno >= logging.WARNING else ''}{record.getMessage()}"

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from digitasr.adaptation.affine import AffineSettings
 from digitasr.adaptation.fmllr import FmllrSettings
@@ -12,11 +12,14 @@ from digitasr.formats.settings import (
     Natural,
     Positive,
     Probability,
+    Range,
     overlay,
     parse,
     read_yaml,
 )
 from digitasr.frontend.pipeline import PipelineSettings
+from digitasr.limits import MAX_NBEST
+from digitasr.recipe.data import DataSettings
 from digitasr.recipe.methods import METHODS, MONOPHONES, PHONES
 from digitasr.recognition.hybrid import HybridSettings
 from digitasr.search.decoder import DecodeSettings
@@ -58,6 +61,7 @@ class FeatureFiles:
 class LanguageSettings:
     lexicon: str | None
     builtin_lexicon: str
+    builtin_symbols: str
     arpa: str | None
     lengths: Literal["train"] | tuple[Natural, ...]
     max_vocabulary: Count
@@ -133,6 +137,7 @@ class Verification:
 class FinalCalibration:
     utterances: Count
     weights: dict[str, Positive]
+    wordless_share: Probability
     false_rejections: Probability
     threshold_range: tuple[Probability, ...]
 
@@ -151,11 +156,12 @@ class Final:
 
 @dataclass(frozen=True)
 class Config:
+    data: DataSettings
     features: FeatureFiles
     language: LanguageSettings
     decode: DecodeSettings
     systems: dict[str, System]
-    nbest: Count
+    nbest: Annotated[int, Range(1, MAX_NBEST, f"a whole number from 1 to the limit of {MAX_NBEST}")]
     nbest_of: tuple[str, ...]
     held_out: HeldOutParts
     sem: Sem

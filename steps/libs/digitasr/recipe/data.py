@@ -1,19 +1,32 @@
 """A corpus as the user gives it: data dirs, and perhaps a lexicon and a language model."""
 
+import contextlib
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
-from digitasr.errors import UserError
-from digitasr.formats.audio import audio_info
+from digitasr.errors import Fault, UserError, raise_faults
+from digitasr.formats.audio import AudioInfo, audio_info, is_command
+from digitasr.formats.checks import check_audio, sound_only
 from digitasr.formats.datadir import Utterance, read_data_dir, set_names
+from digitasr.formats.settings import Count
+from digitasr.formats.stored import read_json, write_json
+from digitasr.limits import MAX_ALIGNED_SECONDS, MAX_SECONDS
+from digitasr.parallel import Workers
 from digitasr.recipe.fingerprints import audio_digest, digest
 
 SYNTHETIC_MARK = "SYNTHETIC"  # A file of this name in the corpus heads every result as synthetic.
 _HIGHEST_RATE = 16000
 _RATE_SAMPLE = 15
+
+
+@dataclass(frozen=True)
+class DataSettings:
+    skip_bad: bool
+    allow_commands: bool
+    channel: Count
 
 
 @dataclass(frozen=True)
@@ -23,6 +36,7 @@ class DataSet:
     name: str
     utterances: Sequence[Utterance]
     memo: Path
+    skipped: Sequence[str]  # A fault of each utterance that was left out.
 
     @property
     def transcribed(self) -> bool:
@@ -47,16 +61,62 @@ class DataSet:
 @dataclass(frozen=True)
 class Data:
     directory: Path
-    memos: Path  # Where fingerprints of audio may be remembered.
+    memos: Path  # Where what was found out about the audio may be remembered.
+    settings: DataSettings
+    workers: Workers
     _sets: dict[str, DataSet] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> DataSet:
         if name not in self._sets:
-            if not (self.directory / name).is_dir():
-                raise UserError(f"{self.directory / name} does not exist.")
-            utterances = read_data_dir(self.directory / name)
-            self._sets[name] = DataSet(name, utterances, self.memos / f".audio_{name}.json")
+            faults: list[str] = []
+            utterances, memo = self.read(name, faults), self.memos / f".audio_{name}.json"
+            if self.settings.skip_bad:
+                faults += self._audio_faults(name, utterances, audio_digest(utterances, memo))
+            raise_faults(
+                [f for f in faults if not (self.settings.skip_bad and isinstance(f, Fault))]
+            )
+            if not (sound := sound_only(utterances, faults)):
+                raise UserError(f"every utterance of {name} is at fault, such as {faults[0]}")
+            skipped = {fault.key: fault for fault in faults if isinstance(fault, Fault)}
+            self._sets[name] = DataSet(name, sound, memo, list(skipped.values()))
         return self._sets[name]
+
+    def read(self, name: str, faults: list[str]) -> list[Utterance]:
+        """A data dir as it is, but with no command that is forbidden."""
+        if not (self.directory / name).is_dir():
+            raise UserError(f"{self.directory / name} does not exist.")
+        utterances = []
+        for u in read_data_dir(self.directory / name, faults):
+            if is_command(u.audio) and not self.settings.allow_commands:
+                message = f"`{u.audio}` is a command, which --allow-commands false forbids."
+                faults.append(Fault(f"{self.directory / name}/wav.scp: {u.id}: {message}", u.id))
+            else:
+                utterances.append(replace(u, channel=self.settings.channel))
+        return utterances
+
+    def check(
+        self, name: str, utterances: Sequence[Utterance], faults: list[str]
+    ) -> list[AudioInfo]:
+        found: list[str] = []
+        longest = MAX_ALIGNED_SECONDS if name == "train" else MAX_SECONDS
+        sound = check_audio(utterances, longest, found, self.workers)
+        faults += [
+            Fault(f"{self.directory / name}: {f}", f.key) for f in found if isinstance(f, Fault)
+        ]
+        return sound
+
+    def _audio_faults(self, name: str, utterances: Sequence[Utterance], content: str) -> list[str]:
+        """Every step needs them, so they are remembered for as long as the audio stays the same."""
+        memo, faults = self.memos / f".faults_{name}.json", list[str]()
+        with contextlib.suppress(UserError, KeyError):
+            return [Fault(*each) for each in read_json(memo)[content]]
+        self.check(name, utterances, faults)
+        write_json(memo, {content: [(f, f.key) for f in faults if isinstance(f, Fault)]})
+        return faults
+
+    @property
+    def has_audio(self) -> bool:
+        return not any(self[name].utterances[0].features for name in self.names)
 
     @cached_property
     def names(self) -> list[str]:
@@ -96,6 +156,8 @@ class Data:
     def rate(self) -> int:
         """The commonest sample rate in train, up to 16 kHz. Beside folds, that of isolated."""
         utterances = self["train" if self.find("train") else "isolated"].utterances
+        if utterances[0].features:
+            return _HIGHEST_RATE
         sample = utterances[:: -(-len(utterances) // _RATE_SAMPLE)]
         rates = Counter(audio_info(entry).rate for entry in sorted({u.audio for u in sample}))
         return min(rates.most_common(1)[0][0], _HIGHEST_RATE)

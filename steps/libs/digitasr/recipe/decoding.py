@@ -3,7 +3,7 @@
 import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -26,6 +26,8 @@ from digitasr.search.graph import Graph, compile_graph
 log = logging.getLogger(__name__)
 
 
+_LONGEST_STRING = 30  # Seconds. A longer recording is not one string of a known length.
+
 Job = tuple[str, StoredFeatures, np.ndarray | None]  # With the speaker's fMLLR transform.
 
 
@@ -37,6 +39,7 @@ class Decoder:
     adapt: AffineSettings | None = None
     fmllr: Fmllr | None = None
     rescale: Callable[[np.ndarray], np.ndarray] | None = None  # A likelihood transformation.
+    any_length: Callable[[], Graph] | None = None  # The graph for a long recording, if another.
 
     @staticmethod
     def of(experiment: Experiment, system: str) -> "Decoder":
@@ -49,19 +52,24 @@ class Decoder:
             if entry.fmllr
             else None
         )
-        rescale = None
+        rescale = any_length = None
+        if grammar.is_finite:
+            loop = first_grammar(experiment.lang.directory, ["loop"])
+            any_length = partial(compile_graph, loop, model, entry.decode.weights)
         if entry.score != "likelihood":
             transformations = fit_transformations(experiment, model, entry.train.beam)
             rescale = partial(transformations.apply, entry.score)
-        return Decoder(model, graph, entry.decode, entry.adapt, fmllr, rescale)
+        return Decoder(model, graph, entry.decode, entry.adapt, fmllr, rescale, any_length)
 
     def decode(
         self, stored: StoredFeatures, transform: np.ndarray | None = None
     ) -> tuple[Lattice, bool]:
         """An utterance's lattice, and whether the beam had to be widened."""
         model, features = self.model, stored.through(self.model.frontend)
+        if self.any_length and len(features) * model.frontend.frame_seconds > _LONGEST_STRING:
+            return replace(self, graph=self.any_length(), any_length=None).decode(stored, transform)
         scores = self._scores(features, transform)
-        if self.adapt and len(labels := best_labels(self.graph, scores, self.settings)):
+        if self.adapt and len(labels := best_labels(self.graph, scores, self._first_pass)):
             pdfs, energies = (
                 model.hmms.labels.pdf[labels],
                 stored.energies(model.frontend),
@@ -76,7 +84,9 @@ class Decoder:
         def recognised(transform: np.ndarray | None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
             for stored in utterances:
                 features = stored.through(self.model.frontend)
-                labels = best_labels(self.graph, self._scores(features, transform), self.settings)
+                labels = best_labels(
+                    self.graph, self._scores(features, transform), self._first_pass
+                )
                 yield features[: len(labels)], labels
 
         transform = None
@@ -84,6 +94,12 @@ class Decoder:
             for _ in range(self.fmllr.settings.passes):
                 transform = self.fmllr.estimate(recognised(transform), transform)
         return transform
+
+    @property
+    def _first_pass(self) -> DecodeSettings:
+        """It needs no lattice, so its beam can do without some of the lattice's."""
+        spare = min(self.settings.lattice_beam, self.settings.beam / 3)
+        return replace(self.settings, beam=self.settings.beam - spare)
 
     def _scores(self, features: np.ndarray, transform: np.ndarray | None) -> np.ndarray:
         gmms = self.model.gmms
@@ -95,7 +111,12 @@ class Decoder:
 
     def _for_graph(self, scores: np.ndarray) -> np.ndarray:
         """From the scores of all the distributions."""
-        return np.take(self.rescale(scores) if self.rescale else scores, self.graph.pdfs, axis=1)
+        scores = self.rescale(scores) if self.rescale else scores
+        return (
+            scores
+            if scores.shape[1] == len(self.graph.pdfs)
+            else scores.take(self.graph.pdfs, axis=1)
+        )
 
 
 def write_lattices_of(experiment: Experiment, name: str, decoder: Decoder, directory: Path) -> None:
@@ -111,7 +132,9 @@ def write_lattices_of(experiment: Experiment, name: str, decoder: Decoder, direc
         (utterance.id, features, transforms.get(owner))
         for utterance, features, owner in zip(utterances, stored, owners, strict=True)
     ]
-    jobs = [(directory / f"lat.{n}.gz", shard) for n, shard in enumerate(shards(every), 1)]
+    jobs = [
+        (directory.absolute() / f"lat.{n}.gz", shard) for n, shard in enumerate(shards(every), 1)
+    ]
     log.debug("graph: %d nodes, %d arcs", len(decoder.graph.column), len(decoder.graph.arc_target))
     done = list(experiment.workers.map(partial(_decode_shard, decoder), jobs, name))
     if widened := [key for keys, _ in done for key in keys]:

@@ -1,11 +1,20 @@
 """An experiment: its data, its settings, and what is made from what under exp/."""
 
-from dataclasses import asdict
+from collections.abc import Mapping
+from dataclasses import asdict, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from digitasr.errors import UserError
-from digitasr.formats.lexicon import Lexicon, read_dict_dir, read_lexicon
+from digitasr.formats.lexicon import (
+    Lexicon,
+    alternatives,
+    read_dict_dir,
+    read_lexicon,
+    read_symbols,
+)
+from digitasr.formats.text import read_transcripts
 from digitasr.frontend.options import FeatureKind, FeatureOptions, read_feature_options
 from digitasr.frontend.pipeline import FrontEnd, PipelineSettings
 from digitasr.frontend.stored import StoredFeatures, read_features
@@ -21,15 +30,26 @@ OOV_TEST = "oov_test"  # A data dir of speech outside the vocabulary, which shou
 
 
 class Experiment:
-    def __init__(self, root: Path, data: Path, exp: Path, changes: Path | None, workers: Workers):
-        """`root` holds conf/recipe.yaml, and `changes` is the user's file of settings."""
+    def __init__(
+        self,
+        root: Path,
+        data: Path,
+        exp: Path,
+        changes: Path | None,
+        workers: Workers,
+        options: Mapping[str, Any] | None = None,
+    ):
+        """`root` holds conf/recipe.yaml. `changes` is the user's file of settings, and `options`
+        those of its section `data` that the command line gives."""
         self.root, self.exp, self.changes, self.workers = root, exp, changes, workers
         self.config = read_config(root / "conf/recipe.yaml", changes)
-        self.data = Data(data, exp)
+        self.data = Data(data, exp, replace(self.config.data, **(options or {})), workers.local)
 
     def fold(self, name: str) -> "Experiment":
         data, exp = self.data.directory / name, self.exp / name
-        return Experiment(self.root, data, exp, self.changes, self.workers)
+        return Experiment(
+            self.root, data, exp, self.changes, self.workers, asdict(self.data.settings)
+        )
 
     def locate(self, name: str) -> Path:
         """A file named in the settings: beside them, in the working directory, or in the recipe."""
@@ -49,8 +69,28 @@ class Experiment:
 
     @cached_property
     def given_lexicon(self) -> Lexicon:
-        path = self.lexicon_path or self.locate(self.config.language.builtin_lexicon)
-        return read_dict_dir(path) if path.is_dir() else read_lexicon(path)
+        """The user's. Without one, the built-in words, and any others spelt by their letters."""
+        language, path = self.config.language, self.lexicon_path
+        path = path or self.locate(language.builtin_lexicon)
+        lexicon = read_dict_dir(path) if path.is_dir() else read_lexicon(path)
+        symbols = read_symbols((path if path.is_dir() else path.parent) / "symbols.txt")
+        lexicon = replace(
+            lexicon, symbols=symbols or read_symbols(self.locate(language.builtin_symbols))
+        )
+        if self.lexicon_path:
+            return lexicon
+        sets = [*self.data.names] if self.data.find("train") else ["isolated"]
+        texts = (self.data.directory / name / "text" for name in sets)
+        tokens = {
+            t
+            for text in texts
+            if text.exists()
+            for each in read_transcripts(text, []).values()
+            for t in each
+        }
+        return lexicon.with_spellings(
+            word for word in lexicon.spoken(tokens) if not lexicon.knows(word)
+        )
 
     @cached_property
     def arpa_path(self) -> Path | None:
@@ -108,9 +148,14 @@ class Experiment:
     def lang(self) -> Product:
         lexicon = self.given_lexicon
         transcripts = [utterance.words for utterance in self.data["train"].utterances]
+        if not self.lexicon_path:  # A word of a test set alone changes nothing that is trained.
+            said = lexicon.spoken({token for words in transcripts for token in words or ()})
+            lexicon = lexicon.restricted(
+                lexicon.entries.keys() & {w for each in said for w in alternatives(each)}
+            )
         data = {
             "train/text": digest(transcripts),
-            "the lexicon": digest([lexicon.entries, sorted(lexicon.marks)]),
+            "the lexicon": digest([lexicon.entries, sorted(lexicon.marks), lexicon.symbols]),
             "the language model": file_digest(self.arpa_path) if self.arpa_path else "",
         }
         settings = [self.config.language.lengths, self.config.language.max_vocabulary]
@@ -173,9 +218,9 @@ class Experiment:
         systems = (entry.source, entry.reference)
         inputs = [self.model(system) for system in systems]
         inputs += [self.features(self.pipeline(s).features, n) for s in systems for n in names]
-        return Product(
-            self.exp / "markov", "trials", 12, entry, self.data.fingerprints(*names), inputs
-        )
+        ctms = {n: path for name in names if (path := self.data.find(n := f"{name}/phones.ctm"))}
+        data = self.data.fingerprints(*names) | {n: file_digest(path) for n, path in ctms.items()}
+        return Product(self.exp / "markov", "trials", 12, entry, data, inputs)
 
     @cached_property
     def verifier(self) -> Product:

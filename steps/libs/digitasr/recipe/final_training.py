@@ -160,12 +160,12 @@ def _calibrated(
             "and text of train belong together, or raise final.scorers.network.steps."
         )
     sets = {COMBINED: CUES} | {name: (name,) for name in CUES}
-    calibrations = {k: Calibration.fit(v, [each for _, each in outcomes]) for k, v in sets.items()}
+    every = [outcome for _, outcome in outcomes]
+    calibrations = {k: Calibration.fit(v, every, entry.wordless_share) for k, v in sets.items()}
     right = [each for kind, each in outcomes if each.right and kind in ("clean", "excerpt")]
     given = [calibrations[COMBINED].probabilities(each.cues)[1] for each in right]
-    threshold = float(
-        np.clip(np.quantile(given or [0], entry.false_rejections), *entry.threshold_range)
-    )
+    wanted = float(np.quantile(given or [0], entry.false_rejections))
+    threshold = min(max(wanted, entry.threshold_range[0]), entry.threshold_range[-1])
     log.info("threshold %.3f, from %d right strings of held-out speakers", threshold, len(right))
     return replace(stand_in, calibrations=calibrations, threshold=threshold)
 

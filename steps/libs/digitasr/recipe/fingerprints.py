@@ -57,7 +57,9 @@ def audio_digest(utterances: Iterable[Utterance], memo: Path) -> str:
         path, offset = split_offset(audio)
         return [content(path), offset]
 
-    result = digest([(u.id, u.start, u.end, entry(u.audio)) for u in utterances])
+    result = digest(
+        [(u.id, u.start, u.end, u.channel, entry(u.features or u.audio)) for u in utterances]
+    )
     if seen != known and memo.parent.is_dir():
         with contextlib.suppress(OSError):
             scratch = memo.with_suffix(f".{os.getpid()}")

@@ -114,14 +114,19 @@ def _by_hmms(
     ]
     heard = {warp: np.zeros_like(words) for warp in features}
 
-    def leave_out(speaker: str) -> None:
+    def leave_out(speaker: str) -> dict[float, list[int]]:
         others = Corpus([e for e in examples if e.utterance.speaker != speaker], Workers())
         model = train_monophones(others, lexicon, frontend, system.train)
         own = np.flatnonzero(speakers == speaker)
-        for warp, every in features.items():
-            heard[warp][own] = _recognise(model, [every[n] for n in own], system.train.beam)
+        beam = system.train.beam
+        return {
+            w: _recognise(model, [every[n] for n in own], beam) for w, every in features.items()
+        }
 
-    list(experiment.workers.map(leave_out, np.unique(speakers).tolist(), "HMMs"))
+    names = np.unique(speakers).tolist()
+    for speaker, found in zip(names, experiment.workers.map(leave_out, names, "HMMs"), strict=True):
+        for warp in heard:
+            heard[warp][speakers == speaker] = found[warp]
     return heard
 
 

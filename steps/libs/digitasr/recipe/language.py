@@ -8,8 +8,9 @@ from pathlib import Path
 from digitasr.errors import UserError
 from digitasr.formats.arpa import read_arpa
 from digitasr.formats.datadir import Utterance
-from digitasr.formats.lexicon import Lexicon
+from digitasr.formats.lexicon import Lexicon, alternatives, read_lexicon
 from digitasr.recipe.experiment import Experiment
+from digitasr.search.expressions import MAX_ARCS
 from digitasr.search.grammar import Grammar, length_grammar, loop_grammar, ngram_grammar
 
 log = logging.getLogger(__name__)
@@ -27,25 +28,34 @@ def transcript_faults(
     if name == "train" and not spoken:
         return [f"{path} is missing or has no words. Training needs lines of `id word word ...`."]
     first_use = dict(reversed(spoken))
-    unknown = Counter(word for word, _ in spoken if word not in lexicon.entries)
+    unknown = Counter(word for word, _ in spoken if not lexicon.knows(word))
     if not unknown:
         return []
     listed = [f"{w} ({n}x, first in {first_use[w]})" for w, n in unknown.most_common(_WORDS_SHOWN)]
     if len(unknown) > _WORDS_SHOWN:
         listed.append(f"and {len(unknown) - _WORDS_SHOWN} more")
-    cure = (
-        f"Add them to the lexicon in {experiment.lexicon_path}, or correct the transcripts."
-        if experiment.lexicon_path
-        else "The built-in lexicon has only English digits: write your own, as `word phone ...` "
-        f"lines in {experiment.data.directory}/dict/lexicon.txt."
-    )
+    cure = f"Add them to the lexicon in {experiment.lexicon_path}, or correct the transcripts."
     return [f"{path} has words that the lexicon lacks: {', '.join(listed)}. {cure}"]
+
+
+def note_spellings(experiment: Experiment) -> None:
+    """Say once what in the transcripts is read as something else, or spelt by its letters."""
+    lexicon, data = experiment.given_lexicon, experiment.data
+    tokens = {t for name in data.names for u in data[name].utterances for t in u.words or ()}
+    read = {token: lexicon.spoken([token]) for token in sorted(tokens - lexicon.entries.keys())}
+    if changed := [f"{token} as {' '.join(words) or 'noise'}" for token, words in read.items()]:
+        log.info("read in the lexicon's words: %s", _some(changed[:: len(changed) // 8 + 1]))
+    if not experiment.lexicon_path:
+        built_in = read_lexicon(experiment.locate(experiment.config.language.builtin_lexicon))
+        if spelt := sorted(lexicon.entries.keys() - built_in.entries.keys()):
+            where = data.directory / "dict/lexicon.txt"
+            log.info("spelt by their letters, since there is no %s: %s", where, _some(spelt))
 
 
 def choose_vocabulary(experiment: Experiment) -> Lexicon:
     """The training words, and the other words of the user's lexicon whose phones get trained."""
     lexicon, limit = experiment.given_lexicon, experiment.config.language.max_vocabulary
-    seen = {word for words in _transcripts(experiment) for word in words}
+    seen = {w for words in _transcripts(experiment) for word in words for w in alternatives(word)}
     if not experiment.lexicon_path:
         return lexicon.restricted(seen)
     if len(lexicon.entries) > limit:
@@ -64,6 +74,10 @@ def make_grammars(experiment: Experiment, lexicon: Lexicon) -> dict[str, Grammar
     lengths = experiment.config.language.lengths
     seen = [len(transcript) for transcript in _transcripts(experiment)]
     if lengths != "train":
+        if max(lengths) * len(words) > MAX_ARCS:
+            raise UserError(
+                f"language.lengths passes the limit of {MAX_ARCS:,} word arcs. Lower it."
+            )
         grammars["length"] = length_grammar(words, lengths)
     elif max(seen) * len(words) <= _MAX_LENGTH_ARCS:
         grammars["length"] = length_grammar(words, range(min(seen), max(seen) + 1))
@@ -85,6 +99,10 @@ def first_grammar(lang: Path, names: Iterable[str]) -> Grammar:
         f"{lang} has no grammar {' or '.join(names)}. Set language.arpa or language.lengths, "
         "or add loop to decode.grammar."
     )
+
+
+def _some(items: Sequence[str]) -> str:
+    return ", ".join(items[:_WORDS_SHOWN]) + ", and more" * (len(items) > _WORDS_SHOWN)
 
 
 def _transcripts(experiment: Experiment) -> list[tuple[str, ...]]:

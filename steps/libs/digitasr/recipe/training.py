@@ -29,12 +29,10 @@ def transcribed_corpus(
     stored = {kind: experiment.stored(kind, name) for kind in kinds}
     examples = []
     for index, utterance in enumerate(experiment.data[name].utterances):
-        words = experiment.given_lexicon.spoken(utterance.words or ())
-        if all(word in lexicon.entries for word in words):
+        words = lexicon.ids_of(experiment.given_lexicon.spoken(utterance.words or ()))
+        if all(words):
             own = {kind: features[index] for kind, features in stored.items()}
-            examples.append(
-                Example(utterance, tuple(map(lexicon.word_ids.__getitem__, words)), own)
-            )
+            examples.append(Example(utterance, words, own))
     return Corpus(examples, experiment.workers)
 
 

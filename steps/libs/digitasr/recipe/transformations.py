@@ -3,12 +3,14 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path as FilePath
 from typing import get_args
 
 import numpy as np
 
 from digitasr.evaluation.errors import word_errors
 from digitasr.evaluation.tuning import Grid, choose_points
+from digitasr.formats.ctm import read_ctm
 from digitasr.formats.lexicon import Lexicon, Pronunciation
 from digitasr.formats.trials import Columns, Group, Trials, join_trials
 from digitasr.models.acoustic import AcousticModel
@@ -41,11 +43,15 @@ class _Bench:
     one_word: Graph
     no_grammar: Graph
 
-    def trials(self, job: tuple[str, Aligned]) -> Trials:
-        name, aligned = job
+    def trials(self, job: tuple[str, Aligned, np.ndarray | None]) -> Trials:
+        """The job is a set's name, an utterance, and the corpus's own marks of its phones."""
+        name, aligned, marks = job
         likelihoods = self.model.gmms.scores(aligned.example.features(self.model.frontend))
         unit, _, start, end = self.reference.unit_segments(aligned.path.labels)
         phones, start, end = (field[unit != PAUSE] for field in (unit, start, end))
+        if marks is not None:
+            phones, start, end = marks[marks[:, 1] < len(likelihoods)].T
+            end = np.minimum(end, len(likelihoods))
         trials = {}
         for score in get_args(ScoreName):
             scores = self.transformations.apply(score, likelihoods) / self.settings.scales[score]
@@ -132,13 +138,24 @@ def transformation_trials(experiment: Experiment) -> Trials:
         compile_graph(length_grammar(range(1, len(model.lexicon.words)), [1]), model, _FREE),
         compile_graph(grammars["recognition"], by_phone, _FREE),
     )
-    jobs = [(name, each) for name in data.scored for each in aligned(name)]
+    marks = {name: _marked_phones(data.find(f"{name}/phones.ctm"), model) for name in data.scored}
+    jobs = [(n, a, marks[n].get(a.example.utterance.id)) for n in data.scored for a in aligned(n)]
     trials = dict(join_trials(experiment.workers.each(bench.trials, jobs, "four scores")))
     return trials | {
         group: _tuned(columns, trials[group._replace(set=data.tuning_set(group.set))], grid)
         for group, columns in trials.items()
         if (grid := grids.get(group.task))
     }
+
+
+def _marked_phones(ctm: FilePath | None, model: AcousticModel) -> dict[str, np.ndarray]:
+    """For each utterance, rows of (phone, first frame, end)."""
+    rows, step = defaultdict(list), model.frontend.frame_seconds
+    for key, start, duration, phone, _ in read_ctm(ctm) if ctm else ():
+        if index := model.lexicon.phone_ids.get(phone):
+            first = round(start / step)
+            rows[key].append((index, first, max(round((start + duration) / step), first + 1)))
+    return {key: np.array(found) for key, found in rows.items()}
 
 
 def _phones_as_words(model: AcousticModel) -> AcousticModel:

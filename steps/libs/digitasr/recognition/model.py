@@ -1,7 +1,7 @@
 """The model to take away: all that recognition needs, in one directory that can be moved."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -29,6 +29,7 @@ from digitasr.verification.calibration import Calibration, Cues
 
 RECOGNISER_FORMAT = StoredFormat("digitasr recogniser", 1)
 COMBINED = "combined"  # The calibration of all the cues. Each cue also has one alone.
+_CONSTRAINED = 3  # Times the usual beam.
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Heard(NamedTuple):
     lattice: Lattice
     hypotheses: Sequence[Hypothesis]  # Best first. None if the audio is too short for any.
     cues: Cues | None  # Of the best, if it has a word.
+    scores: Scores
 
     @property
     def words(self) -> tuple[str, ...]:
@@ -67,24 +69,42 @@ class FinalModel:
         scores = self.hybrid.scores(waveforms, graph, self.decode)
         return [self._heard(*each, graph, count) for each in zip(waveforms, scores, strict=True)]
 
+    def hear_within(self, samples: np.ndarray, free: Heard, graph: Graph, count: int) -> Heard:
+        """Decode again under constraints. A string that meets them can lie far behind the best.
+
+        Its posteriors are those of the `free` search: a number that had to be forced is doubtful.
+        """
+        beam, most = _CONSTRAINED * self.decode.beam, _CONSTRAINED * self.decode.max_active
+        wide = replace(self, decode=replace(self.decode, beam=beam, max_active=most))
+        return wide._heard(samples, free.scores, graph, count, free.lattice)
+
     def confidences(self, heard: Heard, calibration: str = COMBINED) -> tuple[np.ndarray, float]:
         """Of each word and of the string. Where there is no word, there is nothing to trust."""
         if heard.cues is None:
             return np.empty(0), 0.0
         return self.calibrations[calibration].probabilities(heard.cues)
 
-    def _heard(self, samples: np.ndarray, scores: Scores, graph: Graph, count: int) -> Heard:
+    def _heard(
+        self,
+        samples: np.ndarray,
+        scores: Scores,
+        graph: Graph,
+        count: int,
+        rivals: Lattice | None = None,
+    ) -> Heard:
         lexicon, weights = self.acoustic.lexicon, self.decode.weights
         lattice, _ = decode(graph, scores.total[:, graph.pdfs], self.decode)
         hypotheses = nbest(lattice, lexicon.words, weights, count)
         if not (hypotheses and (best := hypotheses[0]).words):
-            return Heard(lattice, hypotheses, None)
+            return Heard(lattice, hypotheses, None, scores)
         ids = [lexicon.word_ids[word] for word in best.words]
-        posteriors = WordPosteriors.of(lattice, weights, self.posterior_scale).at(ids, best.spans)
+        posteriors = WordPosteriors.of(rivals or lattice, weights, self.posterior_scale).at(
+            ids, best.spans
+        )
         cues = self.meter.measure(
             self.acoustic.hmms, samples, scores, best, np.array(ids), posteriors
         )
-        return Heard(lattice, hypotheses, cues)
+        return Heard(lattice, hypotheses, cues, scores)
 
     def save(self, directory: Path) -> None:
         hybrid, meter = self.hybrid, self.meter

@@ -1,6 +1,6 @@
 """The parts of a page of results, before they are Markdown or HTML."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 
@@ -22,6 +22,29 @@ class Picture:
     name: str
     caption: str
     png: bytes
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A matrix whose cells are shaded by their values."""
+
+    caption: str
+    rows: Sequence[str]
+    columns: Sequence[str]
+    values: Sequence[Sequence[float]]
+    numbered: bool
+
+
+@dataclass(frozen=True)
+class Specimen:
+    """One utterance to listen to and look at."""
+
+    title: str
+    seconds: float
+    wav: bytes | None
+    spectrogram: bytes  # A PNG.
+    tiers: Mapping[str, Sequence[tuple[str, float, float]]]  # Labels with their start and end.
+    details: Sequence[Table | Grid]
 
 
 Block = Heading | Table | Picture | str  # Text is a paragraph, with `names` in backquotes.

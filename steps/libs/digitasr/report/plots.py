@@ -3,8 +3,10 @@
 import io
 from collections.abc import Sequence
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.image import imsave
 
 from digitasr.report.document import Picture
 from digitasr.report.records import Record
@@ -20,7 +22,7 @@ def panels(titles: Sequence[str], columns: int = 3, scale: float = 1.0) -> list[
     figure = Figure(size, dpi=100, layout="constrained")
     every = [figure.add_subplot(rows, columns, n + 1) for n in range(len(titles))]
     for axes, title in zip(every, titles, strict=True):
-        axes.set_title(title, fontsize=10, parse_math=False)
+        axes.set_title(drawable(title, f"({every.index(axes) + 1})"), fontsize=10, parse_math=False)
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(alpha=0.25)
     return every
@@ -31,6 +33,18 @@ def curve(axes: Axes, places: Sequence[float], records: Sequence[Record], label:
     (line,) = axes.plot(places, [record["value"] for record in records], "o-", label=label)
     low, high = ([r[end if end in r else "value"] for r in records] for end in ("low", "high"))
     axes.fill_between(places, low, high, color=line.get_color(), alpha=0.12, linewidth=0)
+
+
+def heat_map(values: np.ndarray) -> bytes:
+    """A PNG with a pixel for each of (across, up)."""
+    png = io.BytesIO()
+    imsave(png, values.T, cmap="magma", origin="lower", format="png", metadata={"Software": None})
+    return png.getvalue()
+
+
+def drawable(text: str, otherwise: str) -> str:
+    """The font that comes with matplotlib ends soon after Cyrillic."""
+    return text if max(text, default=" ") < "\u0530" else otherwise
 
 
 def picture(name: str, caption: str, every: Sequence[Axes], x: str, y: str) -> Picture:

@@ -75,5 +75,8 @@ def pieces(graph: Graph, scores: np.ndarray) -> list[np.ndarray]:
 def align(model: AcousticModel, network: Network, features: np.ndarray, beam: float) -> Path | None:
     """The best path through a transcript's network, or None if the utterance is too short."""
     graph = expand(network, model.hmms, Weights())
-    scores = model.gmms.scores(features, graph.pdfs)
+    return search_alignment(graph, model.gmms.scores(features, graph.pdfs), beam)
+
+
+def search_alignment(graph: Graph, scores: np.ndarray, beam: float) -> Path | None:
     return best_path(graph, search(graph, scores, beam, _ALIGNMENT_MAX_ACTIVE)[0])

@@ -26,6 +26,11 @@ class Grammar:
     arcs: tuple[WordArc, ...]
     finals: Mapping[int, float]
 
+    @property
+    def is_finite(self) -> bool:
+        """Whether its arcs all lead onward, which bounds the length of a string."""
+        return all(arc.source < arc.target for arc in self.arcs)
+
     def save(self, path: Path) -> None:
         """In OpenFst's text form, for `fstcompile`."""
         arcs = [f"{a.source} {a.target} {a.word} {a.word} {a.cost!r}" for a in sorted(self.arcs)]
@@ -38,9 +43,11 @@ class Grammar:
         return Grammar(tuple(arcs), {int(r[0]): float(r[1]) for r in rows if len(r) == 2})
 
 
-def transcript_grammar(words: Sequence[int]) -> Grammar:
-    """One string alone. Decoding with it is forced alignment."""
-    arcs = (WordArc(index, index + 1, word, 0.0) for index, word in enumerate(words))
+def transcript_grammar(words: Sequence[int | Sequence[int]]) -> Grammar:
+    """One string alone, perhaps with a choice of words at some places. Decoding with it is forced
+    alignment."""
+    choices = ([each] if isinstance(each, int) else each for each in words)
+    arcs = (WordArc(n, n + 1, word, 0.0) for n, choice in enumerate(choices) for word in choice)
     return Grammar(tuple(arcs), {len(words): 0.0})
 
 

@@ -6,13 +6,15 @@ root of the Bhattacharyya distance between two nodes, in each stream of adjacent
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from digitasr.models.hmm import PAUSE, HmmSet
 from digitasr.training.mixtures import sum_by
+
+_REACH = 100  # Phones. In a recording of minutes, those farther apart get no edge.
 
 
 class Nodes(NamedTuple):
@@ -54,7 +56,7 @@ class EdgeMeter:
 
     def edges(self, nodes: Nodes) -> Edges:
         """Every pair of nodes, in the order of the distance matrix's upper triangle."""
-        first, second = np.triu_indices(len(nodes.phones), 1)
+        first, second = _pairs(len(nodes.phones))
         pair = (nodes.phones[first], nodes.phones[second])
         precisions, shape_terms = self._pair_terms
         gaps = (nodes.means[first] - nodes.means[second])[:, self._streams]
@@ -73,3 +75,9 @@ class EdgeMeter:
         means = (blocks[:, None] + blocks) / 2
         own = np.linalg.slogdet(blocks)[1]
         return np.linalg.inv(means), (np.linalg.slogdet(means)[1] - (own[:, None] + own) / 2) / 2
+
+
+@lru_cache(maxsize=100)
+def _pairs(count: int) -> tuple[np.ndarray, np.ndarray]:
+    first, step = np.nonzero(np.arange(count)[:, None] + np.arange(1, _REACH + 1) < count)
+    return first, first + step + 1

@@ -28,7 +28,7 @@ Result = TypeVar("Result")
 @dataclass(frozen=True)
 class Example:
     utterance: Utterance
-    words: tuple[int, ...]
+    words: Sequence[int | Sequence[int]]
     stored: Mapping[FeatureKind, StoredFeatures]
     transform: np.ndarray | None = None  # The speaker's fMLLR.
 

@@ -18,6 +18,7 @@ from functools import partial
 import numpy as np
 
 from digitasr.formats.settings import Count, NonNegative, Positive
+from digitasr.kernel import vector_kernel
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import DiagGmms
 from digitasr.models.words import word_contexts
@@ -87,12 +88,14 @@ def _gradients(
         features = example.features(model.frontend)
         scores = model.gmms.scores(features)
         transcript = expand(network, model.hmms, Weights())
-        trellis, _ = search(transcript, scores[:, transcript.pdfs], settings.beam, _MAX_ACTIVE)
+        trellis, _ = search(
+            transcript, scores.take(transcript.pdfs, axis=1), settings.beam, _MAX_ACTIVE
+        )
         if not (supervised := best_path(transcript, trellis)):
             continue
         right = pdf_of[supervised.labels]
-        scores = scores[:, graph.pdfs]
-        scores += np.float32(settings.margin) * (word_of[right][:, None] != word_of[graph.pdfs])
+        scores = scores if len(graph.pdfs) == len(word_of) else scores.take(graph.pdfs, axis=1)
+        _favour_wrong_words(scores, word_of[right], word_of[graph.pdfs], settings.margin)
         if free := best_path(graph, search(graph, scores, settings.beam, _MAX_ACTIVE)[0]):
             wrong = pdf_of[free.labels]
             frames.append(features)
@@ -103,3 +106,13 @@ def _gradients(
     features, right, wrong = map(np.concatenate, (frames, rights, wrongs))
     counts = accumulate(model.gmms, features, right)[:, :1]
     return np.c_[counts, mean_gradient(model.gmms, features, right, wrong)]
+
+
+@vector_kernel
+def _favour_wrong_words(
+    scores: np.ndarray, frame_words: np.ndarray, column_words: np.ndarray, margin: float
+) -> None:
+    for frame, word in enumerate(frame_words):
+        row = scores[frame]
+        for column in range(len(row)):
+            row[column] += np.float32(margin) * (column_words[column] != word)

@@ -71,7 +71,7 @@ def train_ensemble(
         if done == int(settings.held_out_until * _ROUNDS):
             stand_in, early, streams[0] = trainers[0].branch(), streams[0], copies(everyone, 0)
         jobs = list(zip(trainers, streams, strict=True))
-        losses = alignments.workers.map(partial(_take_steps, per_round), jobs)
+        losses = alignments.workers.local.map(partial(_take_steps, per_round), jobs)
         log.debug(
             "round %d: cross-entropy %s", done + 1, " ".join(f"{loss:.3f}" for loss in losses)
         )

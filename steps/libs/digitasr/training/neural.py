@@ -40,7 +40,7 @@ def random_scorer(
     random: np.random.Generator,
 ) -> NeuralScorer:
     width = max(16 * round(settings.width.at(hours) / 16), 16)
-    layers, shapes, channels = [], [], 1
+    layers, shapes, channels = list[Layer](), [], 1
     for more in settings.channels:
         layers.append(Layer(3, 5, 1, 2) if layers else Layer(7, 5, settings.frame_step, 2))
         shapes.append((layers[-1].frames * layers[-1].bands * channels, more))

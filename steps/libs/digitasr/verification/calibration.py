@@ -44,15 +44,19 @@ class Calibration:
     string: np.ndarray
 
     @staticmethod
-    def fit(names: Sequence[str], outcomes: Sequence[Outcome]) -> "Calibration":
+    def fit(names: Sequence[str], outcomes: Sequence[Outcome], wordless: float) -> "Calibration":
+        """`wordless` is the share of strings that are expected, in use, to hold no known word."""
         words = [_word_features(names, outcome.cues) for outcome in outcomes]
         strings = np.array([_string_features(names, outcome.cues) for outcome in outcomes])
         _, right_words, right, known, weights = zip(*outcomes, strict=True)
         known_weights = np.multiply(weights, known)
         word_weights = known_weights.repeat([len(each) for each in words])
+        in_vocabulary = fit_logistic(strings, np.array(known), np.array(weights))
+        odds = (known_weights.sum() + 0.5) / (sum(weights) - known_weights.sum() + 0.5)
+        in_vocabulary[-1] += np.log((1 - wordless) / wordless / odds)
         return Calibration(
             tuple(names),
-            fit_logistic(strings, np.array(known), np.array(weights)),
+            in_vocabulary,
             fit_logistic(np.concatenate(words), np.concatenate(right_words), word_weights),
             fit_logistic(strings, np.array(right), known_weights),
         )

@@ -1,0 +1,3 @@
+from digitasr.cli.main import main
+
+main()

@@ -1,0 +1,74 @@
+"""The options of the command `digitasr`."""
+
+import argparse
+import importlib
+import os
+import sys
+from pathlib import Path
+
+from digitasr import __version__
+from digitasr.messages import Parser, explained
+
+
+def parser() -> argparse.ArgumentParser:
+    top = Parser(prog="digitasr", description="Connected-digit speech recognition.")
+    top.add_argument("--version", action="version", version=f"digitasr {__version__}")
+    commands = top.add_subparsers(dest="command", required=True)
+
+    init = commands.add_parser("init", help="lay out the recipe in DIR, ready for ./run.sh")
+    init.add_argument("dir", type=Path, metavar="DIR")
+
+    recognize = commands.add_parser(
+        "recognize", help="print `name word word ...` for each recording"
+    )
+    align = commands.add_parser("align", help="print word and phone times")
+    for each in (recognize, align):
+        each.add_argument(
+            "model", type=Path, metavar="MODEL", help="EXP/final/model, from stage 15"
+        )
+        each.add_argument("--channel", type=int, metavar="N", help="of several, counting from 1")
+
+    add = recognize.add_argument
+    add("audio", nargs="+", metavar="AUDIO", help="files, data dirs, or - for standard input")
+    form = recognize.add_mutually_exclusive_group()
+    form.add_argument(
+        "--json", action="store_true", help="an object a line, with times and confidence"
+    )
+    form.add_argument("--ctm", action="store_true", help="a word a line, with times and confidence")
+    add("--nbest", type=int, metavar="N", help="up to N strings, as `name-rank word word ...`")
+    add("--length", type=lengths, metavar="N", help="the number of words: 16, or 7,10, or 4-6")
+    add("--pattern", metavar="P", help="a regular expression over digits, such as '555d{4}'")
+    add("--grammar", type=Path, metavar="FILE", help="a grammar in JSGF")
+    add("--checksum", metavar="luhn", help="the best string that passes this check")
+    add(
+        "--threshold",
+        type=float,
+        metavar="T",
+        help="the least confidence to accept (default: the model's)",
+    )
+    add("--no-commands", action="store_true", help="refuse the commands in a data dir's wav.scp")
+
+    align.add_argument("audio", metavar="AUDIO", help="a file, or - for standard input")
+    align.add_argument(
+        "text", nargs="+", metavar="TEXT", help="the words, or a file that holds them"
+    )
+    form = align.add_mutually_exclusive_group()
+    form.add_argument("--ctm", action="store_true", help="the words as CTM (the default)")
+    form.add_argument("--phones", action="store_true", help="the phones as CTM")
+    form.add_argument("--textgrid", action="store_true", help="both, as a Praat TextGrid")
+    return top
+
+
+def lengths(text: str) -> list[int]:
+    found: list[int] = []
+    for part in text.split(","):
+        first, *last = map(int, part.split("-", 1))
+        found += [first, *range(first + 1, min(last[0], first + 10_000) + 1)] if last else [first]
+    return found
+
+
+def main() -> None:
+    arguments = parser().parse_args()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its products are too small to share.
+    with explained("digitasr"):
+        sys.exit(importlib.import_module(f"digitasr.cli.{arguments.command}").run(arguments))

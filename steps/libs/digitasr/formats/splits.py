@@ -1,0 +1,53 @@
+"""Dividing utterances among sets by speaker, the same way every time."""
+
+import argparse
+import logging
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from hashlib import sha256
+from pathlib import Path
+
+from digitasr.errors import UserError
+from digitasr.formats.datadir import Utterance, refuse_to_overwrite, write_new_data_dir
+
+log = logging.getLogger(__name__)
+
+
+def add_split_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--test", type=float, default=20, metavar="PERCENT", help="default: 20")
+    parser.add_argument("--dev", type=float, default=0, metavar="PERCENT", help="default: 0")
+
+
+def some_speakers(utterances: Sequence[Utterance], share: float) -> list[Utterance]:
+    """One speaker or more, with about that share of the utterances. A larger share adds to them."""
+    counts = Counter(utterance.speaker for utterance in utterances)
+    chosen, wanted = set[str](), share * len(utterances)
+    for speaker in sorted(counts, key=lambda name: sha256(name.encode()).digest()):
+        if chosen and wanted < counts[speaker] / 2:
+            break
+        chosen.add(speaker)
+        wanted -= counts[speaker]
+    return [utterance for utterance in utterances if utterance.speaker in chosen]
+
+
+def write_split(data: Path, utterances: Sequence[Utterance], test: float, dev: float) -> None:
+    """`test` and `dev` are in percent."""
+    if not (test >= 0 and dev >= 0 and test + dev < 100):
+        raise UserError("--test and --dev are percentages, and must leave some for train.")
+    shares = {name: share for name, share in (("test", test), ("dev", dev)) if share}
+    rest, sets = list(utterances), {}
+    if len({utterance.speaker for utterance in utterances}) <= len(shares):
+        log.warning("there are too few speakers to keep apart, so their utterances are divided")
+        rest = [replace(utterance, speaker=utterance.id) for utterance in utterances]
+    for name, share in shares.items():
+        chosen = some_speakers(rest, share / 100 * len(utterances) / max(len(rest), 1))
+        sets[name] = {utterance.id for utterance in chosen}
+        rest = [utterance for utterance in rest if utterance.id not in sets[name]]
+    if not rest:
+        raise UserError("nothing is left for train. Lower --test and --dev, or add recordings.")
+    sets["train"] = {utterance.id for utterance in rest}
+    for name in sets:
+        refuse_to_overwrite(data / name)
+    for name, keys in sets.items():
+        write_new_data_dir(data / name, [u for u in utterances if u.id in keys])

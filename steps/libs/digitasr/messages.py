@@ -1,0 +1,62 @@
+"""How every command speaks to its user: notes, warnings, and errors with no traceback."""
+
+import argparse
+import errno
+import logging
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NoReturn
+
+from digitasr.errors import UserError, suggestion
+
+
+@contextmanager
+def explained(program: str) -> Iterator[None]:
+    """Around a whole command. What a user can mend ends in a message and a failing status."""
+    console = logging.StreamHandler()
+    console.setLevel(logging.INFO)
+    console.setFormatter(_Formatter())
+    logging.getLogger().addHandler(console)
+    for name in ("digitasr", "corpora", "__main__"):
+        logging.getLogger(name).setLevel(logging.DEBUG)
+    logging.raiseExceptions = False  # A full disk is reported once, by what it stops.
+    try:
+        yield
+    except UserError as error:
+        sys.exit(f"{program}: error: {error}")
+    except BrokenPipeError:  # The reader, such as head, has had enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        cure = "Free some space" if full else "Check the path and its permissions"
+        sys.exit(f"{program}: error: {error}. {cure}, then run the same command again.")
+    except MemoryError:
+        sys.exit(f"{program}: error: out of memory. Use fewer jobs, or shorter utterances.")
+    except KeyboardInterrupt:
+        print(f"{program}: interrupted. The same command carries on from here.", file=sys.stderr)
+        sys.exit(130)
+
+
+class Parser(argparse.ArgumentParser):
+    """Offers the nearest option to an unknown one."""
+
+    def error(self, message: str) -> NoReturn:
+        if message.startswith("unrecognized arguments: -"):
+            message += f". {suggestion(message.split()[2].partition('=')[0], _options(self))}"
+        super().error(message)
+
+
+def _options(parser: argparse.ArgumentParser) -> set[str]:
+    options = set(parser._option_string_actions)
+    for action in parser._actions:
+        if isinstance(action, argparse._SubParsersAction):
+            options.update(*map(_options, action.choices.values()))
+    return options
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return f"  {'warning: ' if record.levelno >= logging.WARNING else ''}{record.getMessage()}"

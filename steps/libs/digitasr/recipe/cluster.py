@@ -1,0 +1,122 @@
+"""The same ordered map over shards, on the workers of a Dask cluster.
+
+They need this version of digitasr, and must see the data and EXP at the same paths.
+"""
+
+import atexit
+import logging
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from digitasr.errors import UserError
+from digitasr.formats.settings import Count, Positive, parse, read_yaml
+from digitasr.parallel import Item, Result, Workers
+
+_RETRIES = 2  # Of a shard that raises. One whose worker dies is run again by Dask itself.
+_INSTALL = (
+    "Install it: pip install 'digitasr[cluster]', or in a checkout, -r requirements-cluster.txt."
+)
+
+
+@dataclass(frozen=True)
+class ClusterSettings:
+    scheduler: str | None = None
+    scheduler_file: str | None = None
+    slurm: dict[str, Any] | None = None
+    sge: dict[str, Any] | None = None
+    jobs: Count = 4
+    wait_seconds: Positive = 600.0
+
+
+@dataclass(frozen=True)
+class ClusterWorkers(Workers):
+    connect: Callable[[], Any] = field(kw_only=True)  # A step with nothing to do never does.
+
+    @staticmethod
+    def of(path: Path, local: Workers) -> "ClusterWorkers":
+        settings = parse(ClusterSettings, read_yaml(path), f"{path}: ")
+        kinds = (settings.scheduler, settings.scheduler_file, settings.slurm, settings.sge)
+        if sum(kind is not None for kind in kinds) != 1:
+            raise UserError(f"{path} must have one of scheduler, scheduler_file, slurm and sge.")
+        return ClusterWorkers(
+            local.jobs, local.watch, connect=cache(lambda: _client(path, settings))
+        )
+
+    def _results(
+        self, function: Callable[[Item], Result], items: Sequence[Item]
+    ) -> Iterator[Result]:
+        """The function, with its model, goes over once, as a task that can be run again."""
+        client = self.connect()
+        import cloudpickle
+        from distributed import KilledWorker
+
+        shared = client.submit(cloudpickle.loads, cloudpickle.dumps(function), pure=False)
+        ahead, pending = 3 * max(sum(client.nthreads().values()), 1), deque[Any]()
+        try:
+            for item in items:
+                packed = cloudpickle.dumps(item)
+                pending.append(client.submit(_call, shared, packed, pure=False, retries=_RETRIES))
+                if len(pending) > ahead:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        except KilledWorker:
+            raise UserError(
+                "one shard keeps killing its worker. Give the workers more memory."
+            ) from None
+
+
+def job_queue(settings: ClusterSettings) -> Any:
+    """A cluster that has not yet asked for any job."""
+    try:
+        from dask_jobqueue import SGECluster, SLURMCluster
+    except ImportError:
+        raise UserError(f"dask-jobqueue is missing. {_INSTALL}") from None
+    kind, options = (
+        (SGECluster, settings.sge) if settings.slurm is None else (SLURMCluster, settings.slurm)
+    )
+    return kind(**{"scheduler_options": {"dashboard_address": None}, **(options or {})})
+
+
+def _client(path: Path, settings: ClusterSettings) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise UserError(f"Dask is missing. {_INSTALL}") from None
+    logging.getLogger("distributed").setLevel(logging.ERROR)
+    try:
+        if settings.scheduler or settings.scheduler_file:
+            if settings.scheduler_file and not Path(settings.scheduler_file).exists():
+                raise FileNotFoundError(f"there is no {settings.scheduler_file}")
+            client = Client(settings.scheduler, scheduler_file=settings.scheduler_file, timeout=10)
+        else:
+            cluster = job_queue(settings)
+            atexit.register(cluster.close)
+            cluster.scale(jobs=settings.jobs)
+            client = Client(cluster)
+        atexit.register(client.close)
+        client.wait_for_workers(1, timeout=settings.wait_seconds)
+    except (OSError, RuntimeError, TypeError, ValueError) as error:
+        raise UserError(
+            f"the cluster of {path} gave no worker ({error}). Check that file."
+        ) from None
+    return client
+
+
+def _call(function: Callable[[Item], Result], packed: bytes) -> Result:
+    """Items travel packed, or Dask would look through them for tasks of its own."""
+    import cloudpickle
+
+    _one_blas_thread()
+    return function(cloudpickle.loads(packed))
+
+
+@cache
+def _one_blas_thread() -> None:
+    threadpool_limits(1)

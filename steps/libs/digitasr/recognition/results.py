@@ -1,0 +1,56 @@
+"""What a recognition gives back."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Word:
+    """Times are in seconds. `confidence` is the probability that the word is right."""
+
+    word: str
+    start: float
+    end: float
+    confidence: float
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """`score` is the log likelihood less the best string's, so 0 for that one."""
+
+    text: str
+    score: float
+
+
+@dataclass(frozen=True)
+class Result:
+    """`confidence` is the probability that the whole string is right."""
+
+    text: str = ""
+    confidence: float = 0.0
+    accepted: bool = False
+    words: tuple[Word, ...] = ()
+    nbest: tuple[Alternative, ...] = ()
+
+
+@dataclass(frozen=True)
+class Partial:
+    """The words so far, which may yet change, and whether the speaker has stopped."""
+
+    text: str = ""
+    ended: bool = False
+
+
+@dataclass(frozen=True)
+class Interval:
+    label: str
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """Pauses are left out."""
+
+    words: tuple[Interval, ...]
+    phones: tuple[Interval, ...]
+    duration: float

@@ -1,0 +1,112 @@
+"""Grammars in JSGF, the Java Speech Grammar Format. Weights and tags are read and ignored."""
+
+import re
+from collections import deque
+from pathlib import Path
+
+from digitasr.errors import UserError, suggestion
+from digitasr.formats.lexicon import Lexicon, alternatives
+from digitasr.formats.text import composed, read_text
+from digitasr.search.expressions import (
+    Choice,
+    Expression,
+    Repeat,
+    Rule,
+    Series,
+    Words,
+    compile_expression,
+)
+from digitasr.search.grammar import Grammar
+
+_IGNORED = r"\s+|//[^\n]*|/\*.*?\*/|/[\d.\s]+/|\{(?:\\.|[^\\}])*\}|#JSGF[^;\n]*;?"
+_TOKEN = re.compile(
+    rf'(?:{_IGNORED})|(<[^<>\s]+>|"[^"\n]*"|[^\s;=|*+<>()\[\]{{}}/"]+|.)', re.DOTALL
+)
+_CLOSING = {"(": ")", "[": "]"}
+_BUILT_IN: dict[str, Expression] = {"NULL": Series(()), "VOID": Choice(())}
+
+
+def read_jsgf(path: Path, lexicon: Lexicon) -> Grammar:
+    """What any public rule admits."""
+    try:
+        return _Parser(path, lexicon).grammar()
+    except RecursionError:
+        raise UserError(f"{path} is nested too deeply. Write it flatter.") from None
+
+
+class _Parser:
+    def __init__(self, path: Path, lexicon: Lexicon):
+        self.path, self.lexicon, self.text, self.place = path, lexicon, composed(read_text(path)), 0
+        self.tokens = deque((m[1], m.start()) for m in _TOKEN.finditer(self.text) if m[1])
+        self.uses: dict[str, int] = {}
+
+    def grammar(self) -> Grammar:
+        rules, public = dict(_BUILT_IN), []
+        while self.tokens:
+            token = self.take()
+            if token == "grammar":
+                self.take()
+            elif token == "import":
+                raise self.fault("imports are not read. Copy those rules into this file.")
+            else:
+                name = self.take() if token == "public" else token
+                if not (name[0] == "<" and name[1:]) or name[1:-1] in rules:
+                    raise self.fault(f"{name} cannot start a rule. Write `<new_name> = words;`.")
+                self.expect("=")
+                rules[name[1:-1]] = self.choice()
+                public += [Rule(name[1:-1])] * (token == "public")
+            self.expect(";")
+        for name, place in self.uses.items():
+            if name not in rules:
+                self.place = place
+                raise self.fault(f"<{name}> is not defined. {suggestion(name, rules)}")
+        if not public:
+            raise UserError(f"{self.path} has no public rule. Put `public` before the main one.")
+        return compile_expression(Choice(tuple(public)), rules)
+
+    def choice(self) -> Expression:
+        branches: list[list[Expression]] = [[]]
+        while self.tokens and self.tokens[0][0] not in (";", ")", "]"):
+            token, parts = self.take(), branches[-1]
+            if token == "|":
+                branches.append([])
+            elif token in ("*", "+") and parts:
+                parts[-1] = Repeat(parts[-1], int(token == "+"), None)
+            else:
+                parts.append(self.atom(token))
+        if not all(branches):
+            raise self.fault("an alternative is empty. Write <NULL> for that.")
+        return Choice(tuple(Series(tuple(parts)) for parts in branches))
+
+    def atom(self, token: str) -> Expression:
+        if token in _CLOSING:
+            inner = self.choice()
+            self.expect(_CLOSING[token])
+            return Repeat(inner, 0, 1) if token == "[" else inner
+        if token[0] == "<" and token[1:]:
+            self.uses.setdefault(token[1:-1], self.place)
+            return Rule(token[1:-1])
+        if token == "=":
+            raise self.fault("the rule before this one lacks its `;`.")
+        words = self.lexicon.spoken(token.strip('"').split())
+        for word in words:
+            if not self.lexicon.knows(word):
+                raise self.fault(
+                    f"the model has no word {word}. {suggestion(word, self.lexicon.entries)}"
+                )
+        ids = (map(self.lexicon.word_ids.__getitem__, alternatives(word)) for word in words)
+        return Series(tuple(Words(frozenset(each)) for each in ids))
+
+    def take(self) -> str:
+        if not self.tokens:
+            raise self.fault("the file ends inside a rule. Close it, and end it with `;`.")
+        token, self.place = self.tokens.popleft()
+        return token
+
+    def expect(self, wanted: str) -> None:
+        if (token := self.take()) != wanted:
+            raise self.fault(f"`{wanted}` should come before `{token}`.")
+
+    def fault(self, message: str) -> UserError:
+        line = self.text.count("\n", 0, self.place) + 1
+        return UserError(f"{self.path}:{line}: {message}")

@@ -1,0 +1,24 @@
+#!/usr/bin/env python3
+"""Check one data dir, with the header of every recording, and list all its faults."""
+
+from pathlib import Path
+
+from digitasr.errors import raise_faults
+from digitasr.formats.checks import check_audio
+from digitasr.formats.datadir import read_data_dir
+from digitasr.limits import MAX_SECONDS
+from digitasr.recipe.command import run, script_parser, workers
+
+
+def main() -> None:
+    parser = script_parser(__doc__)
+    parser.add_argument("dir", type=Path)
+    directory = parser.parse_args().dir
+    faults: list[str] = []
+    sound = check_audio(read_data_dir(directory, faults), MAX_SECONDS, faults, workers())
+    raise_faults(faults, "utils/fix_data_dir.py drops the utterances at fault.")
+    print(f"{directory}: {len(sound)} utterances, {sum(s.seconds for s in sound) / 60:.1f} minutes")
+
+
+if __name__ == "__main__":
+    run(main)
