@@ -6,6 +6,7 @@ root=$(dirname -- "${BASH_SOURCE[0]}")
 . "$root/local/options.sh"
 # shellcheck source=path.sh
 . "$root/path.sh"
+[[ -z $cluster || ! -f $root/requirements-cluster.txt ]] || digitasr_install requirements-cluster.txt
 
 if stage 0 "Fetch the corpus"; then
   fetch_corpus

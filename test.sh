@@ -5,6 +5,7 @@ cd -- "$(dirname -- "${BASH_SOURCE[0]}")"
 # shellcheck source=path.sh
 . ./path.sh
 digitasr_install requirements-test.txt
+digitasr_install requirements-cluster.txt
 
 ruff check .
 ruff format --check .

@@ -81,8 +81,12 @@ systems:
     stage: 6
     method: lda_mllt
     source: tri
-    frontend: {<<: *cepstra, deltas: 0, splice: 3}  # Frames on either side.
-    train: {<<: *tied, dimensions: 40}
+    frontend: {<<: *cepstra, normalize: mean, deltas: 0, splice: 3}  # Frames on either side.
+    train:
+      <<: &lean
+        <<: *tied
+        schedule: {<<: *schedule, iterations: 12, realign_every: 4, auto_gaussians: {at_one_hour: 1500, power: 0.7}}
+      dimensions: 30
     tune: *phone_weights
 
   sat:
@@ -90,14 +94,14 @@ systems:
     method: sat
     source: lda
     train:
-      <<: *tied
+      <<: *lean
       fmllr: &fmllr
         per: speaker  # Or utterance.
         prior_frames: 200  # Frames' worth of no change.
         pause_weight: 0
         passes: 2
       settling_iterations: 2  # After each new estimate of the transforms.
-    fmllr: *fmllr  # In decoding.
+    fmllr: {<<: *fmllr, pause_weight: 0.05, passes: 4}  # In decoding.
     tune: *phone_weights
 
   # Kao and Netsch, table 1.

@@ -12,6 +12,7 @@ from digitasr.formats.lexicon import write_dict_dir
 from digitasr.recipe.command import open_experiment, run, step_parser
 from digitasr.recipe.language import (
     choose_vocabulary,
+    favour_common_homophones,
     grammar_path,
     make_grammars,
     transcript_faults,
@@ -32,7 +33,7 @@ def main() -> None:
     )
     if experiment.lang.needs_making():
         with experiment.lang.making() as directory:
-            lexicon = choose_vocabulary(experiment)
+            lexicon = favour_common_homophones(experiment, choose_vocabulary(experiment))
             write_dict_dir(directory, lexicon)
             grammars = make_grammars(experiment, lexicon)
             for name, grammar in grammars.items():

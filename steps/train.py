@@ -12,7 +12,7 @@ from digitasr.models.acoustic import AcousticModel
 from digitasr.recipe.command import open_experiment, run, step_parser
 from digitasr.recipe.experiment import Experiment
 from digitasr.recipe.methods import METHODS
-from digitasr.recipe.training import save_alignments, training_corpus
+from digitasr.recipe.training import save_alignments, training_corpus, with_noisy_copies
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,9 @@ def train(experiment: Experiment, name: str) -> None:
     start = AcousticModel.load(experiment.exp / system.source) if system.source else lexicon
     frontend = [experiment.frontend(system.frontend)] if system.frontend else []
     with product.making() as directory:
-        model = METHODS[system.method].train(corpus, start, *frontend, system.train)
+        under = system.noisy_copies_under
+        speech = with_noisy_copies(experiment, corpus, under) if under else corpus
+        model = METHODS[system.method].train(speech, start, *frontend, system.train)
         model.save(directory)
         save_alignments(
             directory, corpus.aligner(model, system.train.beam).align(model), model.hmms

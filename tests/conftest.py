@@ -3,9 +3,10 @@ import shutil
 from pathlib import Path
 
 import pytest
+import yaml
 from hypothesis import settings
 
-from recipe import Recipe, write_tiny_corpus
+from recipe import QUICK, Recipe, write_tiny_corpus
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -39,7 +40,7 @@ def tiny_run(tmp_path_factory):
     """The folder of a whole run on the tiny corpus, which is in `data`, with its `exp`."""
     recipe = Recipe(tmp_path_factory.mktemp("tiny"))
     write_tiny_corpus(recipe.folder / "data")
-    recipe.run("--data", "data", "--exp", "exp", "--nj", 2)
+    recipe.run("--data", "data", "--exp", "exp", "--nj", 2, *QUICK)
     return recipe.folder
 
 
@@ -49,3 +50,18 @@ def tiny(recipe, tiny_run):
     for name in ("data", "exp"):
         shutil.copytree(tiny_run / name, recipe.folder / name)
     return recipe
+
+
+@pytest.fixture(scope="session")
+def digits_run(corpora, tmp_path_factory):
+    """The folder of a default run on real speech, but for a third of the neural training."""
+    recipe = Recipe(tmp_path_factory.mktemp("digits"))
+    shorter = {"final": {"scorers": {"network": {"steps": {"at_one_hour": 2700}}}}}
+    (recipe.folder / "shorter.yaml").write_text(yaml.safe_dump(shorter))
+    recipe.run("--corpus", "digits", "--dl-dir", corpora, "--config", "shorter.yaml")
+    return recipe.folder
+
+
+@pytest.fixture(scope="session")
+def model(digits_run):
+    return digits_run / "exp/digits/final/model"

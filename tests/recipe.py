@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,7 +15,18 @@ from digitasr.formats.datadir import Utterance, write_data_dir
 from digitasr.formats.resampling import resample
 
 ROOT = Path(__file__).parents[1]
-PARTS = ("run.sh", "path.sh", "requirements.txt", ".venv", "conf", "local", "steps", "utils")
+PARTS = (
+    "run.sh",
+    "path.sh",
+    "requirements.txt",
+    "requirements-cluster.txt",
+    ".venv",
+    "conf",
+    "local",
+    "steps",
+    "utils",
+)
+QUICK = ("--config", ROOT / "tests/quick.yaml")
 LEXICON = "yes y eh s\nno n ow\nmaybe m ey b iy\nnever n eh v er\n"
 
 
@@ -50,6 +62,21 @@ class Recipe:
         assert process.returncode != 0, output
         assert "Traceback" not in output, output
         return output
+
+
+def script(name, *arguments, status=0, **options):
+    """Run one of the project's scripts. Its output is never a traceback."""
+    done = subprocess.run(
+        [sys.executable, ROOT / name, *map(str, arguments)],
+        env=os.environ | {"PYTHONPATH": str(ROOT / "steps/libs")},
+        capture_output=True,
+        check=False,
+        **options,
+    )
+    out, errors = done.stdout.decode(), done.stderr.decode()
+    assert done.returncode == status, errors
+    assert "Traceback" not in errors, errors
+    return out, errors
 
 
 def figure(exp, table, system, name, measure):

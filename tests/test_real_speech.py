@@ -3,7 +3,7 @@
 import pytest
 
 from digitasr.formats.datadir import read_data_dir
-from recipe import Recipe, figure
+from recipe import figure
 
 # Word errors allowed on fold 0's test, test_noisy and test_fsdd: a quarter above those measured.
 BOUNDS = {
@@ -11,15 +11,8 @@ BOUNDS = {
 }
 
 
-@pytest.fixture(scope="module")
-def run(corpora, tmp_path_factory):
-    recipe = Recipe(tmp_path_factory.mktemp("digits"))
-    recipe.run("--corpus", "digits", "--dl-dir", corpora)
-    return recipe.folder
-
-
-def test_the_folds_are_those_of_the_benchmark(run):
-    folds = [run / f"data/digits/fold{fold}" for fold in range(5)]
+def test_the_folds_are_those_of_the_benchmark(digits_run):
+    folds = [digits_run / f"data/digits/fold{fold}" for fold in range(5)]
     tests = [read_data_dir(fold / "test") for fold in folds]
     assert [len(test) for test in tests] == [71, 74, 72, 71, 81]
     assert [sum(len(u.words) for u in test) for test in tests] == [362, 363, 356, 350, 387]
@@ -33,6 +26,6 @@ def test_the_folds_are_those_of_the_benchmark(run):
 
 
 @pytest.mark.parametrize("system", BOUNDS)
-def test_word_errors_stay_within_their_bounds(run, system):
+def test_word_errors_stay_within_their_bounds(digits_run, system):
     for name, bound in zip(("test", "test_noisy", "test_fsdd"), BOUNDS[system], strict=True):
-        assert figure(run / "exp/digits", "wer", system, name, "wer")["count"] <= bound, name
+        assert figure(digits_run / "exp/digits", "wer", system, name, "wer")["count"] <= bound, name

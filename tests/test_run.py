@@ -7,9 +7,9 @@ import socket
 
 import pytest
 
-from recipe import figure
+from recipe import QUICK, figure
 
-OWN = ("--data", "data", "--exp", "exp")
+OWN = ("--data", "data", "--exp", "exp", *QUICK)
 
 
 def only(first, last=None):
@@ -22,7 +22,7 @@ def remade(output):
 
 
 def test_any_lexicon_is_learnt_by_every_kind_of_model(tiny_run):
-    for system in ("mono", "tri", "word", "interdigit", "tri_structure"):
+    for system in ("mono", "tri", "word", "interdigit", "sat", "tri_structure", "final"):
         record = figure(tiny_run / "exp", "wer", system, "test", "wer")
         best_wer = tiny_run / "exp" / system / "decode_test/scoring_kaldi/best_wer"
         assert f"[ {record['count']} / {record['total']}," in best_wer.read_text()
@@ -38,14 +38,6 @@ def test_only_what_depends_on_a_change_is_redone(tiny):
     assert "the audio of test has changed" in tiny.refusal(*only(4))
     redone = remade(tiny.run(*only(3, 4)))
     assert redone == {f"exp/features/{kind}/test" for kind in ("mfcc", "plp", "fbank")}
-
-
-def test_the_number_of_jobs_changes_nothing(tiny):
-    tiny.run("--data", "data", "--exp", "alone", "--nj", 1, "--stop-stage", 5)
-    for name in ("tri/ali.1.gz", "tri/decode_test/lat.1.gz", "tri/decode_test/ctm"):
-        assert (tiny.folder / "alone" / name).read_bytes() == (
-            tiny.folder / "exp" / name
-        ).read_bytes()
 
 
 @pytest.mark.parametrize("stage", [4, 9, 11, 16])

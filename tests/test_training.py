@@ -83,7 +83,7 @@ def test_trees_find_the_classes_and_the_context_that_matter():
     assert {1, 2} in questions
     assert {1, 3} not in questions
     trees, tied = grow_trees(stats, hmms, leaves=7, min_occupancy=50)
-    assert (trees[5][0].side, trees[5][0].phones) == (LEFT, {3, 4})
+    assert (trees[5][0].side, trees[5][0].phones) == (LEFT, {3, 4, 9, 10})
     assert tied.pdf_unit.tolist() == [0, 1, 2, 3, 4, 5, 5]
     mirrored = replace(stats, states=stats.states[:, [0, 1, 3, 2]])
     assert grow_trees(mirrored, hmms, 7, 50)[0][5][0].side == RIGHT

@@ -3,12 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from digitasr.kernel import vector_kernel
 
-_BLOCK = 512  # Frames scored by one matrix product.
+_BLOCK = 384  # Frames, and Gaussians, in one matrix product. Its result stays in the cache.
 _NEGLIGIBLE = -20.0  # A term this far below a mixture's largest is lost in float32 anyway.
 
 
@@ -71,11 +72,20 @@ class DiagGmms:
         if len(coefficients) == len(offsets) - 1:
             return powers(features) @ coefficients.T
         scores = np.empty((len(features), len(offsets) - 1), np.float32)
+        cuts = [
+            *np.unique(np.searchsorted(offsets, range(0, offsets[-1], _BLOCK))),
+            len(offsets) - 1,
+        ]
         for start in range(0, len(features), _BLOCK):
-            densities = coefficients @ powers(features[start : start + _BLOCK]).T
-            peaks = _subtract_peaks(densities, offsets)
-            sums = _add_rows(np.exp(densities, out=densities), offsets)
-            scores[start : start + _BLOCK] = (np.log(sums, out=sums) + peaks).T
+            frames = powers(features[start : start + _BLOCK]).T
+            peaks, sums = np.empty((2, len(offsets) - 1, frames.shape[1]), np.float32)
+            for first, last in pairwise(cuts):
+                densities = coefficients[offsets[first] : offsets[last]] @ frames
+                _add_mixtures(
+                    densities, offsets[first : last + 1], peaks[first:last], sums[first:last]
+                )
+            np.add(np.log(sums, out=sums), peaks, out=sums)
+            scores[start : start + _BLOCK] = sums.T
         return scores
 
     def aligned_scores(self, features: np.ndarray, pdfs: np.ndarray) -> np.ndarray:
@@ -136,32 +146,32 @@ def _aligned_scores(
 
 
 @vector_kernel
-def _subtract_peaks(densities: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    """Take each mixture's largest term out of `densities` (gaussians, frames), and return it."""
-    frames = densities.shape[1]
-    peaks = np.empty((len(offsets) - 1, frames), np.float32)
+def _add_mixtures(
+    densities: np.ndarray, offsets: np.ndarray, peaks: np.ndarray, sums: np.ndarray
+) -> None:
+    """Of log densities (gaussians, frames): each mixture's largest, and its sum over that."""
     for pdf in range(len(peaks)):
-        peak = peaks[pdf]
-        for frame in range(frames):
-            peak[frame] = densities[offsets[pdf], frame]
-        for gaussian in range(offsets[pdf] + 1, offsets[pdf + 1]):
-            row = densities[gaussian]
-            for frame in range(frames):
+        peak, total = peaks[pdf], sums[pdf]
+        terms = densities[offsets[pdf] - offsets[0] : offsets[pdf + 1] - offsets[0]]
+        for frame in range(len(peak)):
+            peak[frame], total[frame] = terms[0, frame], 0
+        for gaussian in range(1, len(terms)):
+            row = terms[gaussian]
+            for frame in range(len(peak)):
                 peak[frame] = max(peak[frame], row[frame])
-        for gaussian in range(offsets[pdf], offsets[pdf + 1]):
-            row = densities[gaussian]
-            for frame in range(frames):
-                row[frame] = max(row[frame] - peak[frame], np.float32(_NEGLIGIBLE))
-    return peaks
+        for gaussian in range(len(terms)):
+            row = terms[gaussian]
+            for frame in range(len(peak)):
+                total[frame] += _exp(row[frame] - peak[frame])
 
 
 @vector_kernel
-def _add_rows(terms: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    sums = np.zeros((len(offsets) - 1, terms.shape[1]), np.float32)
-    for pdf in range(len(sums)):
-        total = sums[pdf]
-        for gaussian in range(offsets[pdf], offsets[pdf + 1]):
-            row = terms[gaussian]
-            for frame in range(len(row)):
-                total[frame] += row[frame]
-    return sums
+def _exp(value: np.float32) -> np.float32:
+    """For values up to 0, as the 32nd power of a short series. Unlike np.exp, it vectorises."""
+    x = max(value, np.float32(_NEGLIGIBLE)) * np.float32(1 / 32)
+    series = np.float32(1 / 24) + x * np.float32(1 / 120)
+    series = np.float32(1 / 2) + x * (np.float32(1 / 6) + x * series)
+    result = np.float32(1) + x * (np.float32(1) + x * series)
+    for _ in range(5):
+        result *= result
+    return result

@@ -25,7 +25,11 @@ Tree = Question | int  # A leaf is a distribution.
 
 @dataclass(frozen=True)
 class PhoneContexts:
-    """Unit `p` is the lexicon's phone `p`, and `trees[p][s]` ties its state `s`."""
+    """Unit `p` is the lexicon's phone `p`, and `trees[p][s]` ties its state `s`.
+
+    As a neighbour in another word, phone `p` is `p` + the number of phones. So a tree can ask
+    whether a word begins or ends here.
+    """
 
     lexicon: Lexicon
     trees: tuple[tuple[Tree, ...], ...]
@@ -42,7 +46,9 @@ class PhoneContexts:
         spellings = []
         for phones, probability in self.lexicon.entries[self.lexicon.words[word]]:
             units = tuple(self.lexicon.phone_ids[phone] for phone in phones)
-            first, last = (units[0], units[-1]) if self.cross_word else (PAUSE, PAUSE)
+            beyond = len(self.trees)
+            ends = (units[0] + beyond, units[-1] + beyond)
+            first, last = ends if self.cross_word else (PAUSE, PAUSE)
             spellings.append(Spelling(units, first, last, -math.log(probability)))
         return spellings
 

@@ -10,6 +10,7 @@ from digitasr.errors import UserError, suggestion
 from digitasr.formats.settings import (
     Count,
     Natural,
+    NonNegative,
     Positive,
     Probability,
     Range,
@@ -79,6 +80,7 @@ class System:
     adapt: AffineSettings | None = None
     fmllr: FmllrSettings | None = None
     score: ScoreName = "likelihood"
+    noisy_copies_under: NonNegative = 0.0
 
 
 @dataclass(frozen=True)

@@ -173,6 +173,7 @@ class Experiment:
         inputs = [self.lang, self.features(self.pipeline(system).features, "train")]
         inputs += [self.model(entry.source)] if entry.source else []
         settings = {"method": entry.method, "frontend": entry.frontend, "train": entry.train}
+        settings |= {"noisy_copies_under": entry.noisy_copies_under}
         labels = self.data["train"].labels
         return Product(self.exp / system, "model", entry.stage, settings, labels, inputs)
 

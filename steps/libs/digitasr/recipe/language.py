@@ -3,12 +3,13 @@
 import logging
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from digitasr.errors import UserError
 from digitasr.formats.arpa import read_arpa
 from digitasr.formats.datadir import Utterance
-from digitasr.formats.lexicon import Lexicon, alternatives, read_lexicon
+from digitasr.formats.lexicon import Lexicon, Pronunciation, alternatives, read_lexicon
 from digitasr.recipe.experiment import Experiment
 from digitasr.search.expressions import MAX_ARCS
 from digitasr.search.grammar import Grammar, length_grammar, loop_grammar, ngram_grammar
@@ -66,6 +67,21 @@ def choose_vocabulary(experiment: Experiment) -> Lexicon:
     if left_out := sorted(lexicon.entries.keys() - sayable):
         log.warning("left out, as train lacks some of their phones: %s", " ".join(left_out))
     return lexicon.restricted(sayable)
+
+
+def favour_common_homophones(experiment: Experiment, lexicon: Lexicon) -> Lexicon:
+    """No sound can tell words with the same phones apart, so their counts in train do."""
+    counts = Counter(word for words in _transcripts(experiment) for word in words)
+    most: Counter[tuple[str, ...]] = Counter()
+    for word, ways in lexicon.entries.items():
+        for way in ways:
+            most[way.phones] = max(most[way.phones], counts[word] + 1)
+
+    def scaled(word: str, way: Pronunciation) -> Pronunciation:
+        return way._replace(probability=way.probability * (counts[word] + 1) / most[way.phones])
+
+    entries = {w: tuple(scaled(w, way) for way in ways) for w, ways in lexicon.entries.items()}
+    return replace(lexicon, entries=entries)
 
 
 def make_grammars(experiment: Experiment, lexicon: Lexicon) -> dict[str, Grammar]:

@@ -1,16 +1,23 @@
 """An experiment's training set, and the alignments kept beside each model."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from digitasr.formats.archive import write_alignments
 from digitasr.formats.lexicon import Lexicon
+from digitasr.formats.resampling import resample
 from digitasr.formats.text import write_lines
+from digitasr.frontend.features import compute_features
 from digitasr.frontend.options import FeatureKind
+from digitasr.frontend.stored import hold_features
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.hmm import HmmSet
 from digitasr.recipe.experiment import Experiment
 from digitasr.training.corpus import Alignments, Corpus, Example
+from digitasr.training.distortions import Distorter, seeded_by
 from digitasr.verification.transformations import Transformations, find_cohorts
 
 log = logging.getLogger(__name__)
@@ -34,6 +41,27 @@ def transcribed_corpus(
             own = {kind: features[index] for kind, features in stored.items()}
             examples.append(Example(utterance, words, own))
     return Corpus(examples, experiment.workers)
+
+
+def with_noisy_copies(experiment: Experiment, corpus: Corpus, hours: float) -> Corpus:
+    """A copy of each utterance, as a speaker of its own, if there is less speech than `hours`."""
+    options = {kind: experiment.feature_options(kind) for kind in corpus.examples[0].stored}
+    (kind, first), *_ = options.items()
+    sample = corpus.sample(100).examples
+    frames = np.mean([len(example.stored[kind].raw()) for example in sample]) * len(corpus.examples)
+    if frames * first.frame_shift / 3.6e6 >= hours or not experiment.data.has_audio:
+        return corpus
+    distorter = Distorter.of([example.utterance for example in sample], first.rate)
+
+    def copy(example: Example) -> Example:
+        utterance, name = example.utterance, f"{example.utterance.id}-noisy"
+        noisy = distorter.noisy(utterance.samples(first.rate), seeded_by(utterance, "copy"))
+        heard = {k: resample(noisy, first.rate, each.rate) for k, each in options.items()}
+        stored = {k: hold_features(compute_features(heard[k], each)) for k, each in options.items()}
+        return Example(replace(utterance, id=name, speaker=name), example.words, stored)
+
+    copies = corpus.workers.local.each(copy, corpus.examples, "noisy copies")
+    return replace(corpus, examples=[*corpus.examples, *copies])
 
 
 def fit_transformations(

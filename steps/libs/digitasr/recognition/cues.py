@@ -69,7 +69,7 @@ class CueMeter:
             "anti_model": Cue(ratios.clip(-15, 15)[:, None], _NOTHING),
             "transformed": Cue(np.array(frames).T, np.array([unexplained])),
             "structure": Cue(by_word(self.ratios.node_scores(nodes))[:, None], _NOTHING),
-            "duration": Cue(np.array([-np.minimum(abs(length), 5), -rushed]).T, _NOTHING),
+            "duration": Cue(np.array([-np.minimum(abs(length), 5), -rushed, mean]).T, _NOTHING),
         }
 
 

@@ -75,7 +75,7 @@ def grow_trees(
 
     The split that gains the most likelihood is always taken next. The pause is never split.
     """
-    questions = find_questions(stats, hmms)
+    questions = _across_words(find_questions(stats, hmms))
     floor = _VARIANCE_FLOOR * overall_variance(stats.moments)
     rows_of: list[np.ndarray] = []
     queue: list[tuple[float, int, int, int]] = []
@@ -111,6 +111,13 @@ def grow_trees(
     by_unit = itertools.groupby(enumerate(roots), key=lambda item: item[1][_UNIT])
     trees = tuple(tuple(tree_at(node, root) for node, root in group) for _, group in by_unit)
     return trees, HmmSet(hmms.units, *np.array(pdf_roots).T.copy())
+
+
+def _across_words(sets: np.ndarray) -> np.ndarray:
+    """Each set of phones in any word, in this one alone, and in another; and any word's edge."""
+    nothing, edge = 0 * sets, np.arange(2 * sets.shape[1]) >= sets.shape[1]
+    edge[PAUSE] = True
+    return np.block([[sets, sets], [sets, nothing], [nothing, sets], [edge]]).astype(bool)
 
 
 def _best_question(

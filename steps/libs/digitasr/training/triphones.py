@@ -13,6 +13,7 @@ from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import DiagGmms, powers
 from digitasr.models.hmm import PAUSE, HmmSet
 from digitasr.models.phones import PhoneContexts
+from digitasr.search.viterbi import Path
 from digitasr.training.corpus import Aligned, Alignments, Corpus
 from digitasr.training.mixtures import mean_and_variance, overall_variance
 from digitasr.training.tree import TreeStats, grow_trees
@@ -61,16 +62,20 @@ def tie_and_train(
     return fit_mixtures(model, alignments, settings.schedule, corpus.aligner(model, settings.beam))
 
 
-def _triphones(hmms: HmmSet, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _triphones(hmms: HmmSet, path: Path) -> tuple[np.ndarray, np.ndarray]:
     """Each phone with its left and right neighbours (phones, 3), and each frame's phone."""
-    phones = np.r_[PAUSE, hmms.unit_segments(labels).unit, PAUSE]
-    triphones = np.column_stack([phones[1:-1], phones[:-2], phones[2:]])
-    return triphones, np.cumsum(hmms.labels.begins[labels]) - 1
+    phones, _, starts, _ = hmms.unit_segments(path.labels)
+    beyond = np.isin(starts[1:], path.words[:, 1:]) * len(hmms.units)
+    left, right = (
+        np.where(side == PAUSE, PAUSE, side + beyond) for side in (phones[:-1], phones[1:])
+    )
+    triphones = np.column_stack([phones, np.r_[PAUSE, left], np.r_[right, PAUSE]])
+    return triphones, np.cumsum(hmms.labels.begins[path.labels]) - 1
 
 
 def _states_in_context(hmms: HmmSet, aligned: Aligned) -> np.ndarray:
     """Each frame's phone, slot, left and right neighbours: (frames, 4)."""
-    triphones, index = _triphones(hmms, aligned.path.labels)
+    triphones, index = _triphones(hmms, aligned.path)
     slots = hmms.labels.slot[aligned.path.labels]
     return np.insert(triphones[index], 1, slots, axis=1).astype(np.int16)
 
@@ -82,7 +87,7 @@ def _tree_stats(features: np.ndarray, states: np.ndarray) -> TreeStats:
 def _convert(hmms: HmmSet, model: AcousticModel, aligned: Aligned) -> np.ndarray:
     """The same phones and states, in the new model's labels."""
     labels = aligned.path.labels
-    triphones, index = _triphones(hmms, labels)
+    triphones, index = _triphones(hmms, aligned.path)
     tied = [model.contexts.hmm(*triphone).pdfs for triphone in triphones.tolist()]
     first = np.cumsum([0, *map(len, tied)])
     pdfs = np.concatenate(tied)[first[index] + hmms.labels.slot[labels]]

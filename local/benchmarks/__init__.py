@@ -1,0 +1,1 @@
+"""What local/benchmark.py can measure."""

@@ -1,0 +1,69 @@
+"""What a known length and a checksum are worth, on valid card numbers spliced from FSDD."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import digitasr
+from corpora.audio import RATE
+from corpora.sources import DIGITS, FSDD, read_fsdd
+from digitasr.formats.audio import FULL_SCALE
+from digitasr.recipe.command import script_parser, workers
+from digitasr.report.document import Block, Table
+from digitasr.report.records import share_record
+from digitasr.report.tables import cell
+
+_LENGTH = 16
+_NUMBERS = 25  # For each speaker.
+_KNOWLEDGE: dict[str, dict[str, Any]] = {
+    "nothing": {},
+    "the length": {"length": _LENGTH},
+    "the checksum": {"checksum": "luhn"},
+    "both": {"length": _LENGTH, "checksum": "luhn"},
+}
+
+
+def measure(arguments: list[str]) -> Iterator[Block]:
+    """A string is right if its digits are, so "oh" for "zero" is no error."""
+    parser = script_parser(__doc__)
+    parser.add_argument("model")
+    parser.add_argument("dl_dir", type=Path)
+    given = parser.parse_args(arguments)
+    recognizer, numbers, rows = (
+        digitasr.Recognizer.load(given.model),
+        list(_numbers(given.dl_dir)),
+        [],
+    )
+    speakers = np.array([speaker for speaker, _, _ in numbers])
+    for known, options in _KNOWLEDGE.items():
+        recognize = partial(recognizer.recognize, rate=RATE, **options)
+        results = list(workers().map(recognize, [samples for _, _, samples in numbers], known))
+        wrong = np.array(
+            [r.text.replace("oh", "zero") != n[1] for r, n in zip(results, numbers, strict=True)]
+        )
+        passed = wrong & [result.accepted for result in results]
+        rows.append(
+            [known, *(cell(share_record("", "", "", "", speakers, n), 1) for n in (wrong, passed))]
+        )
+    yield Table(["known", "string error, %", "wrong and accepted, %"], rows)
+
+
+def _numbers(dl_dir: Path) -> Iterator[tuple[str, str, np.ndarray]]:
+    random, takes, gap = np.random.default_rng(0), defaultdict(list), np.zeros(RATE // 10)
+    for utterance in read_fsdd(FSDD.checked(dl_dir)):
+        takes[utterance.speaker, utterance.words].append(utterance)
+    for speaker in sorted({speaker for speaker, _ in takes}):
+        for _ in range(_NUMBERS):
+            digits = random.integers(10, size=_LENGTH - 1).tolist()
+            total = sum(sum(divmod(2 * d, 10)) for d in digits[::-2]) + sum(digits[-2::-2])
+            words = [DIGITS[digit] for digit in (*digits, -total % 10)]
+            chosen = (
+                own[random.integers(len(own))] for own in (takes[speaker, (w,)] for w in words)
+            )
+            pieces = [piece for take in chosen for piece in (take.samples(RATE) / FULL_SCALE, gap)]
+            samples = np.concatenate([gap, gap, *pieces, gap])
+            yield speaker, " ".join(words), samples + random.normal(0, 3e-4, len(samples))

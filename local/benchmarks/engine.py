@@ -1,0 +1,153 @@
+"""Gaussian scoring against the machine's peak, the search, and hmmlearn. All on one core."""
+
+import logging
+import timeit
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from digitasr.errors import UserError
+from digitasr.models.acoustic import AcousticModel
+from digitasr.models.gmm import DiagGmms
+from digitasr.parallel import Workers
+from digitasr.recipe.command import open_experiment, step_parser
+from digitasr.recipe.decoding import Decoder
+from digitasr.recipe.experiment import Experiment
+from digitasr.recipe.training import training_corpus
+from digitasr.report.document import Block, Table
+from digitasr.search.decoder import best_labels, decode
+from digitasr.search.grammar import loop_grammar
+from digitasr.search.graph import Graph, Weights, compile_graph, expand
+from digitasr.training.baum_welch import expectations
+
+_SIZES = ((120, 8), (1800, 5), (500, 30))  # Distributions, and Gaussians in each.
+_UTTERANCES = 40
+
+
+def measure(arguments: list[str]) -> Iterator[Block]:
+    experiment = open_experiment(step_parser(__doc__).parse_args(arguments))
+    yield from _scoring()
+    yield Table(["system", "best path, frames/s", "with a lattice"], list(_search(experiment)))
+    yield from _against_hmmlearn(experiment)
+
+
+def _seconds(work: Callable[[], object], repeats: int = 5) -> float:
+    return min(timeit.repeat(work, number=1, repeat=repeats))
+
+
+def _scoring() -> Iterator[Block]:
+    """Only the matrix product's arithmetic is credited, and all of the time is charged."""
+    random = np.random.default_rng(0)
+    square = random.random((2048, 2048), np.float32)
+    peak = 2 * len(square) ** 3 / _seconds(lambda: square @ square)
+    frames, rows = random.normal(size=(500, 39)).astype(np.float32), []
+    for pdfs, size in _SIZES:
+        means = random.normal(size=(pdfs * size, frames.shape[1]))
+        gmms = DiagGmms(
+            np.arange(pdfs + 1) * size, np.full(len(means), 1 / size), means, 1 + 0 * means
+        )
+        rate = 2 * gmms.coefficients.size * len(frames) / _seconds(partial(gmms.scores, frames), 20)
+        rows.append([f"{pdfs} x {size}", f"{rate / 1e9:.1f}", f"{rate / peak:.0%}"])
+    yield f"The float32 matrix-product peak is {peak / 1e9:.1f} GFLOPS."
+    yield Table(["mixtures x Gaussians", "GFLOPS", "of the peak"], rows)
+
+
+def _search(experiment: Experiment) -> Iterator[list[str]]:
+    for system in ("mono", "tri", "word", "interdigit"):
+        if system in experiment.config.systems and not experiment.model(system).fault():
+            yield [system, *_search_rates(experiment, Decoder.of(experiment, system))]
+
+
+def _search_rates(experiment: Experiment, decoder: Decoder) -> Iterator[str]:
+    model, graph = decoder.model, decoder.graph
+    stored = experiment.stored(model.frontend.options.kind, experiment.data.names[-1])
+    scores = [
+        model.gmms.scores(s.through(model.frontend), graph.pdfs) for s in stored[:_UTTERANCES]
+    ]
+
+    def rate(search: Callable[..., object]) -> float:
+        seconds = _seconds(lambda: [search(graph, each, decoder.settings) for each in scores], 3)
+        return sum(map(len, scores)) / seconds
+
+    return (f"{rate(search):,.0f}" for search in (best_labels, decode))
+
+
+def _against_hmmlearn(experiment: Experiment) -> Iterator[Block]:
+    """One Baum-Welch pass through each transcript's HMM, and Viterbi through the word loop."""
+    system = experiment.config.markov.source
+    model = AcousticModel.load(experiment.model(system).require())
+    corpus = training_corpus(experiment, model.lexicon, model.frontend.options.kind)
+    corpus = replace(corpus.sample(_UTTERANCES), workers=Workers())
+    features = [example.features(model.frontend) for example in corpus.examples]
+    aligner, settings = corpus.aligner(model, 200), experiment.config.systems[system].decode
+    transcripts = [
+        expand(network, model.hmms, Weights()) for shard in aligner.shards for _, network in shard
+    ]
+    loop = compile_graph(loop_grammar(range(1, len(model.lexicon.words))), model, Weights())
+    theirs, their_loop = (
+        [_as_hmmlearn(model, each) for each in transcripts],
+        _as_hmmlearn(model, loop),
+    )
+
+    def our_paths() -> list[np.ndarray]:
+        scores = (model.gmms.scores(each, loop.pdfs) for each in features)
+        return [model.hmms.labels.pdf[best_labels(loop, each, settings)] for each in scores]
+
+    def their_passes() -> None:
+        with np.errstate(all="ignore"):
+            for hmm, each in zip(theirs, features, strict=True):
+                hmm.fit(each)
+
+    states: list[np.ndarray] = []
+    times = {
+        "training": (_seconds(lambda: expectations(model, aligner)), _seconds(their_passes, 1)),
+        "decoding": (
+            _seconds(our_paths),
+            _seconds(lambda: states.extend(map(their_loop.predict, features)), 1),
+        ),
+    }
+    times["both"] = tuple(np.sum(list(times.values()), axis=0))
+    rows = [[work, f"{a:.3f}", f"{b:.2f}", f"{b / a:.0f}"] for work, (a, b) in times.items()]
+    yield Table(
+        [f"{system}, {len(features)} utterances", "ours, s", "hmmlearn, s", "times faster"], rows
+    )
+    pdfs = np.append(loop.pdfs[loop.column[len(loop.final_graph_cost) :]], -1)
+    same = np.mean(pdfs[np.concatenate(states)] == np.concatenate(our_paths()))
+    yield f"The two best paths agree on {same:.2%} of the frames."
+
+
+def _as_hmmlearn(model: AcousticModel, graph: Graph) -> Any:
+    """The graph's states, and one far from all data that takes what probability they leave."""
+    try:
+        from hmmlearn.hmm import GMMHMM
+    except ImportError:
+        raise UserError("hmmlearn is missing. Install it: pip install hmmlearn.") from None
+    logging.getLogger("hmmlearn").setLevel(logging.ERROR)
+
+    class Given(GMMHMM):
+        def _init(self, *_: object) -> None:
+            """GMMHMM would run k-means, even with nothing to initialise."""
+            self._init_covar_priors()
+            self._fix_priors_shape()
+
+    junctions, nodes = len(graph.final_graph_cost), len(graph.column)
+    arcs = np.zeros((nodes, nodes))
+    sources = np.repeat(np.arange(nodes), np.diff(graph.first_arc))
+    np.add.at(arcs, (sources, graph.arc_target), np.exp(-graph.arc_cost))
+    moves = arcs[:, junctions:] + arcs[:, :junctions] @ arcs[:junctions, junctions:]
+    moves = np.vstack([moves[junctions:], 0 * moves[0], moves[0]])
+    moves /= np.maximum(moves.sum(axis=1, keepdims=True), 1)
+    moves = np.column_stack([moves, np.maximum(1 - moves.sum(axis=1), 0)])
+    gmms = model.gmms.select(np.append(graph.pdfs[graph.column[junctions:]], 0))
+    size, width = len(gmms.weights) // gmms.num_pdfs, gmms.means.shape[1]
+    hmm = Given(gmms.num_pdfs, size, n_iter=1, init_params="")
+    hmm.n_features, hmm.startprob_, hmm.transmat_ = width, moves[-1], moves[:-1]
+    hmm.weights_ = gmms.weights.reshape(-1, size)
+    hmm.means_, hmm.covars_ = (
+        each.reshape(-1, size, width) for each in (gmms.means, gmms.variances)
+    )
+    hmm.means_[-1] += 100
+    return hmm

@@ -1,0 +1,29 @@
+"""The time that one recording takes, from the shell and from Python."""
+
+import statistics
+import subprocess
+import sys
+import timeit
+from collections.abc import Iterator
+
+import digitasr
+from digitasr.formats.audio import audio_info
+from digitasr.recipe.command import script_parser
+from digitasr.report.document import Block
+
+
+def measure(arguments: list[str]) -> Iterator[Block]:
+    parser = script_parser(__doc__)
+    parser.add_argument("model")
+    parser.add_argument("audio")
+    given = parser.parse_args(arguments)
+    recognizer, seconds = digitasr.Recognizer.load(given.model), audio_info(given.audio).seconds
+    calls = timeit.repeat(lambda: recognizer.recognize(given.audio), number=1, repeat=21)
+    command = [sys.executable, "-m", "digitasr", "recognize", given.model, given.audio]
+    runs = timeit.repeat(
+        lambda: subprocess.run(command, check=True, capture_output=True), number=1, repeat=9
+    )
+    yield (
+        f"For {seconds:.1f} s of audio, the command takes {statistics.median(runs):.2f} s, and the "
+        f"Python call {statistics.median(calls) / seconds:.4f} of real time on one core (medians)."
+    )

@@ -1,0 +1,31 @@
+"""The wheel, in a clean environment outside the checkout."""
+
+import os
+import subprocess
+import sys
+
+from recipe import QUICK, ROOT
+
+
+def test_the_wheel_lays_out_a_recipe_that_runs(tiny_run, tmp_path):
+    environment = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"} | {"PATH": os.defpath}
+
+    def run(*command, cwd=tmp_path):
+        done = subprocess.run(
+            list(map(str, command)), cwd=cwd, env=environment, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    run(sys.executable, "-m", "pip", "wheel", "--no-deps", ROOT)
+    run(sys.executable, "-m", "venv", "clean")
+    run("clean/bin/pip", "install", "--no-compile", *tmp_path.glob("*.whl"))
+    run("clean/bin/digitasr", "init", "my recipe")
+    options = ("--data", tiny_run / "data", *QUICK)
+    run("./run.sh", *options, "--stop-stage", 4, cwd=tmp_path / "my recipe")
+    assert "| mono" in run("./run.sh", *options, "--stage", 16, cwd=tmp_path / "my recipe")
+    assert not (tmp_path / "my recipe/.venv").exists()
+    heard = run(
+        "clean/bin/digitasr", "recognize", tiny_run / "exp/final/model", tiny_run / "data/test"
+    )
+    assert heard == (tiny_run / "exp/final_alone/decode_test/text").read_text()

@@ -1,0 +1,164 @@
+"""The exported model on real speech, from Python and from the command."""
+
+import json
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import soundfile
+from scipy.signal import resample_poly
+
+import digitasr
+from digitasr.formats.datadir import read_data_dir
+from digitasr.formats.text import read_table
+from recipe import script
+
+WORDS = ["zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]
+
+
+@pytest.fixture(scope="module")
+def recognizer(model):
+    return digitasr.Recognizer.load(model)
+
+
+@pytest.fixture(scope="module")
+def say(corpora):
+    """Digits spliced from one speaker of FSDD, and where each lies."""
+
+    def spliced(digits):
+        takes = [soundfile.read(corpora / f"fsdd/recordings/{d}_theo_1.wav")[0] for d in digits]
+        pieces = [np.pad(take, (1600, 0)) for take in takes]
+        ends = np.cumsum([len(piece) for piece in pieces])
+        samples = np.pad(np.concatenate(pieces), (0, 1600))
+        noise = np.random.default_rng(0).normal(0, 1e-4, len(samples))
+        return samples + noise, np.c_[ends - [len(take) for take in takes], ends] / 8000
+
+    return spliced
+
+
+@pytest.fixture
+def wav(say, tmp_path):
+    soundfile.write(tmp_path / "call.wav", say("7295")[0], 8000)
+    return tmp_path / "call.wav"
+
+
+def test_every_form_of_audio_gives_the_words_and_their_times(recognizer, say, wav):
+    samples, spans = say("7295")
+    pcm = (samples * 32768).astype(np.int16)
+    forms = [(wav,), (samples, 8000), (pcm, 8000), (pcm.tobytes(), 8000)]
+    forms.append(
+        (np.c_[resample_poly(samples, 441, 80), np.zeros(-(-len(samples) * 441 // 80))], 44100)
+    )
+    for form in forms:
+        result = recognizer.recognize(*form)
+        assert (result.text, result.accepted) == ("seven two nine five", True)
+        assert np.array([(w.start, w.end) for w in result.words]) == pytest.approx(spans, abs=0.15)
+        assert 0.5 < result.confidence <= min(word.confidence for word in result.words) <= 1
+    with pytest.raises(digitasr.UserError, match="rate=8000"):
+        recognizer.recognize(samples)
+
+
+def test_silence_and_noise_are_not_accepted(recognizer):
+    noise = np.random.default_rng(0).normal(0, 0.1, 24000)
+    for samples in (np.zeros(0), np.zeros(50), np.zeros(24000), noise, np.cumsum(noise) / 300):
+        for known in ({}, {"length": 4}):
+            result = recognizer.recognize(samples, 8000, **known)
+            assert (result.text, result.accepted) == ("", False)
+
+
+def test_what_the_application_knows_binds_the_search(recognizer, say, tmp_path):
+    samples, _ = say("7295")
+    (tmp_path / "g").write_text("#JSGF V1.0; grammar g; public <n> = 7 (two | six) 9 9;")
+    assert len(recognizer.recognize(samples, 8000, length=5).words) == 5
+    assert recognizer.recognize(samples, 8000, pattern="d1-dd").text == "seven one nine five"
+    forced = recognizer.recognize(samples, 8000, grammar=tmp_path / "g")
+    assert (forced.text, forced.accepted) == ("seven two nine nine", False)
+
+    valid = "7992739871"  # With a 3 at its end it passes, and as it is it does not.
+    assert recognizer.recognize(say(valid + "3")[0], 8000, checksum="luhn").text.split() == [
+        WORDS[int(d)] for d in valid + "3"
+    ]
+    found = recognizer.recognize(say(valid + "7")[0], 8000, checksum="luhn", length=11)
+    digits = [WORDS.index(word.replace("oh", "zero")) for word in found.text.split()][::-1]
+    assert (sum(digits[::2]) + sum(sum(divmod(2 * d, 10)) for d in digits[1::2])) % 10 == 0
+
+
+def test_a_stream_gives_partials_then_the_whole_files_answer(recognizer, say):
+    samples, spans = say("7295")
+    pcm = (np.r_[samples, np.tile(samples[-1600:], 7)] * 32768).astype(np.int16).tobytes()
+    stream = recognizer.stream(8000)
+    partials = [stream.feed(pcm[start : start + 1601]) for start in range(0, len(pcm), 1601)]
+    assert "seven two" in [partial.text for partial in partials]
+    ended = [partial.ended for partial in partials].index(True) / 10
+    assert 0.7 < ended - spans[-1, 1] < 1.4
+    assert stream.finish() == recognizer.recognize(pcm, 8000)
+
+
+def test_threads_get_what_one_thread_gets(recognizer, say):
+    calls = [say(f"{n}{n * 7 % 10}")[0] for n in range(10)]
+
+    def hear(samples):
+        return recognizer.recognize(samples, 8000, length=2, nbest=3)
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(hear, calls)) == list(map(hear, calls))
+
+
+def test_a_moved_model_gives_stage_15s_words_without_kaldiio(digits_run, model, tmp_path):
+    shutil.copytree(model, tmp_path / "moved")
+    assert not any(str(digits_run).encode() in p.read_bytes() for p in model.rglob("*.*"))
+    test = digits_run / "data/digits/test_noisy"
+    out, _ = script("utils/digitasr", "recognize", tmp_path / "moved", test)
+    assert out == (digits_run / "exp/digits/final_alone/decode_test_noisy/text").read_text()
+    (tmp_path / "kaldiio.py").write_text("raise SystemExit('kaldiio was imported')")
+    shutil.copy(digits_run / "utils/digitasr", tmp_path / "command")
+    first = read_data_dir(test)[0]
+    assert (
+        script(tmp_path / "command", "recognize", model, first.audio)[0] == out.splitlines(True)[0]
+    )
+
+
+def test_the_commands_forms_of_output(model, wav):
+    def recognize(*options, **more):
+        return script("utils/digitasr", "recognize", model, *options, **more)[0].splitlines()
+
+    (line,) = recognize("--json", "--threshold", 2, "-", input=wav.read_bytes())
+    fields = json.loads(line)
+    assert list(fields) == ["file", "text", "confidence", "accepted", "words"]
+    assert (fields["text"], fields["accepted"]) == ("seven two nine five", False)
+    assert list(fields["words"][0]) == ["word", "start", "end", "confidence"]
+    assert [line.split()[::4] for line in recognize("--ctm", wav)][:2] == [
+        ["call", "seven"],
+        ["call", "two"],
+    ]
+    ranked = recognize("--nbest", 3, "--length", "3-5", wav)
+    assert [line.split()[0] for line in ranked] == ["call-1", "call-2", "call-3"]
+
+
+def test_a_bad_file_among_good_ones_is_reported(model, wav, tmp_path):
+    (tmp_path / "bad.wav").write_text("not audio")
+    names = ["bad.wav", "touch ran |", wav]
+    out, errors = script("utils/digitasr", "recognize", model, *names, status=1, cwd=tmp_path)
+    assert out == "call seven two nine five\n"
+    assert "bad.wav is not readable audio" in errors
+    assert not (tmp_path / "ran").exists()
+    assert (
+        "Did you mean --json"
+        in script("utils/digitasr", "recognize", model, wav, "--jsno", status=2)[1]
+    )
+
+
+def test_alignment_gives_words_and_phones(model, say, wav):
+    ctm = script("utils/digitasr", "align", model, wav, "7295")[0]
+    starts = [float(line.split()[2]) for line in ctm.splitlines()]
+    assert starts == pytest.approx(say("7295")[1][:, 0], abs=0.15)
+    grid = script("utils/digitasr", "align", "--textgrid", model, wav, "seven two nine five")[0]
+    labels = [line.split('"')[1] for line in grid.splitlines() if "text =" in line]
+    assert " ".join(filter(None, labels)) == "seven two nine five S EH V AH N T UW N AY N F AY V"
+    assert "no word ten" in script("utils/digitasr", "align", model, wav, "ten", status=1)[1]
+
+
+def test_speech_with_no_digit_is_mostly_rejected(digits_run):
+    verdicts = read_table(digits_run / "exp/digits/final_alone/decode_oov_test/confidence")
+    assert np.mean([verdict.endswith("rejected") for verdict in verdicts.values()]) > 0.85
