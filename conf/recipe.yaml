@@ -86,13 +86,15 @@ systems:
       <<: &lean
         <<: *tied
         schedule: {<<: *schedule, iterations: 12, realign_every: 4, auto_gaussians: {at_one_hour: 1500, power: 0.7}}
-      dimensions: 30
+      dimensions: 40  # At most.
+      auto_dimensions: {at_one_hour: 46, power: 0.3}
     tune: *phone_weights
 
   sat:
     stage: 6
     method: sat
     source: lda
+    noisy_copies_under: 0.5  # With fewer hours than this, each utterance also gives a noisy copy.
     train:
       <<: *lean
       fmllr: &fmllr

@@ -57,6 +57,7 @@ options=(stage stop_stage corpus data exp fold dl_dir config nj hours skip_bad a
 list_stages | awk -v a="$stage" -v b="$stop_stage" '$1 >= a && $1 <= b {n++} END {exit !n}' ||
   die "there is no stage from $stage to $stop_stage. --help lists them."
 
+unset PYTHONDONTWRITEBYTECODE # Or each of some thirty steps would compile the library anew.
 own_data=$data
 step_options=(
   ${config:+--config "$config"} ${nj:+--nj "$nj"} ${cluster:+--cluster "$cluster"}

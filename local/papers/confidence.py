@@ -17,6 +17,7 @@ from digitasr.report.tables import distinct, pivot, select
 
 TABLE = "confidence"
 REJECTIONS = (5, 10, 20)
+MEASURES = ("eer", "nce", "calibration_error", *(f"ser_at_{share}" for share in REJECTIONS))
 _DET_TICKS = (1, 2, 5, 10, 20, 40, 70)
 _probit = np.vectorize(NormalDist().inv_cdf)
 
@@ -60,7 +61,7 @@ def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
         return
     yield Heading("Confidence")
     yield pivot(
-        [r for r in ours if r not in verdicts], ("set", "system"), "measure", 1, counts=False
+        [r for r in ours if r not in verdicts], ("set", "system"), "measure", 1, False, MEASURES
     )
     yield (
         "`eer`, `nce` (normalised cross-entropy) and `calibration_error` are of the words of "

@@ -1,6 +1,7 @@
 """Markov and Nakamura: phones and isolated words under four scores."""
 
 from collections.abc import Iterator, Sequence
+from typing import get_args
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from digitasr.recipe.results import Results
 from digitasr.report.document import Block, Heading, Table
 from digitasr.report.records import Record, eer_records, share_record
 from digitasr.report.tables import pivot, select
+from digitasr.verification.transformations import ScoreName
 
 TITLES = {
     "markov_1": "phones classified, and recognised without and with a phone bigram",
@@ -47,7 +49,7 @@ def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
         rows: list[Sequence[object]] = []
         for (of, measure), published in PUBLISHED.items():
             if of == table and (own := select(records, table=table, measure=measure)):
-                laid_out = pivot(own, ("measure", "set"), "system", counts=table != "markov_1")
+                laid_out = pivot(own, ("measure", "set"), "system", columns=get_args(ScoreName))
                 rows += [*laid_out.rows, [measure, "paper", *published.split()]]
         if rows:
             yield Heading(f"Markov and Nakamura, table {table[-1]}: {title}")

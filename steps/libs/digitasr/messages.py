@@ -2,6 +2,7 @@
 
 import argparse
 import errno
+import gc
 import logging
 import os
 import sys
@@ -22,6 +23,7 @@ def explained(program: str) -> Iterator[None]:
     for name in ("digitasr", "corpora", "__main__"):
         logging.getLogger(name).setLevel(logging.DEBUG)
     logging.raiseExceptions = False  # A full disk is reported once, by what it stops.
+    gc.freeze()  # What was imported lives to the end, and collecting would only walk over it.
     try:
         yield
     except UserError as error:
@@ -38,6 +40,8 @@ def explained(program: str) -> Iterator[None]:
     except KeyboardInterrupt:
         print(f"{program}: interrupted. The same command carries on from here.", file=sys.stderr)
         sys.exit(130)
+    finally:
+        gc.freeze()
 
 
 class Parser(argparse.ArgumentParser):

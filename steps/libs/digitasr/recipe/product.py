@@ -33,8 +33,8 @@ class Product:
 
     def needs_making(self) -> bool:
         """Whether the step has work to do. Its inputs must be ready."""
-        for product in self.inputs:
-            product.require()
+        if fault := _first_fault(self._lineage()[:-1]):
+            raise UserError(fault)
         record = self._record()
         if record and record["code"] == code_digest() and not self._own_fault():
             log.info("%s: %s is up to date", self.directory, self.name)
@@ -49,16 +49,7 @@ class Product:
 
     def fault(self) -> str | None:
         """Why the product cannot be used, with the earliest stage that must run first."""
-        faults = [
-            (p.stage, p.directory, p.name, f) for p in self._lineage() if (f := p._own_fault())
-        ]
-        if not faults:
-            return None
-        stage, directory, name, fault = min(faults, key=lambda found: found[0])
-        return (
-            f"{directory} ({name}) {fault}. Stage {stage} makes it: "
-            f"run ./run.sh --stage {stage} with the same options."
-        )
+        return _first_fault(self._lineage())
 
     def exists(self) -> bool:
         return self._record_path.exists()
@@ -145,6 +136,16 @@ class Product:
         for name in [*files, self._record_path.name]:
             (self.directory / name).parent.mkdir(parents=True, exist_ok=True)
             (scratch / name).replace(self.directory / name)
+
+
+def _first_fault(products: Sequence[Product]) -> str | None:
+    for product in sorted(products, key=lambda product: product.stage):
+        if fault := product._own_fault():
+            return (
+                f"{product.directory} ({product.name}) {fault}. Stage {product.stage} makes it: "
+                f"run ./run.sh --stage {product.stage} with the same options."
+            )
+    return None
 
 
 @contextlib.contextmanager

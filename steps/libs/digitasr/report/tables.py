@@ -38,10 +38,11 @@ def pivot(
     column: str = "set",
     digits: int = 2,
     counts: bool = True,
+    columns: Sequence[str] = (),
 ) -> Table:
     """A row for each combination of the fields `rows`, and a column for each value of `column`."""
     cells = {(tuple(r[field] for field in rows), r[column]): r for r in records}
-    columns = distinct(records, column)
+    columns = columns or distinct(records, column)
     body = [
         [*labels, *(cell(cells.get((labels, each)), digits, counts) for each in columns)]
         for labels in dict.fromkeys(labels for labels, _ in cells)

@@ -170,8 +170,10 @@ def _all_spans(
     cost, queue = np.full(size, np.inf), np.empty(size, np.int64)
     came_by = np.empty((size, 2), np.int64)
     spans, costs = [], []
-    for start in np.flatnonzero(links.is_junction):
-        for token in _spread(links, int(start), cost, came_by, queue):
+    for start in range(size):
+        if not links.is_junction[start]:
+            continue
+        for token in _spread(links, start, cost, came_by, queue):
             for link in range(links.first_link[token], links.first_link[token + 1]):
                 target, total = links.target[link], cost[token] + links.cost[link]
                 fits = links.forward[start] + total + links.backward[target] <= links.limit

@@ -17,7 +17,9 @@ from digitasr.models.hmm import HmmSet
 from digitasr.training.corpus import Corpus
 from digitasr.training.lda import estimate_lda, lda_stats, products_by, smoothed_covariances
 from digitasr.training.triphones import TriphoneSettings, tie_and_train
+from digitasr.training.viterbi import ScaledSize, hours_of
 
+_LEAST_DIMENSIONS = 20
 _ROUNDS = 10
 _PRIOR_FRAMES = 20  # How far a class's covariance is drawn toward that of all.
 
@@ -25,6 +27,7 @@ _PRIOR_FRAMES = 20  # How far a class's covariance is drawn toward that of all.
 @dataclass(frozen=True)
 class MlltSettings(TriphoneSettings):
     dimensions: Count
+    auto_dimensions: ScaledSize
 
 
 def train_lda_mllt(
@@ -32,7 +35,10 @@ def train_lda_mllt(
 ) -> AcousticModel:
     alignments = corpus.aligner(source, settings.beam).align(source)
     stats = alignments.total(frontend, partial(lda_stats, source.hmms))
-    projection = estimate_lda(stats, settings.dimensions)
+    automatic = settings.auto_dimensions.at(hours_of(source, alignments))
+    projection = estimate_lda(
+        stats, min(max(round(automatic), _LEAST_DIMENSIONS), settings.dimensions)
+    )
     projected = replace(frontend, projection=projection)
     products = alignments.total(projected, partial(_products, source.hmms))
     rotation = estimate_mllt(smoothed_covariances(products, _PRIOR_FRAMES), products[:, 0, 0])
