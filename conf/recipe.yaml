@@ -43,6 +43,7 @@ systems:
     train: &flat_start
       states: 3
       pause_states: 5
+      utterances: 3000  # At most. More would not help models so small.
       flat_start_iterations: 8  # Of Baum-Welch, on this many utterances:
       flat_start_utterances: 150
       beam: 200
@@ -123,7 +124,7 @@ systems:
       iterations: 8
       beam: 60
     decode: &word_search
-      {grammar: [arpa, length, loop], lm_weight: 4, word_penalty: 5, beam: 70, lattice_beam: 22}
+      {grammar: [arpa, length, loop], lm_weight: 4, word_penalty: 5, beam: 70, lattice_beam: 22, max_active: 800}
     tune: &word_weights
       graph: [2, 4, 6]
       words: [-10, -5, 0, 5, 10, 15, 20, 25]
@@ -262,12 +263,12 @@ verifier:
     utterances: 1500  # Of train, at most. Each also gives a noisy copy.
     oov_utterances: 150  # Of DATA/oov_train, at most.
     nbest: 5  # Hypotheses of each that give impostors.
-    mle: {states: 3, components: 8, iterations: 5, mixtures: *mixtures}
+    mle: {states: 1, components: 16, iterations: 5, mixtures: *mixtures}
     mve:
       iterations: 8
       alpha: 0.7  # Equation 5.
       beta: 0
-      step: 10
+      step: 12
       damping: 20  # Segments added to the count that a step is divided by.
     threshold_beta: 3  # Equation 8.
 
@@ -298,7 +299,7 @@ final:
       width: {at_one_hour: 160, power: 0.15}  # Of those that slide along time,
       dilations: [1, 2, 3, 3]  # and their reach.
       frame_step: 3
-      steps: {at_one_hour: 8000, power: 0.55}
+      steps: {at_one_hour: 5600, power: 0.55}
       batch_frames: 800
       rate: 0.01
       decay: 0.15
@@ -323,7 +324,7 @@ final:
     shift_frames: 10
     passes: 3  # Of adaptation.
   decode: {grammar: [arpa, loop], lm_weight: 6, word_penalty: 20, beam: 120, lattice_beam: 80, max_active: 5000}
-  tune: {graph: [6], words: [0, 8, 16, 24, 32, 40]}  # Chosen on held-out speakers of train.
+  tune: {graph: [6], words: [0, 10, 20, 30, 40, 50]}  # Chosen on held-out speakers of train.
   posterior_scale: 14  # What lattice costs are divided by.
   calibration:
     utterances: 120  # Of the held-out speakers, at most.
@@ -331,4 +332,4 @@ final:
     weights: {clean: 1, noisy: 0.7, excerpt: 0.5, wordless: 0.5, oov: 1}
     wordless_share: 0.1  # The chance assumed, in use, that a recording holds none of the words.
     false_rejections: 0.03  # Of the right strings, at the threshold,
-    threshold_range: [0.05, 0.4]  # which is kept within this.
+    threshold_range: [0.05, 0.5]  # which is kept within this.

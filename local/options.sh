@@ -58,6 +58,7 @@ list_stages | awk -v a="$stage" -v b="$stop_stage" '$1 >= a && $1 <= b {n++} END
   die "there is no stage from $stage to $stop_stage. --help lists them."
 
 unset PYTHONDONTWRITEBYTECODE # Or each of some thirty steps would compile the library anew.
+export OPENBLAS_NUM_THREADS=1 # Jobs run in parallel, and BLAS inside them must not.
 own_data=$data
 step_options=(
   ${config:+--config "$config"} ${nj:+--nj "$nj"} ${cluster:+--cluster "$cluster"}

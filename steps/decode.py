@@ -38,7 +38,6 @@ def decode(experiment: Experiment, system: str) -> None:
         if (result := experiment.result(system, name)).needs_making():
             selection = select_tuned(experiment, name, grid, candidates)
             write_result(experiment, result, name, selection, system)
-        announce(experiment, result.directory)
 
 
 def candidates_of(
@@ -56,8 +55,11 @@ def main() -> None:
     experiment = open_experiment(arguments)
     if not experiment.data.decoded:
         log.warning("%s has no dev or test* to decode", experiment.data.directory)
-    for system in experiment.systems_of(arguments.stage):
-        decode(experiment, system)
+    systems = experiment.systems_of(arguments.stage)
+    experiment.side_by_side(decode, systems)
+    for system in systems:
+        for name in experiment.data.decoded:
+            announce(experiment, experiment.decode_dir(system, name))
 
 
 if __name__ == "__main__":

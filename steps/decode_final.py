@@ -8,7 +8,7 @@ decoded alone, to count its rejections.
 
 from digitasr.formats.trials import Group, read_trials
 from digitasr.recipe.command import has_audio, open_experiment, run, step_parser
-from digitasr.recipe.experiment import FINAL, FINAL_ALONE, OOV_TEST
+from digitasr.recipe.experiment import FINAL, FINAL_ALONE, OOV_TEST, Experiment
 from digitasr.recipe.final_decoding import decode_final
 from digitasr.recipe.selection import announce, report
 from digitasr.recognition.model import FinalModel
@@ -22,10 +22,16 @@ def main() -> None:
     model = FinalModel.load(experiment.final.require() / "model")
     graph = compile_graph(model.grammar, model.acoustic, model.decode.weights)
     jobs = [(system, name) for system in (FINAL, FINAL_ALONE) for name in experiment.data.decoded]
-    for system, name in jobs + [(FINAL_ALONE, OOV_TEST)] * bool(experiment.data.find(OOV_TEST)):
-        if (result := experiment.result(system, name)).needs_making():
+    jobs += [(FINAL_ALONE, OOV_TEST)] * bool(experiment.data.find(OOV_TEST))
+
+    def decode(own: Experiment, job: tuple[str, str]) -> None:
+        if (result := own.result(*job)).needs_making():
             with result.making() as directory:
-                decode_final(experiment, model, graph, system, name, directory)
+                decode_final(own, model, graph, *job, directory)
+
+    experiment.side_by_side(decode, jobs)
+    for system, name in jobs:
+        result = experiment.result(system, name)
         if name == OOV_TEST:
             accepted = read_trials(result.directory)[Group("verdicts", "combined", name)][
                 "accepted"

@@ -6,11 +6,14 @@ each speaker's cmvn.scp, with their archives.
 """
 
 import logging
+from collections import defaultdict
+from contextlib import ExitStack
 from typing import get_args
 
-from digitasr.frontend.options import FeatureKind
+from digitasr.frontend.options import FeatureKind, FeatureOptions
 from digitasr.frontend.stored import write_features
 from digitasr.recipe.command import open_experiment, run, step_parser
+from digitasr.recipe.product import Product
 
 log = logging.getLogger(__name__)
 
@@ -19,13 +22,23 @@ def main() -> None:
     experiment = open_experiment(step_parser(__doc__).parse_args())
     for name in experiment.data.names:
         utterances = experiment.data[name].utterances
+        groups = defaultdict[object, dict[FeatureOptions, Product]](
+            dict
+        )  # Kinds with the same frames share their spectra.
         for kind in get_args(FeatureKind):
-            product, options = experiment.features(kind, name), experiment.feature_options(kind)
-            if product.needs_making():
-                with product.making() as directory:
-                    home = product.directory
-                    write_features(directory, home, utterances, options, experiment.workers)
-                log.info("%s: %d utterances at %d Hz", home, len(utterances), options.rate)
+            if (product := experiment.features(kind, name)).needs_making():
+                options = experiment.feature_options(kind)
+                groups[options.analysis][options] = product
+        for products in groups.values():
+            with ExitStack() as stack:
+                places = {
+                    k: (stack.enter_context(p.making()), p.directory) for k, p in products.items()
+                }
+                write_features(places, utterances, experiment.workers)
+            for options, product in products.items():
+                log.info(
+                    "%s: %d utterances at %d Hz", product.directory, len(utterances), options.rate
+                )
 
 
 if __name__ == "__main__":

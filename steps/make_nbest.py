@@ -6,6 +6,8 @@ in `nbest_of`. Writes nbest/ beside them: text, *.score, word_times, phone_times
 and ali.gz.
 """
 
+import itertools
+
 from digitasr.evaluation.alignment import align_words
 from digitasr.evaluation.details import summary
 from digitasr.evaluation.errors import Scored
@@ -17,7 +19,8 @@ from digitasr.recipe.selection import references, report, speakers
 from digitasr.search.nbest import nbest, oracle
 
 
-def make_nbest(experiment: Experiment, system: str, name: str) -> None:
+def make_nbest(experiment: Experiment, job: tuple[str, str]) -> None:
+    system, name = job
     product = experiment.nbest(system, name)
     if not product.needs_making():
         return
@@ -40,9 +43,8 @@ def make_nbest(experiment: Experiment, system: str, name: str) -> None:
 def main() -> None:
     experiment = open_experiment(step_parser(__doc__).parse_args())
     config = experiment.config
-    for system in sorted({*experiment.rescored, config.verifier.source, *config.nbest_of}):
-        for name in experiment.data.decoded:
-            make_nbest(experiment, system, name)
+    systems = sorted({*experiment.rescored, config.verifier.source, *config.nbest_of})
+    experiment.side_by_side(make_nbest, list(itertools.product(systems, experiment.data.decoded)))
 
 
 if __name__ == "__main__":

@@ -43,8 +43,10 @@ def main() -> None:
     parser.add_argument("--stage", type=int, required=True, help="the stage whose systems to train")
     arguments = parser.parse_args()
     experiment = open_experiment(arguments)
-    for name in experiment.systems_of(arguments.stage):
-        train(experiment, name)
+    waiting = experiment.systems_of(arguments.stage)
+    while ready := [n for n in waiting if experiment.config.systems[n].source not in waiting]:
+        experiment.side_by_side(train, ready)
+        waiting = [name for name in waiting if name not in ready]
 
 
 if __name__ == "__main__":

@@ -4,14 +4,21 @@ Shards have a fixed size and results come back in order, so the number of jobs n
 a sum.
 """
 
+import ctypes
+import signal
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass, replace
 from functools import partial
+from multiprocessing import get_context
 from typing import Any, TypeVar
 
 SHARD_SIZE = 32
+_PR_SET_PDEATHSIG = 1
+_adopted: list[Callable[[], Any]] = []  # The tasks of a forked process.
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -51,6 +58,35 @@ class Workers:
         for results in self.map(partial(_map_shard, function), shards(items), task):
             yield from results
 
+    def side_by_side(
+        self, function: Callable[["Workers", Item], Result], items: Sequence[Item]
+    ) -> list[Result]:
+        """A few large tasks, each with its share of the jobs.
+
+        Threads wait on each other wherever Python runs, so on Linux each task has a forked
+        process. What it changes in memory is lost, and its result must pickle.
+        """
+        count = min(self.jobs, len(items))
+        if count < 2 or type(self) is not Workers:
+            return [function(self, item) for item in items]
+        task = partial(function, replace(self, jobs=self.jobs // count))
+        if sys.platform != "linux":
+            return list(replace(self, jobs=count).map(task, items))
+        with ProcessPoolExecutor(count, get_context("fork"), _adopt, (task, items)) as pool:
+            try:
+                return list(pool.map(_run_adopted, range(len(items))))
+            except BrokenProcessPool:
+                raise MemoryError from None  # Nothing else is likely to have killed it.
+
+    def in_parts(
+        self, function: Callable[[Item], Result], items: Sequence[Item], task: str = ""
+    ) -> list[Result]:
+        """`each`, side by side: for work that is mostly Python's, with small results."""
+        count = max(min(self.jobs, len(items) // SHARD_SIZE), 1)
+        parts = [(items[n::count], task * (n == 0)) for n in range(count)]
+        done = self.side_by_side(lambda own, part: list(own.each(function, *part)), parts)
+        return [done[n % count][n // count] for n in range(len(items))]
+
     def iterations(self, count: int, task: str) -> Iterable[int]:
         return self.watch(range(count), count, task)
 
@@ -76,3 +112,14 @@ class Workers:
 
 def _map_shard(function: Callable[[Item], Result], shard: Sequence[Item]) -> list[Result]:
     return [function(item) for item in shard]
+
+
+def _adopt(task: Callable[[Any], Any], items: Sequence[Any]) -> None:
+    """A forked process ends with its parent, and quietly on an interrupt."""
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    _adopted[:] = [partial(task, item) for item in items]
+
+
+def _run_adopted(index: int) -> Any:
+    return _adopted[index]()

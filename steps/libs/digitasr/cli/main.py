@@ -1,6 +1,7 @@
 """The options of the command `digitasr`."""
 
 import argparse
+import gc
 import importlib
 import os
 import sys
@@ -70,5 +71,8 @@ def lengths(text: str) -> list[int]:
 def main() -> None:
     arguments = parser().parse_args()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its products are too small to share.
+    gc.disable()  # Collecting during the imports would take a tenth of a short run.
+    command = importlib.import_module(f"digitasr.cli.{arguments.command}")
+    gc.enable()
     with explained("digitasr"):
-        sys.exit(importlib.import_module(f"digitasr.cli.{arguments.command}").run(arguments))
+        sys.exit(command.run(arguments))

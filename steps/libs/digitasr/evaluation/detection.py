@@ -19,7 +19,7 @@ def error_curve(scores: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 def equal_error_rate(scores: np.ndarray, right: np.ndarray) -> float:
-    return 100 * _crossing(*error_curve(scores, right))
+    return 100 * float(_crossings(*np.array(error_curve(scores, right))[:, None])[0])
 
 
 def eer_interval(scores: np.ndarray, right: np.ndarray, speakers: np.ndarray) -> Interval | None:
@@ -32,11 +32,9 @@ def eer_interval(scores: np.ndarray, right: np.ndarray, speakers: np.ndarray) ->
     counts = np.zeros((2, len(names), len(edges) + 2))
     np.add.at(counts, (right.astype(int), speaker, np.searchsorted(edges, scores) + 1), 1)
     refused, rejected = resampled_weights(len(names)) @ counts.cumsum(axis=2)
-    rates = [
-        100 * _crossing(a / a[-1], 1 - b / b[-1])
-        for a, b in zip(rejected, refused, strict=True)
-        if a[-1] and b[-1]
-    ]
+    both = (rejected[:, -1] > 0) & (refused[:, -1] > 0)
+    rejected, refused = (each[both] / each[both, -1:] for each in (rejected, refused))
+    rates = 100 * _crossings(rejected, 1 - refused)
     low, high = np.quantile(rates, [0.025, 0.975])
     return float(low), float(high)
 
@@ -82,8 +80,10 @@ def accepted_at(scores: np.ndarray, rejection: float) -> np.ndarray:
     return np.argsort(np.argsort(scores, kind="stable")) >= round(len(scores) * rejection / 100)
 
 
-def _crossing(rising: np.ndarray, falling: np.ndarray) -> float:
-    """Where the two meet, along the line between the thresholds on either side."""
-    after = int(np.argmax(rising >= falling))
-    short, past = falling[after - 1] - rising[after - 1], rising[after] - falling[after]
-    return float(rising[after - 1] + (rising[after] - rising[after - 1]) * short / (short + past))
+def _crossings(rising: np.ndarray, falling: np.ndarray) -> np.ndarray:
+    """Where each row of the two meets, along the line between the thresholds on either side."""
+    around = (rising >= falling).argmax(axis=1)[:, None] + [-1, 0]
+    (low, high), (over, under) = (
+        np.take_along_axis(each, around, 1).T for each in (rising, falling)
+    )
+    return low + (high - low) * (over - low) / (over - low + high - under)

@@ -7,7 +7,8 @@ imported late, so that recognition, which its licence does not cover, never load
 
 import io
 import struct
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
@@ -23,20 +24,31 @@ Location = tuple[Path, int]
 _SIZED_INTEGER = np.dtype([("size", "u1"), ("value", "<i4")])
 
 
-def write_matrices(
-    ark: Path, matrices: Iterable[tuple[str, np.ndarray]], home: Path | None = None
-) -> None:
-    """Write an archive and its scp, which points into `home` if the two will be moved there."""
+@contextmanager
+def matrix_writer(
+    ark: Path, home: Path | None = None
+) -> Iterator[Callable[[str, np.ndarray], None]]:
+    """Writes an archive and its scp, which points into `home` if the two will be moved there."""
     from kaldiio import matio
 
-    name = ((home or ark.parent) / ark.name).absolute()
-    index = {}
+    name, index = ((home or ark.parent) / ark.name).absolute(), {}
     with ark.open("wb") as file:
-        for key, matrix in matrices:
+
+        def write(key: str, matrix: np.ndarray) -> None:
             file.write(f"{key} ".encode())
             index[key] = f"{name}:{file.tell()}"
             matio.write_array(file, np.ascontiguousarray(matrix))
+
+        yield write
     write_table(ark.with_suffix(".scp"), index)
+
+
+def write_matrices(
+    ark: Path, matrices: Iterable[tuple[str, np.ndarray]], home: Path | None = None
+) -> None:
+    with matrix_writer(ark, home) as write:
+        for key, matrix in matrices:
+            write(key, matrix)
 
 
 def location_of(entry: str) -> Location:

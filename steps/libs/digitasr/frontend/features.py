@@ -10,16 +10,19 @@ from digitasr.frontend.spectrum import EPSILON, band_centres, mel_filters, power
 
 def compute_features(samples: np.ndarray, options: FeatureOptions) -> np.ndarray:
     """(samples,) on the 16-bit scale to (frames, coefficients)."""
-    return compute_warped(samples, options, [1.0])[0]
+    return compute_several(samples, [(options, 1.0)])[0]
 
 
-def compute_warped(
-    samples: np.ndarray, options: FeatureOptions, warps: Sequence[float]
+def compute_several(
+    samples: np.ndarray, wanted: Sequence[tuple[FeatureOptions, float]]
 ) -> list[np.ndarray]:
-    """The features under each of some frequency warps."""
+    """Features of several kinds, each under a frequency warp, from one analysis of the waveform.
+
+    Their options must have the same `analysis`.
+    """
     blocks = [
-        [_from_bands(spectra @ mel_filters(options, warp), energy, options) for warp in warps]
-        for spectra, energy in power_spectra(samples, options)
+        [_from_bands(spectra @ mel_filters(each, warp), energy, each) for each, warp in wanted]
+        for spectra, energy in power_spectra(samples, wanted[0][0])
     ]
     return [np.concatenate(parts) for parts in zip(*blocks, strict=True)]
 

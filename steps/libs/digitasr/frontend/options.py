@@ -1,6 +1,6 @@
 """What a front-end file can set. Names and defaults are Kaldi's."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, fields
 from pathlib import Path
 from typing import Literal
 
@@ -32,6 +32,12 @@ class FeatureOptions:
     cepstral_lifter: NonNegative = 22.0
     lpc_order: Count = 12
     compress_factor: Positive = 0.33333
+
+    @property
+    def analysis(self) -> tuple[object, ...]:
+        """All that the power spectra depend on: the rate, and the options of a frame."""
+        values, names = astuple(self), [field.name for field in fields(self)]
+        return self.rate, *values[names.index("frame_length") : names.index("num_mel_bins")]
 
     @property
     def rate(self) -> int:

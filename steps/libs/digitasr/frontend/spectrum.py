@@ -6,10 +6,11 @@ from functools import cache
 import numpy as np
 
 from digitasr.frontend.options import FeatureOptions
+from digitasr.kernel import vector_kernel
 
 EPSILON = float(np.finfo(np.float32).eps)  # Kaldi's floor under every logarithm.
 _KNEE = 0.85  # The part of the spectrum that a warp stretches evenly.
-_BLOCK = 2048  # Frames analysed at once, so that a long recording takes little memory.
+_BLOCK = 256  # Frames analysed at once, so that they stay in the cache.
 
 
 def power_spectra(
@@ -18,8 +19,10 @@ def power_spectra(
     """Block by block, at least one: the spectra (frames, FFT bins), and each frame's log energy."""
     frames = _frames(_dithered(samples, options.dither), options)
     for start in range(0, max(len(frames), 1), _BLOCK):
-        windowed, energy = _windowed(frames[start : start + _BLOCK], options)
-        spectrum = np.fft.rfft(windowed, options.fft_size)
+        block = np.array(frames[start : start + _BLOCK], float, order="C")
+        how = (options.preemphasis_coefficient, options.remove_dc_offset, options.raw_energy)
+        windowed, energy = _windowed(block, _window(options), options.fft_size, *how)
+        spectrum = np.fft.rfft(windowed)
         energy = np.maximum(energy, options.energy_floor or EPSILON)
         yield spectrum.real**2 + spectrum.imag**2, np.log(energy)
 
@@ -54,7 +57,12 @@ def _dithered(samples: np.ndarray, dither: float) -> np.ndarray:
     """Kaldi's dither is new on each run. Ours is always the same noise, so that runs repeat."""
     if not dither:
         return samples
-    return samples + dither * np.random.default_rng(0).standard_normal(len(samples))
+    return samples + dither * np.resize(_noise()[: len(samples)], len(samples))
+
+
+@cache
+def _noise() -> np.ndarray:
+    return np.random.default_rng(0).standard_normal(1 << 18)
 
 
 def _frames(samples: np.ndarray, options: FeatureOptions) -> np.ndarray:
@@ -70,13 +78,32 @@ def _frames(samples: np.ndarray, options: FeatureOptions) -> np.ndarray:
     return np.lib.stride_tricks.sliding_window_view(samples, size)[::shift][:count]
 
 
-def _windowed(frames: np.ndarray, options: FeatureOptions) -> tuple[np.ndarray, np.ndarray]:
-    if options.remove_dc_offset:
-        frames = frames - frames.mean(axis=1, keepdims=True)
-    previous = np.concatenate([frames[:, :1], frames[:, :-1]], axis=1)
-    windowed = (frames - options.preemphasis_coefficient * previous) * _window(options)
-    measured = frames if options.raw_energy else windowed
-    return windowed, np.einsum("ts,ts->t", measured, measured)
+@vector_kernel
+def _windowed(
+    frames: np.ndarray,
+    window: np.ndarray,
+    size: int,
+    emphasis: float,
+    centred: bool,
+    raw_energy: bool,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The frames emphasised, windowed and padded to `size`, and their energies."""
+    windowed, energies = np.zeros((len(frames), size)), np.empty(len(frames))
+    for index in range(len(frames)):
+        frame, output, mean, raw, filtered = frames[index], windowed[index], 0.0, 0.0, 0.0
+        for sample in range(len(frame) if centred else 0):
+            mean += frame[sample] / len(frame)
+        offset = (1 - emphasis) * mean
+        output[0] = ((1 - emphasis) * frame[0] - offset) * window[0]
+        for sample in range(1, len(frame)):
+            output[sample] = (frame[sample] - emphasis * frame[sample - 1] - offset) * window[
+                sample
+            ]
+        for sample in range(len(frame)):
+            raw += (frame[sample] - mean) ** 2
+            filtered += output[sample] ** 2
+        energies[index] = raw if raw_energy else filtered
+    return windowed, energies
 
 
 @cache

@@ -1,7 +1,8 @@
 """A data dir's features on disk: feats.ark and cmvn.ark, each with its scp."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -12,16 +13,17 @@ from digitasr.errors import UserError, raise_faults
 from digitasr.formats.archive import (
     Location,
     location_of,
+    matrix_writer,
     read_archive,
     read_index,
     read_matrix,
     write_matrices,
 )
 from digitasr.formats.datadir import Utterance
-from digitasr.frontend.features import compute_features
+from digitasr.frontend.features import compute_several
 from digitasr.frontend.options import FeatureOptions
 from digitasr.frontend.pipeline import FrontEnd, cmvn_stats
-from digitasr.parallel import Workers, shards
+from digitasr.parallel import Workers
 
 _SMALL_ARCHIVE = 30_000_000  # Bytes: about an hour and a half of MFCCs.
 
@@ -64,30 +66,31 @@ def hold_features(features: np.ndarray) -> StoredFeatures:
 
 
 def write_features(
-    directory: Path,
-    home: Path,
+    places: Mapping[FeatureOptions, tuple[Path, Path]],
     utterances: Sequence[Utterance],
-    options: FeatureOptions,
     workers: Workers,
 ) -> None:
-    """Write into `directory`, for use once its files have moved to `home`."""
-    speakers: dict[str, np.ndarray] = {}
+    """For each kind, a directory to write into, and the home that its files will move to.
+
+    All the kinds must have the same `analysis`.
+    """
+    speakers: list[dict[str, np.ndarray]] = [{} for _ in places]
     faults = []
-
-    def matrices() -> Iterator[tuple[str, np.ndarray]]:
-        for shard in workers.map(partial(_compute, options), shards(utterances), options.kind):
-            for utterance, result in shard:
-                if isinstance(result, UserError):
-                    faults.append(f"{utterance.id}: {result}")
-                    continue
-                speakers[utterance.speaker] = speakers.get(utterance.speaker, 0) + cmvn_stats(
-                    result
-                )
-                yield utterance.id, result
-
-    write_matrices(directory / "feats.ark", matrices(), home)
+    with ExitStack() as stack:
+        writers = [
+            stack.enter_context(matrix_writer(d / "feats.ark", home)) for d, home in places.values()
+        ]
+        computed = workers.each(partial(_compute, list(places)), utterances, "features")
+        for utterance, result in zip(utterances, computed, strict=True):
+            if isinstance(result, UserError):
+                faults.append(f"{utterance.id}: {result}")
+                continue
+            for write, stats, features in zip(writers, speakers, result, strict=True):
+                write(utterance.id, features)
+                stats[utterance.speaker] = stats.get(utterance.speaker, 0) + cmvn_stats(features)
     raise_faults(faults)
-    write_matrices(directory / "cmvn.ark", sorted(speakers.items()), home)
+    for stats, (directory, home) in zip(speakers, places.values(), strict=True):
+        write_matrices(directory / "cmvn.ark", sorted(stats.items()), home)
 
 
 def read_features(directory: Path, utterances: Sequence[Utterance]) -> list[StoredFeatures]:
@@ -97,17 +100,10 @@ def read_features(directory: Path, utterances: Sequence[Utterance]) -> list[Stor
     return [StoredFeatures(index[u.id], stats[u.speaker], deque(maxlen=keep)) for u in utterances]
 
 
-def _compute(
-    options: FeatureOptions, shard: Sequence[Utterance]
-) -> list[tuple[Utterance, np.ndarray | UserError]]:
-    results: list[tuple[Utterance, np.ndarray | UserError]] = []
-    for utterance in shard:
-        try:
-            if utterance.features:
-                features = read_matrix(location_of(utterance.features)).astype(np.float32)
-            else:
-                features = compute_features(utterance.samples(options.rate), options)
-            results.append((utterance, features))
-        except UserError as error:
-            results.append((utterance, error))
-    return results
+def _compute(kinds: Sequence[FeatureOptions], utterance: Utterance) -> list[np.ndarray] | UserError:
+    try:
+        if utterance.features:
+            return [read_matrix(location_of(utterance.features)).astype(np.float32)] * len(kinds)
+        return compute_several(utterance.samples(kinds[0].rate), [(each, 1.0) for each in kinds])
+    except UserError as error:
+        return error

@@ -1,6 +1,7 @@
 """An experiment: its data, its settings, and what is made from what under exp/."""
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import cached_property
 from pathlib import Path
@@ -18,7 +19,7 @@ from digitasr.formats.text import read_transcripts
 from digitasr.frontend.options import FeatureKind, FeatureOptions, read_feature_options
 from digitasr.frontend.pipeline import FrontEnd, PipelineSettings
 from digitasr.frontend.stored import StoredFeatures, read_features
-from digitasr.parallel import Workers
+from digitasr.parallel import Item, Result, Workers
 from digitasr.recipe.config import read_config
 from digitasr.recipe.data import Data
 from digitasr.recipe.fingerprints import digest, file_digest
@@ -50,6 +51,18 @@ class Experiment:
         return Experiment(
             self.root, data, exp, self.changes, self.workers, asdict(self.data.settings)
         )
+
+    def side_by_side(
+        self, work: Callable[["Experiment", Item], Result], items: Sequence[Item]
+    ) -> list[Result]:
+        """Independent parts of a step. Each gets this experiment, with its share of the jobs."""
+
+        def part(workers: Workers, item: Item) -> Result:
+            own = copy.copy(self)
+            own.workers = workers
+            return work(own, item)
+
+        return self.workers.side_by_side(part, items)
 
     def locate(self, name: str) -> Path:
         """A file named in the settings: beside them, in the working directory, or in the recipe."""

@@ -21,12 +21,13 @@ from digitasr.recipe.training import training_corpus
 from digitasr.recognition.cues import CUES, CueMeter, word_durations
 from digitasr.recognition.hybrid import Hybrid
 from digitasr.recognition.model import COMBINED, FinalModel
-from digitasr.search.decoder import DecodeSettings, decode
+from digitasr.search.decoder import DecodeSettings, decode, search_alignment
+from digitasr.search.grammar import Grammar
 from digitasr.search.graph import Graph, Weights, compile_graph
 from digitasr.search.hypothesis import score_weights
 from digitasr.search.nbest import winners
 from digitasr.structure.scorer import with_slopes
-from digitasr.training.corpus import Aligned
+from digitasr.training.corpus import Aligned, Example
 from digitasr.training.distortions import Distorter, seeded_by
 from digitasr.training.ensemble import train_ensemble
 from digitasr.training.held_out import CALIBRATION_PART, without
@@ -35,6 +36,7 @@ from digitasr.verification.training import UNHEARD, Verifiers
 
 log = logging.getLogger(__name__)
 
+_OUTSIDERS = 1000
 _LONGEST_EXCERPT = 2  # Words.
 _EXCERPT_MARGIN = 5  # Frames.
 
@@ -62,18 +64,20 @@ def train_final(experiment: Experiment) -> FinalModel:
     corpus = training_corpus(experiment, acoustic.lexicon, *kinds)
     alignments = corpus.aligner(acoustic, beam).align(acoustic)
     held_out = [parts.of(each.example.utterance) == CALIBRATION_PART for each in alignments]
-    ensemble = train_ensemble(acoustic, alignments, held_out, bands, entry.scorers)
+    grammar = first_grammar(experiment.lang.directory, entry.decode.grammar)
+    outsiders = _outsiders(experiment, acoustic, grammar)
+    ensemble = train_ensemble(acoustic, alignments, held_out, outsiders, bands, entry.scorers)
 
     others = alignments.only(lambda u: parts.of(u) != CALIBRATION_PART) or alignments
     meter = CueMeter(
         verifiers.methods[UNHEARD],
         verifiers.frontend,
+        ensemble.anti_model,
         fit_ratios(experiment, acoustic.hmms, structure, others),
         structure,
         word_durations((each.path.words for each in alignments), len(acoustic.lexicon.words)),
     )
     hybrid = Hybrid(acoustic, bands, ensemble.scorers, ensemble.log_priors, entry.hybrid)
-    grammar = first_grammar(experiment.lang.directory, entry.decode.grammar)
     model = FinalModel(hybrid, grammar, entry.decode, entry.posterior_scale, meter, {}, 0.0)
 
     stranger = without(acoustic, others, experiment.config.held_out.schedule)
@@ -85,6 +89,28 @@ def train_final(experiment: Experiment) -> FinalModel:
     settings = _tuned(experiment, stand_in, [r for r in rehearsals if r.kind in ("clean", "noisy")])
     calibrated = _calibrated(experiment, replace(stand_in, decode=settings), rehearsals)
     return replace(calibrated, hybrid=hybrid)
+
+
+def _outsiders(experiment: Experiment, acoustic: AcousticModel, grammar: Grammar) -> list[Aligned]:
+    """Speech outside the vocabulary. What is recognised in it tells its speech from its pauses."""
+    settings = experiment.config.systems[experiment.config.final.source].decode
+    graph = compile_graph(grammar, acoustic, settings.weights)
+
+    def recognised(utterance: Utterance) -> Aligned | None:
+        features = acoustic.frontend.of_samples(utterance.samples(acoustic.frontend.options.rate))
+        path = search_alignment(
+            graph, acoustic.gmms.scores(features, graph.pdfs), settings.beam / 2
+        )
+        return Aligned(Example(utterance, (), {}), path) if path else None
+
+    oov = [
+        u
+        for u in experiment.data.optional("oov_train")
+        if experiment.parts.of(u) != CALIBRATION_PART
+    ]
+    return list(
+        filter(None, experiment.workers.each(recognised, oov[:: len(oov) // _OUTSIDERS + 1]))
+    )
 
 
 def _rehearsals(
@@ -125,18 +151,19 @@ def _tuned(
     experiment: Experiment, stand_in: FinalModel, rehearsals: Sequence[_Rehearsal]
 ) -> DecodeSettings:
     settings, names = stand_in.decode, stand_in.acoustic.lexicon.words
+    lean = replace(settings, lattice_beam=settings.lattice_beam * 0.6)
     grid = Grid(experiment.config.final.tune, score_weights(settings.weights))
     weights = [Weights(point["graph"], point["words"]) for point in grid.points]
     graph = compile_graph(stand_in.grammar, stand_in.acoustic, settings.weights)
 
     def errors(rehearsal: _Rehearsal) -> np.ndarray:
         (scores,) = stand_in.hybrid.scores([rehearsal.samples], graph, settings)
-        found = winners(decode(graph, scores.total[:, graph.pdfs], settings)[0], names, weights)
+        found = winners(decode(graph, scores.total[:, graph.pdfs], lean)[0], names, weights)
         if not found:
             return np.zeros(len(weights))
         return np.array([word_errors(rehearsal.words, h.words) for h in found])[grid.winners(found)]
 
-    total = np.sum(list(experiment.workers.each(errors, rehearsals, "weights")), axis=0)
+    total = np.sum(list(experiment.workers.in_parts(errors, rehearsals, "weights")), axis=0)
     best = weights[grid.best(total)]
     log.debug("errors on held-out speakers, over the grid: %s", total)
     log.info("language-model weight %g, word penalty %g", *best)
@@ -151,7 +178,7 @@ def _calibrated(
     graph = compile_graph(stand_in.grammar, stand_in.acoustic, stand_in.decode.weights)
     rehearse = partial(_outcome, stand_in, graph, entry.weights)
     found = zip(
-        rehearsals, experiment.workers.each(rehearse, rehearsals, "calibration"), strict=True
+        rehearsals, experiment.workers.in_parts(rehearse, rehearsals, "calibration"), strict=True
     )
     outcomes = [(rehearsal.kind, outcome) for rehearsal, outcome in found if outcome]
     if not outcomes:

@@ -10,7 +10,7 @@ from digitasr.errors import UserError
 from digitasr.formats.datadir import Utterance
 from digitasr.formats.lexicon import Lexicon
 from digitasr.formats.trials import Group, Trials
-from digitasr.frontend.features import compute_warped
+from digitasr.frontend.features import compute_several
 from digitasr.frontend.options import FeatureOptions
 from digitasr.frontend.stored import hold_features
 from digitasr.models.acoustic import AcousticModel
@@ -72,7 +72,7 @@ def _features(
     def compute(utterance: Utterance) -> list[np.ndarray]:
         samples = utterance.samples(options.rate)
         padded = np.pad(samples, (0, max(options.window_size - len(samples), 0)))
-        return compute_warped(padded, options, warps)
+        return compute_several(padded, [(options, warp) for warp in warps])
 
     found = list(experiment.workers.each(compute, utterances, options.kind))
     return {warp: [each[n] for each in found] for n, warp in enumerate(warps)}
@@ -85,7 +85,7 @@ def _by_structure(
     measure = partial(structure_vector, settings=settings)
     options = experiment.feature_options(experiment.config.sem.frontend.features)
     vectors = {
-        warp: np.array(list(experiment.workers.each(measure, features, "structures")))
+        warp: np.array(experiment.workers.in_parts(measure, features, "structures"))
         for warp, features in _features(experiment, utterances, options).items()
     }
     heard = {warp: np.zeros_like(words) for warp in vectors}
@@ -114,8 +114,8 @@ def _by_hmms(
     ]
     heard = {warp: np.zeros_like(words) for warp in features}
 
-    def leave_out(speaker: str) -> dict[float, list[int]]:
-        others = Corpus([e for e in examples if e.utterance.speaker != speaker], Workers())
+    def leave_out(workers: Workers, speaker: str) -> dict[float, list[int]]:
+        others = Corpus([e for e in examples if e.utterance.speaker != speaker], workers)
         model = train_monophones(others, lexicon, frontend, system.train)
         own = np.flatnonzero(speakers == speaker)
         beam = system.train.beam
@@ -124,7 +124,9 @@ def _by_hmms(
         }
 
     names = np.unique(speakers).tolist()
-    for speaker, found in zip(names, experiment.workers.map(leave_out, names, "HMMs"), strict=True):
+    for speaker, found in zip(
+        names, experiment.workers.side_by_side(leave_out, names), strict=True
+    ):
         for warp in heard:
             heard[warp][speakers == speaker] = found[warp]
     return heard

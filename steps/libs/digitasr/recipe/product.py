@@ -11,6 +11,7 @@ import logging
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -83,7 +84,11 @@ class Product:
         return self.directory / f".{self.name}.json"
 
     def _record(self) -> dict[str, Any] | None:
-        return RECORD_FORMAT.read(self._record_path) if self.exists() else None
+        try:
+            status = self._record_path.stat()
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        return _read_record(self._record_path, status.st_ino, status.st_ctime_ns, status.st_size)
 
     def _lineage(self) -> list["Product"]:
         products = [ancestor for product in self.inputs for ancestor in product._lineage()]
@@ -136,6 +141,11 @@ class Product:
         for name in [*files, self._record_path.name]:
             (self.directory / name).parent.mkdir(parents=True, exist_ok=True)
             (scratch / name).replace(self.directory / name)
+
+
+@lru_cache(maxsize=1024)
+def _read_record(path: Path, *identity: int) -> dict[str, Any]:
+    return RECORD_FORMAT.read(path)
 
 
 def _first_fault(products: Sequence[Product]) -> str | None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from digitasr.frontend.pipeline import FrontEnd
 from digitasr.models.hmm import PAUSE, HmmSet
+from digitasr.models.neural import NeuralScorer
 from digitasr.recognition.hybrid import Scores
 from digitasr.search.hypothesis import Hypothesis
 from digitasr.structure.ratio import EdgeRatios, StateNodes
@@ -25,6 +26,7 @@ _WORST_FRAME = -12.0  # So that one click cannot sink a word.
 class CueMeter:
     verifier: Verifier
     verifier_frontend: FrontEnd
+    anti_model: NeuralScorer  # Its last output is speech outside the vocabulary.
     ratios: EdgeRatios
     structure_frontend: FrontEnd
     durations: np.ndarray  # For each word id, the mean and deviation of its log length.
@@ -60,13 +62,17 @@ class CueMeter:
         ratios = self.verifier.word_ratios(
             hmms, [(self.verifier_frontend.of_samples(samples), hypothesis)]
         )
+        outside = np.exp(self.anti_model.log_posteriors(scores.energies)[:, -1]).clip(1e-3, 0.999)
+        inside = by_word(by_state(np.log(1 / outside - 1))), 1 - by_word(by_state(outside))
         mean, deviation = self.durations[ids].T
         length = (np.log(spans[:, 1] - spans[:, 0]) - mean) / deviation
         rushed = by_word((end - start)[spoken] == 1)
         sure = posteriors.clip(1e-3, 1 - 1e-4)
         return {
             "posterior": Cue(np.log(sure / (1 - sure))[:, None], _NOTHING),
-            "anti_model": Cue(ratios.clip(-15, 15)[:, None], _NOTHING),
+            "anti_model": Cue(
+                np.array([ratios.clip(-15, 15), *inside]).T, -np.log([outside.mean()])
+            ),
             "transformed": Cue(np.array(frames).T, np.array([unexplained])),
             "structure": Cue(by_word(self.ratios.node_scores(nodes))[:, None], _NOTHING),
             "duration": Cue(np.array([-np.minimum(abs(length), 5), -rushed, mean]).T, _NOTHING),

@@ -24,6 +24,10 @@ from digitasr.models.neural import NeuralScorer
 from digitasr.search.decoder import DecodeSettings, best_labels
 from digitasr.search.graph import Graph
 
+# Gaussians' scores lie about this many times as far apart as the networks'. The sum is scaled by
+# it, so that one word penalty and one calibration serve every weight.
+_SHARPNESS = 2
+
 
 @dataclass(frozen=True)
 class HybridSettings:
@@ -36,8 +40,9 @@ class HybridSettings:
 
 
 class Scores(NamedTuple):
-    """Each is (frames, distributions)."""
+    """But for the first, each is (frames, distributions)."""
 
+    energies: np.ndarray  # Of the mel bands.
     posteriors: np.ndarray  # The networks' mean log posterior.
     gaussians: np.ndarray
     total: np.ndarray
@@ -56,36 +61,36 @@ class Hybrid:
         waveforms: Sequence[np.ndarray],
         graph: Graph,
         search: DecodeSettings,
-        adapt: bool = True,
     ) -> list[Scores]:
         """For utterances of one speaker. Each pass of adaptation searches `graph`."""
         model, settings = self.acoustic, self.settings
         cepstra = [compute_features(samples, model.frontend.options) for samples in waveforms]
         stats = np.sum([cmvn_stats(each) for each in cepstra], axis=0)
         features = [model.frontend.apply(each, stats) for each in cepstra]
-        posteriors = [self._posteriors(samples) for samples in waveforms]
+        energies = [band_energies(samples, self.bands) for samples in waveforms]
+        posteriors = [
+            np.mean([n.log_posteriors(each) for n in self.scorers], 0) for each in energies
+        ]
         seconds = sum(map(len, features)) * model.frontend.frame_seconds
 
         def combined(gaussians: Sequence[np.ndarray], seconds: float) -> list[Scores]:
             weight = settings.gaussian_weight * (seconds / 3) ** settings.weight_power
+            scale = (1 + _SHARPNESS * settings.gaussian_weight) / (1 + _SHARPNESS * weight)
+            prior = settings.prior_scale * self.log_priors
             return [
-                Scores(neural, own, neural - settings.prior_scale * self.log_priors + weight * own)
-                for neural, own in zip(posteriors, gaussians, strict=True)
+                Scores(bands, neural, own, scale * (neural - prior + weight * own))
+                for bands, neural, own in zip(energies, posteriors, gaussians, strict=True)
             ]
 
         scores = combined([model.gmms.scores(each) for each in features], min(seconds, 3))
         transform = None
-        for _ in range(settings.passes if adapt and len(waveforms) > 1 else 0):
+        for _ in range(settings.passes if len(waveforms) > 1 else 0):
             labels = [best_labels(graph, each.total[:, graph.pdfs], search) for each in scores]
             heard = [(each[: len(own)], own) for each, own in zip(features, labels, strict=True)]
             transform = self._fmllr.estimate(heard, transform)
             moved = [transformed(each, transform) for each in features]
             scores = combined(self._shifted_scores(moved, labels), seconds)
         return scores
-
-    def _posteriors(self, samples: np.ndarray) -> np.ndarray:
-        energies = band_energies(samples, self.bands)
-        return np.mean([scorer.log_posteriors(energies) for scorer in self.scorers], axis=0)
 
     def _shifted_scores(
         self, features: Sequence[np.ndarray], labels: Sequence[np.ndarray]

@@ -115,12 +115,14 @@ class FinalModel:
             "threshold": self.threshold,
             "bands": asdict(hybrid.bands),
             "scorers": [scorer.to_fields() for scorer in hybrid.scorers],
+            "anti_model": meter.anti_model.to_fields(),
             "verifier": meter.verifier_frontend.to_fields(),
             "structure": meter.structure_frontend.to_fields(),
             "calibrations": {name: each.to_fields() for name, each in self.calibrations.items()},
         }
         arrays = {"log_priors": hybrid.log_priors, "durations": meter.durations}
         arrays |= meter.verifier.to_arrays("verifier.") | meter.ratios.to_arrays()
+        arrays |= meter.anti_model.to_arrays("anti_model.")
         for number, scorer in enumerate(hybrid.scorers):
             arrays |= scorer.to_arrays(f"scorer{number}.")
         RECOGNISER_FORMAT.write(directory / "model.json", fields)
@@ -148,6 +150,7 @@ class FinalModel:
         meter = CueMeter(
             Verifier.from_arrays(arrays, "verifier."),
             FrontEnd.restore(fields["verifier"], {}),
+            NeuralScorer.restore(fields["anti_model"], arrays, "anti_model."),
             EdgeRatios.from_arrays(arrays),
             FrontEnd.restore(fields["structure"], {}),
             arrays["durations"],

@@ -25,6 +25,7 @@ def panels(titles: Sequence[str], columns: int = 3, scale: float = 1.0) -> list[
         axes.set_title(drawable(title, f"({every.index(axes) + 1})"), fontsize=10, parse_math=False)
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(alpha=0.25)
+        axes.locator_params(nbins=5)
     return every
 
 

@@ -197,7 +197,7 @@ def _best_first_halves(
 ) -> np.ndarray:
     """Which spans to keep. Spans of one `kind` have the same word and the same end."""
     end = len(links.forward)
-    backward = np.append(links.backward, 0.0)
+    backward = np.concatenate((links.backward, np.zeros(1)))
     kept, reached = np.zeros(len(word), np.bool_), np.zeros(end + 1, np.bool_)
     reached[0] = True
     best_cost, best_span = np.full(len(word), np.inf), np.empty(len(word), np.int64)

@@ -20,6 +20,7 @@ from digitasr.training.corpus import Aligned
 
 _KEPT_UTTERANCES = 1200  # Spectrograms kept in memory. The rest are computed again when drawn.
 _MOST_WORDS = 12  # In a row, from a long utterance.
+_SHORT_SHARE = 0.15  # Of the copies have only a word or two, as an answer to a prompt may.
 _LONGEST_PAUSE = 32  # Frames.
 _WARPS = 400
 _NOISE_FRAMES = 6000
@@ -77,8 +78,9 @@ class Copier:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Frame numbers, and which are in words: as spoken but with short pauses, or with the
         words shuffled, so that the strings of train cannot be learnt by heart."""
-        first = random.integers(max(len(words) - _MOST_WORDS, 0) + 1)
-        bounds = np.r_[0, words[:, 1:].ravel(), length][2 * first : 2 * (first + _MOST_WORDS + 1)]
+        most = _MOST_WORDS if random.random() > _SHORT_SHARE else random.integers(1, 3)
+        first = random.integers(max(len(words) - most, 0) + 1)
+        bounds = np.r_[0, words[:, 1:].ravel(), length][2 * first : 2 * (first + most + 1)]
         pieces = [np.arange(start, end) for start, end in pairwise(bounds)]
         pauses, spoken = pieces[::2], pieces[1::2]
         quiet = np.concatenate(pauses)

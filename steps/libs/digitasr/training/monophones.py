@@ -25,6 +25,7 @@ _QUIET_PART = 0.3  # The part of each utterance, by energy, that first stands fo
 class MonophoneSettings:
     states: Count
     pause_states: Count
+    utterances: Count
     flat_start_iterations: Count
     flat_start_utterances: Count
     beam: Positive
@@ -42,7 +43,7 @@ def train_monophones(
         moments, _ = expectations(model, aligner)
         if moments[:, 0].any():
             model = replace(model, gmms=update(model.gmms, moments, settings.schedule.mixtures))
-    aligner = corpus.aligner(model, settings.beam)
+    aligner = corpus.sample(settings.utterances).aligner(model, settings.beam)
     return fit_mixtures(model, aligner.align(model), settings.schedule, aligner)
 
 

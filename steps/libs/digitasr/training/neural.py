@@ -15,6 +15,8 @@ from digitasr.kernel import vector_kernel
 from digitasr.models.neural import BYPASS, Activation, Layer, NeuralScorer, geometry, move_patches
 from digitasr.training.viterbi import ScaledSize
 
+Examples = Iterator[tuple[np.ndarray, np.ndarray]]  # Features, and their distributions.
+
 _MOMENTUM, _SQUARE_MOMENTUM = 0.9, 0.98
 _RISING, _FALLING = 0.05, 0.7  # The parts of the steps in which the rate climbs, and drops to 0.
 
@@ -87,15 +89,14 @@ class Trainer:
         self.counts = np.ones(len(scorer.parameters[-1]))  # Of the frames of each distribution.
         self._momenta, self._squares = ([np.zeros_like(p) for p in scorer.parameters] for _ in "ms")
 
-    def step(self, copies: Iterator[tuple[np.ndarray, np.ndarray]], cooling: float = 1.0) -> None:
-        """`copies` gives features and their distributions."""
-        features, pdfs = self._batch(copies)
+    def step(self, examples: Examples) -> None:
+        features, pdfs = self._batch(examples)
         loss, gradients = loss_and_gradients(self.scorer, features, pdfs)
         self.counts += np.bincount(pdfs, minlength=len(self.counts))
         self.done += 1
         self.loss += (loss - self.loss) / min(self.done, 100)
         part = (self.done - 0.5) / self.steps
-        rate = cooling * self.settings.rate * min(part / _RISING, 1, (1 - part) / _FALLING)
+        rate = self.settings.rate * min(part / _RISING, 1, (1 - part) / _FALLING)
         output = self.scorer.parameters[-2]
         for values, gradient, momentum, square in zip(
             self.scorer.parameters, gradients, self._momenta, self._squares, strict=True
@@ -112,20 +113,21 @@ class Trainer:
                     rate * momentum / (np.sqrt(square / (1 - _SQUARE_MOMENTUM**self.done)) + 1e-8)
                 )
 
-    def branch(self) -> "Trainer":
-        """A trainer of its own that starts where this one stands."""
-        scorer = replace(self.scorer, parameters=[p.copy() for p in self.scorer.parameters])
-        other = Trainer(scorer, self.steps, self.settings)
-        other.done, other._squares = self.done, [square.copy() for square in self._squares]
-        return other
+    def offshoot(self, examples: Examples, steps: int, more_outputs: int = 0) -> NeuralScorer:
+        """A copy of the scorer as it stands, trained on by itself while its rate falls to 0."""
+        *hidden, output, bias = (each.copy() for each in self.scorer.parameters)
+        widened = np.pad(output, ((0, 0), (0, more_outputs))), np.pad(bias, (0, more_outputs))
+        scorer = replace(self.scorer, parameters=[*hidden, *widened])
+        trainer = Trainer(scorer, steps, replace(self.settings, rate=self.settings.rate / 2))
+        for _ in range(steps):
+            trainer.step(examples)
+        return scorer
 
-    def _batch(
-        self, copies: Iterator[tuple[np.ndarray, np.ndarray]]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Copies end to end, as if they were one utterance."""
+    def _batch(self, examples: Examples) -> tuple[np.ndarray, np.ndarray]:
+        """Examples end to end, as if they were one utterance."""
         batch, frames = [], 0
         while frames < self.settings.batch_frames:
-            batch.append(next(copies))
+            batch.append(next(examples))
             frames += len(batch[-1][1])
         features, pdfs = map(np.concatenate, zip(*batch, strict=True))
         frames -= frames % self.scorer.frame_step
