@@ -122,12 +122,12 @@ systems:
       by_gender: true
       gender_smoothing: 10  # Ours: frames' worth of the mean of both genders.
       iterations: 8
-      beam: 60
+      beam: 120
     decode: &word_search
       {grammar: [arpa, length, loop], lm_weight: 4, word_penalty: 5, beam: 70, lattice_beam: 22, max_active: 800}
     tune: &word_weights
       graph: [2, 4, 6]
-      words: [-10, -5, 0, 5, 10, 15, 20, 25]
+      words: [-10, -3, 4, 11, 18, 25, 32, 39]
 
   # Table 2.
   interdigit:
@@ -138,7 +138,7 @@ systems:
       partition: thirds  # Or variance.
       context_smoothing: 10  # Ours: frames' worth of the whole-word mean.
       iterations: 3
-      beam: 60
+      beam: 120
     decode: *word_search
     tune: *word_weights
 
@@ -152,7 +152,7 @@ systems:
     stage: 8
     method: copy
     source: interdigit
-    train: {beam: 60}
+    train: {beam: 120}
     adapt:
       matrix: identity
       matrix_prior: 30  # Ours, like the next: distributions' worth of no change.
@@ -168,13 +168,13 @@ systems:
     method: discriminant
     source: interdigit_cms
     train: &gradient
-      iterations: 4
+      iterations: 4  # The steps shrink from one to the next.
       margin: 1.5  # What a wrong word is given in each frame.
       word_penalty: 0
       shared_step: 2  # Taken together by all the contexts and genders of a distribution,
       own_step: 0.1  # and by each alone.
       damping: 20  # Frames added to the count that a step is divided by.
-      beam: 40
+      beam: 80
   interdigit_diag_grad: {like: interdigit_diag, method: discriminant, train: *gradient}
 
   # The paper's two next steps.
@@ -188,7 +188,7 @@ systems:
       rounds: 2
       min_occupancy: 20
       smoothing: 2  # Frames' worth of the single mean.
-      beam: 60
+      beam: 120
 
   # Markov and Nakamura's models. Any system can also set `score: all`, `cohort` or `wmr`.
   mono_bw:

@@ -22,7 +22,7 @@ from digitasr.recipe.experiment import Experiment
 from digitasr.recipe.results import Results
 from digitasr.report import plots
 from digitasr.report.markdown import to_markdown
-from digitasr.report.records import gain_record
+from digitasr.report.records import Record, gain_record
 from digitasr.report.tables import pivot, select
 
 SHARES = (25, 50, 100)
@@ -79,7 +79,7 @@ def main() -> None:
     parser.add_argument("--folds", nargs="+", default=[], help="folders of both DATA and EXP")
     arguments = parser.parse_args()
     results = Results.of(open_experiment(arguments), arguments.folds)
-    home, records = results.whole.exp / "learning_curve", []
+    home, records = results.whole.exp / "learning_curve", list[Record]()
     for share in SHARES[::-1]:
         exps = [
             fold.exp if share == 100 else smaller_run(fold, share, home / f"{share}/{number}")

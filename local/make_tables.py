@@ -71,7 +71,8 @@ def summary(results: Results, records: Sequence[Record]) -> Iterator[Block]:
     per_speaker += ["`final`"] * bool(select(records, system="final"))
     yield (
         "Figures are in percent, with (counts) and [95% intervals from resampling speakers]. "
-        f"Each speaker's weights were chosen {tuned}. Adaptation is per speaker in "
+        f"Each speaker's weights were chosen {tuned}, and `final`'s on speakers held out of "
+        "`train`. Adaptation is per speaker in "
         f"{', '.join(per_speaker) or 'no system'} and their rescorings, and elsewhere per "
         "utterance. The papers' figures come from other data."
     )

@@ -5,10 +5,12 @@ Reads EXP/FOLD/SYSTEM/decode_SET, wherever every fold has it up to date. Writes 
 scoring_kaldi/ in EXP/SYSTEM/decode_SET.
 """
 
+
 from digitasr.evaluation.details import write_scoring
 from digitasr.formats.ctm import read_ctm, write_ctm
-from digitasr.formats.text import write_transcripts
+from digitasr.formats.text import read_table, write_table, write_transcripts
 from digitasr.recipe.command import open_experiment, run, step_parser
+from digitasr.recipe.experiment import FINAL, FINAL_ALONE
 from digitasr.recipe.product import Product
 from digitasr.recipe.results import Results
 from digitasr.recipe.selection import announce
@@ -34,6 +36,12 @@ def main() -> None:
                 write_ctm(
                     directory / "ctm", (w for p in parts for w in read_ctm(p.directory / "ctm"))
                 )
+                if system in (FINAL, FINAL_ALONE):
+                    tables = (read_table(part.directory / "confidence") for part in parts)
+                    write_table(
+                        directory / "confidence",
+                        {k: v for table in tables for k, v in table.items()},
+                    )
                 write_scoring(directory, scored, home)
             announce(experiment, home)
 

@@ -18,7 +18,6 @@ from digitasr.report.records import share_record
 from digitasr.report.tables import cell
 
 _LENGTH = 16
-_NUMBERS = 25  # For each speaker.
 _KNOWLEDGE: dict[str, dict[str, Any]] = {
     "nothing": {},
     "the length": {"length": _LENGTH},
@@ -32,10 +31,11 @@ def measure(arguments: list[str]) -> Iterator[Block]:
     parser = script_parser(__doc__)
     parser.add_argument("model")
     parser.add_argument("dl_dir", type=Path)
+    parser.add_argument("--numbers", type=int, default=25, help="for each speaker")
     given = parser.parse_args(arguments)
     recognizer, numbers, rows = (
         digitasr.Recognizer.load(given.model),
-        list(_numbers(given.dl_dir)),
+        list(_numbers(given.dl_dir, given.numbers)),
         [],
     )
     speakers = np.array([speaker for speaker, _, _ in numbers])
@@ -52,12 +52,12 @@ def measure(arguments: list[str]) -> Iterator[Block]:
     yield Table(["known", "string error, %", "wrong and accepted, %"], rows)
 
 
-def _numbers(dl_dir: Path) -> Iterator[tuple[str, str, np.ndarray]]:
+def _numbers(dl_dir: Path, count: int) -> Iterator[tuple[str, str, np.ndarray]]:
     random, takes, gap = np.random.default_rng(0), defaultdict(list), np.zeros(RATE // 10)
     for utterance in read_fsdd(FSDD.checked(dl_dir)):
         takes[utterance.speaker, utterance.words].append(utterance)
     for speaker in sorted({speaker for speaker, _ in takes}):
-        for _ in range(_NUMBERS):
+        for _ in range(count):
             digits = random.integers(10, size=_LENGTH - 1).tolist()
             total = sum(sum(divmod(2 * d, 10)) for d in digits[::-2]) + sum(digits[-2::-2])
             words = [DIGITS[digit] for digit in (*digits, -total % 10)]

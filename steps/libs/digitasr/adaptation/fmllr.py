@@ -19,6 +19,7 @@ from digitasr.models.gmm import DiagGmms, powers, responsibilities
 from digitasr.models.hmm import PAUSE, HmmSet
 
 _SWEEPS = 15
+_BLOCK = 2000  # Frames whose outer products are held at once.
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,12 @@ class Fmllr:
         self, utterances: Iterable[tuple[np.ndarray, np.ndarray]], start: np.ndarray | None = None
     ) -> np.ndarray:
         """[A, b] from each utterance's features and labels. `start` is an earlier estimate."""
-        stats = sum((self._stats(*each, start) for each in utterances), self._prior)
+        blocks = (
+            (features[first : first + _BLOCK], labels[first : first + _BLOCK])
+            for features, labels in utterances
+            for first in range(0, len(labels), _BLOCK)
+        )
+        stats = sum((self._stats(*each, start) for each in blocks), self._prior)
         size = len(stats.linear)
         return maximise_by_rows(stats, np.eye(size, size + 1) if start is None else start)
 

@@ -20,13 +20,13 @@ from digitasr.parallel import shards
 from digitasr.recipe.experiment import Experiment
 from digitasr.recipe.language import first_grammar
 from digitasr.recipe.training import fit_transformations
-from digitasr.search.decoder import DecodeSettings, best_labels, decode
+from digitasr.search.decoder import DecodeSettings, best_labels, cut_where_quiet, decode
 from digitasr.search.graph import Graph, compile_graph
 
 log = logging.getLogger(__name__)
 
 
-_LONGEST_STRING = 30  # Seconds. A longer recording is not one string of a known length.
+_LONGEST_STRING = 30  # Seconds. A longer recording is decoded in pieces, each of any length.
 
 Job = tuple[str, StoredFeatures, np.ndarray | None]  # With the speaker's fMLLR transform.
 
@@ -65,17 +65,29 @@ class Decoder:
         self, stored: StoredFeatures, transform: np.ndarray | None = None
     ) -> tuple[Lattice, bool]:
         """An utterance's lattice, and whether the beam had to be widened."""
-        model, features = self.model, stored.through(self.model.frontend)
-        if self.any_length and len(features) * model.frontend.frame_seconds > _LONGEST_STRING:
-            return replace(self, graph=self.any_length(), any_length=None).decode(stored, transform)
-        scores = self._scores(features, transform)
+        frontend = self.model.frontend
+        features, longest = (
+            stored.through(frontend),
+            round(_LONGEST_STRING / frontend.frame_seconds),
+        )
+        if len(features) <= longest:
+            energies = stored.energies(frontend) if self.adapt else np.empty(0)
+            return self._decode_piece(features, energies, transform)
+        energies = stored.energies(frontend)
+        loose = replace(self, graph=self.any_length()) if self.any_length else self
+        pieces = cut_where_quiet(-energies, longest)
+        done = [loose._decode_piece(features[each], energies[each], transform) for each in pieces]
+        return Lattice.join([lattice for lattice, _ in done]), any(wider for _, wider in done)
+
+    def _decode_piece(
+        self, features: np.ndarray, energies: np.ndarray, transform: np.ndarray | None
+    ) -> tuple[Lattice, bool]:
+        model, scores = self.model, self._scores(features, transform)
         if self.adapt and len(labels := best_labels(self.graph, scores, self._first_pass)):
-            pdfs, energies = (
-                model.hmms.labels.pdf[labels],
-                stored.energies(model.frontend),
+            pdfs = model.hmms.labels.pdf[labels]
+            scores = self._for_graph(
+                adapted_scores(model.gmms, features, energies, pdfs, self.adapt)
             )
-            scores = adapted_scores(model.gmms, features, energies, pdfs, self.adapt)
-            scores = self._for_graph(scores)
         return decode(self.graph, scores, self.settings)
 
     def speaker_transform(self, utterances: Sequence[StoredFeatures]) -> np.ndarray | None:

@@ -30,7 +30,7 @@ def decode_final(
     utterances = experiment.data[name].utterances
     truth = {u.id: () for u in utterances} if name == OOV_TEST else references(experiment, name)
     hear = partial(_hear, model, graph, experiment.config.nbest)
-    groups = _by_speaker(utterances) if system == FINAL else [[each] for each in utterances]
+    groups = by_speaker(utterances) if system == FINAL else [[each] for each in utterances]
     done = experiment.workers.map(hear, groups, f"{system} on {name}")
     text, verdicts, timed, trials, lists, lattices = {}, {}, [], [], {}, {}
     for utterance, heard in (pair for found in done for pair in found):
@@ -56,7 +56,7 @@ def decode_final(
         write_scoring(directory, scored, experiment.decode_dir(system, name))
 
 
-def _by_speaker(utterances: Sequence[Utterance]) -> list[Sequence[Utterance]]:
+def by_speaker(utterances: Sequence[Utterance]) -> list[Sequence[Utterance]]:
     """A speaker of more than a shard is taken in even parts, which bounds memory."""
     own = defaultdict(list)
     for utterance in utterances:

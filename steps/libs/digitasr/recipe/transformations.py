@@ -1,5 +1,6 @@
 """Markov and Nakamura's experiments, section 4, with each of their four scores."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -8,6 +9,7 @@ from typing import get_args
 
 import numpy as np
 
+from digitasr.errors import UserError
 from digitasr.evaluation.errors import word_errors
 from digitasr.evaluation.tuning import Grid, choose_points
 from digitasr.formats.ctm import read_ctm
@@ -23,9 +25,12 @@ from digitasr.search.chains import chain_paths, segment_frames
 from digitasr.search.grammar import bigram_grammar, length_grammar, loop_grammar
 from digitasr.search.graph import Graph, Weights, compile_graph
 from digitasr.search.viterbi import Path, best_path, search
-from digitasr.training.corpus import Aligned, Alignments
+from digitasr.training.corpus import Aligned
 from digitasr.verification.transformations import ScoreName, Transformations
 
+log = logging.getLogger(__name__)
+
+_LONGEST = 60  # Seconds.
 _MARGIN = 3  # Frames kept on either side of a word that is cut out of a string.
 _FREE = Weights(1e-6, 0.0)  # Equation 9 compares acoustic scores alone.
 _BIGRAM_UTTERANCES = 2000
@@ -112,9 +117,23 @@ def transformation_trials(experiment: Experiment) -> Trials:
     kinds = {each.frontend.options.kind for each in (model, reference)}
     beam = experiment.config.systems[entry.reference].train.beam
 
-    def aligned(name: str, most: int | None = None) -> Alignments:
-        corpus = transcribed_corpus(experiment, name, reference.lexicon, *kinds)
-        return (corpus.sample(most) if most else corpus).aligner(reference, beam).align(reference)
+    def aligned(name: str, most: int | None = None) -> list[Aligned]:
+        """Those that can be aligned. A recording of minutes is left out."""
+        corpus, frontend = (
+            transcribed_corpus(experiment, name, reference.lexicon, *kinds),
+            reference.frontend,
+        )
+        examples = (corpus.sample(most) if most else corpus).examples
+        short = [
+            e for e in examples if len(e.features(frontend)) * frontend.frame_seconds <= _LONGEST
+        ]
+        try:
+            return list(replace(corpus, examples=short).aligner(reference, beam).align(reference))
+        except UserError:
+            log.warning(
+                "%s is left out: it has no utterance that is short and can be aligned", name
+            )
+            return []
 
     train = aligned("train", _BIGRAM_UTTERANCES)
     units = (reference.hmms.unit_segments(each.path.labels).unit for each in train)
@@ -142,7 +161,9 @@ def transformation_trials(experiment: Experiment) -> Trials:
     jobs = [(n, a, marks[n].get(a.example.utterance.id)) for n in data.scored for a in aligned(n)]
     trials = dict(join_trials(experiment.workers.in_parts(bench.trials, jobs, "four scores")))
     return trials | {
-        group: _tuned(columns, trials[group._replace(set=data.tuning_set(group.set))], grid)
+        group: _tuned(
+            columns, trials.get(group._replace(set=data.tuning_set(group.set)), columns), grid
+        )
         for group, columns in trials.items()
         if (grid := grids.get(group.task))
     }

@@ -39,7 +39,7 @@ def curve(axes: Axes, places: Sequence[float], records: Sequence[Record], label:
 def heat_map(values: np.ndarray) -> bytes:
     """A PNG with a pixel for each of (across, up)."""
     png = io.BytesIO()
-    imsave(png, values.T, cmap="magma", origin="lower", format="png", metadata={"Software": None})
+    imsave(png, values.T, cmap="magma", origin="lower", format="png")
     return png.getvalue()
 
 

@@ -1,6 +1,7 @@
 """Features in, a lattice or a forced alignment out."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -64,12 +65,16 @@ def pieces(graph: Graph, scores: np.ndarray) -> list[np.ndarray]:
         return [scores]
     states = slice(len(graph.final_graph_cost), None)
     pause = scores[:, np.unique(graph.column[states][graph.word[states] == 0])].max(axis=1)
-    quiet = np.convolve(pause - scores.max(axis=1), np.hanning(31), "same")
-    cuts = [0]
-    while len(scores) - cuts[-1] > PIECE_FRAMES:
-        first = cuts[-1] + PIECE_FRAMES // 3
-        cuts.append(first + int(quiet[first : first + PIECE_FRAMES // 2].argmax()))
-    return np.split(scores, cuts[1:])
+    return [scores[piece] for piece in cut_where_quiet(pause - scores.max(axis=1), PIECE_FRAMES)]
+
+
+def cut_where_quiet(quiet: np.ndarray, longest: int) -> list[slice]:
+    """Pieces of at most `longest` frames, cut where `quiet` stays high for a while."""
+    smoothed, cuts = np.convolve(quiet, np.hanning(longest // 100 + 3), "same"), [0]
+    while len(quiet) - cuts[-1] > longest:
+        first = cuts[-1] + longest // 3
+        cuts.append(first + int(smoothed[first : first + longest // 2].argmax()))
+    return [slice(*bounds) for bounds in pairwise([*cuts, len(quiet)])]
 
 
 def align(model: AcousticModel, network: Network, features: np.ndarray, beam: float) -> Path | None:

@@ -24,7 +24,7 @@ class WordPosteriors:
     def of(lattice: Lattice, weights: Weights, scale: float | None = None) -> "WordPosteriors":
         """Costs are divided by `scale`, or else by the language-model weight, as in Kaldi."""
         if not len(lattice.source):
-            return WordPosteriors(*np.zeros((4, 0)))
+            return WordPosteriors(*np.zeros((4, 0), int))
         lengths = np.diff(lattice.first_label)
         costs = arc_costs(lattice, weights) / (scale or weights.lm_weight)
         posterior, start = _arc_posteriors(lattice.source, lattice.target, costs, lengths)
@@ -33,9 +33,15 @@ class WordPosteriors:
 
     def at(self, words: Sequence[int], spans: np.ndarray) -> np.ndarray:
         """For each word, the posterior of the arcs that say it at its middle frame."""
-        middle = (spans.sum(axis=1) // 2)[:, None]
-        agrees = (self.word == np.array(words)[:, None]) & (self.start <= middle)
-        return np.minimum((agrees & (middle < self.end)) @ self.posterior, 1.0)
+        ids, middle, found = np.array(words), spans.sum(axis=1) // 2, np.zeros(len(words))
+        for word in set(words):
+            own, frames = self.word == word, middle.max() + 1
+            rises, falls = (
+                np.bincount(edge[own], self.posterior[own], frames)[:frames]
+                for edge in (self.start, self.end)
+            )
+            found[ids == word] = np.cumsum(rises - falls)[middle[ids == word]]
+        return found.clip(0, 1)
 
 
 @kernel

@@ -57,11 +57,12 @@ def train_discriminant(
         for part in corpus.workers.map(partial(_gradients, model, graph, settings), shards):
             totals += part
         shared = sum_by(twins, totals, twins.max() + 1)[twins]
+        rate = 1 - iteration / settings.iterations
         steps = (
             size * each[:, 1:] / (each[:, :1] + settings.damping)
             for size, each in ((settings.own_step, totals), (settings.shared_step, shared))
         )
-        model = replace(model, gmms=replace(model.gmms, means=model.gmms.means + sum(steps)))
+        model = replace(model, gmms=replace(model.gmms, means=model.gmms.means + rate * sum(steps)))
         log.debug("iteration %d: gradient norm %.1f", iteration + 1, np.linalg.norm(totals[:, 1:]))
     return model
 

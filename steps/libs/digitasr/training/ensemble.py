@@ -77,7 +77,9 @@ def train_ensemble(
         meeting = -1 if member else int(settings.held_out_until * own)
         for step in range(own) if member else workers.iterations(own, "neural scorers"):
             if step == meeting:
-                unknown = [((x[::-1], y[::-1]) for x, y in examples(copier, others, as_outside))]
+                unknown: list[Examples] = [
+                    ((x[::-1], y[::-1]) for x, y in examples(copier, others, as_outside))
+                ]
                 if outsiders:
                     source = Copier(outsiders, bands, settings.copies)
                     unknown += [examples(source, range(len(outsiders)), as_outside)] * 2

@@ -1,0 +1,72 @@
+"""Every command in the manual runs. Those that take minutes are cut short."""
+
+import os
+import re
+import subprocess
+import sys
+from urllib.parse import urlparse
+
+import pytest
+
+from recipe import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+SHORTENED = {
+    "./run.sh": "--stop-stage 1",
+    "benchmark.py stages": "--help",
+    "benchmark.py constraints": "--numbers 1",
+    "benchmark.py ingredients": "--help",
+    "learning_curve.py": "--help",
+}
+RUN_ELSEWHERE = ("./test.sh", "pip install", "digitasr init")  # By CI, and by test_install.py.
+
+
+def blocks(language):
+    pattern = re.compile(rf"^```{language}\n(.*?)^```", re.MULTILINE | re.DOTALL)
+    return [block for page in PAGES for block in pattern.findall(page.read_text())]
+
+
+def commands():
+    lines = (line.partition("  #")[0].strip() for b in blocks("sh") for line in b.splitlines())
+    for line in dict.fromkeys(lines):
+        if line and not line.startswith(RUN_ELSEWHERE):
+            yield " ".join([line, *(v for k, v in SHORTENED.items() if line.startswith(k))])
+
+
+@pytest.fixture(scope="module")
+def folder(digits_run, corpora):
+    """The default run's, with the files that the manual speaks of."""
+    (digits_run / "call.wav").symlink_to(digits_run / "data/digits/wav/fsdd/theo-000.wav")
+    (digits_run / "recordings").mkdir()
+    for path in (corpora / "fsdd/recordings").glob("*_0.wav"):
+        (digits_run / "recordings" / path.name).symlink_to(path)
+    return digits_run
+
+
+@pytest.mark.parametrize("command", commands())
+def test_a_shell_command_runs(folder, corpora, command):
+    environment = os.environ | {"DIGITASR_CORPORA": str(corpora)}
+    script = ["bash", "-ec", f". ./path.sh; {command}"]
+    done = subprocess.run(script, cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize(
+    "program", blocks("python"), ids=lambda program: f"{len(program)} characters"
+)
+def test_a_python_example_runs(folder, program):
+    environment = os.environ | {"PYTHONPATH": str(ROOT / "steps/libs")}
+    assert subprocess.check_output(
+        [sys.executable, "-c", program], cwd=folder, env=environment
+    ).split()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_the_modules_named_exist(page):
+    text = page.read_text()
+    links = (urlparse(link) for link in re.findall(r"\]\((.*?)\)", text))
+    assert [
+        link for link in links if not link.scheme and not (page.parent / link.path).exists()
+    ] == []
+    for name in re.findall(r"`(\w+/\w+\.py)`", text):
+        assert (ROOT / name).exists() or (ROOT / "steps/libs/digitasr" / name).exists()
