@@ -5,7 +5,6 @@ Reads EXP/FOLD/SYSTEM/decode_SET, wherever every fold has it up to date. Writes 
 scoring_kaldi/ in EXP/SYSTEM/decode_SET.
 """
 
-
 from digitasr.evaluation.details import write_scoring
 from digitasr.formats.ctm import read_ctm, write_ctm
 from digitasr.formats.text import read_table, write_table, write_transcripts

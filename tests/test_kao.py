@@ -20,7 +20,7 @@ from digitasr.search.grammar import loop_grammar
 from digitasr.search.graph import Weights, compile_graph
 from digitasr.search.viterbi import search
 from digitasr.training.discriminant import mean_gradient
-from digitasr.training.interdigit import best_cuts, copy_for_contexts
+from digitasr.training.interdigit import best_cuts, copy_for_contexts, merge_unseen
 from digitasr.training.needed_mixtures import neediest
 from digitasr.training.whole_words import lay_out, smoothed_means
 from toy import FRONTEND, random_gmms
@@ -47,10 +47,13 @@ def test_english_digits_have_9_left_and_10_right_classes(whole_words):
 def test_untrained_contexts_are_their_parent(whole_words):
     features = np.random.default_rng(1).normal(0, 2, (40, 2))
     costs = []
-    for model in (whole_words, copy_for_contexts(whole_words)):
+    copied = copy_for_contexts(whole_words)
+    merged = merge_unseen(copied, np.arange(copied.gmms.num_pdfs) % 7 == 0)
+    assert merged.gmms.num_pdfs < copied.gmms.num_pdfs / 2
+    for model in (whole_words, copied, merged):
         graph = compile_graph(LOOP, model, Weights())
         costs.append(search(graph, model.gmms.scores(features, graph.pdfs), 1e3, 10**6)[0].cost)
-    assert costs[0] == pytest.approx(costs[1])
+    assert costs == pytest.approx([costs[0]] * 3)
     sums, parents = np.array([[0, 0], [10, 30.0]]), np.ones((2, 1))
     assert smoothed_means(sums, parents, strength=10).ravel() == pytest.approx([1, 2])
 

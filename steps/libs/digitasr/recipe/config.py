@@ -1,5 +1,6 @@
 """conf/recipe.yaml, with the user's file laid over it. The YAML explains each setting."""
 
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -201,10 +202,17 @@ def read_config(defaults: Path, changes: Path | None) -> Config:
     }
     for key, (name, methods) in named.items():
         _check_method(name, methods, systems, f"{where}{key}")
+    _check_keys(config.final.tune, ["graph", "words"], f"{where}final.tune")
+    _check_keys(config.markov.scales, known["markov"]["scales"], f"{where}markov.scales")
+    _check_keys(config.markov.tune, known["markov"]["tune"], f"{where}markov.tune")
+    for task, axes in config.markov.tune.items():
+        _check_keys(axes, ["graph", "words"], f"{where}markov.tune.{task}")
+    kinds = known["final"]["calibration"]["weights"]
+    _check_keys(config.final.calibration.weights, kinds, f"{where}final.calibration.weights")
     scores = ["graph", "words", *score_names(config.sem.train.components)]
     for name, rescoring in config.rescorings.items():
         if rescoring.tune != "oracle":
-            _check_axes(rescoring.tune, scores, f"{where}rescorings.{name}.tune")
+            _check_keys(rescoring.tune, scores, f"{where}rescorings.{name}.tune")
     return replace(config, systems=systems)
 
 
@@ -249,7 +257,7 @@ def _checked(system: System, earlier: dict[str, System], where: str) -> System:
         _check_method(system.source, method.sources, earlier, f"{where}.source")
     if method.has_frontend != (system.frontend is not None):
         raise UserError(f"{where}: {'set' if method.has_frontend else 'remove'} its frontend.")
-    _check_axes(system.tune, ["graph", "words"], f"{where}.tune")
+    _check_keys(system.tune, ["graph", "words"], f"{where}.tune")
     return replace(system, train=parse(method.settings, system.train, f"{where}.train"))
 
 
@@ -264,7 +272,7 @@ def _check_method(
         )
 
 
-def _check_axes(axes: Axes, scores: list[str], where: str) -> None:
-    for name in axes:
-        if name not in scores:
-            raise UserError(f"{where}.{name} is not a score. {suggestion(name, scores)}")
+def _check_keys(given: Iterable[str], known: Collection[str], where: str) -> None:
+    for name in given:
+        if name not in known:
+            raise UserError(f"{where}.{name} is unknown. {suggestion(name, known)}")

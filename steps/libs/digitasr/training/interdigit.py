@@ -6,6 +6,7 @@ count. A context that was never seen stays the parent.
 """
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
@@ -47,7 +48,7 @@ def train_interdigit(
         means = smoothed_means(sums, parents, settings.context_smoothing)
         gmms = DiagGmms.single(np.where(copied[model.hmms.pdf_unit, None], means, parents), 1.0)
         model = replace(model, gmms=gmms, hmms=update_transitions(model.hmms, alignments))
-    return model
+    return merge_unseen(model, sums[:, 0] > 0)
 
 
 def copy_for_contexts(source: AcousticModel) -> AcousticModel:
@@ -64,12 +65,32 @@ def copy_for_contexts(source: AcousticModel) -> AcousticModel:
             copies[context] = tuple(range(len(parents), len(parents) + len(table[PAUSE])))
             parents += table[PAUSE]
         tables.append(copies)
-    hmms = source.hmms
+    return _with_tables(source, tables, parents)
+
+
+def merge_unseen(model: AcousticModel, seen: np.ndarray) -> AcousticModel:
+    """A third's contexts that got no frame are all still the parent, so they share one copy."""
+    words, tables = word_contexts(model.contexts), []
+    kept: dict[int, int] = {}
+    for table in words.pdfs:
+        unseen = [pdfs for pdfs in table.values() if not seen[list(pdfs)].any()]
+        shared = {context: unseen[0] if pdfs in unseen else pdfs for context, pdfs in table.items()}
+        tables.append(
+            {c: tuple(kept.setdefault(p, len(kept)) for p in pdfs) for c, pdfs in shared.items()}
+        )
+    return _with_tables(model, tables, list(kept))
+
+
+def _with_tables(
+    model: AcousticModel, tables: Sequence[dict[int, tuple[int, ...]]], origins: list[int]
+) -> AcousticModel:
+    """With new distributions, each a copy of its origin."""
+    hmms = model.hmms
     return replace(
-        source,
-        contexts=replace(words, pdfs=tuple(tables)),
-        hmms=HmmSet(hmms.units, hmms.pdf_unit[parents], hmms.pdf_slot[parents]),
-        gmms=source.gmms.select(np.array(parents)),
+        model,
+        contexts=replace(word_contexts(model.contexts), pdfs=tuple(tables)),
+        hmms=HmmSet(hmms.units, hmms.pdf_unit[origins], hmms.pdf_slot[origins]),
+        gmms=model.gmms.select(np.array(origins)),
     )
 
 
