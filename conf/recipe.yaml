@@ -219,7 +219,7 @@ sem:
     mixtures: {min_occupancy: 20, variance_floor: 0.01, variance_smoothing: 5}
   ratio:  # Our stronger score.
     stream_width: 2
-    nodes: 40000  # Of train, at most.
+    nodes: 25000  # Of train, at most.
     reach: 60  # An edge joins nodes at most this far apart.
     smoothing: 40  # Edges' worth of the pair of monophone states.
     clip: 4  # The most that an edge's log ratio counts for, either way.

@@ -3,6 +3,7 @@
 import argparse
 import errno
 import gc
+import io
 import logging
 import os
 import sys
@@ -16,6 +17,8 @@ from digitasr.errors import UserError, suggestion
 @contextmanager
 def explained(program: str) -> Iterator[None]:
     """Around a whole command. What a user can mend ends in a message and a failing status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Like every file that we write, in any locale.
+        sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
     console = logging.StreamHandler()
     console.setLevel(logging.INFO)
     console.setFormatter(_Formatter())
