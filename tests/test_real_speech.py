@@ -5,9 +5,17 @@ import pytest
 from digitasr.formats.datadir import read_data_dir
 from recipe import figure
 
-# Word errors allowed on fold 0's test, test_noisy and test_fsdd: a quarter above those measured.
+# Word errors allowed on fold 0's test, test_noisy and test_fsdd: a quarter above those measured,
+# and half for the final model, which gets less training here.
 BOUNDS = {
-    "mono": (0, 0, 0),
+    "mono": (37, 99, 145),
+    "tri": (33, 104, 137),
+    "sat": (30, 92, 92),
+    "word": (45, 174, 120),
+    "interdigit": (38, 170, 130),
+    "interdigit_cms_grad": (35, 143, 124),
+    "tri_structure": (34, 99, 137),
+    "final": (21, 66, 78),
 }
 
 
