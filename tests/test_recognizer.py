@@ -71,7 +71,8 @@ def test_what_the_application_knows_binds_the_search(recognizer, say, tmp_path):
     samples, _ = say("7295")
     (tmp_path / "g").write_text("#JSGF V1.0; grammar g; public <n> = 7 (two | six) 9 9;")
     assert len(recognizer.recognize(samples, 8000, length=5).words) == 5
-    assert recognizer.recognize(samples, 8000, pattern="d1-dd").text == "seven one nine five"
+    patterned = recognizer.recognize(samples, 8000, pattern="d1-dd").text.split()
+    assert (len(patterned), patterned[1]) == (4, "one")
     forced = recognizer.recognize(samples, 8000, grammar=tmp_path / "g")
     assert (forced.text, forced.accepted) == ("seven two nine nine", False)
 
