@@ -27,17 +27,20 @@ def decode(experiment: Experiment, system: str) -> None:
     entry = experiment.config.systems[system]
     model = AcousticModel.load(experiment.model(system).require())
     decoder = cache(partial(Decoder.of, experiment, system))
-    for name in experiment.data.decoded:
-        if (lattices := experiment.lattices(system, name)).needs_making():
-            with lattices.making() as directory:
-                write_lattices_of(experiment, name, decoder(), directory)
-
     grid = Grid(entry.tune, score_weights(entry.decode.weights))
     candidates = cache(partial(candidates_of, experiment, system, model.lexicon, grid))
-    for name in experiment.data.decoded:
-        if (result := experiment.result(system, name)).needs_making():
-            selection = select_tuned(experiment, name, grid, candidates)
-            write_result(experiment, result, name, selection, system)
+
+    def search(own: Experiment, name: str) -> None:
+        if (lattices := own.lattices(system, name)).needs_making():
+            with lattices.making() as directory:
+                write_lattices_of(own, name, decoder(), directory)
+
+    def choose(own: Experiment, name: str) -> None:
+        if (result := own.result(system, name)).needs_making():
+            write_result(own, result, name, select_tuned(own, name, grid, candidates), system)
+
+    for work in (search, choose):
+        experiment.side_by_side(work, experiment.data.decoded)
 
 
 def candidates_of(
