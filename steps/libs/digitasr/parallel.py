@@ -28,6 +28,11 @@ def shards(items: Sequence[Item]) -> list[Sequence[Item]]:
     return [items[start : start + SHARD_SIZE] for start in range(0, len(items), SHARD_SIZE)]
 
 
+def spread(items: Sequence[Item], count: int) -> Sequence[Item]:
+    """At most `count` of one item or more, evenly spaced."""
+    return items[:: -(-len(items) // count)]
+
+
 def unwatched(items: Iterable[Any], total: int, task: str) -> Iterable[Any]:
     return items
 

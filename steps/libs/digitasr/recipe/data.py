@@ -14,7 +14,7 @@ from digitasr.formats.datadir import Utterance, read_data_dir, set_names
 from digitasr.formats.settings import Count
 from digitasr.formats.stored import read_json, write_json
 from digitasr.limits import MAX_ALIGNED_SECONDS, MAX_SECONDS
-from digitasr.parallel import Workers
+from digitasr.parallel import Workers, spread
 from digitasr.recipe.fingerprints import audio_digest, digest
 
 SYNTHETIC_MARK = "SYNTHETIC"  # A file of this name in the corpus heads every result as synthetic.
@@ -158,7 +158,7 @@ class Data:
         utterances = self["train" if self.find("train") else "isolated"].utterances
         if utterances[0].features:
             return _HIGHEST_RATE
-        sample = utterances[:: -(-len(utterances) // _RATE_SAMPLE)]
+        sample = spread(utterances, _RATE_SAMPLE)
         rates = Counter(audio_info(entry).rate for entry in sorted({u.audio for u in sample}))
         return min(rates.most_common(1)[0][0], _HIGHEST_RATE)
 

@@ -14,6 +14,7 @@ from digitasr.evaluation.errors import word_errors
 from digitasr.evaluation.tuning import Grid
 from digitasr.formats.datadir import Utterance
 from digitasr.models.acoustic import AcousticModel
+from digitasr.parallel import spread
 from digitasr.recipe.experiment import Experiment
 from digitasr.recipe.language import first_grammar
 from digitasr.recipe.structure import fit_ratios
@@ -137,7 +138,7 @@ def _rehearsals(
     def outside(utterance: Utterance) -> _Rehearsal:
         return _Rehearsal("oov", utterance.samples(options.rate).astype(np.float32), ())
 
-    sample = unheard[:: -(-len(unheard) // entry.utterances)]
+    sample = spread(unheard, entry.utterances)
     oov = [
         u
         for u in experiment.data.optional("oov_train")

@@ -9,7 +9,7 @@ import numpy as np
 from digitasr.errors import UserError
 from digitasr.formats.settings import Count
 from digitasr.frontend.pipeline import FrontEnd
-from digitasr.models.gmm import DiagGmms, powers
+from digitasr.models.gmm import powers
 from digitasr.models.hmm import HmmSet
 from digitasr.parallel import Workers
 from digitasr.structure.edges import EdgeMeter, Edges, middle_frames
@@ -19,8 +19,7 @@ from digitasr.training.lda import lda_stats, products_by, smoothed_covariances
 from digitasr.training.mixtures import (
     MixtureSettings,
     accumulate,
-    mean_and_variance,
-    overall_variance,
+    flat_gmms,
     split,
     update,
 )
@@ -67,9 +66,7 @@ def train_edge_models(
     lengths = np.r_[lengths[own], lengths]
     most = np.maximum(np.bincount(models) // settings.mixtures.min_occupancy, 1).astype(int)
 
-    moments = powers(lengths).astype(float)
-    mean = mean_and_variance(moments.sum(axis=0))[0]
-    gmms = DiagGmms.single(np.tile(mean, (len(most), 1)), overall_variance(moments))
+    gmms = flat_gmms(powers(lengths).astype(float), len(most))
     mixtures = {}
     sizes = sorted(set(settings.components))
     gmms = update(gmms, accumulate(gmms, lengths, models), settings.mixtures)

@@ -15,7 +15,7 @@ from digitasr.frontend.options import FeatureKind
 from digitasr.frontend.pipeline import FrontEnd, transformed
 from digitasr.frontend.stored import StoredFeatures
 from digitasr.models.acoustic import AcousticModel
-from digitasr.parallel import Workers, shards
+from digitasr.parallel import Workers, shards, spread
 from digitasr.search.decoder import align
 from digitasr.search.grammar import transcript_grammar
 from digitasr.search.network import Network, compile_network
@@ -94,7 +94,7 @@ class Corpus:
 
     def sample(self, count: int) -> "Corpus":
         """At most `count` utterances, spread evenly."""
-        return replace(self, examples=self.examples[:: -(-len(self.examples) // count)])
+        return replace(self, examples=spread(self.examples, count))
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from digitasr.formats.datadir import Utterance
+from digitasr.parallel import spread
 
 _BABBLE_UTTERANCES = 100
 _LONGEST_BABBLE = 5.0  # Seconds taken from one utterance.
@@ -18,7 +19,7 @@ class Distorter:
 
     @staticmethod
     def of(utterances: Sequence[Utterance], rate: int) -> "Distorter":
-        sample = utterances[:: -(-len(utterances) // _BABBLE_UTTERANCES)]
+        sample = spread(utterances, _BABBLE_UTTERANCES)
         pieces = [utterance.samples(rate)[: int(_LONGEST_BABBLE * rate)] for utterance in sample]
         return Distorter(np.concatenate([_at_unit_power(piece) for piece in pieces]), rate)
 

@@ -9,13 +9,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 from zlib import crc32
 
-import numpy as np
-
 from digitasr.formats.datadir import Utterance
 from digitasr.models.acoustic import AcousticModel
-from digitasr.models.gmm import DiagGmms
 from digitasr.training.corpus import Alignments
-from digitasr.training.mixtures import mean_and_variance, overall_variance
+from digitasr.training.mixtures import flat_gmms
 from digitasr.training.viterbi import Schedule, fit_mixtures, moments_of
 
 CALIBRATION_PART = 0  # Its speakers calibrate the final model's confidence.
@@ -44,7 +41,6 @@ class Parts:
 def without(model: AcousticModel, others: Alignments, schedule: Schedule) -> AcousticModel:
     """A model of the `others` alone. It keeps the tree and the alignments, and no Gaussian."""
     moments = others.total(model.frontend, partial(moments_of, model))
-    mean = mean_and_variance(moments.sum(axis=0))[0]
-    flat = DiagGmms.single(np.tile(mean, (model.gmms.num_pdfs, 1)), overall_variance(moments))
+    flat = flat_gmms(moments, model.gmms.num_pdfs)
     sized = replace(schedule, gaussians=len(model.gmms.weights))
     return fit_mixtures(replace(model, gmms=flat, adapted_gmms=None), others, sized)

@@ -55,6 +55,12 @@ def overall_variance(moments: np.ndarray) -> np.ndarray:
     return np.maximum(mean_and_variance(moments.sum(axis=0))[1], 1e-6)
 
 
+def flat_gmms(moments: np.ndarray, count: int) -> DiagGmms:
+    """`count` distributions, each the one Gaussian of all the frames."""
+    mean = mean_and_variance(moments.sum(axis=0))[0]
+    return DiagGmms.single(np.tile(mean, (count, 1)), overall_variance(moments))
+
+
 def update(gmms: DiagGmms, moments: np.ndarray, settings: MixtureSettings) -> DiagGmms:
     """Maximum likelihood, but with each variance drawn toward the average of all of them.
 

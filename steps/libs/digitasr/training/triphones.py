@@ -10,12 +10,12 @@ import numpy as np
 from digitasr.formats.settings import Count, Positive
 from digitasr.frontend.pipeline import FrontEnd
 from digitasr.models.acoustic import AcousticModel
-from digitasr.models.gmm import DiagGmms, powers
+from digitasr.models.gmm import powers
 from digitasr.models.hmm import PAUSE, HmmSet
 from digitasr.models.phones import PhoneContexts
 from digitasr.search.viterbi import Path
 from digitasr.training.corpus import Aligned, Alignments, Corpus
-from digitasr.training.mixtures import mean_and_variance, overall_variance
+from digitasr.training.mixtures import flat_gmms
 from digitasr.training.tree import TreeStats, grow_trees
 from digitasr.training.viterbi import ScaledSize, Schedule, fit_mixtures, hours_of
 
@@ -55,8 +55,7 @@ def tie_and_train(
     log.debug("tied %d triphone states into %d", len(stats.states), len(hmms.pdf_unit))
 
     contexts = PhoneContexts(source.lexicon, trees, cross_word=True)
-    mean = mean_and_variance(stats.moments.sum(axis=0))[0]
-    flat = DiagGmms.single(np.tile(mean, (len(hmms.pdf_unit), 1)), overall_variance(stats.moments))
+    flat = flat_gmms(stats.moments, len(hmms.pdf_unit))
     model = AcousticModel(frontend, source.lexicon, contexts, hmms, flat)
     alignments = alignments.relabelled(partial(_convert, source.hmms, model))
     return fit_mixtures(model, alignments, settings.schedule, corpus.aligner(model, settings.beam))
