@@ -24,6 +24,12 @@ def outputs(exp):
     return {p.relative_to(exp): p.read_bytes() for pattern in patterns for p in exp.glob(pattern)}
 
 
+def unfinished(exp):
+    """The scratch directories. Unlike rglob, os.walk bears folders that vanish under it."""
+    names = ((folder, name) for folder, inner, _ in os.walk(exp) for name in inner)
+    return {Path(folder, name) for folder, name in names if name.endswith(".tmp")}
+
+
 def options(*more):
     return "--data", "data", "--exp", "again", *QUICK, *more
 
@@ -35,8 +41,8 @@ def test_killed_runs_on_another_number_of_jobs_end_as_an_unbroken_one(tiny):
     for stage in STAGES:
         command = options("--nj", 4 if stage % 2 else 1, "--stage", stage, "--stop-stage", stage)
         for _ in range(targets.count(stage)):
-            stale, process = set(exp.rglob(".*.tmp")), tiny.start(*command)
-            while process.poll() is None and set(exp.rglob(".*.tmp")) <= stale:
+            stale, process = unfinished(exp), tiny.start(*command)
+            while process.poll() is None and unfinished(exp) <= stale:
                 time.sleep(0.01)
             time.sleep(chance.uniform(0, 0.3))
             if process.poll() is None:
@@ -45,7 +51,7 @@ def test_killed_runs_on_another_number_of_jobs_end_as_an_unbroken_one(tiny):
             process.stdout.close()
         tiny.run(*command)
     assert outputs(exp) == outputs(tiny.folder / "exp")
-    assert not list(exp.rglob(".*.tmp"))
+    assert not unfinished(exp)
 
 
 def test_a_full_disk_is_explained_and_leaves_nothing_half_written(tiny):
