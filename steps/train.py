@@ -31,9 +31,7 @@ def train(experiment: Experiment, name: str) -> None:
         speech = with_noisy_copies(experiment, corpus, under) if under else corpus
         model = METHODS[system.method].train(speech, start, *frontend, system.train)
         model.save(directory)
-        save_alignments(
-            directory, corpus.aligner(model, system.train.beam).align(model), model.hmms
-        )
+        save_alignments(directory, corpus.align(model, system.train.beam), model.hmms)
         sizes = model.gmms.num_pdfs, len(model.gmms.weights)
         log.info("%s: %d distributions, %d Gaussians", product.directory, *sizes)
 

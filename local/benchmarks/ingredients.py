@@ -79,7 +79,7 @@ def _retrained(fold: Experiment, hybrid: Hybrid, off: Mapping[str, float], brief
         copies=replace(settings.copies, **off),
     )
     corpus = training_corpus(fold, acoustic.lexicon, acoustic.frontend.options.kind)
-    alignments = replace(corpus, workers=Workers()).aligner(acoustic, 200).align(acoustic)
+    alignments = replace(corpus, workers=Workers()).align(acoustic, 200)
     ensemble = train_ensemble(
         acoustic, alignments, [False for _ in alignments], [], hybrid.bands, settings
     )

@@ -1,7 +1,11 @@
-"""The decorator of every compiled loop."""
+"""The decorators of every compiled loop."""
 
 import contextlib
-from collections.abc import Callable
+import inspect
+import zlib
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -9,19 +13,27 @@ from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+at: Any = numba.uint64  # `array[at(index)]` skips the test for an index that counts from the end.
+
 
 def kernel(function: Function) -> Function:
     """Compile on first use, cache on disk, and release the GIL while running."""
-    return _compiled(function, fastmath=False)
+    return _compiled(function, fastmath=False, _nrt=True)
 
 
 def vector_kernel(function: Function) -> Function:
     """A kernel whose sums may be reordered for SIMD. It must never meet an infinity or a NaN."""
-    return _compiled(function, fastmath=True)
+    return _compiled(function, fastmath=True, _nrt=True)
 
 
-def _compiled(function: Function, fastmath: bool) -> Function:
-    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath)(function)
+def inner_kernel(function: Function) -> Function:
+    """For a short kernel that others call very often. It must neither make an array nor return
+    one, and so saves the counting of references, which can cost more than its work."""
+    return _compiled(function, fastmath=False, _nrt=False)
+
+
+def _compiled(function: Function, **options: Any) -> Function:
+    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
     with contextlib.suppress(RuntimeError):  # There is nowhere to write a cache.
         dispatcher._cache = _QuickCache(function)
     return cast(Function, dispatcher)
@@ -43,3 +55,22 @@ class _QuickCache(FunctionCache):
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with contextlib.suppress(OSError):
             super().save_overload(signature, compiled)
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        """Numba would miss a change to a kernel that this one calls, if it is in another file."""
+        sources = sorted({_checksum(path) for path in _files_used(self._py_func)})
+        return *super()._index_key(signature, codegen), *sources
+
+
+def _files_used(function: Any) -> Iterator[str]:
+    for name in function.__code__.co_names:
+        used = function.__globals__.get(name)
+        if str(getattr(used, "__module__", "")).startswith("digitasr."):
+            yield inspect.getfile(cast(Any, inspect.getmodule(used)))
+            if hasattr(used, "py_func"):
+                yield from _files_used(used.py_func)
+
+
+@cache
+def _checksum(path: str) -> int:
+    return zlib.crc32(Path(path).read_bytes())

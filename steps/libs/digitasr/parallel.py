@@ -13,10 +13,12 @@ from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from multiprocessing import get_context
 from typing import Any, TypeVar
 
 SHARD_SIZE = 32
+_BATCHES, _SHARDS_IN_A_BATCH = 8, 8  # At least, and at most.
 _PR_SET_PDEATHSIG = 1
 _adopted: list[Callable[[], Any]] = []  # The tasks of a forked process.
 
@@ -26,6 +28,12 @@ Result = TypeVar("Result")
 
 def shards(items: Sequence[Item]) -> list[Sequence[Item]]:
     return [items[start : start + SHARD_SIZE] for start in range(0, len(items), SHARD_SIZE)]
+
+
+def batches(sharded: Sequence[Sequence[Item]]) -> list[list[Item]]:
+    """Shards joined, for work whose result is as large as a model, however few the items."""
+    size = min(max(len(sharded) // _BATCHES, 1), _SHARDS_IN_A_BATCH)
+    return [list(chain(*sharded[first : first + size])) for first in range(0, len(sharded), size)]
 
 
 def spread(items: Sequence[Item], count: int) -> Sequence[Item]:

@@ -15,8 +15,9 @@ import numpy as np
 from digitasr.formats.settings import Count, NonNegative, Positive
 from digitasr.frontend.pipeline import transformed
 from digitasr.kernel import vector_kernel
-from digitasr.models.gmm import DiagGmms, powers, responsibilities
+from digitasr.models.gmm import DiagGmms
 from digitasr.models.hmm import PAUSE, HmmSet
+from digitasr.models.scoring import Posteriors
 
 _SWEEPS = 15
 _BLOCK = 2000  # Frames whose outer products are held at once.
@@ -90,8 +91,8 @@ class Fmllr:
         pdfs = self.hmms.labels.pdf[labels]
         counted = self._pdf_weights[pdfs] > 0
         features, pdfs = features[counted], pdfs[counted]
-        seen = powers(features if start is None else transformed(features, start))
-        terms = _expected(self.gmms.coefficients, self.gmms.offsets, self._terms, seen, pdfs)
+        seen = features if start is None else transformed(features, start)
+        terms = _expected(self.gmms.posteriors(seen, pdfs), self._terms, len(pdfs))
         weights = self._pdf_weights[pdfs].astype(np.float32)
         return _gather(features, terms * weights[:, None], float(weights.sum()))
 
@@ -113,23 +114,13 @@ def _gather(points: np.ndarray, terms: np.ndarray, count: float) -> FmllrStats:
 
 
 @vector_kernel
-def _expected(
-    coefficients: np.ndarray,
-    offsets: np.ndarray,
-    terms: np.ndarray,
-    frames: np.ndarray,
-    pdfs: np.ndarray,
-) -> np.ndarray:
+def _expected(posteriors: Posteriors, terms: np.ndarray, frames: int) -> np.ndarray:
     """The Gaussians' `terms`, averaged by their shares of each frame."""
-    result = np.zeros((len(pdfs), terms.shape[1]), np.float32)
-    shares = np.empty(len(coefficients))
-    for frame, pdf in enumerate(pdfs):
-        first, last = offsets[pdf], offsets[pdf + 1]
-        responsibilities(coefficients[first:last], frames[frame], shares)
-        for gaussian in range(first, last):
-            share = np.float32(shares[gaussian - first])
-            for column in range(terms.shape[1] if share > 0 else 0):
-                result[frame, column] += share * terms[gaussian, column]
+    result = np.zeros((frames, terms.shape[1]), np.float32)
+    for index, share in enumerate(posteriors.share):
+        row, own = result[posteriors.frame[index]], terms[posteriors.gaussian[index]]
+        for column in range(len(row)):
+            row[column] += share * own[column]
     return result
 
 

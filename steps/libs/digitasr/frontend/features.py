@@ -1,11 +1,13 @@
 """Log mel spectra, MFCC and PLP (Hermansky 1990), equal to Kaldi's."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
 from digitasr.frontend.options import FeatureOptions
 from digitasr.frontend.spectrum import EPSILON, band_centres, mel_filters, power_spectra
+from digitasr.kernel import inner_kernel, kernel
 
 
 def compute_features(samples: np.ndarray, options: FeatureOptions) -> np.ndarray:
@@ -42,38 +44,63 @@ def _from_bands(bands: np.ndarray, log_energy: np.ndarray, options: FeatureOptio
 
 
 def _mfcc(bands: np.ndarray, options: FeatureOptions) -> np.ndarray:
-    size = options.num_mel_bins
-    dct = np.cos(np.pi / size * np.outer(np.arange(size) + 0.5, np.arange(options.num_ceps)))
-    return np.log(bands) @ (dct / np.linalg.norm(dct, axis=0))
+    return np.log(bands) @ _dct(options.num_mel_bins, options.num_ceps)
+
+
+@cache
+def _dct(size: int, count: int) -> np.ndarray:
+    dct = np.cos(np.pi / size * np.outer(np.arange(size) + 0.5, np.arange(count)))
+    return dct / np.linalg.norm(dct, axis=0)
 
 
 def _plp(bands: np.ndarray, options: FeatureOptions) -> np.ndarray:
+    equal_loudness, inverse_dft = _plp_terms(options)
+    loudness = np.exp(np.log(bands * equal_loudness) * options.compress_factor)
+    return _lpc_cepstra(loudness @ inverse_dft, options.num_ceps)
+
+
+@cache
+def _plp_terms(options: FeatureOptions) -> tuple[np.ndarray, np.ndarray]:
+    """Each band's equal-loudness weight, and its part in the autocorrelation."""
     squared = band_centres(options) ** 2
     equal_loudness = (squared / (squared + 1.6e5)) ** 2 * (squared + 1.44e6) / (squared + 9.61e6)
-    loudness = (bands * equal_loudness) ** options.compress_factor
-    autocorrelation = np.fft.irfft(np.pad(loudness, ((0, 0), (1, 1)), mode="edge"))
-    predictor, residual = _levinson_durbin(autocorrelation, options.lpc_order)
+    impulses = np.pad(np.eye(len(squared)), ((0, 0), (1, 1)), mode="edge")
+    return equal_loudness, np.fft.irfft(impulses)[:, : options.lpc_order + 1].copy()
 
-    cepstra = np.zeros((len(bands), options.num_ceps))
-    for n in range(1, options.num_ceps):
-        earlier = np.arange(1, n) / n * cepstra[:, 1:n] * predictor[:, n - 1 : 0 : -1]
-        cepstra[:, n] = -predictor[:, n] - earlier.sum(axis=1)
-    cepstra[:, 0] = np.log(np.maximum(residual, 1.0))  # Kaldi keeps this term above zero.
+
+@kernel
+def _lpc_cepstra(autocorrelations: np.ndarray, count: int) -> np.ndarray:
+    """The cepstra of each frame's all-pole model."""
+    cepstra = np.zeros((len(autocorrelations), count))
+    predictor = np.empty(autocorrelations.shape[1])
+    for frame, autocorrelation in enumerate(autocorrelations):
+        cepstrum, residual = cepstra[frame], _levinson_durbin(autocorrelation, predictor)
+        cepstrum[0] = np.log(max(residual, 1.0))  # Kaldi keeps this term above zero.
+        for n in range(1, count):
+            earlier = 0.0
+            for k in range(1, n):
+                earlier += k * cepstrum[k] * predictor[n - k]
+            cepstrum[n] = -predictor[n] - earlier / n
     return cepstra
 
 
-def _levinson_durbin(autocorrelation: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
-    """The coefficients of A(z), (frames, order + 1), and the residual energy, (frames,)."""
-    predictor = np.zeros((len(autocorrelation), order + 1))
-    predictor[:, 0] = 1
-    residual = autocorrelation[:, 0].copy()
-    for n in range(1, order + 1):
-        reflection = -(predictor[:, :n] * autocorrelation[:, n:0:-1]).sum(axis=1) / residual
-        predictor[:, : n + 1] += reflection[:, None] * predictor[:, n::-1]
-        residual *= np.maximum(1 - reflection**2, 1e-5)
-    return predictor, residual
+@inner_kernel
+def _levinson_durbin(autocorrelation: np.ndarray, predictor: np.ndarray) -> float:
+    """Put the coefficients of A(z) in `predictor`, and return the residual energy."""
+    predictor[0], residual = 1, autocorrelation[0]
+    for n in range(1, len(predictor)):
+        predictor[n] = error = 0.0
+        for k in range(n):
+            error += predictor[k] * autocorrelation[n - k]
+        reflection = -error / residual
+        for k in range(n // 2 + 1):
+            low, high = predictor[k], predictor[n - k]
+            predictor[k], predictor[n - k] = low + reflection * high, high + reflection * low
+        residual *= max(1 - reflection**2, 1e-5)
+    return residual
 
 
+@cache
 def _lifter(options: FeatureOptions) -> np.ndarray | float:
     length = options.cepstral_lifter
     return 1 + length / 2 * np.sin(np.pi * np.arange(options.num_ceps) / length) if length else 1.0

@@ -94,7 +94,9 @@ def transformed(features: np.ndarray, transform: np.ndarray) -> np.ndarray:
 def cmvn_stats(features: np.ndarray) -> np.ndarray:
     """Kaldi's (2, coefficients + 1) matrix: the sums and the count, then the sums of squares."""
     values = features.astype(np.float64)
-    return np.array([np.r_[values.sum(axis=0), len(values)], np.r_[(values**2).sum(axis=0), 0]])
+    stats, ones = np.zeros((2, values.shape[1] + 1)), np.ones(len(values))
+    stats[0, :-1], stats[0, -1], stats[1, :-1] = ones @ values, len(values), ones @ values**2
+    return stats
 
 
 def apply_cmvn(features: np.ndarray, stats: np.ndarray, variance: bool) -> np.ndarray:

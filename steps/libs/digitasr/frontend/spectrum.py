@@ -17,14 +17,14 @@ def power_spectra(
     samples: np.ndarray, options: FeatureOptions
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Block by block, at least one: the spectra (frames, FFT bins), and each frame's log energy."""
-    frames = _frames(_dithered(samples, options.dither), options)
-    for start in range(0, max(len(frames), 1), _BLOCK):
-        block = np.array(frames[start : start + _BLOCK], float, order="C")
-        how = (options.preemphasis_coefficient, options.remove_dc_offset, options.raw_energy)
-        windowed, energy = _windowed(block, _window(options), options.fft_size, *how)
-        spectrum = np.fft.rfft(windowed)
+    samples, count = _framed(_dithered(np.asarray(samples, float), options.dither), options)
+    shift, window = options.window_shift, _window(options)
+    how = (options.preemphasis_coefficient, options.remove_dc_offset, options.raw_energy)
+    for first in range(0, max(count, 1), _BLOCK):
+        block = np.zeros((min(count - first, _BLOCK), options.fft_size))
+        energy = _fill_windows(block, samples[first * shift :], shift, window, *how)
         energy = np.maximum(energy, options.energy_floor or EPSILON)
-        yield spectrum.real**2 + spectrum.imag**2, np.log(energy)
+        yield _power(np.fft.rfft(block).view(float)), np.log(energy)
 
 
 @cache
@@ -57,7 +57,10 @@ def _dithered(samples: np.ndarray, dither: float) -> np.ndarray:
     """Kaldi's dither is new on each run. Ours is always the same noise, so that runs repeat."""
     if not dither:
         return samples
-    return samples + dither * np.resize(_noise()[: len(samples)], len(samples))
+    noise = _noise()[: len(samples)]
+    return samples + dither * (
+        noise if len(noise) == len(samples) else np.resize(noise, len(samples))
+    )
 
 
 @cache
@@ -65,45 +68,53 @@ def _noise() -> np.ndarray:
     return np.random.default_rng(0).standard_normal(1 << 18)
 
 
-def _frames(samples: np.ndarray, options: FeatureOptions) -> np.ndarray:
+def _framed(samples: np.ndarray, options: FeatureOptions) -> tuple[np.ndarray, int]:
+    """The samples from the start of the first frame, and the number of frames."""
     size, shift = options.window_size, options.window_shift
     if options.snip_edges:
-        count = (len(samples) - size) // shift + 1
-    else:
-        count = (len(samples) + shift // 2) // shift
-    if count <= 0:
-        return np.empty((0, size))
-    if not options.snip_edges:
+        count = max((len(samples) - size) // shift + 1, 0)
+    elif count := (len(samples) + shift // 2) // shift:
         samples = np.pad(samples, size, mode="symmetric")[size + shift // 2 - size // 2 :]
-    return np.lib.stride_tricks.sliding_window_view(samples, size)[::shift][:count]
+    return np.ascontiguousarray(samples), count
 
 
 @vector_kernel
-def _windowed(
-    frames: np.ndarray,
+def _fill_windows(
+    block: np.ndarray,
+    samples: np.ndarray,
+    shift: int,
     window: np.ndarray,
-    size: int,
     emphasis: float,
     centred: bool,
     raw_energy: bool,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The frames emphasised, windowed and padded to `size`, and their energies."""
-    windowed, energies = np.zeros((len(frames), size)), np.empty(len(frames))
-    for index in range(len(frames)):
-        frame, output, mean, raw, filtered = frames[index], windowed[index], 0.0, 0.0, 0.0
-        for sample in range(len(frame) if centred else 0):
-            mean += frame[sample] / len(frame)
+) -> np.ndarray:
+    """Start each row of `block` with a frame, emphasised and windowed. Return their energies."""
+    size, energies = len(window), np.empty(len(block))
+    for index, output in enumerate(block):
+        frame, total, raw, filtered = samples[index * shift :][:size], 0.0, 0.0, 0.0
+        for sample in range(size if centred else 0):
+            total += frame[sample]
+        mean = total / size
         offset = (1 - emphasis) * mean
         output[0] = ((1 - emphasis) * frame[0] - offset) * window[0]
-        for sample in range(1, len(frame)):
-            output[sample] = (frame[sample] - emphasis * frame[sample - 1] - offset) * window[
-                sample
-            ]
-        for sample in range(len(frame)):
+        for sample in range(size - 1):
+            emphasised = frame[sample + 1] - emphasis * frame[sample] - offset
+            output[sample + 1] = emphasised * window[sample + 1]
+        for sample in range(size):
             raw += (frame[sample] - mean) ** 2
             filtered += output[sample] ** 2
         energies[index] = raw if raw_energy else filtered
-    return windowed, energies
+    return energies
+
+
+@vector_kernel
+def _power(spectra: np.ndarray) -> np.ndarray:
+    """Of spectra whose real and imaginary parts alternate."""
+    power = np.empty((len(spectra), spectra.shape[1] // 2))
+    for frame, spectrum in enumerate(spectra):
+        for index in range(power.shape[1]):
+            power[frame, index] = spectrum[2 * index] ** 2 + spectrum[2 * index + 1] ** 2
+    return power
 
 
 @cache

@@ -3,14 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
 from digitasr.kernel import vector_kernel
-
-_BLOCK = 384  # Frames, and Gaussians, in one matrix product. Its result stays in the cache.
-_NEGLIGIBLE = -20.0  # A term this far below a mixture's largest is lost in float32 anyway.
+from digitasr.lanes import LANES
+from digitasr.models.scoring import LazyScores, Posteriors, score_aligned
 
 
 @dataclass(frozen=True)
@@ -51,46 +49,51 @@ class DiagGmms:
         spread = np.log(2 * np.pi * self.variances) + self.means**2 * precisions
         constants = np.log(self.weights) - spread.sum(axis=1) / 2
         columns = [constants, self.means * precisions, -precisions / 2]
-        return np.column_stack(columns).astype(np.float32)
-
-    def gaussians_of(self, pdfs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The Gaussians of `pdfs`, in a row, and the offsets at which each pdf's begin."""
-        sizes = self.offsets[pdfs + 1] - self.offsets[pdfs]
-        offsets = np.concatenate(([0], np.cumsum(sizes)))
-        return np.repeat(self.offsets[pdfs] - offsets[:-1], sizes) + np.arange(offsets[-1]), offsets
+        return np.column_stack(columns).astype(np.float32, "C")
 
     def select(self, pdfs: np.ndarray) -> "DiagGmms":
-        rows, offsets = self.gaussians_of(pdfs)
+        sizes = self.offsets[pdfs + 1] - self.offsets[pdfs]
+        offsets = np.concatenate(([0], np.cumsum(sizes)))
+        rows = np.repeat(self.offsets[pdfs] - offsets[:-1], sizes) + np.arange(offsets[-1])
         return DiagGmms(offsets, self.weights[rows], self.means[rows], self.variances[rows])
 
     def scores(self, features: np.ndarray, pdfs: np.ndarray | None = None) -> np.ndarray:
         """The log likelihoods (frames, pdfs) of features (frames, dimensions)."""
-        coefficients, offsets = self.coefficients, self.offsets
-        if pdfs is not None and not np.array_equal(pdfs, np.arange(self.num_pdfs)):
-            rows, offsets = self.gaussians_of(pdfs)
-            coefficients = coefficients[rows]
-        if len(coefficients) == len(offsets) - 1:
-            return powers(features) @ coefficients.T
-        scores = np.empty((len(features), len(offsets) - 1), np.float32)
-        cuts = [
-            *np.unique(np.searchsorted(offsets, range(0, offsets[-1], _BLOCK))),
-            len(offsets) - 1,
-        ]
-        for start in range(0, len(features), _BLOCK):
-            frames = powers(features[start : start + _BLOCK]).T
-            peaks, sums = np.empty((2, len(offsets) - 1, frames.shape[1]), np.float32)
-            for first, last in pairwise(cuts):
-                densities = coefficients[offsets[first] : offsets[last]] @ frames
-                _add_mixtures(
-                    densities, offsets[first : last + 1], peaks[first:last], sums[first:last]
-                )
-            np.add(np.log(sums, out=sums), peaks, out=sums)
-            scores[start : start + _BLOCK] = sums.T
-        return scores
+        pdfs = np.arange(self.num_pdfs) if pdfs is None else pdfs
+        return self.lazy_scores(features, pdfs).complete()
+
+    def lazy_scores(self, features: np.ndarray, pdfs: np.ndarray) -> LazyScores:
+        """The same, for a search. Single Gaussians are quickest as one matrix product."""
+        if self._largest == 1:
+            return LazyScores.of(powers(features) @ self.coefficients.take(pdfs, axis=0).T)
+        frames = np.zeros((self.means.shape[1], len(features) + LANES), np.float32)
+        frames[:, : len(features)] = features.T
+        return LazyScores(
+            np.empty((len(features), len(pdfs)), np.float32),
+            np.ascontiguousarray(pdfs, np.int32),
+            frames,
+            self.coefficients,
+            np.asarray(self.offsets, int),
+            np.empty((self._largest, LANES), np.float32),
+        )
 
     def aligned_scores(self, features: np.ndarray, pdfs: np.ndarray) -> np.ndarray:
         """The log likelihood of each frame under its own distribution: (frames,)."""
-        return _aligned_scores(self.coefficients, self.offsets, powers(features), pdfs)
+        return self._aligned(features, pdfs)[0]
+
+    def posteriors(self, features: np.ndarray, pdfs: np.ndarray) -> Posteriors:
+        if self._largest == 1:
+            frames = np.arange(len(pdfs), dtype=np.int32)
+            return Posteriors(frames, pdfs.astype(np.int32), np.ones(len(pdfs), np.float32))
+        return self._aligned(features, pdfs)[1]
+
+    def _aligned(self, features: np.ndarray, pdfs: np.ndarray) -> tuple[np.ndarray, Posteriors]:
+        features, pdfs = np.ascontiguousarray(features, np.float32), np.ascontiguousarray(pdfs, int)
+        return score_aligned(self.coefficients, self.offsets, features, pdfs)
+
+    @cached_property
+    def _largest(self) -> int:
+        return int(np.diff(self.offsets).max())
 
 
 def powers(features: np.ndarray) -> np.ndarray:
@@ -108,70 +111,4 @@ def _powers(features: np.ndarray) -> np.ndarray:
             result[frame, 1 + column] = features[frame, column]
         for column in range(width):
             result[frame, 1 + width + column] = features[frame, column] ** 2
-    return result
-
-
-@vector_kernel
-def responsibilities(coefficients: np.ndarray, frame: np.ndarray, shares: np.ndarray) -> float:
-    """Put each Gaussian's share of a frame in `shares`, and return the log likelihood."""
-    count = len(coefficients)
-    for gaussian in range(count):
-        density = np.float32(0)
-        for column in range(len(frame)):
-            density += coefficients[gaussian, column] * frame[column]
-        shares[gaussian] = density
-    peak = shares[0]
-    for gaussian in range(1, count):
-        peak = max(peak, shares[gaussian])
-    total = 0.0
-    for gaussian in range(count):
-        exponent = np.float32(shares[gaussian] - peak)
-        shares[gaussian] = np.exp(exponent) if exponent > _NEGLIGIBLE else 0
-        total += shares[gaussian]
-    for gaussian in range(count):
-        shares[gaussian] /= total
-    return peak + np.log(total)
-
-
-@vector_kernel
-def _aligned_scores(
-    coefficients: np.ndarray, offsets: np.ndarray, frames: np.ndarray, pdfs: np.ndarray
-) -> np.ndarray:
-    scores = np.empty(len(frames))
-    shares = np.empty(len(coefficients))
-    for frame, pdf in enumerate(pdfs):
-        mixture = coefficients[offsets[pdf] : offsets[pdf + 1]]
-        scores[frame] = responsibilities(mixture, frames[frame], shares)
-    return scores
-
-
-@vector_kernel
-def _add_mixtures(
-    densities: np.ndarray, offsets: np.ndarray, peaks: np.ndarray, sums: np.ndarray
-) -> None:
-    """Of log densities (gaussians, frames): each mixture's largest, and its sum over that."""
-    for pdf in range(len(peaks)):
-        peak, total = peaks[pdf], sums[pdf]
-        terms = densities[offsets[pdf] - offsets[0] : offsets[pdf + 1] - offsets[0]]
-        for frame in range(len(peak)):
-            peak[frame], total[frame] = terms[0, frame], 0
-        for gaussian in range(1, len(terms)):
-            row = terms[gaussian]
-            for frame in range(len(peak)):
-                peak[frame] = max(peak[frame], row[frame])
-        for gaussian in range(len(terms)):
-            row = terms[gaussian]
-            for frame in range(len(peak)):
-                total[frame] += _exp(row[frame] - peak[frame])
-
-
-@vector_kernel
-def _exp(value: np.float32) -> np.float32:
-    """For values up to 0, as the 32nd power of a short series. Unlike np.exp, it vectorises."""
-    x = max(value, np.float32(_NEGLIGIBLE)) * np.float32(1 / 32)
-    series = np.float32(1 / 24) + x * np.float32(1 / 120)
-    series = np.float32(1 / 2) + x * (np.float32(1 / 6) + x * series)
-    result = np.float32(1) + x * (np.float32(1) + x * series)
-    for _ in range(5):
-        result *= result
     return result

@@ -22,6 +22,7 @@ from digitasr.recipe.language import first_grammar
 from digitasr.recipe.training import fit_transformations
 from digitasr.search.decoder import DecodeSettings, best_labels, cut_where_quiet, decode
 from digitasr.search.graph import Graph, compile_graph
+from digitasr.search.viterbi import Scores
 
 log = logging.getLogger(__name__)
 
@@ -113,13 +114,13 @@ class Decoder:
         spare = min(self.settings.lattice_beam, self.settings.beam / 3)
         return replace(self.settings, beam=self.settings.beam - spare)
 
-    def _scores(self, features: np.ndarray, transform: np.ndarray | None) -> np.ndarray:
+    def _scores(self, features: np.ndarray, transform: np.ndarray | None) -> Scores:
         gmms = self.model.gmms
         if self.fmllr and transform is not None:
             gmms, features = self.fmllr.gmms, transformed(features, transform)
         if self.rescale:
             return self._for_graph(gmms.scores(features))
-        return gmms.scores(features, self.graph.pdfs)
+        return gmms.lazy_scores(features, self.graph.pdfs)
 
     def _for_graph(self, scores: np.ndarray) -> np.ndarray:
         """From the scores of all the distributions."""

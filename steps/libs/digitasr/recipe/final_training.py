@@ -63,7 +63,7 @@ def train_final(experiment: Experiment) -> FinalModel:
     kinds = {acoustic.frontend.options.kind, structure.options.kind}
     beam = experiment.config.systems[entry.source].train.beam
     corpus = training_corpus(experiment, acoustic.lexicon, *kinds)
-    alignments = corpus.aligner(acoustic, beam).align(acoustic)
+    alignments = corpus.align(acoustic, beam)
     held_out = [parts.of(each.example.utterance) == CALIBRATION_PART for each in alignments]
     grammar = first_grammar(experiment.lang.directory, entry.decode.grammar)
     outsiders = _outsiders(experiment, acoustic, grammar)
@@ -100,7 +100,7 @@ def _outsiders(experiment: Experiment, acoustic: AcousticModel, grammar: Grammar
     def recognised(utterance: Utterance) -> Aligned | None:
         features = acoustic.frontend.of_samples(utterance.samples(acoustic.frontend.options.rate))
         path = search_alignment(
-            graph, acoustic.gmms.scores(features, graph.pdfs), settings.beam / 2
+            graph, acoustic.gmms.lazy_scores(features, graph.pdfs), settings.beam / 2
         )
         return Aligned(Example(utterance, (), {}), path) if path else None
 

@@ -32,7 +32,7 @@ def train_scorer(experiment: Experiment, system: str, directory: Path, home: Pat
     experiment.check_same_frames(frontend, model.frontend)
     kinds = {model.frontend.options.kind, frontend.options.kind}
     corpus = training_corpus(experiment, model.lexicon, *kinds).sample(entry.train.utterances)
-    alignments = corpus.aligner(model, experiment.config.systems[system].train.beam).align(model)
+    alignments = corpus.align(model, experiment.config.systems[system].train.beam)
 
     meter = EdgeMeter(phone_covariances(hmms, frontend, alignments), entry.train.stream_width)
     structures = {

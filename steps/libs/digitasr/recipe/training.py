@@ -69,7 +69,7 @@ def fit_transformations(
 ) -> Transformations:
     """Markov and Nakamura's transformations, with the model's cohorts from training data."""
     corpus = training_corpus(experiment, model.lexicon, model.frontend.options.kind)
-    alignments = corpus.sample(_COHORT_UTTERANCES).aligner(model, beam).align(model)
+    alignments = corpus.sample(_COHORT_UTTERANCES).align(model, beam)
     settings = experiment.config.markov.transformations
     return Transformations(find_cohorts(model, alignments, settings.cohort_size), settings)
 

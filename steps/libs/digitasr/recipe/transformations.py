@@ -128,7 +128,7 @@ def transformation_trials(experiment: Experiment) -> Trials:
             e for e in examples if len(e.features(frontend)) * frontend.frame_seconds <= _LONGEST
         ]
         try:
-            return list(replace(corpus, examples=short).aligner(reference, beam).align(reference))
+            return list(replace(corpus, examples=short).align(reference, beam))
         except UserError:
             log.warning(
                 "%s is left out: it has no utterance that is short and can be aligned", name

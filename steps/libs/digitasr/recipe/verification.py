@@ -61,7 +61,7 @@ class _Stranger:
 
     def nbest(self, utterance: Utterance, features: np.ndarray, count: int) -> list[Hypothesis]:
         model, graph = self.decoders[self.parts.of(utterance)]
-        lattice, _ = decode(graph, model.gmms.scores(features, graph.pdfs), self.settings)
+        lattice, _ = decode(graph, model.gmms.lazy_scores(features, graph.pdfs), self.settings)
         return nbest(lattice, model.lexicon.words, self.settings.weights, count)
 
 
@@ -128,7 +128,7 @@ def make_verifiers(experiment: Experiment) -> Verifiers:
     corpus = training_corpus(experiment, recogniser.lexicon, *kinds).sample(entry.train.utterances)
     utterances = [example.utterance for example in corpus.examples]
     beam = experiment.config.systems[entry.source].train.beam
-    alignments = corpus.aligner(recogniser, beam).align(recogniser)
+    alignments = corpus.align(recogniser, beam)
     teacher = _Teacher(
         recogniser,
         targets.frontend,

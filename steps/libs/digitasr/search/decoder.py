@@ -9,10 +9,11 @@ import numpy as np
 from digitasr.formats.lattice import Lattice
 from digitasr.formats.settings import Count, Positive
 from digitasr.models.acoustic import AcousticModel
+from digitasr.models.scoring import LazyScores
 from digitasr.search.graph import Graph, Weights, expand
 from digitasr.search.lattice import make_lattice
 from digitasr.search.network import Network
-from digitasr.search.viterbi import Path, best_path, search
+from digitasr.search.viterbi import Path, Scores, best_path, search
 
 PIECE_FRAMES = 3000
 _ALIGNMENT_MAX_ACTIVE = 2000
@@ -34,38 +35,39 @@ class DecodeSettings:
         return Weights(self.lm_weight, self.word_penalty)
 
 
-def decode(graph: Graph, scores: np.ndarray, settings: DecodeSettings) -> tuple[Lattice, bool]:
-    """The lattice of a score matrix (frames, `graph.pdfs`), and whether the beam was widened."""
+def decode(graph: Graph, scores: Scores, settings: DecodeSettings) -> tuple[Lattice, bool]:
+    """The lattice, and whether the beam was widened."""
     lattices, widened = [], False
     for piece in pieces(graph, scores):
         trellis, wider = search(graph, piece, settings.beam, settings.max_active)
-        lattices.append(make_lattice(graph, piece, trellis, settings.lattice_beam))
+        lattices.append(make_lattice(graph, piece.matrix, trellis, settings.lattice_beam))
         widened |= wider
     return Lattice.join(lattices), widened
 
 
-def best_labels(graph: Graph, scores: np.ndarray, settings: DecodeSettings) -> np.ndarray:
+def best_labels(graph: Graph, scores: Scores, settings: DecodeSettings) -> np.ndarray:
     """The best path's label for each frame, or none at all if there is no path."""
     labels = []
     for piece in pieces(graph, scores):
-        if not (
-            path := best_path(graph, search(graph, piece, settings.beam, settings.max_active)[0])
-        ):
+        trellis, _ = search(graph, piece, settings.beam, settings.max_active)
+        if not (path := best_path(graph, trellis)):
             return np.empty(0, np.int32)
         labels.append(path.labels)
     return np.concatenate(labels)
 
 
-def pieces(graph: Graph, scores: np.ndarray) -> list[np.ndarray]:
+def pieces(graph: Graph, scores: Scores) -> list[LazyScores]:
     """A long recording is cut where a pause is likeliest, and each piece is a string of its own.
 
     That bounds the memory of the search, and keeps its time linear.
     """
-    if len(scores) <= PIECE_FRAMES:
+    scores = LazyScores.of(scores)
+    if len(scores.matrix) <= PIECE_FRAMES:
         return [scores]
-    states = slice(len(graph.final_graph_cost), None)
-    pause = scores[:, np.unique(graph.column[states][graph.word[states] == 0])].max(axis=1)
-    return [scores[piece] for piece in cut_where_quiet(pause - scores.max(axis=1), PIECE_FRAMES)]
+    matrix, states = scores.complete(), slice(len(graph.final_graph_cost), None)
+    pause = matrix[:, np.unique(graph.column[states][graph.word[states] == 0])].max(axis=1)
+    cuts = cut_where_quiet(pause - matrix.max(axis=1), PIECE_FRAMES)
+    return [LazyScores.of(matrix[piece]) for piece in cuts]
 
 
 def cut_where_quiet(quiet: np.ndarray, longest: int) -> list[slice]:
@@ -80,8 +82,8 @@ def cut_where_quiet(quiet: np.ndarray, longest: int) -> list[slice]:
 def align(model: AcousticModel, network: Network, features: np.ndarray, beam: float) -> Path | None:
     """The best path through a transcript's network, or None if the utterance is too short."""
     graph = expand(network, model.hmms, Weights())
-    return search_alignment(graph, model.gmms.scores(features, graph.pdfs), beam)
+    return search_alignment(graph, model.gmms.lazy_scores(features, graph.pdfs), beam)
 
 
-def search_alignment(graph: Graph, scores: np.ndarray, beam: float) -> Path | None:
+def search_alignment(graph: Graph, scores: Scores, beam: float) -> Path | None:
     return best_path(graph, search(graph, scores, beam, _ALIGNMENT_MAX_ACTIVE)[0])

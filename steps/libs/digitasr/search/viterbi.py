@@ -4,8 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from digitasr.kernel import kernel
+from digitasr.kernel import at, inner_kernel, kernel
+from digitasr.lanes import LANES
+from digitasr.models.scoring import LazyScores, score_tile
 from digitasr.search.graph import Graph
+
+Scores = np.ndarray | LazyScores  # Log likelihoods: (frames, `graph.pdfs`).
 
 _WIDENINGS = (1, 3, 10, np.inf)
 
@@ -28,12 +32,9 @@ class Path(NamedTuple):
     cost: float
 
 
-def search(graph: Graph, scores: np.ndarray, beam: float, max_active: int) -> tuple[Trellis, bool]:
-    """Search log likelihoods (frames, `graph.pdfs`), widening the beam until some path ends.
-
-    Also says whether the beam had to be widened.
-    """
-    scores = np.ascontiguousarray(scores, np.float32)
+def search(graph: Graph, scores: Scores, beam: float, max_active: int) -> tuple[Trellis, bool]:
+    """Widen the beam until some path ends, and say whether that was needed."""
+    scores = LazyScores.of(scores)
     for factor in _WIDENINGS:
         limit = int(max_active * min(factor, _WIDENINGS[-2]))
         trellis = Trellis(*_forward(graph, scores, float(beam * factor), limit))
@@ -51,21 +52,25 @@ def best_path(graph: Graph, trellis: Trellis) -> Path | None:
 
 @kernel
 def _forward(
-    graph: Graph, scores: np.ndarray, beam: float, max_active: int
+    graph: Graph, scores: LazyScores, beam: float, max_active: int
 ) -> tuple[np.ndarray, np.ndarray, int, float]:
-    nodes = len(graph.column)
+    nodes, (frames, columns) = len(graph.column), scores.matrix.shape
     place = np.full(nodes, -1, np.int32)  # Where each node's newest token is.
-    first_token = np.zeros(len(scores) + 2, np.int64)
-    tokens = np.empty(2 * nodes + 64 * len(scores), TOKEN)
+    scored = np.full(columns, 0 if len(scores.pdfs) else frames)  # How far each column is.
+    first_token = np.zeros(frames + 2, np.int64)
+    tokens = np.empty(2 * nodes + frames * min(nodes, max_active, 1000), TOKEN)
     tokens[0].cost, tokens[0].node, tokens[0].previous = 0.0, 0, -1
     start, end = 0, 1
-    for frame in range(len(scores)):
+    for frame in range(frames):
         if end + nodes > len(tokens):
             tokens = np.concatenate((tokens[:end], np.empty(end + nodes, TOKEN)))
-        reached = _pass(graph, graph.first_arc, graph.first_exit, tokens, place, start, end)
-        start, end = end, _prune(graph, scores[frame], tokens, end, reached, beam, max_active)
+        reached, best = _enter_states(graph, scores, scored, frame, tokens, place, start, end, beam)
+        cutoff = best + beam
+        if reached - end > max_active:
+            cutoff = min(cutoff, _cost_at_rank(tokens[end:reached], best, cutoff, max_active))
+        start, end = end, _prune(tokens, place, end, reached, cutoff)
         first_token[frame + 1] = start
-        end = _pass(graph, graph.first_exit, graph.first_arc[1:], tokens, place, start, end)
+        end = _enter_junctions(graph, tokens, place, start, end)
     first_token[-1] = end
 
     best, best_cost = -1, np.inf
@@ -78,57 +83,73 @@ def _forward(
     return tokens[:end], first_token, best, best_cost
 
 
-@kernel
-def _pass(
+@inner_kernel
+def _enter_states(
     graph: Graph,
-    first_arc: np.ndarray,
-    last_arc: np.ndarray,
+    scores: LazyScores,
+    scored: np.ndarray,
+    frame: int,
     tokens: np.ndarray,
     place: np.ndarray,
     start: int,
     end: int,
+    beam: float,
+) -> tuple[int, float]:
+    """Pass `tokens[start:end]` through a frame. Return the new end, and the least cost."""
+    count, best, row = end, np.inf, scores.matrix[frame]
+    for index in range(start, end):
+        node, so_far = at(tokens[at(index)].node), tokens[at(index)].cost
+        for arc in range(at(graph.first_arc[node]), at(graph.first_exit[node])):
+            target = at(graph.arc_target[arc])
+            column = at(graph.column[target])
+            if scored[column] <= frame:
+                score_tile(scores, column, frame)
+                scored[column] = frame + LANES
+            cost = so_far + graph.arc_cost[arc] - row[column]
+            if cost <= best + beam:
+                best = min(best, cost)
+                count = _offer(tokens, place, count, cost, target, index, arc)
+    return count, best
+
+
+@inner_kernel
+def _enter_junctions(
+    graph: Graph, tokens: np.ndarray, place: np.ndarray, start: int, end: int
 ) -> int:
-    """Pass `tokens[start:end]` along some of their arcs, to new tokens. Return the new end."""
+    """Pass `tokens[start:end]` out of their words, in no time. Return the new end."""
     count = end
     for index in range(start, end):
-        node, so_far = tokens[index].node, tokens[index].cost
-        for arc in range(first_arc[node], last_arc[node]):
-            target, cost = graph.arc_target[arc], so_far + graph.arc_cost[arc]
-            if place[target] < 0:
-                place[target] = count
-                count += 1
-            elif tokens[place[target]].cost <= cost:
-                continue
-            token = tokens[place[target]]
-            token.cost, token.node, token.previous, token.arc = cost, target, index, arc
-    for index in range(end, count):
-        place[tokens[index].node] = -1
-    return count
+        node, so_far = at(tokens[at(index)].node), tokens[at(index)].cost
+        for arc in range(at(graph.first_exit[node]), at(graph.first_arc[1:][node])):
+            cost, target = so_far + graph.arc_cost[arc], at(graph.arc_target[arc])
+            count = _offer(tokens, place, count, cost, target, index, arc)
+    return _prune(tokens, place, end, count, np.inf)
 
 
-@kernel
-def _prune(
-    graph: Graph,
-    scores: np.ndarray,
-    tokens: np.ndarray,
-    start: int,
-    end: int,
-    beam: float,
-    max_active: int,
+@inner_kernel
+def _offer(
+    tokens: np.ndarray, place: np.ndarray, end: int, cost: float, node: int, previous: int, arc: int
 ) -> int:
-    """Charge `tokens[start:end]` for a frame and keep the best of them. Return the new end."""
-    best = np.inf
-    for token in tokens[start:end]:
-        token.cost -= scores[graph.column[token.node]]
-        best = min(best, token.cost)
-    cutoff = best + beam
-    if end - start > max_active:
-        cutoff = min(cutoff, _cost_at_rank(tokens[start:end], best, cutoff, max_active))
+    """Give a node a token, unless it has a better one. Return the new end."""
+    if place[node] < 0:
+        place[node] = end
+        end += 1
+    elif tokens[at(place[node])].cost <= cost:
+        return end
+    token = tokens[at(place[node])]
+    token.cost, token.node, token.previous, token.arc = cost, node, previous, arc
+    return end
+
+
+@inner_kernel
+def _prune(tokens: np.ndarray, place: np.ndarray, start: int, end: int, cutoff: float) -> int:
+    """Keep those of `tokens[start:end]` within the cutoff, and free their nodes' places."""
     kept = start
-    for index in range(start, end):
-        if tokens[index].cost <= cutoff:
-            tokens[kept] = tokens[index]
-            kept += 1
+    for index in range(at(start), at(end)):
+        place[at(tokens[index].node)] = -1
+        is_within = tokens[index].cost <= cutoff
+        tokens[at(kept)] = tokens[index]
+        kept += is_within
     return kept
 
 

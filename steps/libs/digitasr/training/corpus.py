@@ -1,10 +1,10 @@
 """Training data: shards of transcribed utterances that can be aligned and summed over."""
 
 import logging
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial, reduce
-from operator import add
+from operator import iadd
 from typing import TypeVar
 
 import numpy as np
@@ -15,7 +15,8 @@ from digitasr.frontend.options import FeatureKind
 from digitasr.frontend.pipeline import FrontEnd, transformed
 from digitasr.frontend.stored import StoredFeatures
 from digitasr.models.acoustic import AcousticModel
-from digitasr.parallel import Workers, shards, spread
+from digitasr.models.context import ContextMap
+from digitasr.parallel import Workers, batches, shards, spread
 from digitasr.search.decoder import align
 from digitasr.search.grammar import transcript_grammar
 from digitasr.search.network import Network, compile_network
@@ -78,19 +79,41 @@ class Alignments:
     def total(
         self, frontend: FrontEnd, statistics: Callable[[np.ndarray, np.ndarray], Result]
     ) -> Result:
-        """The sum over shards of `statistics(features, labels)`, a shard's frames in a row."""
-        return reduce(add, self.workers.map(partial(_measure, frontend, statistics), self.shards))
+        """The sum of `statistics(features, labels)`, each of many utterances' frames in a row."""
+        measure = partial(_measure, frontend, statistics)
+        return reduce(iadd, self.workers.map(measure, batches(self.shards)))
+
+
+class _Networks:
+    """The transcripts compiled so far, for as long as the context map stays the same."""
+
+    def __init__(self) -> None:
+        self._contexts: ContextMap | None = None
+        self._known: dict[Hashable, Network] = {}
+
+    def of(self, example: Example, model: AcousticModel) -> Network:
+        if model.contexts is not self._contexts:
+            self._contexts, self._known = model.contexts, {}
+        gender = example.utterance.gender
+        key = str(example.words), gender if gender in model.contexts.variants else None
+        if key not in self._known:
+            self._known[key] = example.network(model)
+        return self._known[key]
 
 
 @dataclass(frozen=True)
 class Corpus:
     examples: Sequence[Example]
     workers: Workers
+    networks: _Networks = field(default_factory=_Networks)
 
     def aligner(self, model: AcousticModel, beam: float) -> "Aligner":
         """Compile the transcripts, for this model and any with the same context map."""
-        compiled = [(example, example.network(model)) for example in self.examples]
+        compiled = [(example, self.networks.of(example, model)) for example in self.examples]
         return Aligner(shards(compiled), beam, self.workers)
+
+    def align(self, model: AcousticModel, beam: float) -> Alignments:
+        return self.aligner(model, beam).align(model)
 
     def sample(self, count: int) -> "Corpus":
         """At most `count` utterances, spread evenly."""

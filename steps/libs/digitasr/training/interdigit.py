@@ -101,9 +101,7 @@ def expected_distances(
 
     The first variant's distributions hold the figures of all the genders.
     """
-    moments = (
-        corpus.aligner(model, beam).align(model).total(model.frontend, partial(moments_of, model))
-    )
+    moments = corpus.align(model, beam).total(model.frontend, partial(moments_of, model))
     spread = np.c_[moments[:, 0], moments[:, 0] * mean_and_variance(moments)[1].sum(axis=1)]
     counts, squares = sum_by(word_contexts(model.contexts).twins, spread, len(spread)).T
     return squares / np.maximum(counts, 1e-3), counts

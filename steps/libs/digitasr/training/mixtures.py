@@ -10,11 +10,11 @@ import numpy as np
 
 from digitasr.formats.settings import NonNegative, Positive
 from digitasr.kernel import vector_kernel
-from digitasr.models.gmm import DiagGmms, powers, responsibilities
+from digitasr.models.gmm import DiagGmms
+from digitasr.models.scoring import Posteriors
 
 _SPLIT_DISTANCE = 0.2  # Standard deviations from a parent's mean to its two halves'.
 _SHARE_POWER = 0.25  # Gaussians go by occupancy to this power, or the pause would take them all.
-_LEAST_SHARE = 1e-5  # Less of a frame than this is not worth adding up.
 
 
 @dataclass(frozen=True)
@@ -33,11 +33,13 @@ def accumulate(
 ) -> np.ndarray:
     """The moments (gaussians, 1 + 2 dimensions) of frames that each belong to one distribution.
 
-    `summed` gives other powers to add up in place of the frames' own.
+    `summed` gives other features to add up in place of the frames' own.
     """
-    frames, weights = powers(features), np.ones(len(pdfs)) if weights is None else weights
-    summed = frames if summed is None else summed
-    return _accumulate(gmms.coefficients, gmms.offsets, frames, pdfs, weights, summed)
+    posteriors = gmms.posteriors(features, pdfs)
+    if weights is not None:
+        posteriors.share[:] *= weights[posteriors.frame]
+    summed = np.ascontiguousarray(features if summed is None else summed, np.float32)
+    return _moments(posteriors, summed, len(gmms.weights))
 
 
 def sum_by(groups: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
@@ -118,24 +120,16 @@ def split(gmms: DiagGmms, sizes: np.ndarray) -> DiagGmms:
 
 
 @vector_kernel
-def _accumulate(
-    coefficients: np.ndarray,
-    offsets: np.ndarray,
-    frames: np.ndarray,
-    pdfs: np.ndarray,
-    weights: np.ndarray,
-    summed: np.ndarray,
-) -> np.ndarray:
-    moments = np.zeros(coefficients.shape)
-    shares = np.empty(len(coefficients))
-    for index, pdf in enumerate(pdfs):
-        first, last, frame = offsets[pdf], offsets[pdf + 1], summed[index]
-        responsibilities(coefficients[first:last], frames[index], shares)
-        for gaussian in range(first, last):
-            share, row = weights[index] * shares[gaussian - first], moments[gaussian]
-            if shares[gaussian - first] > _LEAST_SHARE:
-                for column in range(len(frame)):
-                    row[column] += share * frame[column]
+def _moments(posteriors: Posteriors, features: np.ndarray, gaussians: int) -> np.ndarray:
+    width = features.shape[1]
+    moments = np.zeros((gaussians, 1 + 2 * width))
+    for index, share in enumerate(posteriors.share):
+        row, frame = moments[posteriors.gaussian[index]], features[posteriors.frame[index]]
+        sums, squares = row[1 : 1 + width], row[1 + width :]
+        row[0] += share
+        for column in range(width):
+            sums[column] += share * frame[column]
+            squares[column] += share * frame[column] ** 2
     return moments
 
 

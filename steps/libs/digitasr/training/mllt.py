@@ -33,7 +33,7 @@ class MlltSettings(TriphoneSettings):
 def train_lda_mllt(
     corpus: Corpus, source: AcousticModel, frontend: FrontEnd, settings: MlltSettings
 ) -> AcousticModel:
-    alignments = corpus.aligner(source, settings.beam).align(source)
+    alignments = corpus.align(source, settings.beam)
     stats = alignments.total(frontend, partial(lda_stats, source.hmms))
     automatic = settings.auto_dimensions.at(hours_of(source, alignments))
     projection = estimate_lda(

@@ -14,7 +14,7 @@ import numpy as np
 from digitasr.adaptation.fmllr import Fmllr, FmllrSettings
 from digitasr.formats.settings import Count
 from digitasr.models.acoustic import AcousticModel
-from digitasr.models.gmm import powers
+from digitasr.parallel import batches
 from digitasr.training.corpus import Aligned, Alignments, Corpus, Example
 from digitasr.training.mixtures import accumulate, update
 from digitasr.training.triphones import TriphoneSettings, tie_and_train
@@ -31,11 +31,11 @@ class SatSettings(TriphoneSettings):
 
 def train_sat(corpus: Corpus, source: AcousticModel, settings: SatSettings) -> AcousticModel:
     frontend = source.frontend
-    alignments = corpus.aligner(source, settings.beam).align(source)
+    alignments = corpus.align(source, settings.beam)
     transforms = _estimate(source, alignments, settings.fmllr, {})
     adapted = _moved_corpus(corpus, transforms)
     model = tie_and_train(adapted, source, _moved(alignments, transforms), frontend, settings)
-    alignments = adapted.aligner(model, settings.beam).align(model)
+    alignments = adapted.align(model, settings.beam)
     settling = replace(settings.schedule, iterations=settings.settling_iterations)
     for _ in range(settings.fmllr.passes - 1):
         transforms = _estimate(model, _moved(alignments, {}), settings.fmllr, transforms)
@@ -43,7 +43,7 @@ def train_sat(corpus: Corpus, source: AcousticModel, settings: SatSettings) -> A
         model = fit_mixtures(
             model, alignments, replace(settling, gaussians=len(model.gmms.weights))
         )
-    moments = sum(corpus.workers.map(partial(_twin_moments, model), alignments.shards))
+    moments = sum(corpus.workers.map(partial(_twin_moments, model), batches(alignments.shards)))
     twins = update(model.gmms, np.asarray(moments), settings.schedule.mixtures)
     return replace(model, gmms=twins, adapted_gmms=model.gmms)
 
@@ -86,4 +86,4 @@ def _twin_moments(model: AcousticModel, shard: Sequence[Aligned]) -> np.ndarray:
     moved = np.concatenate([a.example.features(model.frontend) for a in shard])
     plain = np.concatenate([_with(a.example, {}).features(model.frontend) for a in shard])
     pdfs = model.hmms.labels.pdf[np.concatenate([a.path.labels for a in shard])]
-    return accumulate(model.gmms, moved, pdfs, summed=powers(plain))
+    return accumulate(model.gmms, moved, pdfs, summed=plain)

@@ -10,11 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from digitasr.kernel import inner_kernel, kernel
 from digitasr.models.hmm import PAUSE, HmmSet
 from digitasr.models.phones import LEFT, RIGHT, Question, Tree
-from digitasr.training.mixtures import mean_and_variance, overall_variance, sum_by
+from digitasr.training.mixtures import overall_variance, sum_by
 
 _VARIANCE_FLOOR = 0.01  # As a part of the overall variance.
+_LEAST_GAIN = 1e-6  # More than rounding can make of two equal gains.
 _UNIT, _SLOT, _NEIGHBOUR = 0, 1, 2  # Columns of `TreeStats.states`.
 
 
@@ -57,10 +59,7 @@ def find_questions(stats: TreeStats, hmms: HmmSet) -> np.ndarray:
         moments = sum_by(stats.states[rows, _UNIT], stats.moments[rows], phones)
         members = np.eye(phones, dtype=bool)
         while len(members) > 2:
-            apart = _log_likelihood(moments, floor)
-            loss = apart[:, None] + apart - _log_likelihood(moments[:, None] + moments, floor)
-            np.fill_diagonal(loss, np.inf)
-            keep, drop = np.unravel_index(loss.argmin(), loss.shape)
+            keep, drop = _closest_pair(moments, floor)
             moments[keep] += moments[drop]
             members[keep] |= members[drop]
             questions.append(members[keep].copy())
@@ -77,6 +76,7 @@ def grow_trees(
     """
     questions = _across_words(find_questions(stats, hmms))
     floor = _VARIANCE_FLOOR * overall_variance(stats.moments)
+    least = float(min_occupancy)
     rows_of: list[np.ndarray] = []
     queue: list[tuple[float, int, int, int]] = []
     splits: dict[int, _Split] = {}
@@ -84,7 +84,9 @@ def grow_trees(
     def add_node(rows: np.ndarray) -> int:
         rows_of.append(rows)
         if len(rows) > 1 and stats.states[rows[0], _UNIT] != PAUSE:
-            gain, side, question = _best_question(stats, rows, questions, floor, min_occupancy)
+            gain, side, question = _best_question(
+                stats.states[rows, _NEIGHBOUR:], stats.moments[rows], questions, floor, least
+            )
             if gain > 0:
                 heapq.heappush(queue, (-gain, len(rows_of) - 1, side, question))
         return len(rows_of) - 1
@@ -120,23 +122,73 @@ def _across_words(sets: np.ndarray) -> np.ndarray:
     return np.block([[sets, sets], [sets, nothing], [nothing, sets], [edge]]).astype(bool)
 
 
+@kernel
 def _best_question(
-    stats: TreeStats, rows: np.ndarray, questions: np.ndarray, floor: np.ndarray, least: float
+    neighbours: np.ndarray,
+    moments: np.ndarray,
+    questions: np.ndarray,
+    floor: np.ndarray,
+    least: float,
 ) -> tuple[float, int, int]:
-    """The gain in log likelihood, the side and the question of a node's best split."""
-    moments, phones = stats.moments[rows], questions.shape[1]
-    by_neighbour = [
-        sum_by(stats.states[rows, _NEIGHBOUR + s], moments, phones) for s in (LEFT, RIGHT)
-    ]
-    whole = moments.sum(axis=0)
-    yes = questions @ np.array(by_neighbour)  # (sides, questions, moments)
-    gains = _log_likelihood(yes, floor) + _log_likelihood(whole - yes, floor)
-    gains[np.minimum(yes[..., 0], whole[0] - yes[..., 0]) < least] = -np.inf
-    side, question = np.unravel_index(gains.argmax(), gains.shape)
-    return float(gains.max() - _log_likelihood(whole, floor)), int(side), int(question)
+    """The gain in log likelihood, the side and the question of a node's best split.
+
+    Of the questions that part the node's states alike, the first is asked.
+    """
+    width = moments.shape[1]
+    whole, yes, no = np.zeros(width), np.zeros(width), np.zeros(width)
+    for row in moments:
+        _add(whole, row)
+    best, unsplit = (0.0, 0, 0), _log_likelihood(whole, floor)
+    for side in (LEFT, RIGHT):
+        by_neighbour = np.zeros((questions.shape[1], width))
+        for index, row in enumerate(moments):
+            _add(by_neighbour[neighbours[index, side]], row)
+        present = np.flatnonzero(by_neighbour[:, 0])
+        for question, answers in enumerate(questions):
+            count = 0.0
+            for phone in present:
+                count += by_neighbour[phone, 0] * answers[phone]
+            if min(count, whole[0] - count) < least:
+                continue
+            yes[:], no[:] = 0, 0
+            for phone in present:
+                _add(yes if answers[phone] else no, by_neighbour[phone])
+            gain = _log_likelihood(yes, floor) + _log_likelihood(no, floor) - unsplit
+            if gain > best[0] + _LEAST_GAIN:
+                best = gain, side, question
+    return best
 
 
-def _log_likelihood(moments: np.ndarray, floor: np.ndarray) -> np.ndarray:
+@inner_kernel
+def _add(total: np.ndarray, row: np.ndarray) -> None:
+    for column in range(len(total)):
+        total[column] += row[column]
+
+
+@inner_kernel
+def _log_likelihood(moments: np.ndarray, floor: np.ndarray) -> float:
     """Of frames under their own Gaussian, less a term that depends on their number alone."""
-    variances = np.maximum(mean_and_variance(moments)[1], floor)
-    return -0.5 * moments[..., 0] * np.log(variances).sum(axis=-1)
+    scale, product, logarithm = 1 / max(moments[0], 1e-10), 1.0, 0.0
+    for column, least in enumerate(floor):
+        mean, square = moments[1 + column] * scale, moments[1 + len(floor) + column] * scale
+        product *= max(square - mean**2, least)
+        if not 1e-100 < product < 1e100:
+            product, logarithm = 1.0, logarithm + np.log(product)
+    return -0.5 * moments[0] * (logarithm + np.log(product))
+
+
+@kernel
+def _closest_pair(moments: np.ndarray, floor: np.ndarray) -> tuple[int, int]:
+    """The two clusters whose merging loses the least likelihood."""
+    apart = np.empty(len(moments))
+    for index, row in enumerate(moments):
+        apart[index] = _log_likelihood(row, floor)
+    least, pair, both = np.inf, (0, 1), np.empty(moments.shape[1])
+    for one in range(len(moments)):
+        for other in range(one + 1, len(moments)):
+            for column in range(len(both)):
+                both[column] = moments[one, column] + moments[other, column]
+            loss = apart[one] + apart[other] - _log_likelihood(both, floor)
+            if loss < least:
+                least, pair = loss, (one, other)
+    return pair

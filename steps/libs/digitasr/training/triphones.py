@@ -34,7 +34,7 @@ class TriphoneSettings:
 def train_triphones(
     corpus: Corpus, source: AcousticModel, frontend: FrontEnd, settings: TriphoneSettings
 ) -> AcousticModel:
-    alignments = corpus.aligner(source, settings.beam).align(source)
+    alignments = corpus.align(source, settings.beam)
     return tie_and_train(corpus, source, alignments, frontend, settings)
 
 

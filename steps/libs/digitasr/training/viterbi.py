@@ -50,15 +50,17 @@ def fit_mixtures(
     automatic = schedule.auto_gaussians.at(hours_of(model, alignments))
     last = automatic if schedule.gaussians == "auto" else schedule.gaussians
     growing = int(_GROWING_PART * schedule.iterations)
+    hmms = update_transitions(model.hmms, alignments)
     for iteration in alignments.workers.iterations(schedule.iterations, "training"):
         if aligner and iteration and iteration % schedule.realign_every == 0:
             alignments = aligner.align(model)
+            hmms = update_transitions(hmms, alignments)
         moments = alignments.total(model.frontend, partial(moments_of, model))
         gmms = update(model.gmms, moments, schedule.mixtures)
         if iteration < growing:
             total = round(first + (last - first) * (iteration + 1) / growing)
             gmms = split(gmms, share_out(gmms, moments, total, schedule.mixtures.min_occupancy))
-        model = replace(model, gmms=gmms, hmms=update_transitions(model.hmms, alignments))
+        model = replace(model, gmms=gmms, hmms=hmms)
         log.debug("iteration %d: %d Gaussians", iteration + 1, len(gmms.weights))
     return model
 

@@ -46,7 +46,7 @@ def train_whole_words(
     corpus: Corpus, source: AcousticModel, frontend: FrontEnd, settings: WholeWordSettings
 ) -> AcousticModel:
     """The `source` model marks the words. Each is then cut evenly among its distributions."""
-    alignments = corpus.aligner(source, settings.beam).align(source)
+    alignments = corpus.align(source, settings.beam)
     speed = source.frontend.frame_seconds / frontend.frame_seconds
     contexts, hmms = _topology(corpus, source, alignments, speed, settings)
     alignments = alignments.relabelled(partial(_cut_evenly, contexts, hmms, frontend, speed))

@@ -1,0 +1,159 @@
+"""The kernels that score Gaussian mixtures, each on a tile of `LANES` frames at once.
+
+`frames` is always transposed, (dimensions, frames), and runs on for a tile past its last frame.
+`coefficients` and `offsets` are those of a `DiagGmms`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from digitasr.kernel import at, inner_kernel, kernel
+from digitasr.lanes import LANES, Lanes, every, load, maximum, sqrt, store
+
+_NEGLIGIBLE = -20.0  # A term this far below a mixture's largest is lost in float32 anyway.
+_LEAST_SHARE = 1e-5  # Less of a frame than this is not worth adding up.
+
+
+class LazyScores(NamedTuple):
+    """Log likelihoods that are worked out where a search asks for them. Most never are."""
+
+    matrix: np.ndarray  # (frames, columns)
+    pdfs: np.ndarray  # Each column's. Empty if the matrix is complete.
+    frames: np.ndarray
+    coefficients: np.ndarray
+    offsets: np.ndarray
+    scratch: np.ndarray  # (Gaussians of the largest mixture, LANES)
+
+    @staticmethod
+    def of(scores: "np.ndarray | LazyScores") -> "LazyScores":
+        if isinstance(scores, LazyScores):
+            return scores
+        matrix, unused = np.ascontiguousarray(scores, np.float32), np.empty((0, 0), np.float32)
+        return LazyScores(matrix, np.empty(0, np.int32), unused, unused, np.empty(0, int), unused)
+
+    def complete(self) -> np.ndarray:
+        if len(self.pdfs):
+            _score_all(self)
+        return self.matrix
+
+
+class Posteriors(NamedTuple):
+    """Which Gaussians of its own mixture explain each frame, as one array a field."""
+
+    frame: np.ndarray
+    gaussian: np.ndarray
+    share: np.ndarray
+
+
+@inner_kernel
+def score_tile(scores: LazyScores, column: int, start: int) -> None:
+    """Fill in a column for `LANES` frames from `start`, or up to the last."""
+    matrix, pdfs, frames, coefficients, offsets, scratch = scores
+    first, last = offsets[pdfs[column]], offsets[pdfs[column] + 1]
+    peak, total = _mixture(coefficients, first, last, frames, start, scratch)
+    store(scratch, 0, peak + _log(total))
+    for lane in range(min(LANES, len(matrix) - start)):
+        matrix[at(start + lane), at(column)] = scratch[0, lane]
+
+
+@inner_kernel
+def _score_all(scores: LazyScores) -> None:
+    for start in range(0, len(scores.matrix), LANES):
+        for column in range(len(scores.pdfs)):
+            score_tile(scores, column, start)
+
+
+@kernel
+def score_aligned(
+    coefficients: np.ndarray, offsets: np.ndarray, features: np.ndarray, pdfs: np.ndarray
+) -> tuple[np.ndarray, Posteriors]:
+    """Each frame's log likelihood under its own distribution, and the posteriors in that."""
+    order, bounds = _grouped(pdfs, len(offsets) - 1)
+    most = largest = 0
+    for pdf in range(len(offsets) - 1):
+        most += (bounds[pdf + 1] - bounds[pdf]) * (offsets[pdf + 1] - offsets[pdf])
+        largest = max(largest, offsets[pdf + 1] - offsets[pdf])
+    frame, gaussian = np.empty(most + 1, np.int32), np.empty(most + 1, np.int32)
+    share, scores, count = np.empty(most + 1, np.float32), np.empty(len(pdfs)), 0
+    tile = np.zeros((features.shape[1], LANES), np.float32)
+    terms, sums = np.empty((largest, LANES), np.float32), np.empty((2, LANES), np.float32)
+    for pdf in range(len(offsets) - 1):
+        first, last = offsets[pdf], offsets[pdf + 1]
+        for start in range(bounds[pdf], bounds[pdf + 1], LANES):
+            size = min(LANES, bounds[pdf + 1] - start)
+            for lane in range(size):
+                for dimension in range(len(tile)):
+                    tile[dimension, lane] = features[order[start + lane], dimension]
+            peak, total = _mixture(coefficients, first, last, tile, 0, terms)
+            store(sums, 0, peak + _log(total))
+            store(sums, 1, every(1) / total)
+            for lane in range(size):
+                scores[order[start + lane]] = sums[0, lane]
+                for index in range(last - first):
+                    frame[count], gaussian[count] = order[start + lane], first + index
+                    share[count] = terms[index, lane] * sums[1, lane]
+                    count += share[count] > _LEAST_SHARE
+    return scores, Posteriors(frame[:count], gaussian[:count], share[:count])
+
+
+@kernel
+def _grouped(pdfs: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The frames in the order of their distributions, and where each one's begin."""
+    order, bounds = np.empty(len(pdfs), np.int64), np.zeros(count + 2, np.int64)
+    for pdf in pdfs:
+        bounds[pdf + 2] += 1
+    for index in range(1, len(bounds)):
+        bounds[index] += bounds[index - 1]
+    for frame, pdf in enumerate(pdfs):
+        order[bounds[pdf + 1]] = frame
+        bounds[pdf + 1] += 1
+    return order, bounds
+
+
+@inner_kernel
+def _mixture(
+    coefficients: np.ndarray,
+    first: int,
+    last: int,
+    frames: np.ndarray,
+    start: int,
+    terms: np.ndarray,
+) -> tuple[Lanes, Lanes]:
+    """The largest log density, and the sum of `terms`, which get each density over that one."""
+    width, peak, total = len(frames), every(-1e30), every(0)
+    for gaussian in range(first, last):
+        density = every(coefficients[at(gaussian), 0])
+        for dimension in range(width):
+            x = load(frames, dimension, start)
+            linear = every(coefficients[at(gaussian), 1 + dimension])
+            quadratic = every(coefficients[at(gaussian), at(1 + width + dimension)])
+            density = density + (linear + quadratic * x) * x
+        store(terms, gaussian - first, density)
+        peak = maximum(peak, density)
+    for index in range(last - first):
+        term = _exp(load(terms, index, 0) - peak)
+        store(terms, index, term)
+        total = total + term
+    return peak, total
+
+
+@inner_kernel
+def _exp(value: Lanes) -> Lanes:
+    """For values up to 0, as the 32nd power of a short series."""
+    x = maximum(value, every(_NEGLIGIBLE)) * every(1 / 32)
+    series = every(1 / 2) + x * (every(1 / 6) + x * (every(1 / 24) + x * every(1 / 120)))
+    result = every(1) + x * (every(1) + x * series)
+    for _ in range(5):
+        result = result * result
+    return result
+
+
+@inner_kernel
+def _log(value: Lanes) -> Lanes:
+    """For values from 1 to a thousand or so: 16 artanh(z), with z from the eighth root."""
+    root = sqrt(sqrt(sqrt(value)))
+    z = (root - every(1)) / (root + every(1))
+    square = z * z
+    series = every(16 / 5) + square * (every(16 / 7) + square * every(16 / 9))
+    return z * (every(16) + square * (every(16 / 3) + square * series))
