@@ -40,7 +40,7 @@ def main() -> None:
         raise UserError(f"{cause}. Set DIGITASR_MIRROR, or put, from GitHub,{''.join(places)}")
     for source in sources:
         if source in missing:
-            download(source, dl_dir, workers(_CONNECTIONS))
+            download(source, dl_dir, workers(_CONNECTIONS).threads)
         log.info("%s matches its checksum", source.checked(dl_dir))
     if arguments.corpus in LAYOUTS:
         log.info("found %d recordings", len(recordings(arguments.corpus, dl_dir)))

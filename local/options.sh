@@ -20,7 +20,7 @@ Usage: ./run.sh [--name value]...
   --allow-commands false    refuse the commands in wav.scp
   --channel N     which channel of a recording to use (default: 1)
   --cluster FILE  YAML that names a Dask scheduler, or Slurm or SGE: docs/cluster.md
-  --nj N          threads; never changes a result (default: the cores)
+  --nj N          jobs; never changes a result (default: the cores)
 
 Stages:
 EOF

@@ -81,7 +81,7 @@ def _retrained(fold: Experiment, hybrid: Hybrid, off: Mapping[str, float], brief
     corpus = training_corpus(fold, acoustic.lexicon, acoustic.frontend.options.kind)
     alignments = replace(corpus, workers=Workers()).align(acoustic, 200)
     ensemble = train_ensemble(
-        acoustic, alignments, [False for _ in alignments], [], hybrid.bands, settings
+        acoustic, alignments, [False for _ in alignments], [], hybrid.bands, settings, Workers()
     )
     return replace(hybrid, scorers=ensemble.scorers, log_priors=ensemble.log_priors)
 

@@ -10,10 +10,13 @@ from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic as _intrinsic
+from numba.extending import models, overload, register_model
 
 LANES = 32
 Lanes: TypeAlias = Any  # It exists in compiled code alone, where +, -, * and / work on it.
+
+intrinsic: Any = _intrinsic  # It hides a function's first argument, which mypy cannot know.
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _FLAGS = ("contract", "nnan", "ninf", "nsz")
@@ -43,7 +46,9 @@ def store(_: Any, matrix: Any, row: Any, lanes: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         start = context.get_constant(types.intp, 0)
-        builder.store(values[2], _address(context, builder, matrix, *values[:2], start), align=4)
+        builder.store(
+            values[2], _address(context, builder, matrix, values[0], values[1], start), align=4
+        )
 
     return (types.void(matrix, types.intp, _TYPE), emit) if _is_matrix(matrix) else None
 

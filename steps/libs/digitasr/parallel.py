@@ -5,40 +5,38 @@ a sum.
 """
 
 import ctypes
+import gc
+import math
 import signal
-import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from itertools import chain
 from multiprocessing import get_context
+from operator import iadd
 from typing import Any, TypeVar
 
 SHARD_SIZE = 32
-_BATCHES, _SHARDS_IN_A_BATCH = 8, 8  # At least, and at most.
+_SHARDS_AT_ONCE = 8  # In a sum.
 _PR_SET_PDEATHSIG = 1
-_adopted: list[Callable[[], Any]] = []  # The tasks of a forked process.
+_adopted: dict[str, Any] = {}  # The work of a forked process.
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+Submit = Callable[[int], Any]  # From an item's index to the future of its result.
 
 
-def shards(items: Sequence[Item]) -> list[Sequence[Item]]:
-    return [items[start : start + SHARD_SIZE] for start in range(0, len(items), SHARD_SIZE)]
-
-
-def batches(sharded: Sequence[Sequence[Item]]) -> list[list[Item]]:
-    """Shards joined, for work whose result is as large as a model, however few the items."""
-    size = min(max(len(sharded) // _BATCHES, 1), _SHARDS_IN_A_BATCH)
-    return [list(chain(*sharded[first : first + size])) for first in range(0, len(sharded), size)]
+def shards(items: Sequence[Item], size: int = SHARD_SIZE) -> list[Sequence[Item]]:
+    return [items[start : start + size] for start in range(0, len(items), size)]
 
 
 def spread(items: Sequence[Item], count: int) -> Sequence[Item]:
-    """At most `count` of one item or more, evenly spaced."""
-    return items[:: -(-len(items) // count)]
+    """At most `count` items, evenly spaced."""
+    return items[:: max(math.ceil(len(items) / count), 1)]
 
 
 def unwatched(items: Iterable[Any], total: int, task: str) -> Iterable[Any]:
@@ -47,14 +45,24 @@ def unwatched(items: Iterable[Any], total: int, task: str) -> Iterable[Any]:
 
 @dataclass(frozen=True)
 class Workers:
-    """Threads, and a `watch` through which long work can show its progress."""
+    """Jobs, and a `watch` through which long work can show its progress.
+
+    Threads wait on each other wherever Python runs, so on Linux the jobs can be `forked`
+    processes. What those change in memory is lost, and their results must pickle.
+    """
 
     jobs: int = 1
     watch: Callable[[Iterable[Any], int, str], Iterable[Any]] = unwatched
+    forked: bool = False
 
     @property
     def local(self) -> "Workers":
-        """Threads of this process, for work that changes its state or should not travel."""
+        """Jobs on this machine, for work that should not travel."""
+        return Workers(self.jobs, self.watch, self.forked)
+
+    @property
+    def threads(self) -> "Workers":
+        """Jobs in this process."""
         return Workers(self.jobs, self.watch)
 
     def map(
@@ -71,34 +79,25 @@ class Workers:
         for results in self.map(partial(_map_shard, function), shards(items), task):
             yield from results
 
+    def total(
+        self, function: Callable[[Sequence[Item]], Result], sharded: Sequence[Sequence[Item]]
+    ) -> Result:
+        """The sum of a function of some items at a time. A result may be as large as a model, so
+        a job adds up many before it hands one back."""
+        count = min(2 ** math.ceil(math.log2(len(sharded)) / 3), len(sharded))
+        groups = [sharded[first::count] for first in range(count)]
+        return reduce(iadd, self.map(partial(_sum_group, function), groups))
+
     def side_by_side(
         self, function: Callable[["Workers", Item], Result], items: Sequence[Item]
     ) -> list[Result]:
-        """A few large tasks, each with its share of the jobs.
-
-        Threads wait on each other wherever Python runs, so on Linux each task has a forked
-        process. What it changes in memory is lost, and its result must pickle.
-        """
+        """A few large tasks, each with its share of the jobs."""
         count = min(self.jobs, len(items))
-        if count < 2 or type(self) is not Workers:
+        if count < 2:
             return [function(self, item) for item in items]
         task = partial(function, replace(self, jobs=self.jobs // count))
-        if sys.platform != "linux":
-            return list(replace(self, jobs=count).map(task, items))
-        with ProcessPoolExecutor(count, get_context("fork"), _adopt, (task, items)) as pool:
-            try:
-                return list(pool.map(_run_adopted, range(len(items))))
-            except BrokenProcessPool:
-                raise MemoryError from None  # Nothing else is likely to have killed it.
-
-    def in_parts(
-        self, function: Callable[[Item], Result], items: Sequence[Item], task: str = ""
-    ) -> list[Result]:
-        """`each`, side by side: for work that is mostly Python's, with small results."""
-        count = max(min(self.jobs, len(items) // SHARD_SIZE), 1)
-        parts = [(items[n::count], task * (n == 0)) for n in range(count)]
-        done = self.side_by_side(lambda own, part: list(own.each(function, *part)), parts)
-        return [done[n % count][n // count] for n in range(len(items))]
+        with replace(self, jobs=count)._pool(task, items) as submit:
+            return list(in_order(submit, range(len(items)), len(items)))
 
     def iterations(self, count: int, task: str) -> Iterable[int]:
         return self.watch(range(count), count, task)
@@ -106,33 +105,62 @@ class Workers:
     def _results(
         self, function: Callable[[Item], Result], items: Sequence[Item]
     ) -> Iterator[Result]:
-        """The threads run only a little ahead of the reader, which bounds memory."""
-        if self.jobs == 1:
+        """The first item is done here, so that later forks inherit the kernels that it loads."""
+        if min(self.jobs, len(items)) < 2:
             yield from map(function, items)
             return
-        pool = ThreadPoolExecutor(self.jobs)
-        pending: deque[Future[Result]] = deque()
+        with self._pool(function, items) as submit:
+            others = [submit(index) for index in range(1, min(self.jobs, len(items)))]
+            yield function(items[0])
+            yield from in_order(submit, range(self.jobs, len(items)), 2 * self.jobs, others)
+
+    @contextmanager
+    def _pool(self, function: Callable[[Item], Any], items: Sequence[Item]) -> Iterator[Submit]:
+        jobs = min(self.jobs, len(items))
+        pool = (
+            ProcessPoolExecutor(jobs, get_context("fork"), _adopt, (function, items))
+            if self.forked
+            else ThreadPoolExecutor(jobs)
+        )
         try:
-            for item in items:
-                pending.append(pool.submit(function, item))
-                if len(pending) > 2 * self.jobs:
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
+            work: Any = _run_adopted if self.forked else lambda index: function(items[index])
+            yield partial(pool.submit, work)
+        except BrokenProcessPool:
+            raise MemoryError from None  # Nothing else is likely to have killed it.
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def in_order(
+    submit: Submit, indices: Iterable[int], ahead: int, begun: Iterable[Any] = ()
+) -> Iterator[Any]:
+    """The jobs run only a little `ahead` of the reader, which bounds memory."""
+    pending = deque(begun)
+    for index in indices:
+        pending.append(submit(index))
+        if len(pending) > ahead:
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
 
 
 def _map_shard(function: Callable[[Item], Result], shard: Sequence[Item]) -> list[Result]:
     return [function(item) for item in shard]
 
 
-def _adopt(task: Callable[[Any], Any], items: Sequence[Any]) -> None:
+def _sum_group(
+    function: Callable[[Sequence[Item]], Result], group: Sequence[Sequence[Item]]
+) -> Result:
+    return reduce(iadd, (function(list(chain(*some))) for some in shards(group, _SHARDS_AT_ONCE)))
+
+
+def _adopt(function: Callable[[Any], Any], items: Sequence[Any]) -> None:
     """A forked process ends with its parent, and quietly on an interrupt."""
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    _adopted[:] = [partial(task, item) for item in items]
+    gc.freeze()  # Or the collector would touch, and so copy, all of the parent's objects.
+    _adopted.update(function=function, items=items)
 
 
 def _run_adopted(index: int) -> Any:
-    return _adopted[index]()
+    return _adopted["function"](_adopted["items"][index])

@@ -18,7 +18,7 @@ def check_audio(
     """Add to `faults`, and return what is known of each sound utterance."""
     sources = {u.features or u.audio: u for u in utterances if u.features or u.audio}
     headers = dict(
-        zip(sources, workers.each(_header, list(sources.values()), "audio"), strict=True)
+        zip(sources, workers.threads.each(_header, list(sources.values()), "audio"), strict=True)
     )
     sound = []
     for u in utterances:

@@ -10,7 +10,7 @@ import numpy as np
 from digitasr.formats.settings import Count, Natural
 from digitasr.frontend.features import compute_features
 from digitasr.frontend.options import FeatureKind, FeatureOptions
-from digitasr.kernel import vector_kernel
+from digitasr.kernel import at, vector_kernel
 
 
 @dataclass(frozen=True)
@@ -100,16 +100,12 @@ def cmvn_stats(features: np.ndarray) -> np.ndarray:
 
 
 def apply_cmvn(features: np.ndarray, stats: np.ndarray, variance: bool) -> np.ndarray:
-    mean, mean_square = stats[:, :-1] / stats[0, -1]
-    centred = features - mean.astype(np.float32)
-    if variance:
-        centred /= np.sqrt(np.maximum(mean_square - mean**2, 1e-6)).astype(np.float32)
-    return centred
+    return _normalised(np.array(features, np.float32, order="C"), np.array(stats, float), variance)
 
 
 def add_deltas(features: np.ndarray, order: int, window: int) -> np.ndarray:
     """(frames, coefficients) to (frames, coefficients * (order + 1)), as Kaldi's add-deltas."""
-    return _filter_in_time(np.array(features, np.float32), _delta_filters(order, window))
+    return _filter_in_time(np.array(features, np.float32, order="C"), _delta_filters(order, window))
 
 
 def _speech_level(log_spectra: np.ndarray) -> np.ndarray:
@@ -127,16 +123,32 @@ def _delta_filters(order: int, window: int) -> np.ndarray:
 
 
 @vector_kernel
+def _normalised(features: np.ndarray, stats: np.ndarray, variance: bool) -> np.ndarray:
+    for column in range(features.shape[1]):
+        mean, mean_square = stats[0, column] / stats[0, -1], stats[1, column] / stats[0, -1]
+        scale = 1 / np.sqrt(max(mean_square - mean**2, 1e-6)) if variance else 1.0
+        for frame in range(len(features)):
+            features[frame, column] = (features[frame, column] - mean) * scale
+    return features
+
+
+@vector_kernel
 def _filter_in_time(features: np.ndarray, filters: np.ndarray) -> np.ndarray:
-    frames, width = features.shape
-    reach = filters.shape[1] // 2
-    output = np.zeros((frames, len(filters), width), np.float32)
-    for frame in range(frames):
-        for index in range(len(filters)):
-            for tap in range(2 * reach + 1):
-                weight = filters[index, tap]
-                if weight != 0:
-                    source = min(max(frame + tap - reach, 0), frames - 1)
-                    for column in range(width):
-                        output[frame, index, column] += weight * features[source, column]
-    return output.reshape(frames, len(filters) * width)
+    """The first and last frames repeat. All the frames are taken as one long row, for SIMD."""
+    (frames, width), reach = features.shape, filters.shape[1] // 2
+    padded = np.empty((frames + 2 * reach) * width, np.float32)
+    for frame in range(frames + 2 * reach if frames else 0):
+        source = min(max(frame - reach, 0), frames - 1)
+        for column in range(width):
+            padded[at(frame * width + column)] = features[at(source), column]
+    output = np.empty((frames, len(filters) * width), np.float32)
+    for index, taps in enumerate(filters):
+        filtered = np.zeros(frames * width, np.float32)
+        for tap, weight in enumerate(taps):
+            shifted = padded[tap * width :]
+            for place in range(len(filtered) if weight else 0):
+                filtered[place] += weight * shifted[place]
+        for frame in range(frames):
+            for column in range(width):
+                output[frame, at(index * width + column)] = filtered[at(frame * width + column)]
+    return output

@@ -5,7 +5,6 @@ They need this version of digitasr, and must see the data and EXP at the same pa
 
 import atexit
 import logging
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -16,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from digitasr.errors import UserError
 from digitasr.formats.settings import Count, Positive, parse, read_yaml
-from digitasr.parallel import Item, Result, Workers
+from digitasr.parallel import Item, Result, Workers, in_order
 
 _RETRIES = 2  # Of a shard that raises. One whose worker dies is run again by Dask itself.
 _INSTALL = (
@@ -44,9 +43,14 @@ class ClusterWorkers(Workers):
         kinds = (settings.scheduler, settings.scheduler_file, settings.slurm, settings.sge)
         if sum(kind is not None for kind in kinds) != 1:
             raise UserError(f"{path} must have one of scheduler, scheduler_file, slurm and sge.")
-        return ClusterWorkers(
-            local.jobs, local.watch, connect=cache(lambda: _client(path, settings))
-        )
+        connect = cache(lambda: _client(path, settings))
+        return ClusterWorkers(local.jobs, local.watch, local.forked, connect=connect)
+
+    def side_by_side(
+        self, function: Callable[[Workers, Item], Result], items: Sequence[Item]
+    ) -> list[Result]:
+        """Each task in turn has the whole cluster."""
+        return [function(self, item) for item in items]
 
     def _results(
         self, function: Callable[[Item], Result], items: Sequence[Item]
@@ -57,15 +61,14 @@ class ClusterWorkers(Workers):
         from distributed import KilledWorker
 
         shared = client.submit(cloudpickle.loads, cloudpickle.dumps(function), pure=False)
-        ahead, pending = 3 * max(sum(client.nthreads().values()), 1), deque[Any]()
+
+        def submit(index: int) -> Any:
+            packed = cloudpickle.dumps(items[index])
+            return client.submit(_call, shared, packed, pure=False, retries=_RETRIES)
+
         try:
-            for item in items:
-                packed = cloudpickle.dumps(item)
-                pending.append(client.submit(_call, shared, packed, pure=False, retries=_RETRIES))
-                if len(pending) > ahead:
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
+            ahead = 3 * max(sum(client.nthreads().values()), 1)
+            yield from in_order(submit, range(len(items)), ahead)
         except KilledWorker:
             raise UserError(
                 "one shard keeps killing its worker. Give the workers more memory."

@@ -1,7 +1,9 @@
 """What every script does at its edges: arguments, messages, progress and the exit status."""
 
 import argparse
+import ctypes
 import os
+import platform
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -17,10 +19,12 @@ from digitasr.recipe.data import DataSettings
 from digitasr.recipe.experiment import Experiment
 
 _QUIET_SECONDS = 10  # Between two lines of progress, where there is no terminal to draw on.
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 def run(main: Callable[[], None]) -> None:
     """Run a script. Shards run in parallel, so BLAS inside them must not."""
+    _keep_freed_memory()
     with explained(Path(sys.argv[0]).name), threadpool_limits(1):
         main()
 
@@ -33,7 +37,7 @@ def step_parser(description: str | None) -> argparse.ArgumentParser:
     """The arguments of a step: `[--config FILE] [--nj N] DATA EXP`."""
     parser = script_parser(description)
     parser.add_argument("--config", type=Path, help="YAML laid over conf/recipe.yaml")
-    parser.add_argument("--nj", type=int, help="threads (default: the cores)")
+    parser.add_argument("--nj", type=int, help="jobs (default: the cores)")
     parser.add_argument("--cluster", type=Path, help="YAML that names a Dask cluster")
     parser.add_argument("--skip-bad", type=_truth, help="leave out utterances at fault")
     parser.add_argument("--allow-commands", type=_truth, help="run the commands in wav.scp")
@@ -65,7 +69,14 @@ def has_audio(experiment: Experiment) -> bool:
 
 def workers(jobs: int | None = None) -> Workers:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return Workers(max(jobs or cores or 1, 1), _show_progress)
+    return Workers(max(jobs or cores or 1, 1), _show_progress, sys.platform == "linux")
+
+
+def _keep_freed_memory() -> None:
+    """Or glibc gives each large array back to the system, and the next is paged in afresh."""
+    if platform.libc_ver()[0] == "glibc":
+        for option, size in ((_M_MMAP_THRESHOLD, 32 << 20), (_M_TRIM_THRESHOLD, 128 << 20)):
+            ctypes.CDLL(None).mallopt(option, size)
 
 
 def _truth(text: str) -> bool:

@@ -67,7 +67,9 @@ def train_final(experiment: Experiment) -> FinalModel:
     held_out = [parts.of(each.example.utterance) == CALIBRATION_PART for each in alignments]
     grammar = first_grammar(experiment.lang.directory, entry.decode.grammar)
     outsiders = _outsiders(experiment, acoustic, grammar)
-    ensemble = train_ensemble(acoustic, alignments, held_out, outsiders, bands, entry.scorers)
+    ensemble = train_ensemble(
+        acoustic, alignments, held_out, outsiders, bands, entry.scorers, experiment.workers
+    )
 
     others = alignments.only(lambda u: parts.of(u) != CALIBRATION_PART) or alignments
     meter = CueMeter(
@@ -164,7 +166,7 @@ def _tuned(
             return np.zeros(len(weights))
         return np.array([word_errors(rehearsal.words, h.words) for h in found])[grid.winners(found)]
 
-    total = np.sum(list(experiment.workers.in_parts(errors, rehearsals, "weights")), axis=0)
+    total = np.sum(list(experiment.workers.each(errors, rehearsals, "weights")), axis=0)
     best = weights[grid.best(total)]
     log.debug("errors on held-out speakers, over the grid: %s", total)
     log.info("language-model weight %g, word penalty %g", *best)
@@ -179,7 +181,7 @@ def _calibrated(
     graph = compile_graph(stand_in.grammar, stand_in.acoustic, stand_in.decode.weights)
     rehearse = partial(_outcome, stand_in, graph, entry.weights)
     found = zip(
-        rehearsals, experiment.workers.in_parts(rehearse, rehearsals, "calibration"), strict=True
+        rehearsals, experiment.workers.each(rehearse, rehearsals, "calibration"), strict=True
     )
     outcomes = [(rehearsal.kind, outcome) for rehearsal, outcome in found if outcome]
     if not outcomes:

@@ -85,7 +85,7 @@ def _by_structure(
     measure = partial(structure_vector, settings=settings)
     options = experiment.feature_options(experiment.config.sem.frontend.features)
     vectors = {
-        warp: np.array(experiment.workers.in_parts(measure, features, "structures"))
+        warp: np.array(list(experiment.workers.each(measure, features, "structures")))
         for warp, features in _features(experiment, utterances, options).items()
     }
     heard = {warp: np.zeros_like(words) for warp in vectors}

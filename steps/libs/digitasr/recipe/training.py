@@ -40,7 +40,10 @@ def transcribed_corpus(
         if all(words):
             own = {kind: features[index] for kind, features in stored.items()}
             examples.append(Example(utterance, words, own))
-    return Corpus(examples, experiment.workers)
+    # What a forked job keeps is lost, so a set small enough to be kept is better off in threads.
+    kept = all(features[0].kept.maxlen for features in stored.values())
+    workers = experiment.workers
+    return Corpus(examples, replace(workers, forked=False) if kept else workers)
 
 
 def with_noisy_copies(experiment: Experiment, corpus: Corpus, hours: float) -> Corpus:
@@ -60,7 +63,7 @@ def with_noisy_copies(experiment: Experiment, corpus: Corpus, hours: float) -> C
         stored = {k: hold_features(compute_features(heard[k], each)) for k, each in options.items()}
         return Example(replace(utterance, id=name, speaker=name), example.words, stored)
 
-    copies = corpus.workers.local.each(copy, corpus.examples, "noisy copies")
+    copies = corpus.workers.threads.each(copy, corpus.examples, "noisy copies")
     return replace(corpus, examples=[*corpus.examples, *copies])
 
 

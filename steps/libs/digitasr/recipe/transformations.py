@@ -159,7 +159,7 @@ def transformation_trials(experiment: Experiment) -> Trials:
     )
     marks = {name: _marked_phones(data.find(f"{name}/phones.ctm"), model) for name in data.scored}
     jobs = [(n, a, marks[n].get(a.example.utterance.id)) for n in data.scored for a in aligned(n)]
-    trials = dict(join_trials(experiment.workers.in_parts(bench.trials, jobs, "four scores")))
+    trials = dict(join_trials(experiment.workers.each(bench.trials, jobs, "four scores")))
     return trials | {
         group: _tuned(
             columns, trials.get(group._replace(set=data.tuning_set(group.set)), columns), grid

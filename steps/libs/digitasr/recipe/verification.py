@@ -139,8 +139,8 @@ def make_verifiers(experiment: Experiment) -> Verifiers:
     oov = experiment.data.optional("oov_train")
     oov = oov[:: len(oov) // max(entry.train.oov_utterances, 1) + 1][: entry.train.oov_utterances]
     found = [
-        *workers.in_parts(teacher.from_train, list(alignments), "mistakes"),
-        *workers.in_parts(teacher.from_oov, oov, "speech outside the vocabulary"),
+        *workers.each(teacher.from_train, list(alignments), "mistakes"),
+        *workers.each(teacher.from_oov, oov, "speech outside the vocabulary"),
     ]
     lessons = [lesson for each in found for lesson in each]
     tokens = Tokens.join([lesson.tokens for lesson in lessons])

@@ -9,7 +9,7 @@ import numpy as np
 from digitasr.errors import UserError
 from digitasr.formats.settings import Count
 from digitasr.frontend.pipeline import FrontEnd
-from digitasr.models.gmm import powers
+from digitasr.models.gmm import DiagGmms, powers
 from digitasr.models.hmm import HmmSet
 from digitasr.parallel import Workers
 from digitasr.structure.edges import EdgeMeter, Edges, middle_frames
@@ -25,6 +25,7 @@ from digitasr.training.mixtures import (
 )
 
 _PRIOR_FRAMES = 20  # How far a rare phone's covariance is drawn toward that of all phones.
+_BLOCK = 50_000  # Edges.
 
 
 @dataclass(frozen=True)
@@ -63,17 +64,22 @@ def train_edge_models(
     models = pair_model[phones[:, 0], phones[:, 1]]
     own = models != POOLED
     models = np.r_[models[own], np.full(len(lengths), POOLED)]
-    lengths = np.r_[lengths[own], lengths]
+    lengths = np.concatenate([lengths[own], lengths], dtype=np.float32)
     most = np.maximum(np.bincount(models) // settings.mixtures.min_occupancy, 1).astype(int)
+    blocks = [slice(first, first + _BLOCK) for first in range(0, len(models), _BLOCK)]
 
-    gmms = flat_gmms(powers(lengths).astype(float), len(most))
+    def updated(gmms: DiagGmms) -> DiagGmms:
+        moments = workers.threads.map(lambda b: accumulate(gmms, lengths[b], models[b]), blocks)
+        return update(gmms, np.asarray(sum(moments)), settings.mixtures)
+
+    gmms = flat_gmms(powers(lengths).sum(axis=0, keepdims=True, dtype=float), len(most))
     mixtures = {}
     sizes = sorted(set(settings.components))
-    gmms = update(gmms, accumulate(gmms, lengths, models), settings.mixtures)
+    gmms = updated(gmms)
     for index in workers.iterations(len(sizes), "edge models"):
         gmms = split(gmms, np.minimum(most, sizes[index]))
         for _ in range(settings.iterations if sizes[index] > 1 else 0):
-            gmms = update(gmms, accumulate(gmms, lengths, models), settings.mixtures)
+            gmms = updated(gmms)
         mixtures[sizes[index]] = gmms
     return EdgeModels(meter, pair_model, mixtures)
 

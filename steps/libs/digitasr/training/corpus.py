@@ -1,10 +1,9 @@
 """Training data: shards of transcribed utterances that can be aligned and summed over."""
 
 import logging
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial, reduce
-from operator import iadd
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -16,7 +15,7 @@ from digitasr.frontend.pipeline import FrontEnd, transformed
 from digitasr.frontend.stored import StoredFeatures
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.context import ContextMap
-from digitasr.parallel import Workers, batches, shards, spread
+from digitasr.parallel import Workers, shards, spread
 from digitasr.search.decoder import align
 from digitasr.search.grammar import transcript_grammar
 from digitasr.search.network import Network, compile_network
@@ -24,6 +23,7 @@ from digitasr.search.viterbi import Path
 
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")
+_Transcript = tuple[tuple[int | tuple[int, ...], ...], int | None]  # The words, and the variant.
 
 
 @dataclass(frozen=True)
@@ -37,11 +37,11 @@ class Example:
         features = self.stored[frontend.options.kind].through(frontend)
         return features if self.transform is None else transformed(features, self.transform)
 
-    def network(self, model: AcousticModel) -> Network:
-        """The transcript's network, in the speaker's gender if the model has one for it."""
-        gender, variants = self.utterance.gender, model.contexts.variants
-        variant = variants.index(gender) if gender in variants else None
-        return compile_network(transcript_grammar(self.words), model.contexts, variant)
+    def transcript(self, contexts: ContextMap) -> _Transcript:
+        """In the speaker's gender, if the model has a variant for it."""
+        gender, variants = self.utterance.gender, contexts.variants
+        words = tuple(word if isinstance(word, int) else tuple(word) for word in self.words)
+        return words, variants.index(gender) if gender in variants else None
 
 
 @dataclass(frozen=True)
@@ -70,8 +70,9 @@ class Alignments:
 
     def relabelled(self, convert: Callable[[Aligned], np.ndarray]) -> "Alignments":
         """The same utterances with other labels, such as the next model's."""
+        labels = iter(list(self.workers.local.each(convert, list(self))))
         converted = [
-            [replace(a, path=a.path._replace(labels=convert(a))) for a in shard]
+            [Aligned(a.example, a.path._replace(labels=next(labels))) for a in shard]
             for shard in self.shards
         ]
         return replace(self, shards=converted)
@@ -80,8 +81,7 @@ class Alignments:
         self, frontend: FrontEnd, statistics: Callable[[np.ndarray, np.ndarray], Result]
     ) -> Result:
         """The sum of `statistics(features, labels)`, each of many utterances' frames in a row."""
-        measure = partial(_measure, frontend, statistics)
-        return reduce(iadd, self.workers.map(measure, batches(self.shards)))
+        return self.workers.total(partial(_measure, frontend, statistics), self.shards)
 
 
 class _Networks:
@@ -89,16 +89,17 @@ class _Networks:
 
     def __init__(self) -> None:
         self._contexts: ContextMap | None = None
-        self._known: dict[Hashable, Network] = {}
+        self._known: dict[_Transcript, Network] = {}
 
-    def of(self, example: Example, model: AcousticModel) -> Network:
-        if model.contexts is not self._contexts:
-            self._contexts, self._known = model.contexts, {}
-        gender = example.utterance.gender
-        key = str(example.words), gender if gender in model.contexts.variants else None
-        if key not in self._known:
-            self._known[key] = example.network(model)
-        return self._known[key]
+    def of(
+        self, examples: Sequence[Example], contexts: ContextMap, workers: Workers
+    ) -> list[Network]:
+        if contexts is not self._contexts:
+            self._contexts, self._known = contexts, {}
+        transcripts = [example.transcript(contexts) for example in examples]
+        new = [each for each in dict.fromkeys(transcripts) if each not in self._known]
+        self._known.update(zip(new, workers.each(partial(_compile, contexts), new), strict=True))
+        return [self._known[each] for each in transcripts]
 
 
 @dataclass(frozen=True)
@@ -109,8 +110,8 @@ class Corpus:
 
     def aligner(self, model: AcousticModel, beam: float) -> "Aligner":
         """Compile the transcripts, for this model and any with the same context map."""
-        compiled = [(example, self.networks.of(example, model)) for example in self.examples]
-        return Aligner(shards(compiled), beam, self.workers)
+        networks = self.networks.of(self.examples, model.contexts, self.workers.local)
+        return Aligner(shards(list(zip(self.examples, networks, strict=True))), beam, self.workers)
 
     def align(self, model: AcousticModel, beam: float) -> Alignments:
         return self.aligner(model, beam).align(model)
@@ -128,9 +129,11 @@ class Aligner:
 
     def align(self, model: AcousticModel) -> Alignments:
         done, failed = [], []
-        for shard in self.workers.map(partial(_align, model, self.beam), self.shards):
-            failed += [example.utterance.id for example, path in shard if path is None]
-            if aligned := [Aligned(example, path) for example, path in shard if path is not None]:
+        found = self.workers.map(partial(_align, model, self.beam), self.shards)
+        for shard, paths in zip(self.shards, found, strict=True):
+            pairs = [(example, path) for (example, _), path in zip(shard, paths, strict=True)]
+            failed += [example.utterance.id for example, path in pairs if path is None]
+            if aligned := [Aligned(example, path) for example, path in pairs if path is not None]:
                 done.append(aligned)
         if not done:
             raise UserError(
@@ -143,13 +146,14 @@ class Aligner:
         return alignments
 
 
+def _compile(contexts: ContextMap, transcript: _Transcript) -> Network:
+    return compile_network(transcript_grammar(transcript[0]), contexts, transcript[1])
+
+
 def _align(
     model: AcousticModel, beam: float, shard: Sequence[tuple[Example, Network]]
-) -> list[tuple[Example, Path | None]]:
-    return [
-        (example, align(model, network, example.features(model.frontend), beam))
-        for example, network in shard
-    ]
+) -> list[Path | None]:
+    return [align(model, network, each.features(model.frontend), beam) for each, network in shard]
 
 
 def _measure(

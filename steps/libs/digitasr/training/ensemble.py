@@ -54,6 +54,7 @@ def train_ensemble(
     outsiders: Sequence[Aligned],
     bands: FeatureOptions,
     settings: EnsembleSettings,
+    workers: Workers,
 ) -> Ensemble:
     """`held_out` marks the utterances that the two copies must not hear. `outsiders` is speech
     outside the vocabulary, if there is any, with what the model makes of it."""
@@ -63,7 +64,7 @@ def train_ensemble(
     pdf_of, outside = model.hmms.labels.pdf, model.gmms.num_pdfs
     as_outside = np.where(model.hmms.labels.unit == PAUSE, pdf_of, outside)
 
-    def train(workers: Workers, member: int) -> tuple[list[NeuralScorer], np.ndarray]:
+    def train(own_workers: Workers, member: int) -> tuple[list[NeuralScorer], np.ndarray]:
         how, random = settings.members[member], np.random.default_rng(member)
         scorer = random_scorer(how, bands.num_mel_bins, outside, hours, settings.network, random)
         steps = settings.network.steps.at(hours)
@@ -75,7 +76,7 @@ def train_ensemble(
 
         early, late = (examples(copier, chosen, pdf_of) for chosen in (others, everyone))
         meeting = -1 if member else int(settings.held_out_until * own)
-        for step in range(own) if member else workers.iterations(own, "neural scorers"):
+        for step in range(own) if member else own_workers.iterations(own, "neural scorers"):
             if step == meeting:
                 unknown: list[Examples] = [
                     ((x[::-1], y[::-1]) for x, y in examples(copier, others, as_outside))
@@ -91,7 +92,7 @@ def train_ensemble(
         log.debug("scorer %d: cross-entropy %.3f after %d steps", member, trainer.loss, own)
         return [scorer, *copies], trainer.counts
 
-    done = alignments.workers.local.side_by_side(train, range(len(settings.members)))
+    done = workers.local.side_by_side(train, range(len(settings.members)))
     counts, (_, stand_in, anti_model) = done[-1][1], done[0][0]
     log_priors = np.log(counts / counts.sum()).astype(np.float32)
     return Ensemble([scorers[0] for scorers, _ in done], log_priors, stand_in, anti_model)

@@ -44,7 +44,8 @@ def accumulate(
 
 def sum_by(groups: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
     """The sum of the rows in each of `count` groups."""
-    return _sum_by(groups, np.ascontiguousarray(rows, np.float64), count)
+    rows = np.ascontiguousarray(rows, np.float32 if rows.dtype == np.float32 else float)
+    return _sum_by(groups, rows, count)
 
 
 def mean_and_variance(moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

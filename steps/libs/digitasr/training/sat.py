@@ -14,7 +14,6 @@ import numpy as np
 from digitasr.adaptation.fmllr import Fmllr, FmllrSettings
 from digitasr.formats.settings import Count
 from digitasr.models.acoustic import AcousticModel
-from digitasr.parallel import batches
 from digitasr.training.corpus import Aligned, Alignments, Corpus, Example
 from digitasr.training.mixtures import accumulate, update
 from digitasr.training.triphones import TriphoneSettings, tie_and_train
@@ -43,8 +42,8 @@ def train_sat(corpus: Corpus, source: AcousticModel, settings: SatSettings) -> A
         model = fit_mixtures(
             model, alignments, replace(settling, gaussians=len(model.gmms.weights))
         )
-    moments = sum(corpus.workers.map(partial(_twin_moments, model), batches(alignments.shards)))
-    twins = update(model.gmms, np.asarray(moments), settings.schedule.mixtures)
+    moments = corpus.workers.total(partial(_twin_moments, model), alignments.shards)
+    twins = update(model.gmms, moments, settings.schedule.mixtures)
     return replace(model, gmms=twins, adapted_gmms=model.gmms)
 
 

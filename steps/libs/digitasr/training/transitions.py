@@ -11,9 +11,9 @@ _PRIOR_COUNT = 2.0  # Given to every transition that the topology allows, so tha
 
 
 def update_transitions(hmms: HmmSet, alignments: Alignments) -> HmmSet:
-    counts = sum(
-        count_transitions(hmms, np.concatenate([aligned.path.labels for aligned in shard]))
-        for shard in alignments.shards
+    counts = alignments.workers.threads.total(
+        lambda some: count_transitions(hmms, np.concatenate([each.path.labels for each in some])),
+        alignments.shards,
     )
     units = []
     for unit, seen in zip(

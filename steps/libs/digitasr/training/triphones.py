@@ -1,6 +1,7 @@
 """Cross-word tied triphones, from the alignments of an earlier phone model."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
@@ -46,8 +47,7 @@ def tie_and_train(
     settings: TriphoneSettings,
 ) -> AcousticModel:
     """From the source's `alignments`: new trees, and mixtures on the features of `frontend`."""
-    in_context = alignments.relabelled(partial(_states_in_context, source.hmms))
-    stats = in_context.total(frontend, _tree_stats)
+    stats = alignments.workers.total(partial(_tree_stats, source.hmms, frontend), alignments.shards)
     per_state = settings.auto_leaves_per_state.at(hours_of(source, alignments))
     automatic = round(per_state * source.hmms.num_states.sum())
     leaves = automatic if settings.leaves == "auto" else settings.leaves
@@ -64,22 +64,27 @@ def tie_and_train(
 def _triphones(hmms: HmmSet, path: Path) -> tuple[np.ndarray, np.ndarray]:
     """Each phone with its left and right neighbours (phones, 3), and each frame's phone."""
     phones, _, starts, _ = hmms.unit_segments(path.labels)
-    beyond = np.isin(starts[1:], path.words[:, 1:]) * len(hmms.units)
-    left, right = (
+    at_edge = np.zeros(len(path.labels) + 1, bool)
+    at_edge[path.words[:, 1:]] = True
+    beyond, triphones = at_edge[starts[1:]] * len(hmms.units), np.full((len(phones), 3), PAUSE)
+    triphones[:, 0] = phones
+    triphones[1:, 1], triphones[:-1, 2] = (
         np.where(side == PAUSE, PAUSE, side + beyond) for side in (phones[:-1], phones[1:])
     )
-    triphones = np.column_stack([phones, np.r_[PAUSE, left], np.r_[right, PAUSE]])
     return triphones, np.cumsum(hmms.labels.begins[path.labels]) - 1
 
 
 def _states_in_context(hmms: HmmSet, aligned: Aligned) -> np.ndarray:
     """Each frame's phone, slot, left and right neighbours: (frames, 4)."""
     triphones, index = _triphones(hmms, aligned.path)
-    slots = hmms.labels.slot[aligned.path.labels]
-    return np.insert(triphones[index], 1, slots, axis=1).astype(np.int16)
+    states = triphones[:, [0, 0, 1, 2]].astype(np.int16)[index]
+    states[:, 1] = hmms.labels.slot[aligned.path.labels]
+    return states
 
 
-def _tree_stats(features: np.ndarray, states: np.ndarray) -> TreeStats:
+def _tree_stats(hmms: HmmSet, frontend: FrontEnd, some: Sequence[Aligned]) -> TreeStats:
+    states = np.concatenate([_states_in_context(hmms, aligned) for aligned in some])
+    features = np.concatenate([aligned.example.features(frontend) for aligned in some])
     return TreeStats.of(states, powers(features))
 
 
