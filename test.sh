@@ -11,4 +11,4 @@ ruff check .
 ruff format --check .
 mypy
 shellcheck --external-sources ./*.sh .ci/run
-pytest "$@"
+pytest --numprocesses 2 --dist loadgroup "$@"

@@ -2,10 +2,11 @@
 """Measure speed and memory, and what some things are worth. Prints Markdown.
 
 stages [run.sh's options]   each stage's wall time, CPU time and peak memory; give a new --exp
+lengths DATA [the same]     the same, with every ten utterances of a speaker joined into one
 engine DATA EXP             Gaussian scoring, the search, and hmmlearn beside ours; after stage 12
 recognize MODEL AUDIO       the command's time, and the Python call's share of real time
 constraints MODEL DL_DIR    string error on valid card numbers spliced from FSDD
-  ingredients DATA EXP        word errors with each part of the final recogniser left out
+ingredients DATA EXP        word errors with each part of the final recogniser left out
 """
 
 import importlib
@@ -18,7 +19,7 @@ from digitasr.report.markdown import to_markdown
 def main() -> None:
     parser = script_parser(__doc__)
     parser.add_argument(
-        "what", choices=("stages", "engine", "recognize", "constraints", "ingredients")
+        "what", choices=("stages", "lengths", "engine", "recognize", "constraints", "ingredients")
     )
     what = parser.parse_args(sys.argv[1:2]).what
     print(to_markdown(importlib.import_module(f"benchmarks.{what}").measure(sys.argv[2:])))

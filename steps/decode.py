@@ -16,7 +16,6 @@ from digitasr.recipe.decoding import Decoder, write_lattices_of
 from digitasr.recipe.experiment import Experiment
 from digitasr.recipe.hypotheses import Lists, lattices_in
 from digitasr.recipe.selection import announce, select_tuned, write_result
-from digitasr.search.graph import Weights
 from digitasr.search.hypothesis import score_weights
 from digitasr.search.nbest import winners
 
@@ -46,9 +45,8 @@ def decode(experiment: Experiment, system: str) -> None:
 def candidates_of(
     experiment: Experiment, system: str, lexicon: Lexicon, grid: Grid, name: str
 ) -> Lists:
-    weights = [Weights(point["graph"], point["words"]) for point in grid.points]
     lattices = lattices_in(experiment.decode_dir(system, name))
-    return {key: winners(lattice, lexicon.words, weights) for key, lattice in lattices}
+    return {key: winners(lattice, lexicon.words, grid.search_weights) for key, lattice in lattices}
 
 
 def main() -> None:

@@ -22,9 +22,8 @@ def main() -> None:
     experiment = open_experiment(step_parser(__doc__).parse_args())
     for name in experiment.data.names:
         utterances = experiment.data[name].utterances
-        groups = defaultdict[object, dict[FeatureOptions, Product]](
-            dict
-        )  # Kinds with the same frames share their spectra.
+        # Kinds with the same frames share their spectra.
+        groups: dict[object, dict[FeatureOptions, Product]] = defaultdict(dict)
         for kind in get_args(FeatureKind):
             if (product := experiment.features(kind, name)).needs_making():
                 options = experiment.feature_options(kind)

@@ -9,7 +9,8 @@ from digitasr.evaluation.detection import equal_error_rate
 from digitasr.formats.trials import read_trials, write_trials
 from digitasr.recipe.command import has_audio, open_experiment, run, step_parser
 from digitasr.recipe.selection import report
-from digitasr.recipe.verification import make_verifiers, verification_trials
+from digitasr.recipe.verifier_training import make_verifiers
+from digitasr.recipe.verifier_trials import verification_trials
 from digitasr.verification.training import Verifiers
 
 

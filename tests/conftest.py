@@ -12,6 +12,14 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Under pytest-xdist, the tests that share a whole run stay in the process that made it."""
+    for item in items:
+        if run := next((r for r in ("digits_run", "tiny_run") if r in item.fixturenames), None):
+            item.add_marker(pytest.mark.xdist_group(run))
+
+
 def folder_from(variable, what):
     """A folder of outside data. Without it a test skips, except in CI, where it fails."""
     if Path(os.environ.get(variable) or "/nonexistent").is_dir():

@@ -13,7 +13,8 @@ from recipe import ROOT
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SHORTENED = {
     "./run.sh": "--stop-stage 1",
-    "benchmark.py stages": "--help",
+    "benchmark.py stages": "--stop-stage 0",
+    "benchmark.py lengths": "--stop-stage 1",
     "benchmark.py constraints": "--numbers 1",
     "benchmark.py ingredients": "--help",
     "learning_curve.py": "--help",
@@ -43,7 +44,7 @@ def folder(digits_run, corpora):
     return digits_run
 
 
-@pytest.mark.parametrize("command", commands())
+@pytest.mark.parametrize("command", list(commands()))
 def test_a_shell_command_runs(folder, corpora, command):
     environment = os.environ | {"DIGITASR_CORPORA": str(corpora)}
     script = ["bash", "-ec", f". ./path.sh; {command}"]

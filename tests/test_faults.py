@@ -4,14 +4,18 @@ import os
 import random
 import re
 import resource
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
+from digitasr.formats.datadir import read_data_dir, write_data_dir
+from digitasr.parallel import shards
 from digitasr.recipe.cluster import ClusterSettings, job_queue
 from recipe import QUICK, ROOT
 
@@ -20,7 +24,14 @@ KILLS = int(os.environ.get("DIGITASR_KILLS", "4"))
 
 
 def outputs(exp):
-    patterns = ("results.json", "*/decode_*/text", "*/decode_*/ctm", "*/decode_*/lat.*", "*/ali.*")
+    patterns = (
+        "results.json",
+        "*/decode_*/text",
+        "*/decode_*/ctm",
+        "*/decode_*/lat.*",
+        "*/ali.*",
+        "*/model.npz",
+    )
     return {p.relative_to(exp): p.read_bytes() for pattern in patterns for p in exp.glob(pattern)}
 
 
@@ -34,24 +45,61 @@ def options(*more):
     return "--data", "data", "--exp", "again", *QUICK, *more
 
 
+def kill_midway(recipe, command, folder, chance):
+    """At a random moment after it has begun to write. If it ends first, try again, and sooner."""
+    before = recipe.folder / "before"
+    folder.mkdir(exist_ok=True)
+    shutil.copytree(folder, before)
+    for longest in (2, 0.4, 0.08, 0.01, 0, 0):
+        process = recipe.start(*command)
+        while process.poll() is None and not unfinished(folder):
+            time.sleep(0.002)
+        time.sleep(chance.uniform(0, longest))
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGKILL)
+        output = process.communicate()[0]
+        if process.returncode == -signal.SIGKILL:
+            shutil.rmtree(before)
+            return
+        assert process.returncode == 0, output
+        shutil.rmtree(folder)
+        shutil.copytree(before, folder)
+    pytest.fail(f"{command} always ended before the kill")
+
+
 def test_killed_runs_on_another_number_of_jobs_end_as_an_unbroken_one(tiny):
-    """Each kill falls at a random moment of a stage that has just begun to write."""
-    chance, exp, working = random.Random(0), tiny.folder / "again", [n for n in STAGES if n != 14]
-    targets = sorted((chance.sample(working, len(working)) * KILLS)[:KILLS])
-    for stage in STAGES:
-        command = options("--nj", 4 if stage % 2 else 1, "--stage", stage, "--stop-stage", stage)
-        for _ in range(targets.count(stage)):
-            stale, process = unfinished(exp), tiny.start(*command)
-            while process.poll() is None and unfinished(exp) <= stale:
-                time.sleep(0.01)
-            time.sleep(chance.uniform(0, 0.3))
-            if process.poll() is None:
-                os.killpg(process.pid, signal.SIGKILL)
-            print(f"stage {stage}: status {process.wait()}")
-            process.stdout.close()
-        tiny.run(*command)
-    assert outputs(exp) == outputs(tiny.folder / "exp")
-    assert not unfinished(exp)
+    data, exp, chance = tiny.folder / "data", tiny.folder / "again", random.Random(0)
+    first_words = [replace(u, words=u.words[:1]) for u in read_data_dir(data / "test")]
+    write_data_dir(data / "isolated", first_words)
+    for stage in (14, 16):
+        tiny.run(*options("--exp", "exp", "--stage", stage, "--stop-stage", stage))
+    targets = (chance.sample(STAGES, len(STAGES)) * KILLS)[:KILLS]
+    for round_ in shards(targets, len(STAGES)):
+        shutil.rmtree(exp, ignore_errors=True)
+        for stage in STAGES:
+            command = options(
+                "--nj", 4 if stage % 2 else 1, "--stage", stage, "--stop-stage", stage
+            )
+            if stage in round_:
+                kill_midway(tiny, command, exp, chance)
+            tiny.run(*command)
+        assert outputs(exp) == outputs(tiny.folder / "exp")
+        assert not unfinished(exp)
+
+
+def test_a_corpus_killed_in_the_writing_ends_as_an_unbroken_one(recipe):
+    def written():
+        recipe.run(*command)
+        return {path: path.read_bytes() for path in data.rglob("[!.]*") if path.is_file()}
+
+    command, data = (
+        ("--corpus", "synth_ja", "--hours", 0.02, "--stop-stage", 1),
+        recipe.folder / "data",
+    )
+    unbroken = written()
+    shutil.rmtree(data)
+    kill_midway(recipe, command, data, random.Random(0))
+    assert written() == unbroken
 
 
 def test_a_full_disk_is_explained_and_leaves_nothing_half_written(tiny):

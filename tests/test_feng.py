@@ -63,10 +63,8 @@ def test_mve_separates_what_its_start_confuses():
 def test_a_words_ratio_is_the_geometric_mean_of_its_phones():
     rng = np.random.default_rng(0)
     hmms = HmmSet.context_free(tuple(left_to_right(name, 1) for name in ("SIL", "A", "B")))
-    verifier, features = (
-        Verifier({1: random_pair(rng), 2: random_pair(rng)}),
-        rng.normal(size=(16, 2)),
-    )
+    verifier = Verifier({1: random_pair(rng), 2: random_pair(rng)})
+    features = rng.normal(size=(16, 2))
     labels = hmms.label_of(np.repeat([1, 2, 0, 1], 4), np.arange(16) % 4 == 0)
     hypothesis = Hypothesis(("ab", "a"), np.array([[0, 8], [12, 16]]), labels, {})
     a, b, last = (

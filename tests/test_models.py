@@ -9,6 +9,7 @@ from scipy.stats import norm
 
 from digitasr.errors import UserError
 from digitasr.models.acoustic import AcousticModel
+from digitasr.models.gmm import DiagGmms
 from digitasr.models.topology import ergodic, finite_duration, left_to_right
 from digitasr.search.grammar import loop_grammar
 from digitasr.search.graph import Weights, compile_graph
@@ -16,7 +17,9 @@ from toy import WORDS, random_gmms, toy_model
 
 
 @given(
-    seed=st.integers(0, 999), frames=st.sampled_from([0, 1, 7, 600]), most=st.sampled_from([1, 5])
+    seed=st.integers(0, 999),
+    frames=st.sampled_from([0, 1, 7, 600]),
+    most=st.sampled_from([1, 5, 70]),
 )
 def test_gaussian_scores_equal_the_formula(seed, frames, most):
     rng = np.random.default_rng(seed)
@@ -29,6 +32,19 @@ def test_gaussian_scores_equal_the_formula(seed, frames, most):
     np.testing.assert_allclose(gmms.scores(features, some), expected[:, some], atol=1e-3)
     aligned = expected[np.arange(frames), own]
     np.testing.assert_allclose(gmms.aligned_scores(features, own), aligned, atol=1e-3)
+    shares, found = np.zeros(terms.shape), gmms.posteriors(features, own)
+    shares[found.frame, found.gaussian] = found.share
+    wanted = np.exp(np.where(gmms.owners == own[:, None], terms - aligned[:, None], -np.inf))
+    np.testing.assert_allclose(shares, wanted, atol=1e-3)
+
+
+def test_a_thousand_equal_gaussians_score_as_one():
+    """The hardest sum for the series that stands in for the logarithm."""
+    one, features = DiagGmms.single(np.zeros((1, 2)), 1.0), np.ones((3, 2))
+    many = DiagGmms(
+        np.array([0, 1000]), np.full(1000, 1e-3), np.zeros((1000, 2)), np.ones((1000, 2))
+    )
+    np.testing.assert_allclose(many.scores(features), one.scores(features), atol=1e-3)
 
 
 def durations(unit, longest=40):

@@ -7,6 +7,7 @@ import socket
 
 import pytest
 
+from digitasr.formats.trials import Group, read_trials
 from recipe import QUICK, figure
 
 OWN = ("--data", "data", "--exp", "exp", *QUICK)
@@ -108,3 +109,12 @@ def test_with_no_network_the_default_is_synthetic_and_says_so(recipe):
     headings = re.findall(r"^#.*", (exp / "RESULTS.md").read_text(), re.MULTILINE)
     assert {heading.endswith("(synthetic speech)") for heading in headings} == {True}
     assert figure(exp, "wer", "mono", "test", "wer")["value"] < 15
+
+
+def test_a_corpus_with_its_own_phone_marks_is_scored_on_them(tiny):
+    keys = (tiny.folder / "data/test/utt2spk").read_text().split()[::2]
+    marks = "".join(f"{key} 1 0.2 0.1 n\n{key} 1 0.3 0.1 eh\n" for key in keys)
+    (tiny.folder / "data/test/phones.ctm").write_text(marks)
+    tiny.run(*only(12))
+    segments = read_trials(tiny.folder / "exp/markov")[Group("segments", "likelihood", "test")]
+    assert len(segments["own"]) == 2 * len(keys)

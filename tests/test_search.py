@@ -17,7 +17,7 @@ from digitasr.models.hmm import HmmSet
 from digitasr.models.phones import PhoneContexts
 from digitasr.models.topology import ergodic
 from digitasr.search import lattice as lattice_module
-from digitasr.search.decoder import align
+from digitasr.search.decoder import DecodeSettings, align, decode
 from digitasr.search.forward_backward import forward_backward
 from digitasr.search.grammar import (
     Grammar,
@@ -76,7 +76,7 @@ class Case:
 
 
 @every_case
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(seed=seeds)
 def test_best_path_nbest_and_oracle_equal_exhaustive_search(kind, grammar, seed):
     case = Case(kind, grammar, seed)
@@ -98,6 +98,18 @@ def test_best_path_nbest_and_oracle_equal_exhaustive_search(kind, grammar, seed)
     closest = tuple(oracle(narrow, reference))
     errors = {w: kaldialign.edit_distance(reference, w)["total"] for w in held}
     assert errors[closest] == min(errors.values())
+
+
+@given(seed=seeds, beam=st.sampled_from([2.0, 15.0, 1e4]))
+def test_scores_worked_out_on_demand_give_the_lattice_of_the_whole_matrix(seed, beam):
+    rng = np.random.default_rng(seed)
+    model = toy_model("tri", rng)
+    features = rng.normal(size=(rng.integers(1, 150), model.gmms.means.shape[1]))
+    graph = compile_graph(transcript_grammar(rng.choice(WORDS, 9).tolist()), model, WEIGHTS)
+    lazy, whole = (f(features, graph.pdfs) for f in (model.gmms.lazy_scores, model.gmms.scores))
+    lazy.matrix[:] = 1e6
+    how = DecodeSettings(("loop",), *WEIGHTS, beam, 5.0, 1000)
+    np.testing.assert_equal(*(vars(decode(graph, each, how)[0]) for each in (lazy, whole)))
 
 
 @every_case

@@ -33,11 +33,9 @@ def measure(arguments: list[str]) -> Iterator[Block]:
     parser.add_argument("dl_dir", type=Path)
     parser.add_argument("--numbers", type=int, default=25, help="for each speaker")
     given = parser.parse_args(arguments)
-    recognizer, numbers, rows = (
-        digitasr.Recognizer.load(given.model),
-        list(_numbers(given.dl_dir, given.numbers)),
-        [],
-    )
+    recognizer = digitasr.Recognizer.load(given.model)
+    numbers = list(_numbers(given.dl_dir, given.numbers))
+    rows = []
     speakers = np.array([speaker for speaker, _, _ in numbers])
     for known, options in _KNOWLEDGE.items():
         recognize = partial(recognizer.recognize, rate=RATE, **options)

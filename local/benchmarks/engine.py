@@ -87,10 +87,8 @@ def _against_hmmlearn(experiment: Experiment) -> Iterator[Block]:
         expand(network, model.hmms, Weights()) for shard in aligner.shards for _, network in shard
     ]
     loop = compile_graph(loop_grammar(range(1, len(model.lexicon.words))), model, Weights())
-    theirs, their_loop = (
-        [_as_hmmlearn(model, each) for each in transcripts],
-        _as_hmmlearn(model, loop),
-    )
+    theirs = [_as_hmmlearn(model, each) for each in transcripts]
+    their_loop = _as_hmmlearn(model, loop)
 
     def our_paths() -> list[np.ndarray]:
         scores = (model.gmms.scores(each, loop.pdfs) for each in features)

@@ -2,6 +2,7 @@
 
 import contextlib
 import inspect
+import sys
 import zlib
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -27,13 +28,14 @@ def vector_kernel(function: Function) -> Function:
 
 
 def inner_kernel(function: Function) -> Function:
-    """For a short kernel that others call very often. It must neither make an array nor return
-    one, and so saves the counting of references, which can cost more than its work."""
-    return _compiled(function, fastmath=False, _nrt=False)
+    """For a short kernel that only others call, very often. It must neither make an array nor
+    return one, and so saves the counting of references, which can cost more than its work."""
+    return _compiled(function, fastmath=False, _nrt=False, no_cpython_wrapper=True)
 
 
 def _compiled(function: Function, **options: Any) -> Function:
-    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher: Any = numba.njit(**options)(function)
     with contextlib.suppress(RuntimeError):  # There is nowhere to write a cache.
         dispatcher._cache = _QuickCache(function)
     return cast(Function, dispatcher)
@@ -53,7 +55,13 @@ class _QuickCache(FunctionCache):
             return super().load_overload(signature, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(OSError):
+        """Two jobs that saved at once could each file their code under the other's signature."""
+        source = Path(inspect.getfile(self._py_func))
+        with contextlib.suppress(OSError), source.open("rb") as lock:
+            if sys.platform != "win32":
+                import fcntl
+
+                fcntl.flock(lock, fcntl.LOCK_EX)
             super().save_overload(signature, compiled)
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:

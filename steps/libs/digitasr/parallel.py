@@ -21,7 +21,7 @@ from operator import iadd
 from typing import Any, TypeVar
 
 SHARD_SIZE = 32
-_SHARDS_AT_ONCE = 8  # In a sum.
+_SHARDS_AT_ONCE = 4  # In a sum.
 _PR_SET_PDEATHSIG = 1
 _adopted: dict[str, Any] = {}  # The work of a forked process.
 
@@ -36,7 +36,7 @@ def shards(items: Sequence[Item], size: int = SHARD_SIZE) -> list[Sequence[Item]
 
 def spread(items: Sequence[Item], count: int) -> Sequence[Item]:
     """At most `count` items, evenly spaced."""
-    return items[:: max(math.ceil(len(items) / count), 1)]
+    return items[:: math.ceil(len(items) / count)] if count and len(items) else items[:0]
 
 
 def unwatched(items: Iterable[Any], total: int, task: str) -> Iterable[Any]:

@@ -7,6 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from digitasr.evaluation.errors import word_errors
+from digitasr.search.graph import Weights
 from digitasr.search.hypothesis import Hypothesis
 
 # A few dozen speakers make a jagged error surface whose lowest point is mostly luck. So the
@@ -28,10 +30,20 @@ class Grid:
         varied = [dict(zip(self.axes, values, strict=True)) for values in combinations]
         return [{**self.default, **point} for point in [*varied, {}]]
 
+    @cached_property
+    def search_weights(self) -> list[Weights]:
+        """The points of a grid over the search's own weights."""
+        return [Weights(point["graph"], point["words"]) for point in self.points]
+
     def winners(self, hypotheses: Sequence[Hypothesis]) -> np.ndarray:
         """Which hypothesis is best at each point."""
         scores = [[hypothesis.scores[name] for hypothesis in hypotheses] for name in self.default]
         return (self._weights @ np.array(scores)).argmax(axis=1)
+
+    def errors(self, reference: Sequence[str], hypotheses: Sequence[Hypothesis]) -> np.ndarray:
+        """The word errors of each point's winner."""
+        each = np.array([word_errors(reference, hypothesis.words) for hypothesis in hypotheses])
+        return each[self.winners(hypotheses)]
 
     def best(self, errors: np.ndarray) -> int:
         """The point to use, given the errors at each."""

@@ -85,8 +85,11 @@ def read_archive(path: Path) -> Iterator[tuple[str, np.ndarray]]:
     from kaldiio import matio
 
     file = io.BytesIO(read_bytes(path))
-    while (key := matio.read_token(file)) is not None:
-        yield key, _read_record(file, path)
+    try:
+        while (key := matio.read_token(file)) is not None:
+            yield key, _read_record(file, path)
+    except UnicodeDecodeError:
+        raise UserError(f"{path} is damaged at byte {file.tell()}. Write it again.") from None
 
 
 def write_alignments(path: Path, alignments: Mapping[str, np.ndarray]) -> None:

@@ -1,9 +1,11 @@
 """NIST's time-marked words."""
 
+import math
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
+from digitasr.errors import UserError
 from digitasr.formats.text import numbered_lines, write_lines
 
 
@@ -26,8 +28,18 @@ def write_ctm(path: Path, words: Iterable[TimedWord]) -> None:
 
 
 def read_ctm(path: Path) -> list[TimedWord]:
-    rows = (line.split() for _, line in numbered_lines(path))
-    return [
-        TimedWord(row[0], float(row[2]), float(row[3]), row[4], float([*row, "1"][5]))
-        for row in rows
-    ]
+    words = []
+    for number, line in numbered_lines(path):
+        if line.startswith(";;"):
+            continue
+        try:
+            recording, _, start, duration, word, confidence, *_ = *line.split(), "1"
+            if not (0 <= float(start) < math.inf and 0 <= float(duration) < math.inf):
+                raise ValueError(line)
+            words.append(
+                TimedWord(recording, float(start), float(duration), word, float(confidence))
+            )
+        except ValueError:
+            message = "write `recording channel start duration word`, in seconds."
+            raise UserError(f"{path}:{number}: {message}") from None
+    return words

@@ -42,10 +42,8 @@ class FrontEnd:
 
     @staticmethod
     def restore(fields: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> "FrontEnd":
-        options, settings = (
-            FeatureOptions(**fields["features"]),
-            PipelineSettings(**fields["pipeline"]),
-        )
+        options = FeatureOptions(**fields["features"])
+        settings = PipelineSettings(**fields["pipeline"])
         return FrontEnd(options, settings, arrays.get("projection"))
 
     def of_samples(self, samples: np.ndarray) -> np.ndarray:

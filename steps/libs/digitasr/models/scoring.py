@@ -57,7 +57,7 @@ def score_tile(scores: LazyScores, column: int, start: int) -> None:
         matrix[at(start + lane), at(column)] = scratch[0, lane]
 
 
-@inner_kernel
+@kernel
 def _score_all(scores: LazyScores) -> None:
     for start in range(0, len(scores.matrix), LANES):
         for column in range(len(scores.pdfs)):

@@ -67,10 +67,8 @@ class Decoder:
     ) -> tuple[Lattice, bool]:
         """An utterance's lattice, and whether the beam had to be widened."""
         frontend = self.model.frontend
-        features, longest = (
-            stored.through(frontend),
-            round(_LONGEST_STRING / frontend.frame_seconds),
-        )
+        features = stored.through(frontend)
+        longest = round(_LONGEST_STRING / frontend.frame_seconds)
         if len(features) <= longest:
             energies = stored.energies(frontend) if self.adapt else np.empty(0)
             return self._decode_piece(features, energies, transform)

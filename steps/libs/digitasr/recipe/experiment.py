@@ -20,7 +20,7 @@ from digitasr.frontend.options import FeatureKind, FeatureOptions, read_feature_
 from digitasr.frontend.pipeline import FrontEnd, PipelineSettings
 from digitasr.frontend.stored import StoredFeatures, read_features
 from digitasr.parallel import Item, Result, Workers
-from digitasr.recipe.config import read_config
+from digitasr.recipe.config_files import read_config
 from digitasr.recipe.data import Data
 from digitasr.recipe.fingerprints import digest, file_digest
 from digitasr.recipe.product import Product

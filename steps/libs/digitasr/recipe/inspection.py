@@ -81,10 +81,8 @@ def _specimen(
     else:
         rate = fold.bands.rate
         samples = np.pad(utterance.samples(rate)[: _SECONDS * rate], (0, fold.bands.window_size))
-        picture, wav = (
-            normalised(band_energies(samples, fold.bands), "level"),
-            wav_bytes(samples, rate),
-        )
+        picture = normalised(band_energies(samples, fold.bands), "level")
+        wav = wav_bytes(samples, rate)
         seconds = len(picture) * fold.bands.frame_shift / 1000
 
     tiers, details = {}, list[Table | Grid]([_rivals(fold, system, name, utterance.id, scored)])

@@ -10,6 +10,7 @@ from digitasr.errors import UserError
 from digitasr.formats.arpa import read_arpa
 from digitasr.formats.datadir import Utterance
 from digitasr.formats.lexicon import Lexicon, Pronunciation, alternatives, read_lexicon
+from digitasr.parallel import spread
 from digitasr.recipe.experiment import Experiment
 from digitasr.search.expressions import MAX_ARCS
 from digitasr.search.grammar import Grammar, length_grammar, loop_grammar, ngram_grammar
@@ -45,7 +46,7 @@ def note_spellings(experiment: Experiment) -> None:
     tokens = {t for name in data.names for u in data[name].utterances for t in u.words or ()}
     read = {token: lexicon.spoken([token]) for token in sorted(tokens - lexicon.entries.keys())}
     if changed := [f"{token} as {' '.join(words) or 'noise'}" for token, words in read.items()]:
-        log.info("read in the lexicon's words: %s", _some(changed[:: len(changed) // 8 + 1]))
+        log.info("read in the lexicon's words: %s", _some(spread(changed, 8)))
     if not experiment.lexicon_path:
         built_in = read_lexicon(experiment.locate(experiment.config.language.builtin_lexicon))
         if spelt := sorted(lexicon.entries.keys() - built_in.entries.keys()):

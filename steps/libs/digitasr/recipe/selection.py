@@ -51,8 +51,7 @@ def select_tuned(
     errors: dict[str, np.ndarray] = {}
     for key, reference in references(experiment, tuning_set).items():
         if found := lists.get(key):
-            each = np.array([word_errors(reference, hypothesis.words) for hypothesis in found])
-            errors[speaker_of[key]] = errors.get(speaker_of[key], 0) + each[grid.winners(found)]
+            errors[speaker_of[key]] = errors.get(speaker_of[key], 0) + grid.errors(reference, found)
     speaker_of = speakers(experiment, name)
     points = choose_points(grid, list(speaker_of.values()), errors)
     chosen = {

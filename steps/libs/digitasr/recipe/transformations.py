@@ -119,10 +119,8 @@ def transformation_trials(experiment: Experiment) -> Trials:
 
     def aligned(name: str, most: int | None = None) -> list[Aligned]:
         """Those that can be aligned. A recording of minutes is left out."""
-        corpus, frontend = (
-            transcribed_corpus(experiment, name, reference.lexicon, *kinds),
-            reference.frontend,
-        )
+        corpus = transcribed_corpus(experiment, name, reference.lexicon, *kinds)
+        frontend = reference.frontend
         examples = (corpus.sample(most) if most else corpus).examples
         short = [
             e for e in examples if len(e.features(frontend)) * frontend.frame_seconds <= _LONGEST
@@ -149,9 +147,7 @@ def transformation_trials(experiment: Experiment) -> Trials:
         fit_transformations(experiment, model, beam),
         entry,
         {
-            task: [
-                compile_graph(grammar, by_phone, Weights(*p.values())) for p in grids[task].points
-            ]
+            task: [compile_graph(grammar, by_phone, each) for each in grids[task].search_weights]
             for task, grammar in grammars.items()
         },
         compile_graph(length_grammar(range(1, len(model.lexicon.words)), [1]), model, _FREE),

@@ -107,8 +107,6 @@ class Hybrid:
 
     @cached_property
     def _fmllr(self) -> Fmllr:
-        model, settings = (
-            self.acoustic,
-            FmllrSettings("speaker", self.settings.fmllr_frames, 0.1, 1),
-        )
+        model = self.acoustic
+        settings = FmllrSettings("speaker", self.settings.fmllr_frames, 0.1, 1)
         return Fmllr(model.adapted_gmms or model.gmms, model.hmms, settings)

@@ -143,10 +143,8 @@ class FinalModel:
         scorers = [
             NeuralScorer.restore(f, arrays, f"scorer{n}.") for n, f in enumerate(fields["scorers"])
         ]
-        acoustic, bands = (
-            AcousticModel.load(directory / "acoustic"),
-            FeatureOptions(**fields["bands"]),
-        )
+        acoustic = AcousticModel.load(directory / "acoustic")
+        bands = FeatureOptions(**fields["bands"])
         meter = CueMeter(
             Verifier.from_arrays(arrays, "verifier."),
             FrontEnd.restore(fields["verifier"], {}),

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from digitasr.formats.lattice import Lattice
-from digitasr.kernel import kernel
+from digitasr.kernel import at, kernel
 from digitasr.search.graph import Graph
 from digitasr.search.viterbi import Trellis
 
@@ -84,7 +84,9 @@ def _links_in_beam(
     most = MAX_JUNCTIONS_PER_FRAME * len(scores)
     if is_junction.sum() > most:
         limit = np.partition(through[is_junction], most)[most] + 1e-6
-    source, target = np.searchsorted(alive, found[::-1, :2].T)
+    number = np.empty(len(backward), np.int64)
+    number[alive] = np.arange(len(alive))
+    source, target = number[found[::-1, 0]], number[found[::-1, 1]]
     links = _Links(
         trellis.tokens["cost"][alive],
         backward[alive],
@@ -104,19 +106,19 @@ def _backward(
     graph: Graph, scores: np.ndarray, tokens: np.ndarray, first_token: np.ndarray, limit: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each token's best cost to the end, the links (source, target, arc), and their costs."""
-    junctions = len(graph.final_graph_cost)
+    junctions, after_last_arc = at(len(graph.final_graph_cost)), graph.first_arc[1:]
     backward = np.full(len(tokens), np.inf)
     place = np.full(len(graph.column), -1)  # Junctions of this frame, states of the next.
     links, costs = [], []
     for frame in range(len(scores), -1, -1):
         start, end = first_token[frame], first_token[frame + 1]
         for index in range(end - 1, start - 1, -1):
-            node, allowed = tokens[index].node, limit - tokens[index].cost
+            node, allowed = at(tokens[at(index)].node), limit - tokens[at(index)].cost
             if node < junctions and frame == len(scores):
                 ending = graph.lm_weight * graph.final_graph_cost[node]
                 backward[index] = ending if ending <= allowed and ending < np.inf else np.inf
-            for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
-                target = graph.arc_target[arc]
+            for arc in range(at(graph.first_arc[node]), at(after_last_arc[node])):
+                target = at(graph.arc_target[arc])
                 if place[target] >= 0:
                     cost = graph.arc_cost[arc]
                     if target >= junctions:
@@ -127,10 +129,10 @@ def _backward(
                         costs.append(cost)
             if node < junctions and backward[index] < np.inf:
                 place[node] = index
-        for index in range(start, first_token[min(frame + 2, len(scores) + 1)]):
-            place[tokens[index].node] = -1
-        for index in range(start, end):
-            if tokens[index].node >= junctions and backward[index] < np.inf:
+        for index in range(at(start), at(first_token[min(frame + 2, len(scores) + 1)])):
+            place[at(tokens[index].node)] = -1
+        for index in range(at(start), at(end)):
+            if backward[index] < np.inf and at(tokens[index].node) >= junctions:
                 place[tokens[index].node] = index
     return backward, np.array(links), np.array(costs)
 

@@ -61,16 +61,12 @@ class EdgeRatios:
         """Each node's mean log likelihood ratio over its edges."""
         count = len(nodes.pdfs)
         first, second, lengths = edges(self.whitening, nodes.means, int(self.limits[0]))
-        rows, turned = (
-            self.pair_model[nodes.pdfs[first], nodes.pdfs[second]],
-            lengths @ self.rotation,
-        )
+        rows = self.pair_model[nodes.pdfs[first], nodes.pdfs[second]]
+        turned = lengths @ self.rotation
         own = ((turned - self.means[rows]) ** 2 / self.variances[rows]).sum(axis=1)
         ratios = (((turned - self.centre) ** 2).sum(axis=1) - own - self._log_volumes[rows]) / 2
-        ends, ratios = (
-            np.r_[first, second],
-            np.tile(ratios.clip(-self.limits[1], self.limits[1]), 2),
-        )
+        ends = np.r_[first, second]
+        ratios = np.tile(ratios.clip(-self.limits[1], self.limits[1]), 2)
         return np.bincount(ends, ratios, count) / np.maximum(np.bincount(ends, minlength=count), 1)
 
     def score(self, nodes: StateNodes) -> float:

@@ -55,9 +55,7 @@ class StructureScorer:
 
     @staticmethod
     def load(directory: Path) -> "StructureScorer":
-        fields, arrays = (
-            SEM_FORMAT.read(directory / "model.json"),
-            read_arrays(directory / "model.npz"),
-        )
+        fields = SEM_FORMAT.read(directory / "model.json")
+        arrays = read_arrays(directory / "model.npz")
         models, ratios = EdgeModels.from_arrays(arrays), EdgeRatios.from_arrays(arrays)
         return StructureScorer(FrontEnd.restore(fields, arrays), models, ratios)

@@ -32,10 +32,8 @@ def train_baum_welch(
 ) -> AcousticModel:
     """Markov and Nakamura, section 3.1. Each of the source's mixtures is merged into one
     Gaussian to start from, and then doubled in every iteration up to its size."""
-    model, aligner = (
-        replace(source, gmms=merged(source.gmms)),
-        corpus.aligner(source, settings.beam),
-    )
+    model = replace(source, gmms=merged(source.gmms))
+    aligner = corpus.aligner(source, settings.beam)
     for iteration in corpus.workers.iterations(settings.iterations, "training"):
         size = min(2 ** (iteration + 1), settings.components)
         model = replace(model, gmms=split(model.gmms, np.full(model.gmms.num_pdfs, size)))

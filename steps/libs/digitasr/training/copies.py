@@ -16,6 +16,7 @@ from digitasr.frontend.bands import Normalisation, normalised, spectrogram
 from digitasr.frontend.options import FeatureOptions
 from digitasr.frontend.spectrum import band_centres, mel_filters, warped_filters
 from digitasr.kernel import vector_kernel
+from digitasr.parallel import spread
 from digitasr.training.corpus import Aligned
 
 _KEPT_UTTERANCES = 1200  # Spectrograms kept in memory. The rest are computed again when drawn.
@@ -161,10 +162,8 @@ class Copier:
     def _masked(self, features: np.ndarray, random: np.random.Generator) -> np.ndarray:
         """With more or less contrast, and a few neighbouring bands hidden."""
         bands = features.shape[1]
-        first, width = (
-            random.integers(-2, bands),
-            random.integers(int(self.settings.mask * bands) + 1),
-        )
+        first = random.integers(-2, bands)
+        width = random.integers(int(self.settings.mask * bands) + 1)
         features[:, max(first, 0) : max(first + width, 0)] = 0
         return features * float(np.exp(random.normal(0, self.settings.mask)))
 
@@ -194,7 +193,7 @@ class Copier:
     def _speech(self) -> np.ndarray:
         """Training speakers one after another, at one level, to make babble of."""
         pieces = []
-        for index in range(0, len(self.originals), len(self.originals) // _BABBLE_UTTERANCES + 1):
+        for index in spread(range(len(self.originals)), _BABBLE_UTTERANCES):
             words = self.originals[index].path.words[:_MOST_WORDS]
             span = slice(words[0, 1], words[-1, 2]) if len(words) else slice(_LONGEST_PAUSE)
             energies = self._spectra(index)[span] @ mel_filters(self.options)

@@ -59,7 +59,7 @@ class Distorter:
 
 
 def seeded_by(utterance: Utterance, purpose: str) -> np.random.Generator:
-    """So that a copy is the same whatever thread makes it."""
+    """So that a copy is the same whatever job makes it."""
     return np.random.default_rng(list(f"{purpose} {utterance.id}".encode()))
 
 

@@ -12,7 +12,7 @@ from digitasr.formats.settings import Count, Natural, NonNegative
 from digitasr.formats.stored import StoredFormat, read_arrays, write_arrays
 from digitasr.frontend.pipeline import FrontEnd
 from digitasr.models.acoustic import AcousticModel
-from digitasr.parallel import Workers
+from digitasr.parallel import Workers, spread
 from digitasr.verification.anti_models import Chain, Pair, Segments, Verifier
 from digitasr.verification.mve import MleSettings, MveSettings, train_by_mle, train_by_mve
 
@@ -82,7 +82,7 @@ def train_verifiers(
     monophones: AcousticModel, tokens: Tokens, settings: VerifierSettings, workers: Workers
 ) -> dict[str, Verifier]:
     """MVE alone starts every anti-model from one general model of speech."""
-    sample = np.flatnonzero(tokens.correct)[:: -(-tokens.correct.sum() // _GENERAL_SEGMENTS)]
+    sample = np.array(spread(np.flatnonzero(tokens.correct).tolist(), _GENERAL_SEGMENTS))
     general = train_by_mle(tokens.segments(sample, settings.mle.states), settings.mle)
     phones = range(1, len(monophones.hmms.units))
     train = partial(_train_phone, monophones, tokens, general, settings)

@@ -1,7 +1,7 @@
-"""Feng and Du's experiment: what the verifiers learn from, and their trials on the test sets."""
+"""Feng and Du's verifiers learn from a recogniser's mistakes on speakers it has not heard."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,15 +9,12 @@ import numpy as np
 
 from digitasr.evaluation.alignment import correct_words
 from digitasr.formats.datadir import Utterance
-from digitasr.formats.trials import Group, Trials, join_trials
 from digitasr.frontend.pipeline import FrontEnd
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.hmm import PAUSE
-from digitasr.parallel import shards
+from digitasr.parallel import spread
 from digitasr.recipe.experiment import Experiment
-from digitasr.recipe.hypotheses import read_nbest
 from digitasr.recipe.language import first_grammar
-from digitasr.recipe.selection import references
 from digitasr.recipe.training import training_corpus
 from digitasr.search.decoder import DecodeSettings, decode
 from digitasr.search.graph import Graph, compile_graph
@@ -26,8 +23,8 @@ from digitasr.search.nbest import nbest
 from digitasr.training.corpus import Aligned, Alignments
 from digitasr.training.distortions import Distorter, seeded_by
 from digitasr.training.held_out import CALIBRATION_PART, Parts, without
-from digitasr.verification.thresholds import abilities, general_threshold
-from digitasr.verification.training import UNHEARD, Tokens, Verifiers, train_verifiers
+from digitasr.verification.thresholds import abilities
+from digitasr.verification.training import Tokens, Verifiers, train_verifiers
 
 log = logging.getLogger(__name__)
 
@@ -136,8 +133,7 @@ def make_verifiers(experiment: Experiment) -> Verifiers:
         Distorter.of(utterances, recogniser.frontend.options.rate),
         entry.train.nbest,
     )
-    oov = experiment.data.optional("oov_train")
-    oov = oov[:: len(oov) // max(entry.train.oov_utterances, 1) + 1][: entry.train.oov_utterances]
+    oov = spread(experiment.data.optional("oov_train"), entry.train.oov_utterances)
     found = [
         *workers.each(teacher.from_train, list(alignments), "mistakes"),
         *workers.each(teacher.from_oov, oov, "speech outside the vocabulary"),
@@ -151,46 +147,3 @@ def make_verifiers(experiment: Experiment) -> Verifiers:
     return Verifiers(
         targets.frontend, train_verifiers(targets, tokens, entry.train, workers), shifts
     )
-
-
-def verification_trials(experiment: Experiment, verifiers: Verifiers) -> Trials:
-    """Each recognised word's ratio, and whether each kind of threshold accepts it."""
-    trials = join_trials(
-        part for name in experiment.data.scored for part in _ratios(experiment, verifiers, name)
-    )
-    decided = {}
-    for group, columns in trials.items():
-        tuning = trials.get(group._replace(set=experiment.data.tuning_set(group.set)), columns)
-        thresholds = np.empty(len(columns["score"]))
-        for speaker in np.unique(columns["speaker"]):
-            others = tuning["speaker"] != speaker
-            own = general_threshold(tuning["score"][others], tuning["right"][others])
-            thresholds[columns["speaker"] == speaker] = own
-        decided[group] = {
-            **columns,
-            "general": columns["score"] > thresholds,
-            "per_word": columns["score"] > thresholds - verifiers.abilities[columns["word"]],
-        }
-    return decided
-
-
-def _ratios(experiment: Experiment, verifiers: Verifiers, name: str) -> Iterator[Trials]:
-    source = experiment.config.verifier.source
-    model, truth = AcousticModel.load(experiment.exp / source), references(experiment, name)
-    lists = read_nbest(experiment.nbest(source, name).directory)
-    stored = experiment.stored(verifiers.frontend.options.kind, name)
-    pairs = zip(experiment.data[name].utterances, stored, strict=True)
-    heard = [(u, features, lists[u.id][0]) for u, features in pairs if u.id in lists]
-    for shard in shards([each for each in heard if each[2].words]):
-        utterances = [(features.through(verifiers.frontend), best) for _, features, best in shard]
-        columns = {
-            "speaker": np.array([u.speaker for u, _, best in shard for _ in best.words]),
-            "word": np.array([model.lexicon.word_ids[w] for *_, best in shard for w in best.words]),
-            "right": np.concatenate([correct_words(truth[u.id], h.words) for u, _, h in shard]),
-        }
-        yield {
-            Group("words", method, name): columns
-            | {"score": each.word_ratios(model.hmms, utterances)}
-            for method, each in verifiers.methods.items()
-            if method != UNHEARD
-        }

@@ -1,0 +1,45 @@
+"""Threads and forked jobs give what a plain loop gives."""
+
+import os
+import signal
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from digitasr.errors import UserError
+from digitasr.parallel import Workers, shards, spread
+
+FORKED = Workers(3, forked=True)
+
+
+@pytest.mark.parametrize("workers", [Workers(3), FORKED])
+@settings(max_examples=8)
+@given(count=st.integers(1, 1500))
+def test_results_keep_their_order_and_sums_their_every_bit(workers, count):
+    values = np.random.default_rng(count).lognormal(0, 9, count).tolist()
+    assert list(workers.each(lambda value: -value, values)) == [-value for value in values]
+    total = workers.total(sum, shards(values))
+    assert total == Workers().total(sum, shards(values)) == pytest.approx(sum(values))
+    assert sorted(workers.total(list, shards(values))) == sorted(values)
+
+
+def test_a_jobs_error_reaches_the_caller():
+    def refuse(number):
+        if number == 5:
+            raise UserError("five")
+
+    with pytest.raises(UserError, match="five"):
+        list(FORKED.map(refuse, range(9)))
+
+
+def test_a_job_that_is_killed_is_taken_for_a_lack_of_memory():
+    parent = os.getpid()
+    with pytest.raises(MemoryError):
+        list(FORKED.map(lambda _: os.getpid() == parent or signal.raise_signal(9), range(4)))
+
+
+@given(st.integers(0, 99), st.integers(0, 99))
+def test_a_spread_sample_has_at_least_half_of_what_was_asked_for(size, count):
+    assert min(size, count) / 2 <= len(spread(range(size), count)) <= count
