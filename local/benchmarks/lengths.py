@@ -39,7 +39,8 @@ def _write_joined(utterances: Sequence[Utterance], directory: Path, count: int) 
     by_speaker = defaultdict(list)
     for utterance in utterances:
         by_speaker[utterance.speaker].append(utterance)
-    joined, seconds, rate = [], [], audio_info(utterances[0].audio).rate
+    joined: list[Utterance] = []
+    seconds, rate = [], audio_info(utterances[0].audio).rate
     for parts in (each for own in by_speaker.values() for each in shards(own, count)):
         samples = np.concatenate([part.samples(rate) for part in parts])
         words = tuple(word for part in parts for word in part.words or ())
