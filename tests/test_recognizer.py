@@ -27,7 +27,7 @@ def say(corpora):
     """Digits spliced from one speaker of FSDD, and where each lies."""
 
     def spliced(digits):
-        takes = [soundfile.read(corpora / f"fsdd/recordings/{d}_theo_1.wav")[0] for d in digits]
+        takes = [soundfile.read(corpora / f"fsdd/recordings/{d}_theo_0.wav")[0] for d in digits]
         pieces = [np.pad(take, (1600, 0)) for take in takes]
         ends = np.cumsum([len(piece) for piece in pieces])
         samples = np.pad(np.concatenate(pieces), (0, 1600))
