@@ -9,6 +9,7 @@ import io
 import struct
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import BinaryIO
 
@@ -60,14 +61,16 @@ def location_of(entry: str) -> Location:
 
 def read_index(scp: Path) -> dict[str, Location]:
     """Where each record is. An archive beside the scp comes first, so that the two can move."""
-    index = {}
-    archives: dict[Path, Path] = {}
-    for key, entry in read_table(scp).items():
-        path, offset = location_of(entry)
-        if path not in archives:
-            archives[path] = beside if (beside := scp.parent / path.name).exists() else path
-        index[key] = (archives[path], offset)
-    return index
+
+    @cache
+    def archive(name: str) -> Path:
+        return beside if (beside := scp.parent / Path(name).name).exists() else Path(name)
+
+    def location(entry: str) -> Location:
+        name, _, offset = entry.rpartition(":")
+        return (archive(name), int(offset)) if name and offset.isdecimal() else location_of(entry)
+
+    return {key: location(entry) for key, entry in read_table(scp).items()}
 
 
 def read_matrix(location: Location) -> np.ndarray:

@@ -194,7 +194,7 @@ def _check_same_ids(
 
 def _locate(entry: str, directory: Path) -> str:
     """Resolve a relative path from the working directory, else from the data dir upward."""
-    if not entry or is_command(entry) or Path(entry).is_absolute():
+    if not entry or is_command(entry) or entry.startswith("/"):
         return entry
     path, _ = split_offset(entry)
     for base in (Path.cwd(), directory.absolute(), *directory.absolute().parents):

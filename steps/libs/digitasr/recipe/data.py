@@ -2,9 +2,9 @@
 
 import contextlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 from digitasr.errors import Fault, UserError, raise_faults
@@ -35,7 +35,7 @@ class DataSet:
 
     name: str
     utterances: Sequence[Utterance]
-    memo: Path
+    audio_digest: Callable[[], str]
     skipped: Sequence[str]  # A fault of each utterance that was left out.
 
     @property
@@ -46,7 +46,7 @@ class DataSet:
     def audio(self) -> dict[str, str]:
         speakers = [(u.id, u.speaker, u.recording) for u in self.utterances]
         return {
-            f"the audio of {self.name}": audio_digest(self.utterances, self.memo),
+            f"the audio of {self.name}": self.audio_digest(),
             f"{self.name}/utt2spk": digest(speakers),
         }
 
@@ -71,27 +71,29 @@ class Data:
             faults: list[str] = []
             utterances, memo = self.read(name, faults), self.memos / f".audio_{name}.json"
             if self.settings.skip_bad:
-                faults += self._audio_faults(name, utterances, audio_digest(utterances, memo))
+                content = audio_digest(utterances, memo, self.workers)
+                faults += self._audio_faults(name, utterances, content)
             raise_faults(
                 [f for f in faults if not (self.settings.skip_bad and isinstance(f, Fault))]
             )
             if not (sound := sound_only(utterances, faults)):
                 raise UserError(f"every utterance of {name} is at fault, such as {faults[0]}")
             skipped = {fault.key: fault for fault in faults if isinstance(fault, Fault)}
-            self._sets[name] = DataSet(name, sound, memo, list(skipped.values()))
+            fingerprint = partial(audio_digest, sound, memo, self.workers)
+            self._sets[name] = DataSet(name, sound, fingerprint, list(skipped.values()))
         return self._sets[name]
 
     def read(self, name: str, faults: list[str]) -> list[Utterance]:
         """A data dir as it is, but with no command that is forbidden."""
         if not (self.directory / name).is_dir():
             raise UserError(f"{self.directory / name} does not exist.")
-        utterances = []
+        utterances, channel = [], self.settings.channel
         for u in read_data_dir(self.directory / name, faults):
             if is_command(u.audio) and not self.settings.allow_commands:
                 message = f"`{u.audio}` is a command, which --allow-commands false forbids."
                 faults.append(Fault(f"{self.directory / name}/wav.scp: {u.id}: {message}", u.id))
             else:
-                utterances.append(replace(u, channel=self.settings.channel))
+                utterances.append(u if u.channel == channel else replace(u, channel=channel))
         return utterances
 
     def check(

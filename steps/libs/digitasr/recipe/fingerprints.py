@@ -5,12 +5,14 @@ import hashlib
 import json
 import os
 import shlex
-from collections.abc import Iterable
+import stat
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
 from digitasr.formats.audio import is_command, split_offset
 from digitasr.formats.datadir import Utterance
+from digitasr.parallel import Workers
 
 _LENGTH = 20
 
@@ -30,7 +32,7 @@ def code_digest(package: Path = Path(__file__).parents[1]) -> str:
     return digest([file_digest(path) for path in sorted(package.rglob("*.py"))])
 
 
-def audio_digest(utterances: Iterable[Utterance], memo: Path) -> str:
+def audio_digest(utterances: Sequence[Utterance], memo: Path, workers: Workers) -> str:
     """Of the recordings' content, wherever they lie, and of a command's text and files.
 
     `memo` remembers each file's hash for as long as its size and times stay the same.
@@ -39,27 +41,17 @@ def audio_digest(utterances: Iterable[Utterance], memo: Path) -> str:
         known = json.loads(memo.read_text())
     except (OSError, ValueError):
         known = {}
-    seen = {}
+    sources = {entry: _source(entry) for entry in (u.features or u.audio for u in utterances)}
+    stamps = {path: _stamp(path) for paths, _ in sources.values() for path in paths}
+    new = {stamp: path for path, stamp in stamps.items() if stamp and stamp not in known}
+    found = known | dict(zip(new, workers.each(_content, list(new.values())), strict=True))
+    seen = {stamp: found[stamp] for stamp in stamps.values() if stamp and found[stamp]}
 
-    def content(path: Path) -> str | None:
-        try:
-            status = path.stat()
-            key = f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {path.absolute()}"
-            if key not in seen:
-                seen[key] = known.get(key) or (file_digest(path) if path.is_file() else None)
-        except OSError:
-            return None
-        return seen[key]
+    def described(utterance: Utterance) -> list[object]:
+        paths, rest = sources[utterance.features or utterance.audio]
+        return [*(seen.get(stamps[path]) for path in paths), rest]
 
-    def entry(audio: str) -> list[object]:
-        if is_command(audio):
-            return [audio, *(content(Path(word)) for word in _words(audio[:-1]))]
-        path, offset = split_offset(audio)
-        return [content(path), offset]
-
-    result = digest(
-        [(u.id, u.start, u.end, u.channel, entry(u.features or u.audio)) for u in utterances]
-    )
+    result = digest([(u.id, u.start, u.end, u.channel, described(u)) for u in utterances])
     if seen != known and memo.parent.is_dir():
         with contextlib.suppress(OSError):
             scratch = memo.with_suffix(f".{os.getpid()}")
@@ -68,8 +60,26 @@ def audio_digest(utterances: Iterable[Utterance], memo: Path) -> str:
     return result
 
 
-def _words(command: str) -> list[str]:
+def _source(entry: str) -> tuple[list[Path], object]:
+    """The files that an entry may read, and what else tells it from others."""
+    if not is_command(entry):
+        path, offset = split_offset(entry)
+        return [path], offset
     try:
-        return shlex.split(command)
+        return list(map(Path, shlex.split(entry[:-1]))), entry
     except ValueError:
-        return command.split()
+        return list(map(Path, entry[:-1].split())), entry
+
+
+def _stamp(path: Path) -> str:
+    """Empty for what is no file."""
+    with contextlib.suppress(OSError):
+        if stat.S_ISREG((status := path.stat()).st_mode):
+            return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {path.absolute()}"
+    return ""
+
+
+def _content(path: Path) -> str | None:
+    with contextlib.suppress(OSError):
+        return file_digest(path)
+    return None
