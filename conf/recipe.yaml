@@ -68,9 +68,10 @@ systems:
     frontend: *cepstra
     train: &tied
       # At Suzuki's 27.5 hours, the automatic sizes come near his 500 states and 15,000 Gaussians.
-      leaves: auto
+      leaves: auto  # At most.
       auto_leaves_per_state: {at_one_hour: 3, power: 0.3}  # For each monophone state.
       min_leaf_occupancy: 100
+      speaker_parts: 5  # A split must gain on each part when fitted to the rest. 1: on its own data.
       beam: 200
       schedule:
         <<: *schedule

@@ -2,10 +2,12 @@
 
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import norm
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.mixture import GaussianMixture
 
@@ -16,7 +18,7 @@ from digitasr.models.topology import ergodic, left_to_right
 from digitasr.training.lda import LdaStats, estimate_lda
 from digitasr.training.mixtures import MixtureSettings, accumulate, share_out, split, update
 from digitasr.training.transitions import count_transitions
-from digitasr.training.tree import TreeStats, find_questions, grow_trees
+from digitasr.training.tree import TreeStats, _held_out_likelihood, find_questions, grow_trees
 from toy import random_gmms
 
 PLAIN = MixtureSettings(min_occupancy=1, variance_floor=1e-9, variance_smoothing=0)
@@ -75,7 +77,7 @@ def test_trees_find_the_classes_and_the_context_that_matter():
     means = np.array([-20, 0, 0.5, 10, 10.5, 30])[phones] + 4 * (phones == 5) * np.isin(
         left, [3, 4]
     )
-    states = np.column_stack([phones, 0 * phones, left, right])
+    states = np.column_stack([phones, 0 * phones, left, right, rng.integers(3, size=20000)])
     frames = powers((means + rng.normal(size=20000))[:, None])
     stats = TreeStats.of(states[:9000], frames[:9000]) + TreeStats.of(states[9000:], frames[9000:])
 
@@ -85,9 +87,42 @@ def test_trees_find_the_classes_and_the_context_that_matter():
     trees, tied = grow_trees(stats, hmms, leaves=7, min_occupancy=50)
     assert (trees[5][0].side, trees[5][0].phones) == (LEFT, {3, 4, 9, 10})
     assert tied.pdf_unit.tolist() == [0, 1, 2, 3, 4, 5, 5]
-    mirrored = replace(stats, states=stats.states[:, [0, 1, 3, 2]])
+    mirrored = replace(stats, states=stats.states[:, [0, 1, 3, 2, 4]])
     assert grow_trees(mirrored, hmms, 7, 50)[0][5][0].side == RIGHT
     assert len(grow_trees(stats, hmms, leaves=99, min_occupancy=2000)[1].pdf_unit) == 6
+
+
+def test_a_context_that_only_marks_a_speaker_is_not_split_off():
+    """Speaker 0 has a voice apart, and alone says phone 1 after phone 2."""
+    rng = np.random.default_rng(0)
+    hmms = HmmSet.context_free(tuple(left_to_right(str(phone), 1) for phone in range(3)))
+    speakers, phones = rng.integers(4, size=9000), rng.integers(3, size=9000)
+    left = 2 * ((phones == 1) & (speakers == 0))
+    frames = powers((10 * phones + 2 * (speakers == 0) + rng.normal(size=9000))[:, None])
+
+    def leaves(parts):
+        stats = TreeStats.of(np.column_stack([phones, 0 * left, left, 0 * left, parts]), frames)
+        return len(grow_trees(stats, hmms, leaves=99, min_occupancy=50)[1].pdf_unit)
+
+    assert (leaves(0 * speakers), leaves(speakers)) == (4, 3)
+
+
+@numba.njit
+def _held_out(moments, floor):
+    return _held_out_likelihood(moments, floor)
+
+
+@given(seed=seeds, parts=st.integers(1, 4))
+def test_the_held_out_likelihood_is_that_of_scipys_normal(seed, parts):
+    frames = np.random.default_rng(seed).normal(3, 2, (parts, 30, 2))
+    moments = np.array([powers(part).sum(axis=0, dtype=float) for part in frames])
+    expected = 0
+    for index, part in enumerate(frames):
+        others = np.concatenate(np.delete(frames, index, 0)) if parts > 1 else part
+        expected += norm.logpdf(part, others.mean(axis=0), others.std(axis=0)).sum()
+    both = np.vstack([moments, moments.sum(axis=0)])
+    found = _held_out(both, np.zeros(2)) - frames.size * np.log(2 * np.pi) / 2
+    assert found == pytest.approx(expected, rel=1e-4)
 
 
 @given(seed=seeds)

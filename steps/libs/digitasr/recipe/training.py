@@ -61,7 +61,8 @@ def with_noisy_copies(experiment: Experiment, corpus: Corpus, hours: float) -> C
         noisy = distorter.noisy(utterance.samples(first.rate), seeded_by(utterance, "copy"))
         heard = {k: resample(noisy, first.rate, each.rate) for k, each in options.items()}
         stored = {k: hold_features(compute_features(heard[k], each)) for k, each in options.items()}
-        return Example(replace(utterance, id=name, speaker=name), example.words, stored)
+        renamed = replace(utterance, id=name, speaker=name)
+        return Example(renamed, example.words, stored, copy_of=utterance)
 
     copies = corpus.workers.threads.each(copy, corpus.examples, "noisy copies")
     return replace(corpus, examples=[*corpus.examples, *copies])

@@ -32,6 +32,11 @@ class Example:
     words: Sequence[int | Sequence[int]]
     stored: Mapping[FeatureKind, StoredFeatures]
     transform: np.ndarray | None = None  # The speaker's fMLLR.
+    copy_of: Utterance | None = None
+
+    @property
+    def original(self) -> Utterance:
+        return self.copy_of or self.utterance
 
     def features(self, frontend: FrontEnd) -> np.ndarray:
         features = self.stored[frontend.options.kind].through(frontend)

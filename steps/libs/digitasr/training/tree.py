@@ -1,6 +1,10 @@
 """Decision trees that tie triphone states (Young, Odell and Woodland, 1994).
 
 No phonetic knowledge goes in: the questions come from clustering the phones' own statistics.
+
+A rare context is often one speaker's, and a leaf for it would learn the voice. So the speakers
+are dealt into parts, and a split is worth what it gains on each part when fitted to the others
+(Shinozaki, 2006). Growth then stops by itself where the data runs out.
 """
 
 import heapq
@@ -17,14 +21,15 @@ from digitasr.training.mixtures import overall_variance, sum_by
 
 _VARIANCE_FLOOR = 0.01  # As a part of the overall variance.
 _LEAST_GAIN = 1e-6  # More than rounding can make of two equal gains.
-_UNIT, _SLOT, _NEIGHBOUR = 0, 1, 2  # Columns of `TreeStats.states`.
+_UNIT, _SLOT, _NEIGHBOUR, _PART = 0, 1, 2, 4  # Columns of `TreeStats.states`.
+_ALL = -1  # After the parts, their sum.
 
 
 @dataclass(frozen=True)
 class TreeStats:
-    """The moments of every state of every triphone that was seen."""
+    """The moments of every state of every triphone that was seen, in each part of the speakers."""
 
-    states: np.ndarray  # (seen, 4): phone, slot, left neighbour, right neighbour
+    states: np.ndarray  # (seen, 5): phone, slot, left and right neighbours, the speaker's part
     moments: np.ndarray  # (seen, 1 + 2 dimensions)
 
     @staticmethod
@@ -76,7 +81,7 @@ def grow_trees(
     """
     questions = _across_words(find_questions(stats, hmms))
     floor = _VARIANCE_FLOOR * overall_variance(stats.moments)
-    least = float(min_occupancy)
+    least, parts = float(min_occupancy), int(stats.states[:, _PART].max()) + 1
     rows_of: list[np.ndarray] = []
     queue: list[tuple[float, int, int, int]] = []
     splits: dict[int, _Split] = {}
@@ -85,7 +90,7 @@ def grow_trees(
         rows_of.append(rows)
         if len(rows) > 1 and stats.states[rows[0], _UNIT] != PAUSE:
             gain, side, question = _best_question(
-                stats.states[rows, _NEIGHBOUR:], stats.moments[rows], questions, floor, least
+                stats.states[rows], stats.moments[rows], questions, floor, least, parts
             )
             if gain > 0:
                 heapq.heappush(queue, (-gain, len(rows_of) - 1, side, question))
@@ -124,38 +129,43 @@ def _across_words(sets: np.ndarray) -> np.ndarray:
 
 @kernel
 def _best_question(
-    neighbours: np.ndarray,
+    states: np.ndarray,
     moments: np.ndarray,
     questions: np.ndarray,
     floor: np.ndarray,
     least: float,
+    parts: int,
 ) -> tuple[float, int, int]:
     """The gain in log likelihood, the side and the question of a node's best split.
 
     Of the questions that part the node's states alike, the first is asked.
     """
-    width = moments.shape[1]
-    whole, yes, no = np.zeros(width), np.zeros(width), np.zeros(width)
-    for row in moments:
-        _add(whole, row)
-    best, unsplit = (0.0, 0, 0), _log_likelihood(whole, floor)
+    shape = (parts + 1, moments.shape[1])
+    whole, yes, no = np.zeros(shape), np.zeros(shape), np.zeros(shape)
+    for index, row in enumerate(moments):
+        _add(whole[states[index, _PART]], row)
+        _add(whole[_ALL], row)
+    best, unsplit = (0.0, 0, 0), _held_out_likelihood(whole, floor)
     for side in (LEFT, RIGHT):
-        by_neighbour = np.zeros((questions.shape[1], width))
+        by_neighbour = np.zeros((questions.shape[1], *shape))
         for index, row in enumerate(moments):
-            _add(by_neighbour[neighbours[index, side]], row)
-        present = np.flatnonzero(by_neighbour[:, 0])
+            own = by_neighbour[states[index, _NEIGHBOUR + side]]
+            _add(own[states[index, _PART]], row)
+            _add(own[_ALL], row)
+        present = np.flatnonzero(by_neighbour[:, _ALL, 0])
         for question, answers in enumerate(questions):
             count = 0.0
             for phone in present:
-                count += by_neighbour[phone, 0] * answers[phone]
-            if min(count, whole[0] - count) < least:
+                count += by_neighbour[phone, _ALL, 0] * answers[phone]
+            if min(count, whole[_ALL, 0] - count) < least:
                 continue
             yes[:], no[:] = 0, 0
             for phone in present:
-                _add(yes if answers[phone] else no, by_neighbour[phone])
-            gain = _log_likelihood(yes, floor) + _log_likelihood(no, floor) - unsplit
-            if gain > best[0] + _LEAST_GAIN:
-                best = gain, side, question
+                for part, row in enumerate(by_neighbour[phone]):
+                    _add(yes[part] if answers[phone] else no[part], row)
+            both = _held_out_likelihood(yes, floor) + _held_out_likelihood(no, floor)
+            if both - unsplit > best[0] + _LEAST_GAIN:
+                best = both - unsplit, side, question
     return best
 
 
@@ -163,6 +173,24 @@ def _best_question(
 def _add(total: np.ndarray, row: np.ndarray) -> None:
     for column in range(len(total)):
         total[column] += row[column]
+
+
+@inner_kernel
+def _held_out_likelihood(moments: np.ndarray, floor: np.ndarray) -> float:
+    """Of each part's frames under the Gaussian of the other parts. With one part, under its own."""
+    whole, total, left_out = moments[_ALL], 0.0, 1.0 if len(moments) > 2 else 0.0
+    for own in moments[:_ALL]:
+        scale, product = 1 / max(whole[0] - left_out * own[0], 1e-10), 1.0
+        for column, least in enumerate(floor):
+            first, second = 1 + column, 1 + len(floor) + column
+            mean = scale * (whole[first] - left_out * own[first])
+            variance = max(scale * (whole[second] - left_out * own[second]) - mean**2, least)
+            total += (own[second] - 2 * mean * own[first] + own[0] * mean**2) / variance
+            product *= variance
+            if not 1e-100 < product < 1e100:
+                product, total = 1.0, total + own[0] * np.log(product)
+        total += own[0] * np.log(product)
+    return -0.5 * total
 
 
 @inner_kernel

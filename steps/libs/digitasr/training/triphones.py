@@ -16,6 +16,7 @@ from digitasr.models.hmm import PAUSE, HmmSet
 from digitasr.models.phones import PhoneContexts
 from digitasr.search.viterbi import Path
 from digitasr.training.corpus import Aligned, Alignments, Corpus
+from digitasr.training.held_out import Parts
 from digitasr.training.mixtures import flat_gmms
 from digitasr.training.tree import TreeStats, grow_trees
 from digitasr.training.viterbi import ScaledSize, Schedule, fit_mixtures, hours_of
@@ -28,6 +29,7 @@ class TriphoneSettings:
     leaves: Count | Literal["auto"]
     auto_leaves_per_state: ScaledSize
     min_leaf_occupancy: Positive
+    speaker_parts: Count
     beam: Positive
     schedule: Schedule
 
@@ -47,12 +49,15 @@ def tie_and_train(
     settings: TriphoneSettings,
 ) -> AcousticModel:
     """From the source's `alignments`: new trees, and mixtures on the features of `frontend`."""
-    stats = alignments.workers.total(partial(_tree_stats, source.hmms, frontend), alignments.shards)
+    parts = Parts.deal([example.original for example in corpus.examples], settings.speaker_parts)
+    gather = partial(_tree_stats, source.hmms, frontend, parts)
+    stats = alignments.workers.total(gather, alignments.shards)
     per_state = settings.auto_leaves_per_state.at(hours_of(source, alignments))
     automatic = round(per_state * source.hmms.num_states.sum())
     leaves = automatic if settings.leaves == "auto" else settings.leaves
     trees, hmms = grow_trees(stats, source.hmms, leaves, settings.min_leaf_occupancy)
-    log.debug("tied %d triphone states into %d", len(stats.states), len(hmms.pdf_unit))
+    if leaves == settings.leaves and len(hmms.pdf_unit) < leaves:
+        log.info("the data supports %d of the %d leaves asked for", len(hmms.pdf_unit), leaves)
 
     contexts = PhoneContexts(source.lexicon, trees, cross_word=True)
     flat = flat_gmms(stats.moments, len(hmms.pdf_unit))
@@ -74,16 +79,19 @@ def _triphones(hmms: HmmSet, path: Path) -> tuple[np.ndarray, np.ndarray]:
     return triphones, np.cumsum(hmms.labels.begins[path.labels]) - 1
 
 
-def _states_in_context(hmms: HmmSet, aligned: Aligned) -> np.ndarray:
-    """Each frame's phone, slot, left and right neighbours: (frames, 4)."""
+def _states_in_context(hmms: HmmSet, parts: Parts, aligned: Aligned) -> np.ndarray:
+    """Each frame's row of `TreeStats.states`."""
     triphones, index = _triphones(hmms, aligned.path)
-    states = triphones[:, [0, 0, 1, 2]].astype(np.int16)[index]
+    states = triphones[:, [0, 0, 1, 2, 0]].astype(np.int16)[index]
     states[:, 1] = hmms.labels.slot[aligned.path.labels]
+    states[:, 4] = parts.of(aligned.example.original)
     return states
 
 
-def _tree_stats(hmms: HmmSet, frontend: FrontEnd, some: Sequence[Aligned]) -> TreeStats:
-    states = np.concatenate([_states_in_context(hmms, aligned) for aligned in some])
+def _tree_stats(
+    hmms: HmmSet, frontend: FrontEnd, parts: Parts, some: Sequence[Aligned]
+) -> TreeStats:
+    states = np.concatenate([_states_in_context(hmms, parts, aligned) for aligned in some])
     features = np.concatenate([aligned.example.features(frontend) for aligned in some])
     return TreeStats.of(states, powers(features))
 
