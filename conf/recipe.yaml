@@ -50,8 +50,8 @@ systems:
       schedule: &schedule
         iterations: 16
         realign_every: 3
-        gaussians: auto  # A number, or auto: at_one_hour * hours ** power.
-        auto_gaussians: {at_one_hour: 1200, power: 0.4}
+        gaussians: auto  # A number, or auto: for each state, at_one_hour * hours ** power.
+        auto_gaussians_per_state: {at_one_hour: 19, power: 0.4}
         mixtures: &mixtures
           min_occupancy: 20  # Frames for each Gaussian.
           variance_floor: 0.01  # Of the variance of all frames.
@@ -76,7 +76,7 @@ systems:
       schedule:
         <<: *schedule
         realign_every: 4
-        auto_gaussians: {at_one_hour: 2200, power: 0.57}
+        auto_gaussians_per_state: {at_one_hour: 12, power: 0.3}
     tune: *phone_weights
 
   lda:
@@ -87,7 +87,11 @@ systems:
     train:
       <<: &lean
         <<: *tied
-        schedule: {<<: *schedule, iterations: 12, realign_every: 4, auto_gaussians: {at_one_hour: 1500, power: 0.7}}
+        schedule:
+          <<: *schedule
+          iterations: 12
+          realign_every: 4
+          auto_gaussians_per_state: {at_one_hour: 10.5, power: 0.35}
       dimensions: 40  # At most.
       auto_dimensions: {at_one_hour: 46, power: 0.3}
     tune: *phone_weights
@@ -101,9 +105,9 @@ systems:
       <<: *lean
       fmllr: &fmllr
         per: speaker  # Or utterance.
-        prior_frames: 200  # Frames' worth of no change.
+        prior_frames: 100  # Frames' worth of no change.
         pause_weight: 0
-        passes: 2
+        passes: 3
       settling_iterations: 2  # After each new estimate of the transforms.
     fmllr: {<<: *fmllr, pause_weight: 0.05, passes: 4}  # In decoding.
     tune: *phone_weights
@@ -230,7 +234,8 @@ sem:
 rescorings:
   tri_penalty:
     source: tri
-    tune: {words: &penalties [-60, -40, -20, 0, 20, 40, 60, 80, 100], phones: [-20, -10, 0, 10, 20, 30]}
+    # The two penalties do much the same, so a wider range of the second only adds luck.
+    tune: {words: &penalties [-60, -40, -20, 0, 20, 40, 60, 80, 100], phones: [-10, -5, 0, 5, 10, 15]}
   tri_sem1: {source: tri, headline: false, tune: {words: *penalties, sem1: &w [0, 1, 2, 3, 4, 6]}}
   tri_sem2: {source: tri, headline: false, tune: {words: *penalties, sem2: *w}}
   tri_sem4: {source: tri, headline: false, tune: {words: *penalties, sem4: *w}}

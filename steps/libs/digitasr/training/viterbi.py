@@ -34,7 +34,7 @@ class Schedule:
     iterations: Count
     realign_every: Count
     gaussians: Count | Literal["auto"]
-    auto_gaussians: ScaledSize
+    auto_gaussians_per_state: ScaledSize
     mixtures: MixtureSettings
 
 
@@ -47,8 +47,8 @@ def fit_mixtures(
 ) -> AcousticModel:
     """Start from `alignments`, in the model's own labels. With no `aligner`, keep to them."""
     first = len(model.gmms.weights)
-    automatic = schedule.auto_gaussians.at(hours_of(model, alignments))
-    last = automatic if schedule.gaussians == "auto" else schedule.gaussians
+    per_state = schedule.auto_gaussians_per_state.at(hours_of(model, alignments))
+    last = per_state * model.gmms.num_pdfs if schedule.gaussians == "auto" else schedule.gaussians
     growing = int(_GROWING_PART * schedule.iterations)
     hmms = update_transitions(model.hmms, alignments)
     for iteration in alignments.workers.iterations(schedule.iterations, "training"):
