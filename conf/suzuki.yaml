@@ -1,6 +1,6 @@
 # Suzuki et al.'s experiment alone, at their model size: --corpus synth_ja --hours 27.5.
 systems:
-  tri: {train: {leaves: 500, min_leaf_occupancy: 50, schedule: {gaussians: 15000}}}
+  tri: {train: {leaves: 500, min_leaf_occupancy: 50, speaker_parts: 1, schedule: {gaussians: 15000}}}
   lda: null
   sat: null
   word: null
