@@ -217,7 +217,8 @@ sem:
   source: tri
   frontend: {features: plp, normalize: none, per: utterance, deltas: 0, delta_window: 2, subsample: 1}
   train:
-    utterances: 3000  # At most. Edges grow with the square of an utterance's length.
+    utterances: 3000  # At most, like the next.
+    edges: 700000  # They grow with the square of an utterance's length.
     stream_width: 2  # Ours: 13 coefficients in adjacent pairs give the paper's 12 streams.
     components: [1, 2, 4, 8, 16]
     iterations: 8

@@ -22,7 +22,7 @@ from digitasr.structure.sem import NO_MODEL, POOLED, EdgeModels
 from digitasr.structure.training import SemSettings, train_edge_models
 from digitasr.training.mixtures import MixtureSettings
 
-SETTINGS = SemSettings(99, 2, (1, 4), 10, MixtureSettings(20, 1e-6, 0))
+SETTINGS = SemSettings(99, 10**6, 2, (1, 4), 10, MixtureSettings(20, 1e-6, 0))
 
 
 def random_covariances(rng, phones, size):

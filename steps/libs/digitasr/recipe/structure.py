@@ -16,7 +16,7 @@ from digitasr.recipe.experiment import Experiment
 from digitasr.recipe.hypotheses import read_nbest, write_scores
 from digitasr.recipe.training import training_corpus
 from digitasr.search.hypothesis import Hypothesis
-from digitasr.structure.edges import EdgeMeter, find_nodes
+from digitasr.structure.edges import EdgeMeter, count_edges, find_nodes
 from digitasr.structure.ratio import EdgeRatios, StateNodes, train_edge_ratios
 from digitasr.structure.scorer import StructureScorer, with_slopes
 from digitasr.structure.training import phone_covariances, state_covariance, train_edge_models
@@ -35,11 +35,12 @@ def train_scorer(experiment: Experiment, system: str, directory: Path, home: Pat
     alignments = corpus.align(model, experiment.config.systems[system].train.beam)
 
     meter = EdgeMeter(phone_covariances(hmms, frontend, alignments), entry.train.stream_width)
+    every = sum(count_edges(hmms, aligned.path.labels) for aligned in alignments)
     structures = {
         a.example.utterance.id: meter.edges(
             find_nodes(hmms, a.example.features(frontend), a.path.labels)
         )
-        for a in alignments
+        for a in list(alignments)[:: every // entry.train.edges + 1]
     }
     rows = ((k, np.hstack(s, dtype=np.float32)) for k, s in structures.items() if len(s.phones))
     write_matrices(directory / "structures.ark", rows, home)

@@ -42,6 +42,10 @@ def find_nodes(hmms: HmmSet, features: np.ndarray, labels: np.ndarray) -> Nodes:
     return Nodes(phones, sum_by(node, features[frames], len(phones)) / np.bincount(node)[:, None])
 
 
+def count_edges(hmms: HmmSet, labels: np.ndarray) -> int:
+    return len(_pairs(len(middle_frames(hmms, labels)[2]))[0])
+
+
 def streams(coefficients: int, width: int) -> np.ndarray:
     """The coefficients of each stream, (streams, width): 13 in pairs give the paper's 12."""
     return np.arange(coefficients - width + 1)[:, None] + np.arange(width)

@@ -8,9 +8,10 @@
   duration. So a hypothesis gains nothing from the mere number of its phones, as in equation 1.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,9 @@ from digitasr.training.mixtures import sum_by
 
 _LONGEST = 30  # Frames that a node can count for.
 _UNIT_FRAMES = 7  # A node of this length counts once.
+_BLOCK = 100_000  # Edges worked on at once.
+
+_Measure = Callable[[np.ndarray, np.ndarray], np.ndarray]  # Of some edges' rows and lengths.
 
 
 @dataclass(frozen=True)
@@ -109,22 +113,34 @@ def train_edge_ratios(
 
     pairs, lengths = map(np.concatenate, zip(*map(pairs_and_lengths, structures), strict=True))
     pair_model, parent = _number_pairs(hmms, np.unique(pairs))
-    rows = pair_model.ravel()[pairs]
+    cuts = range(_BLOCK, len(pairs), _BLOCK)
+    blocks = list(
+        zip(np.split(pair_model.ravel()[pairs], cuts), np.split(lengths, cuts), strict=True)
+    )
 
-    def smoothed(values: np.ndarray, prior: np.ndarray, strength: float) -> np.ndarray:
-        sums = sum_by(rows, np.column_stack([np.ones(len(rows)), values]), len(parent))
+    def smoothed(values: _Measure, prior: np.ndarray, strength: float) -> np.ndarray:
+        sums = np.zeros((len(parent), 1 + len(prior)))
+        for rows, some in blocks:
+            sums += sum_by(rows, np.c_[np.ones(len(rows)), values(rows, some)], len(parent))
         pooled = sum_by(parent, sums, len(parent))[parent]
         above = (pooled[:, 1:] + strength * prior) / (pooled[:, :1] + strength)
         return (sums[:, 1:] + strength * above) / (sums[:, :1] + strength)
 
+    def scatter(values: _Measure) -> np.ndarray:
+        products = sum(each.T @ each for each in starmap(values, blocks))
+        return products / len(lengths) + 1e-6 * np.eye(lengths.shape[1])
+
+    def residuals(rows: np.ndarray, some: np.ndarray) -> np.ndarray:
+        return some - means[rows]
+
     centre = lengths.mean(axis=0, dtype=float)
-    means = smoothed(lengths, centre, settings.smoothing)
-    residuals, ridge = lengths - means[rows], 1e-6 * np.eye(len(centre))
-    general = (lengths - centre).T @ (lengths - centre) / len(rows) + ridge
-    root = np.linalg.inv(np.linalg.cholesky(general))
-    within, axes = np.linalg.eigh(root @ (residuals.T @ residuals / len(rows) + ridge) @ root.T)
+    means = smoothed(lambda _, some: some, centre, settings.smoothing)
+    root = np.linalg.inv(np.linalg.cholesky(scatter(lambda _, some: some - centre)))
+    within, axes = np.linalg.eigh(root @ scatter(residuals) @ root.T)
     rotation = root.T @ axes
-    variances = smoothed((residuals @ rotation) ** 2, within, 3 * settings.smoothing)
+    variances = smoothed(
+        lambda *block: (residuals(*block) @ rotation) ** 2, within, 3 * settings.smoothing
+    )
     arrays = (whitening, rotation, centre @ rotation, means @ rotation, variances)
     whitening, rotation, centre, means, variances = (a.astype(np.float32) for a in arrays)
     limits = np.array([settings.reach, settings.clip])

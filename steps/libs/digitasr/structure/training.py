@@ -31,6 +31,7 @@ _BLOCK = 50_000  # Edges.
 @dataclass(frozen=True)
 class SemSettings:
     utterances: Count
+    edges: Count
     stream_width: Count
     components: tuple[Count, ...]
     iterations: Count
