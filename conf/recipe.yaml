@@ -338,5 +338,5 @@ final:
     # What each kind of trial counts for. `oov` is DATA/oov_train, and `wordless` is made from train.
     weights: {clean: 1, noisy: 0.7, excerpt: 0.5, wordless: 0.5, oov: 1}
     wordless_share: 0.1  # The chance assumed, in use, that a recording holds none of the words.
-    false_rejections: 0.03  # Of the right strings, at the threshold,
+    false_rejections: 0.05  # Of the right strings, at the threshold,
     threshold_range: [0.05, 0.5]  # which is kept within this.
