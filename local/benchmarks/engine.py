@@ -38,11 +38,16 @@ def _seconds(work: Callable[[], object], repeats: int = 5) -> float:
     return min(timeit.repeat(work, number=1, repeat=repeats))
 
 
+def _product_rate(size: int) -> float:
+    """Operations a second. Which size is fastest depends on the processor's caches."""
+    one, other, result = np.ones((3, size, size), np.float32)
+    return 2 * size**3 / _seconds(lambda: np.matmul(one, other, out=result), 10 * 2048 // size)
+
+
 def _scoring() -> Iterator[Block]:
     """Only the matrix product's arithmetic is credited, and all of the time is charged."""
     random = np.random.default_rng(0)
-    square = random.random((2048, 2048), np.float32)
-    peak = 2 * len(square) ** 3 / _seconds(lambda: square @ square)
+    peak = max(map(_product_rate, (128, 256, 512, 1024, 2048)))
     frames, rows = random.normal(size=(500, 39)).astype(np.float32), []
     for pdfs, size in _SIZES:
         means = random.normal(size=(pdfs * size, frames.shape[1]))

@@ -39,6 +39,7 @@ class Product:
         record = self._record()
         if record and record["code"] == code_digest() and not self._own_fault():
             log.info("%s: %s is up to date", self.directory, self.name)
+            shutil.rmtree(self._scratch, ignore_errors=True)  # Left by a kill at the very end.
             return False
         return True
 
@@ -58,7 +59,7 @@ class Product:
     @contextlib.contextmanager
     def making(self) -> Iterator[Path]:
         """A scratch directory whose files replace the product's, if the block succeeds."""
-        scratch = self.directory / f".{self.name}.tmp"
+        scratch = self._scratch
         created = [path for path in scratch.parents if not path.exists()]
         shutil.rmtree(scratch, ignore_errors=True)
         scratch.mkdir(parents=True)
@@ -78,6 +79,10 @@ class Product:
             if not Path(name).is_absolute() and ".." not in Path(name).parts:
                 (self.directory / name).unlink(missing_ok=True)
                 _remove_if_empty([self.directory / folder for folder in Path(name).parents][:-1])
+
+    @property
+    def _scratch(self) -> Path:
+        return self.directory / f".{self.name}.tmp"
 
     @property
     def _record_path(self) -> Path:
