@@ -33,6 +33,6 @@ digitasr_install() {
 }
 
 digitasr_install requirements.txt || return
-export PATH=$DIGITASR_ROOT/.venv/bin:$DIGITASR_ROOT/steps:$DIGITASR_ROOT/utils:$DIGITASR_ROOT/local:$PATH
+export PATH=$DIGITASR_ROOT/.venv/bin:$DIGITASR_ROOT/utils:$DIGITASR_ROOT/steps:$DIGITASR_ROOT/local:$PATH
 export PYTHONPATH=$DIGITASR_ROOT/steps/libs${PYTHONPATH:+:$PYTHONPATH}
 export PYTHONUTF8=1

@@ -1,5 +1,8 @@
 #!/usr/bin/env bash
 # Connected-digit recognition, from recordings to word error tables. Try ./run.sh --help.
+#
+# Each `step` is a command that you can also type: docs/steps.md lists them. `run_steps` runs a
+# stage's in one process, with their settings and the stage's other entries from conf/recipe.yaml.
 set -euo pipefail
 root=$(dirname -- "${BASH_SOURCE[0]}")
 # shellcheck source=local/options.sh
@@ -8,85 +11,134 @@ root=$(dirname -- "${BASH_SOURCE[0]}")
 . "$root/path.sh"
 [[ -z $cluster || ! -f $root/requirements-cluster.txt ]] || digitasr_install requirements-cluster.txt
 
+# decode SCRIPT FEATURES MODEL: make the model's graph, and decode dev and every test set.
+decode() {
+  step utils/mkgraph.py "$lang" "$3" "$3/graph"
+  for set in "${sets[@]}"; do
+    step "$1" "$3/graph" "$2/$set" "$3/decode_$set"
+  done
+}
+
 if stage 0 "Fetch the corpus"; then
   fetch_corpus
 fi
 open_experiment
+lang=$exp/lang mfcc=$exp/features/mfcc plp=$exp/features/plp fbank=$exp/features/fbank
 
 if stage 1 "Write and check the data dirs"; then
   write_data_dirs
-  each_fold validate_data.py
+  step local/validate_corpus.py "$data"
+  run_steps
 fi
+list_sets
 
 if stage 2 "Lexicon and grammars"; then
-  each_fold prepare_lang.py
+  step local/prepare_dict.py "$data/train" "$lang/dict"
+  step utils/prepare_lang.py "$lang/dict" "<unk>" "$lang/tmp" "$lang"
+  run_steps
 fi
 
 if stage 3 "Features: MFCC, PLP and log mel"; then
-  each_fold make_features.py
+  for set in train "${sets[@]}"; do
+    for kind in mfcc plp fbank; do
+      step utils/copy_data_dir.py "$data/$set" "$exp/features/$kind/$set"
+      step "steps/make_$kind.py" "$exp/features/$kind/$set"
+      step steps/compute_cmvn_stats.py "$exp/features/$kind/$set"
+    done
+  done
+  run_steps
 fi
 
+# A training step ends by aligning its data, so the next can train from its directory.
 if stage 4 "Monophones from a flat start: mono"; then
-  each_fold train.py --stage 4
-  each_fold decode.py --stage 4
+  step steps/train_mono.py "$mfcc/train" "$lang" "$exp/mono"
+  decode steps/decode.py "$mfcc" "$exp/mono"
+  run_steps
 fi
 
 if stage 5 "Cross-word tied triphones: tri"; then
-  each_fold train.py --stage 5
-  each_fold decode.py --stage 5
+  step steps/train_deltas.py auto auto "$mfcc/train" "$lang" "$exp/mono" "$exp/tri"
+  decode steps/decode.py "$mfcc" "$exp/tri"
+  run_steps
 fi
 
 if stage 6 "LDA+MLLT, and speaker-adaptive training: lda, sat"; then
-  each_fold train.py --stage 6
-  each_fold decode.py --stage 6
+  step steps/train_lda_mllt.py auto auto "$mfcc/train" "$lang" "$exp/tri" "$exp/lda"
+  step steps/train_sat.py auto auto "$mfcc/train" "$lang" "$exp/lda" "$exp/sat"
+  decode steps/decode.py "$mfcc" "$exp/lda"
+  decode steps/decode_fmllr.py "$mfcc" "$exp/sat"
+  run_steps
 fi
 
 if stage 7 "Kao's whole-word and inter-digit models: word, interdigit"; then
-  each_fold train.py --stage 7
-  each_fold decode.py --stage 7
+  step steps/train_words.py "$fbank/train" "$lang" "$exp/tri" "$exp/word"
+  step steps/train_interdigit.py "$fbank/train" "$lang" "$exp/word" "$exp/interdigit"
+  decode steps/decode.py "$fbank" "$exp/word"
+  decode steps/decode.py "$fbank" "$exp/interdigit"
+  run_steps
 fi
 
 if stage 8 "Kao's adaptation and discriminant training: interdigit_cms, interdigit_cms_grad, ..."; then
-  each_fold train.py --stage 8
-  each_fold decode.py --stage 8
-  each_fold profile_words.py
+  step steps/train_words.py "$fbank/train" "$lang" "$exp/tri" "$exp/word_cms"
+  step steps/train_interdigit.py "$fbank/train" "$lang" "$exp/word_cms" "$exp/interdigit_cms"
+  step steps/train_gradient.py "$fbank/train" "$lang" "$exp/interdigit_cms" "$exp/interdigit_cms_grad"
+  step steps/align_si.py "$fbank/train" "$lang" "$exp/interdigit" "$exp/interdigit_diag"
+  decode steps/decode.py "$fbank" "$exp/interdigit_cms_grad"
+  decode steps/decode_affine.py "$fbank" "$exp/interdigit_diag"
+  step steps/expected_scores.py "$fbank/train" "$lang" "$exp/word" "$exp/word_profile"
+  run_steps
 fi
 
 if stage 9 "N-best lists from the lattices"; then
-  each_fold make_nbest.py
+  for set in "${sets[@]}"; do
+    step steps/lattice_to_nbest.py "$mfcc/$set" "$lang" "$exp/tri/decode_$set"
+  done
+  run_steps
 fi
 
 if stage 10 "Suzuki's statistical edge models: sem"; then
-  each_fold train_sem.py
+  step steps/train_edge_models.py "$plp/train" "$lang" "$exp/tri" "$exp/sem"
+  run_steps
 fi
 
 if stage 11 "Rescoring by invariant structure: tri_structure, sat_structure"; then
-  each_fold rescore.py
+  for set in "${sets[@]}"; do
+    step steps/score_structure.py "$plp/$set" "$exp/sem" "$exp/tri/decode_$set"
+    step steps/rescore_nbest.py "$mfcc/$set" "$lang" "$exp/tri/decode_$set" "$exp/tri_structure/decode_$set"
+  done
+  run_steps
 fi
 
 if stage 12 "Markov's likelihood transformations: mono_bw"; then
-  each_fold train.py --stage 12
-  each_fold decode.py --stage 12
-  each_fold transform_likelihoods.py
+  step steps/train_baum_welch.py "$mfcc/train" "$lang" "$exp/mono" "$exp/mono_bw"
+  decode steps/decode.py "$mfcc" "$exp/mono_bw"
+  run_steps # With try_transformations.py, on every set that has transcripts.
 fi
 
 if stage 13 "Feng's word verification: verifier"; then
-  each_fold verify_words.py
+  step steps/train_anti_models.py "$mfcc/train" "$lang" "$exp/tri" "$exp/mono" "$exp/verifier"
+  run_steps # With verify.py, likewise.
 fi
 
 if stage 14 "Isolated words by structure alone"; then
-  once isolated_words.py
+  run_steps once # recognize_isolated.py, if the corpus has a data dir named isolated.
 fi
 
 if stage 15 "The final recogniser with its confidence, exported: final"; then
-  each_fold train_final.py
-  each_fold decode_final.py
+  final=$exp/final
+  step steps/train_nnet.py "$mfcc/train" "$lang" "$exp/sat" "$final/nnet"
+  step steps/calibrate.py "$mfcc/train" "$lang" "$exp/sat" "$final/nnet" "$exp/verifier" "$final/calibration"
+  step steps/export_model.py "$final/nnet" "$final/calibration" "$final"
+  for set in "${sets[@]}"; do
+    step steps/recognize.py "$final/model" "$mfcc/$set" "$final/decode_$set"
+  done
+  run_steps
 fi
 
 if pooling; then
-  all_folds pool_folds.py
+  over_all_folds local/pool_results.py
 fi
 
 if stage 16 "Tables and figures: RESULTS.md, results.json and report.html"; then
-  all_folds make_tables.py
+  over_all_folds local/make_tables.py
 fi

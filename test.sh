@@ -10,5 +10,6 @@ digitasr_install requirements-cluster.txt
 ruff check .
 ruff format --check .
 mypy
+lint-imports --no-logo
 shellcheck --external-sources ./*.sh .ci/run
 pytest --numprocesses 2 --dist loadgroup "$@"

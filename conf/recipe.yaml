@@ -18,9 +18,14 @@ language:
   lengths: train  # What the length grammar admits: a list, or the range seen in train.
   max_vocabulary: 1000  # Of a larger lexicon, only the words of train are recognised.
 
+# Forced alignment. Each system's `train` has its beam.
+align:
+  retry_beam: null  # For an utterance that fails. null: widen the beam for as long as that can help.
+  boost_silence: 1  # What the likelihoods of silence are multiplied by.
+
 # The search. A system's own `decode` is laid over this.
 decode:
-  grammar: [arpa, loop]  # The first of these that stage 2 could make.
+  grammar: [arpa, loop]  # The first of these that the lang dir has.
   lm_weight: 14
   word_penalty: 20
   beam: 220
@@ -42,7 +47,7 @@ systems:
       subsample: 1  # Frames averaged into one.
     train: &flat_start
       states: 3
-      pause_states: 5
+      silence_states: 5
       utterances: 3000  # At most. More would not help models so small.
       flat_start_iterations: 8  # Of Baum-Welch, on this many utterances:
       flat_start_utterances: 150
@@ -100,16 +105,16 @@ systems:
     stage: 6
     method: sat
     source: lda
-    noisy_copies_under: 0.5  # With fewer hours than this, each utterance also gives a noisy copy.
+    augment_under_hours: 0.5  # With fewer hours than this, each utterance also gives a noisy copy.
     train:
       <<: *lean
       fmllr: &fmllr
         per: speaker  # Or utterance.
         prior_frames: 100  # Frames' worth of no change.
-        pause_weight: 0
+        silence_weight: 0
         passes: 3
       settling_iterations: 2  # After each new estimate of the transforms.
-    fmllr: {<<: *fmllr, pause_weight: 0.05, passes: 4}  # In decoding.
+    fmllr: {<<: *fmllr, silence_weight: 0.05, passes: 4}  # In decoding.
     tune: *phone_weights
 
   # Kao and Netsch, table 1.
@@ -117,13 +122,13 @@ systems:
     stage: 7
     method: whole_words
     source: tri  # It marks where the words lie, and nothing more.
-    # Ours: log mel spectra and their slopes, every 20 ms, projected to `dimensions`.
+    # Ours: log mel spectra and their deltas, every 20 ms, projected to `dimensions`.
     frontend: {features: fbank, normalize: level, per: utterance, deltas: 1, delta_window: 2, subsample: 2}
     train:
       dimensions: 16
       frames_per_distribution: 1.0  # Of the word's mean duration.
       repeats: 3  # States that share a distribution.
-      pause_states: 16  # Ours: silence, breath and noise, told apart by energy at the start.
+      silence_states: 16  # Ours: silence, breath and noise, told apart by energy at the start.
       by_gender: true
       gender_smoothing: 10  # Ours: frames' worth of the mean of both genders.
       iterations: 8
@@ -298,7 +303,7 @@ isolated:
 final:
   source: sat  # Its states are what the networks score, and its Gaussians adapt to the speaker.
   bands: conf/bands.conf
-  scorers:
+  neural:
     members: [level, channel]  # One network each, named by how its input is normalised.
     held_out_until: 0.5  # The part of its training for which the first lacks some speakers.
     network:
@@ -310,7 +315,7 @@ final:
       batch_frames: 800
       rate: 0.01
       decay: 0.15
-    copies:  # A chance, unless it says otherwise. 0 turns each off.
+    augmentation:  # A chance, unless it says otherwise. 0 turns each off.
       shuffle: 0.7
       clip_words: 0.4
       tempo: 0.35  # The spread of its logarithm, like the next two.

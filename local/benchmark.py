@@ -12,8 +12,8 @@ ingredients DATA EXP        word errors with each part of the final recogniser l
 import importlib
 import sys
 
-from digitasr.recipe.command import run, script_parser
 from digitasr.report.markdown import to_markdown
+from digitasr.scripting.running import run, script_parser
 
 
 def main() -> None:

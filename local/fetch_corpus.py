@@ -8,11 +8,10 @@ import logging
 import sys
 from pathlib import Path
 
+from corpora.catalogue import FOLDS, corpus_module
 from corpora.download import base_url, download, why_unreachable
-from corpora.licensed import LAYOUTS, recordings
-from corpora.sources import SOURCES
 from digitasr.errors import UserError
-from digitasr.recipe.command import run, script_parser, workers
+from digitasr.scripting.running import run, script_parser, workers
 
 log = logging.getLogger(__name__)
 
@@ -22,10 +21,11 @@ _CONNECTIONS = 4
 def main() -> None:
     parser = script_parser(__doc__)
     parser.add_argument("--required", action="store_true", help="fail if it cannot be had")
-    parser.add_argument("corpus", choices=SOURCES)
+    parser.add_argument("corpus", choices=FOLDS)
     parser.add_argument("dl_dir", type=Path)
     arguments = parser.parse_args()
-    sources, dl_dir = SOURCES[arguments.corpus], arguments.dl_dir
+    corpus, dl_dir = corpus_module(arguments.corpus), arguments.dl_dir
+    sources = corpus.SOURCES
     missing = [source for source in sources if not (dl_dir / source.folder).exists()]
     if missing and (reason := why_unreachable()):
         cause = (
@@ -42,10 +42,10 @@ def main() -> None:
         if source in missing:
             download(source, dl_dir, workers(_CONNECTIONS).threads)
         log.info("%s matches its checksum", source.checked(dl_dir))
-    if arguments.corpus in LAYOUTS:
-        log.info("found %d recordings", len(recordings(arguments.corpus, dl_dir)))
+    if hasattr(corpus, "LAYOUT"):
+        log.info("found %d recordings", len(corpus.LAYOUT.recordings(dl_dir)))
     elif not sources:
-        log.info("nothing to fetch: stage 1 synthesises %s", arguments.corpus)
+        log.info("nothing to fetch: %s is synthesised", arguments.corpus)
 
 
 if __name__ == "__main__":

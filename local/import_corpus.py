@@ -12,7 +12,7 @@ from pathlib import Path
 from corpora.loose import read_folder, read_list
 from digitasr.formats.lexicon import read_symbols
 from digitasr.formats.splits import add_split_options, write_split
-from digitasr.recipe.command import run, script_parser
+from digitasr.scripting.running import run, script_parser
 
 log = logging.getLogger(__name__)
 

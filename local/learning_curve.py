@@ -11,19 +11,20 @@ from pathlib import Path
 
 import yaml
 
+from digitasr.directories.data import DataDir
 from digitasr.errors import UserError
 from digitasr.evaluation.details import read_scoring
 from digitasr.evaluation.errors import Scored
 from digitasr.formats.datadir import write_data_dir
 from digitasr.formats.splits import some_speakers
 from digitasr.formats.text import write_bytes, write_lines
-from digitasr.recipe.command import open_experiment, run, step_parser
-from digitasr.recipe.experiment import Experiment
-from digitasr.recipe.results import Results
 from digitasr.report import plots
 from digitasr.report.markdown import to_markdown
 from digitasr.report.records import Record, gain_record
 from digitasr.report.tables import pivot, select
+from digitasr.scripting.running import run, workers
+from papers.results import Results, results_parser
+from stages.plan import Plan
 
 SHARES = (25, 50, 100)
 # Each system, what it is set against, and whether on all the test sets or on `test` alone.
@@ -35,12 +36,15 @@ GAINS = (
 SYSTEMS = ("mono", "tri", "word", "interdigit", "word_cms", "interdigit_cms", "interdigit_cms_grad")
 
 
-def smaller_run(fold: Experiment, share: int, home: Path) -> Path:
+def smaller_run(fold: Plan, share: int, home: Path, jobs: int) -> Path:
     """The experiment directory of a run on that share of the fold's training speakers."""
     data, config = home / "data", fold.config
-    write_data_dir(data / "train", some_speakers(fold.data["train"].utterances, share / 100))
-    for name in (*fold.data.decoded, "dict", "local", "lm.arpa"):
-        if (given := fold.data.find(name)) and not (data / name).is_symlink():
+    write_data_dir(
+        data / "train",
+        some_speakers(DataDir.open(fold.data_dir("mfcc", "train")).utterances, share / 100),
+    )
+    for name in (*fold.corpus.decoded, "dict", "local", "lm.arpa"):
+        if (given := fold.corpus.find(name)) and not (data / name).is_symlink():
             (data / name).symlink_to(given.absolute())
     changes = {
         "systems": dict.fromkeys(name for name in config.systems if name not in SYSTEMS),
@@ -55,7 +59,7 @@ def smaller_run(fold: Experiment, share: int, home: Path) -> Path:
         fold.root / "run.sh",
         *options,
         "--nj",
-        fold.workers.jobs,
+        jobs,
         "--stage",
         2,
         "--stop-stage",
@@ -75,14 +79,12 @@ def pooled(exps: Sequence[Path], system: str, names: Sequence[str]) -> Scored:
 
 
 def main() -> None:
-    parser = step_parser(__doc__)
-    parser.add_argument("--folds", nargs="+", default=[], help="folders of both DATA and EXP")
-    arguments = parser.parse_args()
-    results = Results.of(open_experiment(arguments), arguments.folds)
+    given = results_parser(__doc__).parse_args()
+    results, jobs = Results.of(given), workers(given.nj).jobs
     home, records = results.whole.exp / "learning_curve", list[Record]()
     for share in SHARES[::-1]:
         exps = [
-            fold.exp if share == 100 else smaller_run(fold, share, home / f"{share}/{number}")
+            fold.exp if share == 100 else smaller_run(fold, share, home / f"{share}/{number}", jobs)
             for number, fold in enumerate(results.folds)
         ]
         for system, against, everywhere in GAINS:

@@ -6,22 +6,25 @@ EXP/RESULTS.md with figures/, and EXP/report.html.
 """
 
 import logging
+import shlex
+import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from digitasr.errors import UserError
 from digitasr.formats.stored import write_json
-from digitasr.formats.text import write_bytes, write_lines
-from digitasr.recipe.command import open_experiment, run, step_parser
-from digitasr.recipe.inspection import inspection
-from digitasr.recipe.product import Product
-from digitasr.recipe.results import Results
+from digitasr.formats.text import read_text, write_bytes, write_lines
+from digitasr.outputs.output import Output
 from digitasr.report.document import Block, Heading, Picture
 from digitasr.report.html import to_html
 from digitasr.report.markdown import picture_path, to_markdown
 from digitasr.report.records import Record, rate_record
 from digitasr.report.tables import distinct, pivot, select
+from digitasr.scripting.running import run
 from papers import confidence, feng, kao, markov, suzuki
+from papers.inspection import inspection
+from papers.results import Results, results_parser
+from stages.plan import Plan
 
 log = logging.getLogger(__name__)
 
@@ -38,24 +41,32 @@ def wer_records(results: Results) -> Iterator[Record]:
 
 
 def warnings(results: Results) -> Iterator[str]:
-    data = results.folds[0].data
-    if not data.has_audio:
+    first = results.folds[0]
+
+    def table(fold: Plan, name: str, file: str) -> list[str]:
+        path = fold.data_dir("mfcc", name) / file
+        return read_text(path).splitlines() if path.exists() else []
+
+    def speakers(name: str) -> set[str]:
+        return {line.split()[0] for line in table(first, name, "spk2utt")}
+
+    if not first.corpus.has_audio:
         yield "the verifier and `final` are left out: they need audio, not features alone."
-    for name in data.names:
-        if count := sum(len(fold.data[name].skipped) for fold in results.folds):
+    for name in first.corpus.names:
+        if count := sum(len(table(fold, name, "skipped.txt")) for fold in results.folds):
             yield f"{count} utterances of `{name}` were skipped for their faults, and do not count."
     for name in results.sets:
-        if shared := data.shared_speakers(name):
+        if shared := speakers(name) & speakers("train"):
             yield f"{len(shared)} speakers of `{name}` are in `train` too, which flatters it."
     for system in results.systems:
         for name in results.sets:
-            if results.folds[0].result(system, name).exists() and not results.scored(system, name):
+            if first.result(system, name).makes[-1].read() and not results.scored(system, name):
                 yield f"`{system}` is left out: {results.fault(system, name)}"
                 break
 
 
 def summary(results: Results, records: Sequence[Record]) -> Iterator[Block]:
-    data, first = results.whole.data, results.folds[0]
+    data, first = results.whole.corpus, results.folds[0]
     fold = data.find("fold")
     part = f", fold {fold.read_text().strip()}" if fold else ""
     part = f", {len(results.folds)} folds pooled" if len(results.folds) > 1 else part
@@ -64,8 +75,7 @@ def summary(results: Results, records: Sequence[Record]) -> Iterator[Block]:
     yield Heading("Word error rate")
     yield pivot(select(records, table="wer", measure="wer"))
 
-    has_dev = first.data.tuning_set("") == "dev"
-    tuned = "on `dev`" if has_dev else "on the other speakers of the same set and fold"
+    tuned = "on `dev`" if first.corpus.dev else "on the other speakers of the same set and fold"
     systems = [name for name in distinct(records, "system") if name in first.config.systems]
     per_speaker = [f"`{name}`" for name in systems if first.pipeline(name).per == "speaker"]
     per_speaker += ["`final`"] * bool(select(records, system="final"))
@@ -92,11 +102,8 @@ def as_synthetic(block: Block) -> Block:
 
 
 def main() -> None:
-    parser = step_parser(__doc__)
-    parser.add_argument("--folds", nargs="+", default=[], help="folders of both DATA and EXP")
-    arguments = parser.parse_args()
-    experiment = open_experiment(arguments)
-    results = Results.of(experiment, arguments.folds)
+    results = Results.of(results_parser(__doc__).parse_args())
+    exp = results.whole.exp
     if not results.sets:
         log.warning("no dev or test* has transcripts, so there is nothing to score")
     records = [*wer_records(results), *(r for paper in PAPERS for r in paper.records(results))]
@@ -106,18 +113,18 @@ def main() -> None:
 
     head, rest = list(summary(results, records)), list(details(results, records))
     closer_look = list(inspection(results))
-    if experiment.data.synthetic:
+    if results.whole.corpus.synthetic:
         closer_look = [as_synthetic(b) if isinstance(b, Heading) else b for b in closer_look]
         records = [record | {"synthetic": True} for record in records]
         head, rest = list(map(as_synthetic, head)), list(map(as_synthetic, rest))
-    with Product(experiment.exp, "tables", 16).making() as directory:
+    with Output(exp, "tables", command=shlex.join(sys.argv)).making() as directory:
         write_json(directory / "results.json", records)
         write_lines(directory / "RESULTS.md", [to_markdown(head + rest)])
         write_lines(directory / "report.html", [to_html([*head, *rest, *closer_look])])
         for block in rest:
             if isinstance(block, Picture):
                 write_bytes(directory / picture_path(block), block.png)
-    print(f"\n{to_markdown(head)}\n\nThe rest is in {experiment.exp}: RESULTS.md and report.html.")
+    print(f"\n{to_markdown(head)}\n\nThe rest is in {exp}: RESULTS.md and report.html.")
 
 
 if __name__ == "__main__":

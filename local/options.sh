@@ -2,18 +2,18 @@
 # The options of run.sh, and the few words that its stages are written in.
 
 usage() {
-  cat <<'EOF'
+  cat <<EOF
 Usage: ./run.sh [--name value]...
 
   --stage N       the first stage to run (default: 0)
   --stop-stage N  the last stage to run (default: 16)
-  --corpus NAME   digits, an4, synth, synth_ja, tidigits or timit
+  --corpus NAME   $(corpora)
                   (default: digits, or synth if it cannot be had)
   --data DIR      your own corpus: DIR/train, DIR/test*, and optionally DIR/dev and DIR/dict
   --exp DIR       where the stages write (default: exp/NAME)
-  --fold K        for digits: 0 to 4, or all to run the five and pool them (default: 0)
+  --fold K        for a corpus with folds: one, or all to run and pool them (default: 0)
   --dl-dir DIR    where corpora are, or are downloaded to
-                  (default: $DIGITASR_CORPORA, else ~/.cache/digitasr)
+                  (default: \$DIGITASR_CORPORA, else ~/.cache/digitasr)
   --config FILE   YAML laid over conf/recipe.yaml
   --hours H       for synth_ja: the size of train (default: 0.275)
   --skip-bad true           leave out utterances at fault, and count them in the results
@@ -21,10 +21,20 @@ Usage: ./run.sh [--name value]...
   --channel N     which channel of a recording to use (default: 1)
   --cluster FILE  YAML that names a Dask scheduler, or Slurm or SGE: docs/cluster.md
   --nj N          jobs; never changes a result (default: the cores)
+  --dry-run       print the stages' commands, and run none
 
 Stages:
 EOF
   list_stages
+}
+
+corpora() {
+  awk '$1 != "#" { printf "%s%s", n++ ? ", " : "", $1 }' "$root/local/corpora/corpora.txt"
+}
+
+# The row of a built-in corpus: its number of folds, then what it holds.
+corpus_row() {
+  awk -v name="$1" '$1 == name && $1 != "#" { $1 = ""; print }' "$root/local/corpora/corpora.txt"
 }
 
 list_stages() {
@@ -34,54 +44,73 @@ list_stages() {
 }
 
 stage=0 stop_stage=16 corpus='' data='' exp='' fold='' config='' nj=''
-hours='' skip_bad='' allow_commands='' channel='' cluster=''
+hours='' skip_bad='' allow_commands='' channel='' cluster='' dry_run=false
 dl_dir=${DIGITASR_CORPORA:-${XDG_CACHE_HOME:-${HOME:-.}/.cache}/digitasr}
 # shellcheck disable=SC2034
-options=(stage stop_stage corpus data exp fold dl_dir config nj hours skip_bad allow_commands channel cluster)
+options=(stage stop_stage corpus data exp fold dl_dir config nj hours skip_bad allow_commands channel cluster dry_run)
+# shellcheck disable=SC2034
+switches=(dry_run)
 # shellcheck source=utils/parse_options.sh disable=SC2154
 . "$root/utils/parse_options.sh"
 
 [[ $stage =~ ^(0|[1-9][0-9]*)$ ]] || die "--stage is $stage. Give a number; --help lists them."
 [[ $stop_stage =~ ^(0|[1-9][0-9]*)$ ]] || die "--stop-stage is $stop_stage. Give a number."
 [[ $nj =~ ^([1-9][0-9]*)?$ ]] || die "--nj is $nj. Give a number from 1."
-[[ $fold =~ ^([0-4]|all)?$ ]] || die "--fold is $fold. Give 0 to 4, or all."
-[[ $corpus =~ ^(digits|an4|synth|synth_ja|tidigits|timit)?$ ]] ||
-  die "--corpus is $corpus. --help lists the corpora. Your own is --data DIR."
+[[ $dry_run =~ ^(true|false)$ ]] || die "--dry-run is $dry_run. Give true, false or nothing."
+read -r fold_count _ <<<"$(corpus_row "${corpus:-digits}")"
+[[ -n $fold_count ]] || die "--corpus is $corpus. --help lists the corpora. Your own is --data DIR."
 [[ $hours =~ ^([0-9]*\.?[0-9]*[1-9][0-9.]*)?$ && (-z $hours || $corpus == synth_ja) ]] ||
   die "--hours is a number above 0, and belongs to --corpus synth_ja."
 [[ -z $cluster || -f $cluster ]] || die "--cluster $cluster is not a file. Check the path."
-[[ -z $fold || (-z $data && ${corpus:-digits} == digits) ]] ||
-  die "--fold belongs to the built-in corpus digits. Leave it out."
+[[ -z $fold || (-z $data && $fold_count -gt 1) ]] ||
+  die "--fold belongs to the built-in corpus digits, and others with folds. Leave it out."
+[[ $fold =~ ^(all)?$ || ($fold =~ ^[0-9]$ && $fold -lt $fold_count) ]] ||
+  die "--fold is $fold. Give 0 to $((fold_count - 1)), or all."
 [[ -z $data || -d $data ]] || die "--data $data is not a directory. Check the path."
 [[ -z $config || -f $config ]] || die "--config $config is not a file. Check the path."
 list_stages | awk -v a="$stage" -v b="$stop_stage" '$1 >= a && $1 <= b {n++} END {exit !n}' ||
   die "there is no stage from $stage to $stop_stage. --help lists them."
 
-unset PYTHONDONTWRITEBYTECODE # Or each of some thirty steps would compile the library anew.
+unset PYTHONDONTWRITEBYTECODE # Or each stage would compile the library anew.
 export OPENBLAS_NUM_THREADS=1 # Jobs run in parallel, and BLAS inside them must not.
 own_data=$data
 step_options=(
   ${config:+--config "$config"} ${nj:+--nj "$nj"} ${cluster:+--cluster "$cluster"}
   ${skip_bad:+--skip-bad "$skip_bad"} ${channel:+--channel "$channel"}
-  ${allow_commands:+--allow-commands "$allow_commands"} --
+  ${allow_commands:+--allow-commands "$allow_commands"}
 )
-[[ -z $fold ]] || corpus=digits
-folds=()
-[[ $fold != all ]] || folds=(fold0 fold1 fold2 fold3 fold4)
+[[ -z $fold ]] || corpus=${corpus:-digits}
+folds=() sets=() lines=() promised=''
+for ((number = 0; number < fold_count; number++)); do
+  [[ $fold != all ]] || folds+=("fold$number")
+done
+if $dry_run; then
+  printf 'set -eo pipefail\n. %q\n' "$root/path.sh"
+fi
+
+# Run one of the recipe's scripts, or print it.
+call() {
+  if $dry_run; then
+    printf '%q' "${root}/$1" && printf ' %q' "${@:2}" && echo
+  else
+    "$root/$1" "${@:2}"
+  fi
+}
 
 # True, with a heading, if the stage is one of those asked for.
 stage() {
+  current_stage=$1
   ((stage <= $1 && $1 <= stop_stage)) && echo "== Stage $1: $2" >&2
 }
 
 pooling() {
-  [[ $fold == all ]] && ((stop_stage >= 4)) && echo "== The five folds pooled" >&2
+  [[ $fold == all ]] && ((stop_stage >= 4)) && echo "== The folds pooled" >&2
 }
 
 fetch_corpus() {
   local status=0
   [[ -z $own_data ]] || { echo "  nothing to fetch for $own_data" >&2 && return; }
-  fetch_corpus.py ${corpus:+--required} "${corpus:-digits}" "$dl_dir" || status=$?
+  call local/fetch_corpus.py ${corpus:+--required} "${corpus:-digits}" "$dl_dir" || status=$?
   case $status in
     0) corpus=${corpus:-digits} ;;
     3) corpus=synth ;;
@@ -99,32 +128,60 @@ open_experiment() {
     [[ $stage != 1 || ! -d $dl_dir/an4 ]] || corpus=digits
   fi
   data=${data:-$root/data/$corpus} exp=${exp:-$root/exp/$corpus}
-  if [[ $fold == [0-4] && -f $data/fold && $(<"$data/fold") != "$fold" ]] && ((stage > 1)); then
+  [[ $data != -* ]] || data=./$data
+  [[ $exp != -* ]] || exp=./$exp
+  whole_data=$data whole_exp=$exp
+  if [[ $fold == [0-9] && -f $data/fold && $(<"$data/fold") != "$fold" ]] && ((stage > 1)); then
     die "$data holds fold $(<"$data/fold"). Run ./run.sh --stage 1 --fold $fold to write that one."
   fi
-  ((stop_stage >= 2)) || return 0
-  if ! mkdir -p -- "$exp" || ! exec 9>>"$exp/.lock"; then
-    die "cannot write to $exp. Give another --exp."
+  if [[ $fold == all ]]; then # run_steps fills in each fold's name.
+    data="$data/{fold}" exp="$exp/{fold}"
   fi
-  lock.py <&9 || die "another run is using $exp. Wait for it, or give another --exp."
+  if $dry_run; then
+    if [[ -z $own_data && ! -d $whole_data/${folds[0]:-}/train ]]; then
+      read -r _ promised <<<"$(corpus_row "$corpus")"
+    fi
+    return
+  fi
+  ((stop_stage >= 2)) || return 0
+  if ! mkdir -p -- "$whole_exp" || ! exec 9>>"$whole_exp/.lock"; then
+    die "cannot write to $whole_exp. Give another --exp."
+  fi
+  lock.py <&9 || die "another run is using $whole_exp. Wait for it, or give another --exp."
 }
 
 write_data_dirs() {
-  [[ -n $own_data ]] || prepare_data.py --fold "${fold:-0}" ${hours:+--hours "$hours"} "$corpus" "$dl_dir" "$data"
+  [[ -n $own_data ]] ||
+    call local/prepare_data.py --fold "${fold:-0}" ${hours:+--hours "$hours"} "$corpus" "$dl_dir" "$whole_data"
 }
 
-# Run a step on the experiment or, with --fold all, on each fold in turn.
-each_fold() {
+# The sets to decode.
+# shellcheck disable=SC2034
+list_sets() {
   local name
-  for name in "${folds[@]:-}"; do
-    "$@" "${step_options[@]}" "$data${name:+/$name}" "$exp${name:+/$name}"
+  while IFS= read -r name; do
+    sets+=("$name")
+  done < <(list_sets.py "$whole_data/${folds[0]:-}" "$promised")
+}
+
+step() {
+  lines+=("$#" "$@")
+}
+
+# Run the stage, with the steps given so far. With --fold all it runs on each fold, or just `once`.
+run_steps() {
+  local name names=("${folds[@]:-}") options=("${step_options[@]}" --stage "$current_stage" --lines)
+  [[ ${1:-} != once ]] || names=("")
+  if $dry_run; then
+    options+=(--dry-run "$root" --promised "$promised")
+  fi
+  for name in "${names[@]}"; do
+    { ((${#lines[@]} == 0)) || printf '%s\0' "${lines[@]//\{fold\}/$name}"; } |
+      run_stage.py "${options[@]}" "$whole_data${name:+/$name}" "$whole_exp${name:+/$name}"
   done
+  lines=()
 }
 
-once() {
-  "$@" "${step_options[@]}" "$data" "$exp"
-}
-
-all_folds() {
-  once "$@" ${folds[0]:+--folds "${folds[@]}"}
+over_all_folds() {
+  call "$1" "${step_options[@]}" ${folds[0]:+--folds "${folds[@]}"} -- "$whole_data" "$whole_exp"
 }

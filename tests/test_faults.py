@@ -16,7 +16,7 @@ import pytest
 
 from digitasr.formats.datadir import read_data_dir, write_data_dir
 from digitasr.parallel import shards
-from digitasr.recipe.cluster import ClusterSettings, job_queue
+from digitasr.scripting.cluster import ClusterSettings, job_queue
 from recipe import QUICK, ROOT
 
 STAGES = [int(n) for n in re.findall(r"^if stage (\d+)", (ROOT / "run.sh").read_text(), re.M)][2:]

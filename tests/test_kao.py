@@ -13,7 +13,7 @@ from digitasr.adaptation.affine import AffineSettings, adapt_means, adapted_scor
 from digitasr.formats.lexicon import read_lexicon
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import DiagGmms
-from digitasr.models.hmm import PAUSE
+from digitasr.models.hmm import SILENCE
 from digitasr.models.topology import ergodic
 from digitasr.models.words import CENTRE, LEFT, RIGHT
 from digitasr.search.grammar import loop_grammar
@@ -83,16 +83,16 @@ def test_the_graph_joins_every_matching_context_and_no_other(whole_words):
     allowed = {(None, None)}
     for gender in (0, 1):
         for a in words.words:
-            allowed |= {((gender, a, RIGHT, PAUSE), None), (None, (gender, a, LEFT, PAUSE))}
+            allowed |= {((gender, a, RIGHT, SILENCE), None), (None, (gender, a, LEFT, SILENCE))}
             allowed |= {
                 ((gender, a, RIGHT, phone[ends[b][0]]), (gender, b, LEFT, phone[ends[a][-1]]))
                 for b in words.words
             }
     assert joined == allowed
-    assert {d[3] for d in described.values() if d[2] == CENTRE} == {PAUSE}
+    assert {d[3] for d in described.values() if d[2] == CENTRE} == {SILENCE}
 
 
-def test_one_gender_holds_across_a_pause(whole_words):
+def test_one_gender_holds_across_a_silence(whole_words):
     graph = compile_graph(LOOP, whole_words, Weights())
     she, he = (whole_words.contexts.in_isolation(1, gender) for gender in (0, 1))
 

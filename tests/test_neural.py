@@ -1,4 +1,4 @@
-"""The neural scorer against a plain convolution and finite differences; shifts; calibration."""
+"""The neural network against a plain convolution and finite differences; shifts; calibration."""
 
 from dataclasses import replace
 
@@ -15,7 +15,7 @@ from digitasr.training.neural import (
     NeuralSettings,
     loss_and_gradients,
     orthogonalised,
-    random_scorer,
+    random_network,
 )
 from digitasr.training.viterbi import ScaledSize
 from digitasr.verification.calibration import fit_logistic
@@ -38,17 +38,18 @@ def test_patches_are_windows_on_the_padded_signal(frames, step, dilation):
 @pytest.mark.parametrize("index", range(12))
 def test_every_gradient_agrees_with_finite_differences(index):
     rng = np.random.default_rng(index)
-    scorer = random_scorer("level", 10, 5, 1, SETTINGS, rng)
-    scorer.parameters[-2] += rng.normal(0, 0.3, scorer.parameters[-2].shape)
+    network = random_network("level", 10, 5, 1, SETTINGS, rng)
+    network.parameters[-2] += rng.normal(0, 0.3, network.parameters[-2].shape)
     features, pdfs = rng.normal(size=(30, 10)).astype(np.float32), rng.integers(5, size=30)
-    gradient = loss_and_gradients(scorer, features, pdfs)[1][index]
+    gradient = loss_and_gradients(network, features, pdfs)[1][index]
     size = np.linalg.norm(gradient)
 
     def loss(step):
         moved = [
-            p + step * gradient / size if n == index else p for n, p in enumerate(scorer.parameters)
+            p + step * gradient / size if n == index else p
+            for n, p in enumerate(network.parameters)
         ]
-        return loss_and_gradients(replace(scorer, parameters=moved), features, pdfs)[0]
+        return loss_and_gradients(replace(network, parameters=moved), features, pdfs)[0]
 
     assert size > 1e-3
     assert (loss(1e-3) - loss(-1e-3)) / 2e-3 == pytest.approx(size, rel=0.05)

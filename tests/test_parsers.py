@@ -4,6 +4,7 @@ import contextlib
 
 import numpy as np
 import pytest
+from digitasr.recipe.config_files import read_config
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -17,7 +18,6 @@ from digitasr.formats.datadir import read_data_dir
 from digitasr.formats.lattice import read_lattices
 from digitasr.formats.lexicon import read_lexicon
 from digitasr.frontend.options import read_feature_options
-from digitasr.recipe.config_files import read_config
 from recipe import ROOT
 
 WAV = wav_bytes(np.arange(40.0), 8000)

@@ -1,9 +1,9 @@
 """A step's files appear whole or not at all, and only its own are ever deleted."""
 
 import pytest
+from digitasr.recipe.product import Product
 
 from digitasr.errors import UserError
-from digitasr.recipe.product import Product
 
 
 def make(product, **files):

@@ -34,7 +34,7 @@ def test_thirteen_coefficients_make_twelve_streams():
     assert streams(13, 2).tolist() == [[k, k + 1] for k in range(12)]
 
 
-def test_nodes_are_the_middle_states_of_phones_but_not_of_pauses():
+def test_nodes_are_the_middle_states_of_phones_but_not_of_silence():
     hmms = HmmSet.context_free(tuple(left_to_right(name, 3) for name in ("SIL", "A")))
     pdfs = np.array([0, 1, 2, 3, 4, 4, 5, 3, 3, 4, 5])
     labels = hmms.label_of(pdfs, np.isin(np.arange(11), [0, 3, 7]))

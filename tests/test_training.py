@@ -14,9 +14,10 @@ from sklearn.mixture import GaussianMixture
 from digitasr.models.gmm import DiagGmms, powers
 from digitasr.models.hmm import HmmSet
 from digitasr.models.phones import LEFT, RIGHT
+from digitasr.models.statistics import accumulate
 from digitasr.models.topology import ergodic, left_to_right
 from digitasr.training.lda import LdaStats, estimate_lda
-from digitasr.training.mixtures import MixtureSettings, accumulate, share_out, split, update
+from digitasr.training.mixtures import MixtureSettings, share_out, split, update
 from digitasr.training.transitions import count_transitions
 from digitasr.training.tree import TreeStats, _held_out_likelihood, find_questions, grow_trees
 from toy import random_gmms
@@ -64,8 +65,8 @@ def test_splitting_follows_the_data_and_keeps_each_mixtures_mean():
 def test_transitions_are_counted_within_each_phone():
     hmms = HmmSet.context_free((ergodic("SIL", 1, edges=False), left_to_right("A", 2)))
     labels = hmms.label_of(np.array([0, 0, 1, 1, 2, 1, 2, 2]), np.array([1, 0, 1, 0, 0, 1, 0, 0]))
-    pause, phone = np.split(count_transitions(hmms, labels), [4])
-    assert pause.reshape(2, 2).tolist() == [[1, 1], [1, 0]]
+    silence, phone = np.split(count_transitions(hmms, labels), [4])
+    assert silence.reshape(2, 2).tolist() == [[1, 1], [1, 0]]
     assert phone.reshape(3, 3).tolist() == [[1, 2, 0], [0, 1, 2], [2, 0, 0]]
 
 

@@ -10,7 +10,7 @@ from digitasr.frontend.options import FeatureOptions
 from digitasr.frontend.pipeline import FrontEnd, PipelineSettings
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import DiagGmms
-from digitasr.models.hmm import PAUSE, HmmSet
+from digitasr.models.hmm import SILENCE, HmmSet
 from digitasr.models.phones import PhoneContexts, Question
 from digitasr.models.topology import Unit, ergodic, finite_duration, left_to_right
 from digitasr.models.words import WordContexts
@@ -70,7 +70,9 @@ def toy_model(kind, rng, states=1):
         tables = tuple(
             {
                 context: tuple(new_pdf(u, s) for s in range(unit.num_slots))
-                for context in (range(4) if kind == "interdigit" and u and u % 3 != 2 else [PAUSE])
+                for context in (
+                    range(4) if kind == "interdigit" and u and u % 3 != 2 else [SILENCE]
+                )
             }
             for u, unit in enumerate(units)
         )
@@ -95,19 +97,19 @@ def strings_of(grammar, longest):
 def hmm_sequences(model, words):
     """Every way to say a string, as HMMs in their contexts, with its graph cost."""
     contexts = model.contexts
-    pause = contexts.hmm(PAUSE, PAUSE, PAUSE)
+    silence = contexts.hmm(SILENCE, SILENCE, SILENCE)
     for variant in range(len(contexts.variants)):
         for spellings in itertools.product(*(contexts.spellings(w, variant) for w in words)):
-            for pauses in itertools.product([False, True], repeat=len(words) + 1):
-                hmms = [pause] * pauses[0]
+            for silences in itertools.product([False, True], repeat=len(words) + 1):
+                hmms = [silence] * silences[0]
                 for n, spelling in enumerate(spellings):
-                    left = PAUSE if pauses[n] or n == 0 else spellings[n - 1].last
-                    ends = pauses[n + 1] or n + 1 == len(words)
-                    row = [left, *spelling.units, PAUSE if ends else spellings[n + 1].first]
+                    left = SILENCE if silences[n] or n == 0 else spellings[n - 1].last
+                    ends = silences[n + 1] or n + 1 == len(words)
+                    row = [left, *spelling.units, SILENCE if ends else spellings[n + 1].first]
                     hmms += [contexts.hmm(u, row[k], row[k + 2]) for k, u in enumerate(row[1:-1])]
-                    hmms += [pause] * pauses[n + 1]
+                    hmms += [silence] * silences[n + 1]
                 if hmms:
-                    yield hmms, sum(s.cost for s in spellings) + len(pauses) * math.log(2)
+                    yield hmms, sum(s.cost for s in spellings) + len(silences) * math.log(2)
 
 
 def chain_likelihood(model, hmms, scores, add):

@@ -9,11 +9,14 @@ import logging
 import shutil
 from pathlib import Path
 
+from digitasr.directories.copying import FEATURE_FILES
 from digitasr.errors import Fault, UserError, raise_faults
 from digitasr.formats.checks import check_audio, sound_only
 from digitasr.formats.datadir import TABLES, read_data_dir, write_data_dir
+from digitasr.formats.text import read_table, write_table
 from digitasr.limits import MAX_SECONDS
-from digitasr.recipe.command import run, script_parser, workers
+from digitasr.outputs.record import Record
+from digitasr.scripting.running import run, script_parser, workers
 
 log = logging.getLogger(__name__)
 
@@ -31,10 +34,26 @@ def main() -> None:
     names = (f".backup.{n}" if n > 1 else ".backup" for n in itertools.count(1))
     backup = next(directory / name for name in names if not (directory / name).exists())
     backup.mkdir()
-    for name in TABLES:
+    for name in dict.fromkeys((*TABLES, *FEATURE_FILES)):
         if (directory / name).exists():
             shutil.copy2(directory / name, backup)
     write_data_dir(directory, kept)
+    if not kept[0].features:
+        utterances, speakers = {u.id for u in kept}, {u.speaker for u in kept}
+        for name, keys in (
+            ("feats.scp", utterances),
+            ("utt2num_frames", utterances),
+            ("cmvn.scp", speakers),
+        ):
+            if (directory / name).exists() and (
+                table := read_table(directory / name)
+            ).keys() - keys:
+                write_table(directory / name, {key: table[key] for key in keys & table.keys()})
+        if (
+            "cmvn.scp" in (stats := Record(directory, "cmvn")).read().get("files", ())
+            and stats.fault()
+        ):
+            log.info("%s has changed: run steps/compute_cmvn_stats.py again", directory)
     for fault in faults:
         log.info("dropped: %s", fault)
     print(

@@ -1,6 +1,7 @@
 # shellcheck shell=bash
 # Kaldi's option parsing. `--some-name value` and `--some-name=value` set the variable some_name.
-# The script that sources this lists those variables in `options`, and defines `usage`.
+# The script that sources this lists those variables in `options`, and defines `usage`. Those also
+# in `switches` mean true when they have no value.
 
 die() {
   echo "${0##*/}: error: $*" >&2
@@ -32,6 +33,9 @@ while (($#)); do
   elif [[ $1 != *= && -n ${2:-} && $2 != --* ]]; then
     printf -v "$variable" %s "$2"
     shift 2
+  elif [[ $1 != *= && " ${switches[*]:-} " == *" $variable "* ]]; then
+    printf -v "$variable" true
+    shift
   else
     die "$option needs a value. --help explains it."
   fi

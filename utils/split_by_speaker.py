@@ -5,7 +5,7 @@ from pathlib import Path
 
 from digitasr.formats.datadir import read_data_dir
 from digitasr.formats.splits import add_split_options, write_split
-from digitasr.recipe.command import run, script_parser
+from digitasr.scripting.running import run, script_parser
 
 
 def main() -> None:

@@ -1,44 +1,69 @@
 #!/usr/bin/env python3
-"""Copy a part of a data dir: COUNT utterances spread evenly, or those that a list names."""
+"""Copy a part of a data dir, with its features: COUNT utterances spread evenly, or those chosen."""
 
+from argparse import Namespace
+from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 
-from digitasr.errors import UserError
-from digitasr.formats.datadir import read_data_dir, write_new_data_dir
+from digitasr.directories.copying import Part
+from digitasr.directories.data import DataDir, check_recordings
+from digitasr.directories.features import Features
+from digitasr.errors import UserError, raise_faults
+from digitasr.formats.datadir import Utterance
 from digitasr.formats.splits import some_speakers
 from digitasr.formats.text import read_table
-from digitasr.recipe.command import run, script_parser
+from digitasr.scripting.copying import write_data
+from digitasr.scripting.step import Step, run_step
 
 
-def main() -> None:
-    parser = script_parser(__doc__)
-    how = parser.add_mutually_exclusive_group()
-    how.add_argument("--first", action="store_true", help="the first COUNT")
-    how.add_argument(
-        "--speakers", action="store_true", help="whole speakers, about COUNT utterances"
-    )
-    how.add_argument("--utt-list", type=Path, help="a file whose lines start with utterance ids")
-    how.add_argument("--spk-list", type=Path, help="the same, with speaker ids")
-    parser.add_argument("source", type=Path)
-    parser.add_argument("count", type=int, nargs="?")
-    parser.add_argument("target", type=Path)
-    arguments = parser.parse_args()
-    every, count = read_data_dir(arguments.source), arguments.count
-    if listed := arguments.utt_list or arguments.spk_list:
+def evenly(utterances: Sequence[Utterance], count: int) -> list[Utterance]:
+    count = min(count, len(utterances))
+    return [utterances[n * len(utterances) // count] for n in range(count)]
+
+
+def lengths(step: Step, data: DataDir) -> list[float]:
+    if (data.path / "feats.scp").exists():
+        return list(Features.of(data).frames.values())
+    faults: list[str] = []
+    found = check_recordings(data.path, data.utterances, faults, step.workers)
+    raise_faults(faults, "utils/fix_data_dir.py drops the utterances at fault.")
+    return [each.seconds for each in found]
+
+
+def chosen(step: Step, given: Namespace, data: DataDir) -> Sequence[Utterance]:
+    every, count = data.utterances, int(given.count) if str(given.count).isdecimal() else 0
+    if listed := given.utt_list or given.spk_list:
         keys = read_table(listed, [])
-        chosen = [u for u in every if (u.id if arguments.utt_list else u.speaker) in keys]
-    elif not count or not 0 < count <= len(every):
+        return [u for u in every if (u.id if given.utt_list else u.speaker) in keys]
+    if not 0 < count <= len(every) and not (given.per_spk and count):
         raise UserError(f"give a COUNT from 1 to {len(every)}, or --utt-list or --spk-list.")
-    elif arguments.speakers:
-        chosen = some_speakers(every, count / len(every))
-    else:
-        chosen = (
-            every[:count]
-            if arguments.first
-            else [every[n * len(every) // count] for n in range(count)]
-        )
-    write_new_data_dir(arguments.target, chosen)
+    if given.per_spk:
+        own = defaultdict(list)
+        for utterance in every:
+            own[utterance.speaker].append(utterance)
+        return [utterance for found in own.values() for utterance in evenly(found, count)]
+    if given.shortest:
+        length = dict(zip(every, lengths(step, data), strict=True))
+        return sorted(every, key=length.__getitem__)[:count]
+    if given.speakers:
+        return some_speakers(every, count / len(every))
+    return every[:count] if given.first else every[-count:] if given.last else evenly(every, count)
+
+
+def main(step: Step) -> None:
+    add = step.parser.add_mutually_exclusive_group().add_argument
+    add("--first", action="store_true", help="the first COUNT")
+    add("--last", action="store_true", help="the last COUNT")
+    add("--shortest", action="store_true", help="the shortest COUNT")
+    add("--per-spk", action="store_true", help="COUNT of each speaker")
+    add("--speakers", action="store_true", help="whole speakers, about COUNT utterances")
+    add("--utt-list", type=Path, metavar="FILE", help="its lines start with utterance ids")
+    add("--spk-list", type=Path, metavar="FILE", help="the same, with speaker ids")
+    given = step.parse(__doc__, "DATA [COUNT] OUT", COUNT="how many utterances")
+    data = step.data(given.data)
+    write_data(step, given.out, [Part(data, chosen(step, given, data))])
 
 
 if __name__ == "__main__":
-    run(main)
+    run_step(main)

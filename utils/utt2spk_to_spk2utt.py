@@ -5,7 +5,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from digitasr.formats.text import composed, read_table
-from digitasr.recipe.command import run, script_parser
+from digitasr.scripting.running import run, script_parser
 
 
 def main() -> None:

@@ -7,12 +7,14 @@ from digitasr.errors import raise_faults
 from digitasr.formats.checks import check_audio
 from digitasr.formats.datadir import read_data_dir
 from digitasr.limits import MAX_SECONDS
-from digitasr.recipe.command import run, script_parser, workers
+from digitasr.scripting.running import run, script_parser, workers
 
 
 def main() -> None:
     parser = script_parser(__doc__)
     parser.add_argument("dir", type=Path)
+    for flag in ("--no-feats", "--no-wav", "--no-text", "--no-spk-sort", "--non-print"):
+        parser.add_argument(flag, action="store_true", help="accepted, as in Kaldi; never needed")
     directory = parser.parse_args().dir
     faults: list[str] = []
     sound = check_audio(read_data_dir(directory, faults), MAX_SECONDS, faults, workers())

@@ -12,10 +12,10 @@ import digitasr
 from corpora.audio import RATE
 from corpora.sources import DIGITS, FSDD, read_fsdd
 from digitasr.formats.audio import FULL_SCALE
-from digitasr.recipe.command import script_parser, workers
 from digitasr.report.document import Block, Table
 from digitasr.report.records import share_record
 from digitasr.report.tables import cell
+from digitasr.scripting.running import script_parser, workers
 
 _LENGTH = 16
 _KNOWLEDGE: dict[str, dict[str, Any]] = {

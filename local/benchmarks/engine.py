@@ -3,35 +3,35 @@
 import logging
 import timeit
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from digitasr.errors import UserError
+from benchmarks.experiment import features_for, made, training_corpus
+from digitasr.directories.lang import Lang
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import DiagGmms
+from digitasr.models.hmmlearn_export import gmm_hmm
 from digitasr.parallel import Workers
-from digitasr.recipe.command import open_experiment, step_parser
-from digitasr.recipe.decoding import Decoder
-from digitasr.recipe.experiment import Experiment
-from digitasr.recipe.training import training_corpus
 from digitasr.report.document import Block, Table
 from digitasr.search.decoder import best_labels, decode
 from digitasr.search.grammar import loop_grammar
 from digitasr.search.graph import Graph, Weights, compile_graph, expand
 from digitasr.training.baum_welch import expectations
+from stages.plan import Plan, plan_parser
+from stages.running import Runner
 
-_SIZES = ((120, 8), (1800, 5), (500, 30))  # Distributions, and Gaussians in each.
+_SIZES = ((120, 8), (1800, 5), (500, 30))  # Pdfs, and Gaussians in each.
 _UTTERANCES = 40
 
 
 def measure(arguments: list[str]) -> Iterator[Block]:
-    experiment = open_experiment(step_parser(__doc__).parse_args(arguments))
+    plan = Plan.of(plan_parser(__doc__).parse_args(arguments))
+    logging.getLogger("hmmlearn").setLevel(logging.ERROR)
     yield from _scoring()
-    yield Table(["system", "best path, frames/s", "with a lattice"], list(_search(experiment)))
-    yield from _against_hmmlearn(experiment)
+    yield Table(["system", "best path, frames/s", "with a lattice"], list(_search(plan)))
+    yield from _against_hmmlearn(plan)
 
 
 def _seconds(work: Callable[[], object], repeats: int = 5) -> float:
@@ -60,34 +60,36 @@ def _scoring() -> Iterator[Block]:
     yield Table(["mixtures x Gaussians", "GFLOPS", "of the peak"], rows)
 
 
-def _search(experiment: Experiment) -> Iterator[list[str]]:
+def _search(plan: Plan) -> Iterator[list[str]]:
+    runner = Runner(plan, Workers())
     for system in ("mono", "tri", "word", "interdigit"):
-        if system in experiment.config.systems and not experiment.model(system).fault():
-            yield [system, *_search_rates(experiment, Decoder.of(experiment, system))]
+        if system in plan.config.systems and not runner.fault(plan.model(system)):
+            yield [system, *_search_rates(plan, system)]
 
 
-def _search_rates(experiment: Experiment, decoder: Decoder) -> Iterator[str]:
-    model, graph = decoder.model, decoder.graph
-    stored = experiment.stored(model.frontend.options.kind, experiment.data.names[-1])
+def _search_rates(plan: Plan, system: str) -> Iterator[str]:
+    model, settings = AcousticModel.load(plan.exp / system), plan.config.systems[system].decode
+    _, grammar = Lang.open(plan.lang_dir).first_grammar(settings.grammar)
+    graph = compile_graph(grammar, model, settings.weights)
+    _, stored = features_for(plan, model, plan.corpus.names[-1])
     scores = [
         model.gmms.scores(s.through(model.frontend), graph.pdfs) for s in stored[:_UTTERANCES]
     ]
 
     def rate(search: Callable[..., object]) -> float:
-        seconds = _seconds(lambda: [search(graph, each, decoder.settings) for each in scores], 3)
+        seconds = _seconds(lambda: [search(graph, each, settings) for each in scores], 3)
         return sum(map(len, scores)) / seconds
 
     return (f"{rate(search):,.0f}" for search in (best_labels, decode))
 
 
-def _against_hmmlearn(experiment: Experiment) -> Iterator[Block]:
+def _against_hmmlearn(plan: Plan) -> Iterator[Block]:
     """One Baum-Welch pass through each transcript's HMM, and Viterbi through the word loop."""
-    system = experiment.config.markov.source
-    model = AcousticModel.load(experiment.model(system).require())
-    corpus = training_corpus(experiment, model.lexicon, model.frontend.options.kind)
-    corpus = replace(corpus.sample(_UTTERANCES), workers=Workers())
+    system = plan.config.markov.source
+    model = AcousticModel.load(made(plan, plan.model(system)))
+    corpus = training_corpus(plan, model).sample(_UTTERANCES)
     features = [example.features(model.frontend) for example in corpus.examples]
-    aligner, settings = corpus.aligner(model, 200), experiment.config.systems[system].decode
+    aligner, settings = corpus.aligner(model, 200), plan.config.systems[system].decode
     transcripts = [
         expand(network, model.hmms, Weights()) for shard in aligner.shards for _, network in shard
     ]
@@ -124,18 +126,6 @@ def _against_hmmlearn(experiment: Experiment) -> Iterator[Block]:
 
 def _as_hmmlearn(model: AcousticModel, graph: Graph) -> Any:
     """The graph's states, and one far from all data that takes what probability they leave."""
-    try:
-        from hmmlearn.hmm import GMMHMM
-    except ImportError:
-        raise UserError("hmmlearn is missing. Install it: pip install hmmlearn.") from None
-    logging.getLogger("hmmlearn").setLevel(logging.ERROR)
-
-    class Given(GMMHMM):
-        def _init(self, *_: object) -> None:
-            """GMMHMM would run k-means, even with nothing to initialise."""
-            self._init_covar_priors()
-            self._fix_priors_shape()
-
     junctions, nodes = len(graph.final_graph_cost), len(graph.column)
     arcs = np.zeros((nodes, nodes))
     sources = np.repeat(np.arange(nodes), np.diff(graph.first_arc))
@@ -145,12 +135,6 @@ def _as_hmmlearn(model: AcousticModel, graph: Graph) -> Any:
     moves /= np.maximum(moves.sum(axis=1, keepdims=True), 1)
     moves = np.column_stack([moves, np.maximum(1 - moves.sum(axis=1), 0)])
     gmms = model.gmms.select(np.append(graph.pdfs[graph.column[junctions:]], 0))
-    size, width = len(gmms.weights) // gmms.num_pdfs, gmms.means.shape[1]
-    hmm = Given(gmms.num_pdfs, size, n_iter=1, init_params="")
-    hmm.n_features, hmm.startprob_, hmm.transmat_ = width, moves[-1], moves[:-1]
-    hmm.weights_ = gmms.weights.reshape(-1, size)
-    hmm.means_, hmm.covars_ = (
-        each.reshape(-1, size, width) for each in (gmms.means, gmms.variances)
-    )
+    hmm = gmm_hmm(moves[-1], moves[:-1], gmms).set_params(n_iter=1)
     hmm.means_[-1] += 100
     return hmm

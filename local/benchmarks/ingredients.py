@@ -6,20 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.experiment import made, training_corpus
+from digitasr.directories.data import DataDir
+from digitasr.directories.lang import Lang
 from digitasr.evaluation.errors import word_errors
 from digitasr.parallel import Workers
-from digitasr.recipe.command import open_experiment, step_parser
-from digitasr.recipe.experiment import Experiment
-from digitasr.recipe.final_decoding import by_speaker
-from digitasr.recipe.results import Results
-from digitasr.recipe.selection import references
-from digitasr.recipe.training import training_corpus
 from digitasr.recognition.hybrid import Hybrid
 from digitasr.recognition.model import FinalModel
+from digitasr.recognition.trials import by_speaker
 from digitasr.report.document import Block, Table
+from digitasr.scripting.running import workers
 from digitasr.search.decoder import search_alignment
 from digitasr.search.graph import compile_graph
 from digitasr.training.ensemble import train_ensemble
+from papers.results import Results, results_parser
+from stages.plan import Plan
 
 _NEVER = 1e9  # Frames' worth of no change.
 IN_DECODING: dict[str, dict[str, float]] = {
@@ -29,7 +30,7 @@ IN_DECODING: dict[str, dict[str, float]] = {
     "their fMLLR": {"fmllr_frames": _NEVER},
     "their shifts": {"shift_frames": _NEVER},
 }
-IN_COPIES = {
+IN_AUGMENTATION = {
     "nothing, from one network trained briefly": (),
     "shuffled and clipped words": ("shuffle",),
     "tempo and loudness": ("tempo", "loudness"),
@@ -40,56 +41,61 @@ IN_COPIES = {
 
 
 def measure(arguments: list[str]) -> Iterator[Block]:
-    parser = step_parser(__doc__)
-    parser.add_argument("--folds", nargs="+", default=[], help="folders of both DATA and EXP")
+    parser = results_parser(__doc__)
     parser.add_argument(
         "--brief", type=float, default=0.4, help="the part of the steps to train for"
     )
     given = parser.parse_args(arguments)
-    results = Results.of(open_experiment(given), given.folds)
+    results = Results.of(given)
 
     def row(_: Workers, left_out: str) -> list[object]:
         errors = [_errors(fold, left_out, given.brief) for fold in results.folds]
         return [left_out, *np.sum(errors, axis=0).tolist()]
 
-    rows = results.whole.workers.local.side_by_side(row, [*IN_COPIES, *IN_DECODING])
-    yield Table(["left out", *results.sets], [*rows[len(IN_COPIES) :], *rows[: len(IN_COPIES)]])
+    rows = workers(given.nj).side_by_side(row, [*IN_AUGMENTATION, *IN_DECODING])
+    yield Table(
+        ["left out", *results.sets], [*rows[len(IN_AUGMENTATION) :], *rows[: len(IN_AUGMENTATION)]]
+    )
 
 
-def _errors(fold: Experiment, left_out: str, brief: float) -> list[int]:
+def _errors(fold: Plan, left_out: str, brief: float) -> list[int]:
     """The word penalty stays as the whole model chose it."""
-    model = FinalModel.load(fold.final.require() / "model")
+    model = FinalModel.load(made(fold, fold.final) / "model")
     hybrid = model.hybrid
-    if left_out in IN_COPIES:
-        hybrid = _retrained(fold, hybrid, dict.fromkeys(IN_COPIES[left_out], 0.0), brief)
+    if left_out in IN_AUGMENTATION:
+        hybrid = _retrained(fold, hybrid, dict.fromkeys(IN_AUGMENTATION[left_out], 0.0), brief)
     elif left_out == "the second network":
-        hybrid = replace(hybrid, scorers=hybrid.scorers[:1])
+        hybrid = replace(hybrid, networks=hybrid.networks[:1])
     changes: Mapping[str, Any] = IN_DECODING.get(left_out, {})
     model = replace(model, hybrid=replace(hybrid, settings=replace(hybrid.settings, **changes)))
-    return [_count(fold, model, name) for name in fold.data.scored]
+    return [_count(fold, model, name) for name in fold.corpus.scored]
 
 
-def _retrained(fold: Experiment, hybrid: Hybrid, off: Mapping[str, float], brief: float) -> Hybrid:
-    acoustic, settings = hybrid.acoustic, fold.config.final.scorers
+def _retrained(fold: Plan, hybrid: Hybrid, off: Mapping[str, float], brief: float) -> Hybrid:
+    acoustic, settings = hybrid.acoustic, fold.config.final.neural
     steps = replace(settings.network.steps, at_one_hour=brief * settings.network.steps.at_one_hour)
     settings = replace(
         settings,
         members=settings.members[:1],
         network=replace(settings.network, steps=steps),
-        copies=replace(settings.copies, **off),
+        augmentation=replace(settings.augmentation, **off),
     )
-    corpus = training_corpus(fold, acoustic.lexicon, acoustic.frontend.options.kind)
-    alignments = replace(corpus, workers=Workers()).align(acoustic, 200)
+    alignments = training_corpus(fold, acoustic).align(acoustic, 200)
     ensemble = train_ensemble(
         acoustic, alignments, [False for _ in alignments], [], hybrid.bands, settings, Workers()
     )
-    return replace(hybrid, scorers=ensemble.scorers, log_priors=ensemble.log_priors)
+    return replace(hybrid, networks=ensemble.members, log_priors=ensemble.log_priors)
 
 
-def _count(fold: Experiment, model: FinalModel, name: str) -> int:
+def _count(fold: Plan, model: FinalModel, name: str) -> int:
     graph = compile_graph(model.grammar, model.acoustic, model.decode.weights)
-    truth, names, errors = references(fold, name), model.acoustic.lexicon.words, 0
-    for group in by_speaker(fold.data[name].utterances):
+    data = DataDir.open(fold.data_dir("mfcc", name))
+    truth, names, errors = (
+        Lang.open(fold.lang_dir).references(data),
+        model.acoustic.lexicon.words,
+        0,
+    )
+    for group in by_speaker(data.utterances):
         waveforms = [utterance.samples(model.hybrid.bands.rate) for utterance in group]
         for u, scores in zip(
             group, model.hybrid.scores(waveforms, graph, model.decode), strict=True

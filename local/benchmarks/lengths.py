@@ -12,7 +12,8 @@ import numpy as np
 
 from benchmarks import stages
 from digitasr.formats.audio import audio_info, write_audio
-from digitasr.formats.datadir import Utterance, read_data_dir, set_names, write_data_dir
+from digitasr.formats.corpus import set_names
+from digitasr.formats.datadir import Utterance, read_data_dir, write_data_dir
 from digitasr.parallel import shards
 from digitasr.report.document import Block
 

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import digitasr
 from digitasr.formats.audio import audio_info
-from digitasr.recipe.command import script_parser
 from digitasr.report.document import Block
+from digitasr.scripting.running import script_parser
 
 
 def measure(arguments: list[str]) -> Iterator[Block]:

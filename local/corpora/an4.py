@@ -8,8 +8,10 @@ from digitasr.formats.datadir import write_data_dir
 from digitasr.formats.lexicon import read_lexicon
 from digitasr.formats.text import read_text, write_lines
 
+SOURCES = (AN4,)
 
-def write_an4(dl_dir: Path, store: WavStore) -> None:
+
+def write(dl_dir: Path, store: WavStore) -> None:
     root = dl_dir / AN4.folder
     for split in SPLITS:
         write_data_dir(store.directory / split, read_an4(root, (split,)))

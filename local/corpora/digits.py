@@ -10,6 +10,7 @@ from zlib import crc32
 
 import numpy as np
 
+from corpora import catalogue
 from corpora.audio import RATE, WavStore, over_the_telephone
 from corpora.sources import (
     AN4,
@@ -23,10 +24,11 @@ from corpora.sources import (
 from digitasr.formats.audio import FULL_SCALE
 from digitasr.formats.datadir import Utterance, write_data_dir
 
-FOLDS = 5
+SOURCES = (AN4, SPEECHOCEAN, FSDD)
+FOLDS = catalogue.FOLDS["digits"]
 
 
-def write_digits(dl_dir: Path, store: WavStore) -> None:
+def write(dl_dir: Path, store: WavStore) -> None:
     """Write fold0 to fold4, each with train, test*, oov_train and oov_test; and isolated."""
     an4 = [u for u in read_an4(dl_dir / AN4.folder) if is_digit_string(u.words)]
     babble = make_babble(read_an4(dl_dir / AN4.folder, ("test",)))

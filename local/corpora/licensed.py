@@ -1,98 +1,31 @@
-"""TIDIGITS and TIMIT, from the user's own copies, in upper-case or lower-case layouts."""
+"""Finding a licensed corpus in the user's own copy, in an upper-case or a lower-case layout."""
 
-import math
 import os
 import re
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from dataclasses import dataclass
 from pathlib import Path
 
-from corpora.audio import WavStore
-from corpora.sources import DIGITS, SPLITS
+from corpora.sources import SPLITS
 from digitasr.errors import UserError
-from digitasr.formats.ctm import TimedWord, write_ctm
-from digitasr.formats.datadir import Utterance, write_data_dir
-from digitasr.formats.text import numbered_lines, write_lines
-
-# The last four parts of a recording's path, in lower case.
-LAYOUTS = {
-    "tidigits": r"(train|test)/(man|woman|boy|girl)/(\w+)/([zo1-9]+)([ab])\.(?:wav|sph|flac)",
-    "timit": r"(train|test)/dr\d/([mf]\w+)/(s[ix]\d+)\.(?:wav|sph|flac)",
-}
-EXAMPLES = {"tidigits": "train/man/ae/1z3a.wav", "timit": "train/dr1/fcjf0/sx37.wav"}
-_TIDIGITS_WORDS = {"z": "zero", "o": "oh"} | {str(n): DIGITS[n] for n in range(1, 10)}
-_TIMIT_RATE = 16000
-# Lee and Hon's 48 phones, one of which is the pause. The glottal stop is dropped.
-_FOLDED = {"ax-h": "ax", "axr": "er", "em": "m", "eng": "ng", "hv": "hh", "nx": "n", "ux": "uw"}
-_FOLDED |= dict.fromkeys(("bcl", "dcl", "gcl"), "vcl") | dict.fromkeys(("pcl", "tcl", "kcl"), "cl")
-_UNSPOKEN = ("h#", "pau", "q")
 
 
-def recordings(name: str, dl_dir: Path) -> list[tuple[Path, tuple[str, ...]]]:
-    """Each with the fields of its path. They are in DL_DIR/NAME, or else anywhere below DL_DIR."""
-    roots = [path for path in dl_dir.glob("*") if path.name.lower() == name] or [dl_dir]
-    walk = os.walk(roots[0].absolute(), followlinks=True)
-    paths = sorted(Path(folder, file) for folder, _, files in walk for file in files)
-    matches = ((p, re.fullmatch(LAYOUTS[name], "/".join(p.parts[-4:]).lower())) for p in paths)
-    found = {match.groups(): path for path, match in matches if match}
-    if {fields[0] for fields in found} != set(SPLITS):
-        raise UserError(
-            f"{name} is licensed, so it cannot be downloaded, and {dl_dir} does not hold its train "
-            f"and test. Give --dl-dir the folder of your copy, with files like {EXAMPLES[name]}."
-        )
-    return [(path, fields) for fields, path in found.items()]
+@dataclass(frozen=True)
+class Layout:
+    name: str
+    pattern: str  # The last four parts of a recording's path, in lower case.
+    example: str
 
-
-def write_tidigits(dl_dir: Path, store: WavStore) -> None:
-    sets = defaultdict(list)
-    for path, (split, group, code, digits, take) in recordings("tidigits", dl_dir):
-        speaker, gender = f"{group}_{code}", "m" if group in ("man", "boy") else "f"
-        key, words = f"{speaker}-{digits}{take}", tuple(_TIDIGITS_WORDS[digit] for digit in digits)
-        sets[split].append(Utterance(key, speaker, key, str(path), words, gender))
-    for split, utterances in sets.items():
-        write_data_dir(store.directory / split, utterances)
-
-
-def write_timit(dl_dir: Path, store: WavStore) -> None:
-    """The words are the phones, with TIMIT's own times in phones.ctm, and a bigram from train.
-
-    The two dialect sentences, which everyone reads, are left out.
-    """
-    sets, marks = defaultdict(list), defaultdict[str, list[TimedWord]](list)
-    for path, (split, speaker, sentence) in recordings("timit", dl_dir):
-        key = f"{speaker}-{sentence}"
-        timed = list(
-            _timit_phones(key, path.with_suffix(".PHN" if path.stem.isupper() else ".phn"))
-        )
-        sets[split].append(
-            Utterance(key, speaker, key, str(path), tuple(t.word for t in timed), speaker[0])
-        )
-        marks[split] += timed
-    for split, utterances in sets.items():
-        write_data_dir(store.directory / split, utterances)
-        write_ctm(store.directory / split / "phones.ctm", marks[split])
-    phones = sorted({mark.word for found in marks.values() for mark in found})
-    write_lines(store.directory / "dict/lexicon.txt", (f"{phone} {phone}" for phone in phones))
-    write_lines(store.directory / "lm.arpa", _bigram(phones, sets["train"]))
-
-
-def _timit_phones(key: str, path: Path) -> Iterator[TimedWord]:
-    for number, line in numbered_lines(path):
-        if not (match := re.fullmatch(r"(\d+)\s+(\d+)\s+(\S+)", line.lower())):
-            raise UserError(f"{path}:{number} is not `start end phone`. Copy the file again.")
-        start, end, phone = int(match[1]) / _TIMIT_RATE, int(match[2]) / _TIMIT_RATE, match[3]
-        if phone not in _UNSPOKEN:
-            yield TimedWord(key, start, end - start, _FOLDED.get(phone, phone), 1.0)
-
-
-def _bigram(words: Sequence[str], utterances: Sequence[Utterance]) -> list[str]:
-    """In ARPA form, with half a count added to every pair."""
-    pairs = Counter(p for u in utterances for p in pairwise(["<s>", *(u.words or ()), "</s>"]))
-    nexts, bigrams = [*words, "</s>"], []
-    for past in ["<s>", *words]:
-        total = sum(pairs[past, word] + 0.5 for word in nexts)
-        bigrams += [f"{math.log10((pairs[past, w] + 0.5) / total):.5f} {past} {w}" for w in nexts]
-    unigrams = ["-99 <s> 0", *(f"{-math.log10(len(nexts)):.5f} {word} 0" for word in nexts)]
-    head = ["\\data\\", f"ngram 1={len(unigrams)}", f"ngram 2={len(bigrams)}"]
-    return [*head, "", "\\1-grams:", *unigrams, "", "\\2-grams:", *bigrams, "", "\\end\\"]
+    def recordings(self, dl_dir: Path) -> list[tuple[Path, tuple[str, ...]]]:
+        """Each with the fields of its path. They are in DL_DIR/NAME, or anywhere below DL_DIR."""
+        roots = [path for path in dl_dir.glob("*") if path.name.lower() == self.name] or [dl_dir]
+        walk = os.walk(roots[0].absolute(), followlinks=True)
+        paths = sorted(Path(folder, file) for folder, _, files in walk for file in files)
+        matches = ((p, re.fullmatch(self.pattern, "/".join(p.parts[-4:]).lower())) for p in paths)
+        found = {match.groups(): path for path, match in matches if match}
+        if {fields[0] for fields in found} != set(SPLITS):
+            raise UserError(
+                f"{self.name} is licensed, so it cannot be downloaded, and {dl_dir} does not hold "
+                "its train and test. Give --dl-dir the folder of your copy, with files like "
+                f"{self.example}."
+            )
+        return [(path, fields) for fields, path in found.items()]

@@ -120,12 +120,3 @@ FSDD = Source(
     read_fsdd,
     "48c56d911f41691273c52db17fc97e05b7160bd7ac944cde4aac74f4f7697937",
 )
-
-SOURCES = {
-    "digits": (AN4, SPEECHOCEAN, FSDD),
-    "an4": (AN4,),
-    "synth": (),
-    "synth_ja": (),
-    "tidigits": (),
-    "timit": (),
-}

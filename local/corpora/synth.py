@@ -8,10 +8,10 @@ import numpy as np
 from corpora.audio import RATE, WavStore, over_the_telephone
 from corpora.espeak import Espeak, Voice
 from corpora.sources import DIGITS
+from digitasr.formats.corpus import SYNTHETIC_MARK
 from digitasr.formats.datadir import Utterance, write_data_dir
 from digitasr.formats.resampling import resample
 from digitasr.formats.text import write_lines
-from digitasr.recipe.data import SYNTHETIC_MARK
 
 # Each of eSpeak's voice variants is one speaker, and so belongs to one set.
 VARIANTS = {
@@ -24,9 +24,10 @@ ACCENTS = ("en-us", "en-us-nyc", "en", "en-gb-x-rp", "en-gb-scotland", "en-029")
 SET_CYCLE = ("train", "train", "test", "train", "dev", "train", "train", "test", "train", "train")
 STRINGS_PER_SPEAKER = 10
 LONGEST_STRING = 7
+SOURCES = ()
 
 
-def write_synth(_: Path, store: WavStore) -> None:
+def write(_: Path, store: WavStore) -> None:
     random, espeak = np.random.default_rng(0), Espeak()
     speakers = [(gender, name) for gender, names in VARIANTS.items() for name in names.split()]
     sets = defaultdict(list)
@@ -55,7 +56,7 @@ def mark_synthetic(directory: Path) -> None:
 
 
 def recorded(speech: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """Speech as a microphone might get it: at some level, between pauses, over a little hiss."""
+    """Speech as a microphone might get it: at some level, between silences, over a little hiss."""
     level = random.uniform(500, 2500)
     padded = np.pad(speech * level / speech.std(), random.integers(RATE // 10, RATE // 2, 2))
     return padded + random.normal(0, level * 10 ** (-random.uniform(25, 45) / 20), len(padded))

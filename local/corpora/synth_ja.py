@@ -33,9 +33,10 @@ READINGS = {
 LONGEST_STRING = 11
 SPEAKERS_AN_HOUR = 667 / 27.5
 LEAST_SPEAKERS = {"train": 36, "test": 12}
+SOURCES = ()
 
 
-def write_synth_ja(_: Path, store: WavStore, hours: float, workers: Workers) -> None:
+def write(_: Path, store: WavStore, hours: float, workers: Workers) -> None:
     """`hours` is the size of train. test is a fifth of that, up to the paper's one hour."""
     voices = [(gender, name) for gender, names in VARIANTS.items() for name in names.split()]
     espeak, random = Espeak(), np.random.default_rng(0)

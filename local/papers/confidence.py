@@ -1,4 +1,4 @@
-"""Past the papers: the final recogniser's confidence, from each cue alone and from all five."""
+"""The final recogniser's confidence, from each group of features alone and from all five."""
 
 from collections.abc import Iterator, Sequence
 from statistics import NormalDist
@@ -7,13 +7,13 @@ import numpy as np
 
 from digitasr.evaluation import detection
 from digitasr.formats.trials import Group, Trials, join_trials
-from digitasr.recipe.experiment import FINAL, FINAL_ALONE, OOV_TEST
-from digitasr.recipe.results import Results
 from digitasr.recognition.model import COMBINED
 from digitasr.report import plots
 from digitasr.report.document import Block, Heading, Picture
 from digitasr.report.records import Record, eer_records, record, share_record
 from digitasr.report.tables import distinct, pivot, select
+from papers.results import Results
+from stages.studies import FINAL, FINAL_ALONE, OOV_TEST
 
 TABLE = "confidence"
 REJECTIONS = (5, 10, 20)
@@ -23,25 +23,25 @@ _probit = np.vectorize(NormalDist().inv_cdf)
 
 
 def records(results: Results) -> Iterator[Record]:
-    for (task, cue, name), trials in _trials(results, FINAL, results.sets).items():
+    for (task, group, name), trials in _trials(results, FINAL, results.sets).items():
         right, speakers = trials["right"], trials["speaker"]
         if task == "words":
             given = trials["score"]
-            for eer in eer_records(TABLE, cue, name, given, right, speakers):
+            for eer in eer_records(TABLE, group, name, given, right, speakers):
                 yield eer
                 yield record(
-                    TABLE, cue, name, "nce", detection.normalised_cross_entropy(given, right)
+                    TABLE, group, name, "nce", detection.normalised_cross_entropy(given, right)
                 )
             yield record(
-                TABLE, cue, name, "calibration_error", detection.calibration_error(given, right)
+                TABLE, group, name, "calibration_error", detection.calibration_error(given, right)
             )
         elif task == "strings":
             for share in REJECTIONS:
                 kept = detection.accepted_at(trials["score"], share)
                 yield share_record(
-                    TABLE, cue, name, f"ser_at_{share}", speakers, kept & ~right, kept
+                    TABLE, group, name, f"ser_at_{share}", speakers, kept & ~right, kept
                 )
-    names = [*results.sets, *[OOV_TEST] * bool(results.folds[0].data.find(OOV_TEST))]
+    names = [*results.sets, *[OOV_TEST] * bool(results.folds[0].corpus.find(OOV_TEST))]
     for system in (FINAL, FINAL_ALONE):
         for (task, _, name), trials in _trials(results, system, names).items():
             if task == "verdicts":
@@ -82,12 +82,12 @@ def _trials(results: Results, system: str, names: Sequence[str]) -> Trials:
 
 def _det_curves(trials: Trials, sets: Sequence[str]) -> Picture:
     every, ticks = plots.panels(sets), _probit(np.divide(_DET_TICKS, 100))
-    for (task, cue, name), own in trials.items():
+    for (task, group, name), own in trials.items():
         if task == "words":
             rejected, accepted = detection.error_curve(own["score"], own["right"])
             points = _probit(np.clip([accepted, rejected], 1e-4, 1 - 1e-4))
-            style = {"color": "black", "linewidth": 2} if cue == COMBINED else {"linewidth": 1}
-            every[sets.index(name)].plot(*points, label=cue, **style)
+            style = {"color": "black", "linewidth": 2} if group == COMBINED else {"linewidth": 1}
+            every[sets.index(name)].plot(*points, label=group, **style)
     for axes in every:
         labels, limits = list(map(str, _DET_TICKS)), (ticks[0], ticks[-1])
         axes.set(

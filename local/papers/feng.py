@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 
 from digitasr.evaluation.detection import error_curve, summed_error
-from digitasr.recipe.results import Results
 from digitasr.report import plots
 from digitasr.report.document import Block, Heading, Table
 from digitasr.report.records import Record, eer_records, interval_fields, record
 from digitasr.report.tables import distinct, pivot, select
+from papers.results import Results
 
 TABLE = "feng_1"
 PUBLISHED = {

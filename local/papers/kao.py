@@ -8,11 +8,11 @@ import numpy as np
 from digitasr.formats.trials import read_trials
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.words import CENTRE, word_contexts
-from digitasr.recipe.results import Results
 from digitasr.report import plots
 from digitasr.report.document import Block, Heading, Table
 from digitasr.report.records import MEASURES, Record, gain_record, rate_record
 from digitasr.report.tables import cell, distinct, find, gains, select
+from papers.results import Results
 
 
 class Row(NamedTuple):
@@ -134,10 +134,10 @@ def _sizes(results: Results, system: str) -> dict[str, int]:
 
 
 def _figure_1(results: Results) -> Iterator[Block]:
-    product = results.folds[0].word_profile
-    if not product or product.fault():
+    profile = results.folds[0].word_profile
+    if not (profile and results.is_made(results.folds[0], profile)):
         return
-    profiles = sorted(read_trials(product.directory).items(), key=lambda p: -p[1]["frames"].sum())
+    profiles = sorted(read_trials(profile.directory).items(), key=lambda p: -p[1]["frames"].sum())
     profiles = sorted(profiles[:_WORDS_DRAWN])
     every = plots.panels([group.set for group, _ in profiles], columns=4, scale=0.62)
     for axes, (_, columns) in zip(every, profiles, strict=True):

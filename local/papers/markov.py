@@ -6,11 +6,11 @@ from typing import get_args
 import numpy as np
 
 from digitasr.formats.trials import Columns
-from digitasr.recipe.results import Results
 from digitasr.report.document import Block, Heading, Table
 from digitasr.report.records import Record, eer_records, share_record
 from digitasr.report.tables import pivot, select
 from digitasr.verification.transformations import ScoreName
+from papers.results import Results
 
 TITLES = {
     "markov_1": "phones classified, and recognised without and with a phone bigram",
@@ -55,7 +55,7 @@ def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
             yield Heading(f"Markov and Nakamura, table {table[-1]}: {title}")
             yield Table(laid_out.header, rows, labels=2)
             reference = results.whole.config.markov.reference
-            if all(results.folds[0].data.find(f"{name}/phones.ctm") for name in results.sets):
+            if all(results.folds[0].corpus.find(f"{name}/phones.ctm") for name in results.sets):
                 yield "Phones are marked by the corpus's own labels."
             else:
                 yield f"Phones and words are marked by forced alignment, with `{reference}`."

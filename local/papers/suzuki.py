@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 from digitasr.formats.text import read_table
 from digitasr.formats.trials import read_trials
-from digitasr.recipe.results import Results
 from digitasr.report import plots
 from digitasr.report.document import Block, Heading, Picture
 from digitasr.report.records import Record, gain_record, rate_record, share_record
 from digitasr.report.tables import distinct, find, gains, pivot, select
+from papers.results import Results
 
 RERANK, SUBSET, ISOLATED = "suzuki_rerank", "suzuki_rerank_subset", "suzuki_isolated"
 
@@ -67,8 +67,8 @@ def _contested(results: Results, system: str, name: str) -> set[str]:
 
 
 def _isolated_records(results: Results) -> Iterator[Record]:
-    if results.whole.data.find("isolated") and not results.whole.isolated.fault():
-        for (_, system, name), trials in read_trials(results.whole.isolated.directory).items():
+    if (study := results.whole.isolated) and results.is_made(results.whole, study):
+        for (_, system, name), trials in read_trials(study.directory).items():
             for measure, counted in (("wer", trials["wrong"]), ("accuracy", ~trials["wrong"])):
                 found = share_record(ISOLATED, system, name, measure, trials["speaker"], counted)
                 yield found | {"warp": float(trials["warp"][0])}

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 from digitasr.errors import UserError
 
 if TYPE_CHECKING:
+    from digitasr.models.hmmlearn_export import to_hmmlearn
     from digitasr.recognition.recognizer import Recognizer, Stream
     from digitasr.recognition.results import Alignment, Alternative, Interval, Partial, Result, Word
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Alignment",
     "Alternative",
@@ -20,12 +21,18 @@ __all__ = [
     "Stream",
     "UserError",
     "Word",
+    "to_hmmlearn",
 ]
+_MODULES = {
+    "Recognizer": "recognition.recognizer",
+    "Stream": "recognition.recognizer",
+    "to_hmmlearn": "models.hmmlearn_export",
+}
 
 
 def __getattr__(name: str) -> Any:
     """Imported on first use, so that a step of the recipe loads only what it needs."""
     if name not in __all__:
         raise AttributeError(f"module digitasr has no attribute {name}")
-    module = "recognizer" if name in ("Recognizer", "Stream") else "results"
-    return getattr(importlib.import_module(f"digitasr.recognition.{module}"), name)
+    module = _MODULES.get(name, "recognition.results")
+    return getattr(importlib.import_module(f"digitasr.{module}"), name)

@@ -12,7 +12,7 @@ import numpy as np
 
 from digitasr.formats.settings import Positive
 from digitasr.models.gmm import DiagGmms
-from digitasr.training.mixtures import accumulate
+from digitasr.models.statistics import accumulate
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from digitasr.formats.settings import Count, NonNegative, Positive
 from digitasr.frontend.pipeline import transformed
 from digitasr.kernel import vector_kernel
 from digitasr.models.gmm import DiagGmms
-from digitasr.models.hmm import PAUSE, HmmSet
+from digitasr.models.hmm import SILENCE, HmmSet
 from digitasr.models.scoring import Posteriors
 
 _SWEEPS = 15
@@ -27,7 +27,7 @@ _BLOCK = 2000  # Frames whose outer products are held at once.
 class FmllrSettings:
     per: Literal["speaker", "utterance"]
     prior_frames: Positive
-    pause_weight: NonNegative
+    silence_weight: NonNegative
     passes: Count
 
 
@@ -66,7 +66,7 @@ class Fmllr:
 
     @cached_property
     def _pdf_weights(self) -> np.ndarray:
-        return np.where(self.hmms.pdf_unit == PAUSE, self.settings.pause_weight, 1.0)
+        return np.where(self.hmms.pdf_unit == SILENCE, self.settings.silence_weight, 1.0)
 
     @cached_property
     def _terms(self) -> np.ndarray:

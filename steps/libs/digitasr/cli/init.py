@@ -30,7 +30,7 @@ if [[ ! -x $DIGITASR_BIN/python3 ]]; then
   echo "path.sh: error: $DIGITASR_BIN has no python3. Correct DIGITASR_BIN in path.sh." >&2
   return 1
 fi
-export PATH=$DIGITASR_BIN:$DIGITASR_ROOT/steps:$DIGITASR_ROOT/utils:$DIGITASR_ROOT/local:$PATH
+export PATH=$DIGITASR_BIN:$DIGITASR_ROOT/utils:$DIGITASR_ROOT/steps:$DIGITASR_ROOT/local:$PATH
 export PYTHONUTF8=1
 """
 

@@ -25,7 +25,7 @@ def parser() -> argparse.ArgumentParser:
     align = commands.add_parser("align", help="print word and phone times")
     for each in (recognize, align):
         each.add_argument(
-            "model", type=Path, metavar="MODEL", help="EXP/final/model, from stage 15"
+            "model", type=Path, metavar="MODEL", help="an exported model, such as EXP/final/model"
         )
         each.add_argument("--channel", type=int, metavar="N", help="of several, counting from 1")
 

@@ -30,7 +30,8 @@ def write_scoring(directory: Path, scored: Scored, home: Path) -> None:
     write_transcripts(scoring / "test_filt.txt", scored.references)
     write_table(scoring / "utt2spk", scored.speakers)
     write_lines(scoring / "wer", summary(scored))
-    write_lines(scoring / "best_wer", [f"{summary(scored)[0]} {home}"])
+    for path in (scoring / "best_wer", directory / "wer_tuned"):  # For Kaldi's `grep WER wer_*`.
+        write_lines(path, [f"{summary(scored)[0]} {home}"])
     alignments = {
         key: align_words(scored.references[key], scored.hypotheses.get(key, ()))
         for key in sorted(scored.references)

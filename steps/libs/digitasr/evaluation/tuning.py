@@ -9,7 +9,9 @@ import numpy as np
 
 from digitasr.evaluation.errors import word_errors
 from digitasr.search.graph import Weights
-from digitasr.search.hypothesis import Hypothesis
+from digitasr.search.hypothesis import Hypothesis, Lists
+
+Axes = dict[str, tuple[float, ...]]  # The values to try for each named score's weight.
 
 # A few dozen speakers make a jagged error surface whose lowest point is mostly luck. So the
 # surface is blurred, by a Gaussian this many grid steps wide, before that point is sought.
@@ -66,6 +68,15 @@ class Grid:
         """Of each point from the default, with each axis scaled to a length of one."""
         spans = np.maximum(np.ptp(self._weights, axis=0), 1e-9)
         return np.linalg.norm((self._weights - self._weights[-1]) / spans, axis=1)
+
+
+def axis_for(name: str, lists: Lists, first_pass: Mapping[str, float]) -> tuple[float, ...]:
+    """Weights to try for a score of unknown scale: about that at which it varies within a list as
+    much as the first pass's total does."""
+    own = sum(np.var([each.scores[name] for each in found]) for found in lists.values())
+    total = sum(np.var([each.total(first_pass) for each in found]) for found in lists.values())
+    even = np.sqrt(total / own) if own and total else 1.0
+    return (0.0, *(float(f"{even * 2.0**power:.2g}") for power in range(-3, 4)))
 
 
 def choose_points(

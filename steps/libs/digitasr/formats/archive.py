@@ -60,17 +60,26 @@ def location_of(entry: str) -> Location:
 
 
 def read_index(scp: Path) -> dict[str, Location]:
-    """Where each record is. An archive beside the scp comes first, so that the two can move."""
+    """Where each record is. An scp and its archive may have been moved or copied together."""
+    folder = scp.absolute().parent
 
     @cache
     def archive(name: str) -> Path:
-        return beside if (beside := scp.parent / Path(name).name).exists() else Path(name)
+        path, beside = Path(name), folder / Path(name).name
+        if path.is_absolute() and path.parent.name == folder.name and beside.exists():
+            return beside
+        places = [path.absolute(), *(base / path for base in (folder, *folder.parents)), beside]
+        return next((place for place in places if place.exists()), path)
 
     def location(entry: str) -> Location:
         name, _, offset = entry.rpartition(":")
         return (archive(name), int(offset)) if name and offset.isdecimal() else location_of(entry)
 
     return {key: location(entry) for key, entry in read_table(scp).items()}
+
+
+def write_index(scp: Path, index: Mapping[str, Location]) -> None:
+    write_table(scp, {key: f"{path}:{offset}" for key, (path, offset) in index.items()})
 
 
 def read_matrix(location: Location) -> np.ndarray:

@@ -41,18 +41,6 @@ class Utterance:
         return read_audio(self.audio, rate, self.start, self.end, self.channel)
 
 
-def set_names(root: Path) -> list[str]:
-    """The data dirs of a corpus: train, then dev if there is one, then every test*."""
-    if not (root / "train").is_dir():
-        hint = " Give the directory above it." if (root / "wav.scp").exists() else ""
-        raise UserError(
-            f"{root}/train does not exist. A corpus holds the data dirs train, test* and "
-            f"optionally dev, which stage 1 writes for a built-in corpus.{hint}"
-        )
-    others = [root / "dev", *sorted(root.glob("test*"))]
-    return ["train", *(path.name for path in others if path.is_dir())]
-
-
 def read_data_dir(
     directory: Path, faults: list[str] | None = None, locate: bool = True, transcripts: bool = True
 ) -> list[Utterance]:

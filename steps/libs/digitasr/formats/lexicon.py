@@ -19,7 +19,7 @@ from digitasr.formats.text import (
     write_transcripts,
 )
 
-SILENCE = "SIL"
+SILENCE_PHONE = "SIL"
 EITHER = "|"
 _PUNCTUATION = '-.,;:!?()+/"\u2010\u2011\u2013\u3001\u3002'
 _USUAL_SILENCE_PHONES = {"SIL", "sil", "SPN", "spn", "NSN", "nsn"}
@@ -33,13 +33,15 @@ class Pronunciation(NamedTuple):
 
 @dataclass(frozen=True)
 class Lexicon:
-    """Spoken words, and the `marks` for silence and noise, which the pause model absorbs."""
+    """Spoken words, and the `marks` for silence and noise, which the silence model absorbs."""
 
     entries: Mapping[str, tuple[Pronunciation, ...]]
     marks: frozenset[str] = frozenset()
-    symbols: Mapping[str, Sequence[str]] = field(
-        default_factory=dict
-    )  # How else a word is written.
+    # How else a word is written.
+    symbols: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    silence_probability: float = 0.5  # Between any two words, and at both ends.
+    more_phones: frozenset[str] = frozenset()  # Those that a model has and no word here uses.
+    left_out: frozenset[str] = frozenset()  # Words that are never recognised, but can be written.
 
     @cached_property
     def words(self) -> tuple[str, ...]:
@@ -52,8 +54,8 @@ class Lexicon:
 
     @cached_property
     def phones(self) -> tuple[str, ...]:
-        """The phones by id. Id 0 is the pause."""
-        return (SILENCE, *sorted(self.phones_of(self.entries)))
+        """The phones by id. Id 0 is silence."""
+        return (SILENCE_PHONE, *sorted(self.phones_of(self.entries) | self.more_phones))
 
     @cached_property
     def phone_ids(self) -> dict[str, int]:
@@ -65,10 +67,12 @@ class Lexicon:
     @cached_property
     def digits(self) -> dict[int, int]:
         """The value of each word id that is a digit."""
-        written = (
-            (symbol, words) for symbol, words in self._by_symbol.items() if symbol.isdecimal()
-        )
-        return {self.word_ids[w]: int(s) for s, words in written if len(s) == 1 for w in words}
+        return {
+            self.word_ids[word]: int(symbol)
+            for symbol, words in self._by_symbol.items()
+            for word in words
+            if symbol.isdecimal() and len(symbol) == 1 and word in self.entries
+        }
 
     def spoken(self, transcript: Iterable[str]) -> tuple[str, ...]:
         """A transcript in the lexicon's own words, less its marks. Unknown words stay.
@@ -88,7 +92,10 @@ class Lexicon:
         )
 
     def restricted(self, words: Iterable[str]) -> "Lexicon":
-        return replace(self, entries={word: self.entries[word] for word in sorted(words)})
+        """With those words alone. Figures in a transcript are still read as before."""
+        entries = {word: self.entries[word] for word in sorted(words)}
+        with_symbols = {word for words in self._by_symbol.values() for word in words}
+        return replace(self, entries=entries, left_out=frozenset(with_symbols - entries.keys()))
 
     def with_spellings(self, words: Iterable[str]) -> "Lexicon":
         """With the words added, each letter as a phone."""
@@ -121,7 +128,7 @@ class Lexicon:
     def _by_symbol(self) -> dict[str, list[str]]:
         words = defaultdict(list)
         listed = {word.casefold(): symbols for word, symbols in self.symbols.items()}
-        for word in sorted(self.entries):
+        for word in sorted({*self.entries, *self.left_out}):
             for symbol in listed.get(word.casefold(), [word] * word.isdecimal()):
                 words[symbol.casefold()].append(word)
         return dict(words)
@@ -150,12 +157,15 @@ def read_dict_dir(directory: Path) -> Lexicon:
     listed = directory / "silence_phones.txt"
     silences = set(composed(read_text(listed)).split()) if listed.exists() else None
     lexicon = read_lexicon(directory / names[0], silences)
-    return replace(lexicon, symbols=read_symbols(directory / "symbols.txt"))
+    left_out = frozenset(read_symbols(directory / "left_out.txt"))
+    return replace(lexicon, symbols=read_symbols(directory / "symbols.txt"), left_out=left_out)
 
 
 def read_lexicon(path: Path, silence_phones: set[str] | None = None) -> Lexicon:
     """Read `word phone ...` lines, or `word probability phone ...` from a lexiconp.txt."""
-    silences = {SILENCE} | (_USUAL_SILENCE_PHONES if silence_phones is None else silence_phones)
+    silences = {SILENCE_PHONE} | (
+        _USUAL_SILENCE_PHONES if silence_phones is None else silence_phones
+    )
     entries: dict[str, dict[tuple[str, ...], float]] = defaultdict(dict)
     marks, faults = set(), []
     for number, line in numbered_lines(path):
@@ -184,17 +194,22 @@ def read_lexicon(path: Path, silence_phones: set[str] | None = None) -> Lexicon:
 
 
 def write_dict_dir(directory: Path, lexicon: Lexicon) -> None:
-    """Write a dict dir, and the symbol table words.txt."""
-    rows = [(mark, Pronunciation((SILENCE,))) for mark in sorted(lexicon.marks)]
+    rows = [(mark, Pronunciation((SILENCE_PHONE,))) for mark in sorted(lexicon.marks)]
     rows += [(word, entry) for word in lexicon.words[1:] for entry in lexicon.entries[word]]
     write_lines(
         directory / "lexiconp.txt",
         (f"{word} {entry.probability!r} {' '.join(entry.phones)}" for word, entry in rows),
     )
     write_transcripts(directory / "symbols.txt", lexicon.symbols)
-    write_lines(directory / "silence_phones.txt", [SILENCE])
-    write_lines(directory / "optional_silence.txt", [SILENCE])
+    write_lines(directory / "silence_phones.txt", [SILENCE_PHONE])
+    write_lines(directory / "optional_silence.txt", [SILENCE_PHONE])
     write_lines(directory / "nonsilence_phones.txt", lexicon.phones[1:])
+    if lexicon.left_out:
+        write_lines(directory / "left_out.txt", sorted(lexicon.left_out))
+
+
+def write_words(directory: Path, lexicon: Lexicon) -> None:
+    """Write the symbol table words.txt."""
     write_lines(directory / "words.txt", (f"{w} {i}" for w, i in lexicon.word_ids.items()))
 
 

@@ -7,14 +7,13 @@ import types
 import typing
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, NamedTuple, TypeVar
+from typing import Annotated, Any, Literal, NamedTuple
 
 import yaml
 
 from digitasr.errors import UserError, suggestion
 from digitasr.formats.text import numbered_lines, read_text
-
-Settings = TypeVar("Settings")
+from digitasr.limits import MAX_NBEST
 
 
 class Range(NamedTuple):
@@ -28,11 +27,25 @@ Natural = Annotated[int, Range(0, math.inf, "a whole number from 0")]
 Positive = Annotated[float, Range(1e-30, math.inf, "a number above 0")]
 NonNegative = Annotated[float, Range(0, math.inf, "a number from 0")]
 Probability = Annotated[float, Range(1e-30, 1 - 1e-9, "a number between 0 and 1")]
+ListLength = Annotated[
+    int, Range(1, MAX_NBEST, f"a whole number from 1 to the limit of {MAX_NBEST}")
+]
 
 _NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 
 
-class _Loader(yaml.SafeLoader):
+# Released keys, and their names now.
+_RENAMED = {
+    "pause_states": "silence_states",
+    "pause_weight": "silence_weight",
+    "noisy_copies_under": "augment_under_hours",
+    "scorers": "neural",
+    "copies": "augmentation",
+}
+_SafeLoader: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)  # In C, it is ten times as fast.
+
+
+class _Loader(_SafeLoader):
     """YAML in which 1e-3 is a number, as it is everywhere else."""
 
 
@@ -44,11 +57,43 @@ _Loader.add_implicit_resolver(
 def read_yaml(path: Path) -> dict[str, Any]:
     try:
         content = yaml.load(read_text(path).expandtabs(2).replace("\xa0", " "), _Loader)
-    except yaml.YAMLError as error:
+    except (yaml.YAMLError, ValueError) as error:
         raise UserError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from None
     if not isinstance(content, dict | None):
         raise UserError(f"{path} must hold `key: value` lines, as conf/recipe.yaml does.")
-    return content or {}
+    return _with_new_names(content or {})
+
+
+def read_value(text: str) -> Any:
+    """One value in YAML, as a command line gives it."""
+    try:
+        return yaml.load(text, _Loader)
+    except yaml.YAMLError:
+        raise UserError(f"`{text}` is not a value. Write it as in YAML: 3, or [1, 2].") from None
+
+
+def value_text(value: Any) -> str:
+    """What `read_value` reads as that value."""
+    text = yaml.safe_dump([value], default_flow_style=True, width=10**9, sort_keys=False)
+    return text.strip()[1:-1]
+
+
+def value_at(values: Mapping[str, Any], key: str) -> Any:
+    """The value of a dotted key, such as `train.leaves`, or None."""
+    found: Any = values
+    for name in key.split("."):
+        found = found.get(name) if isinstance(found, Mapping) else None
+    return found
+
+
+def with_value(values: Mapping[str, Any], key: str, value: Any) -> dict[str, Any]:
+    """A copy, in which a dotted key has that value."""
+    name, _, rest = key.partition(".")
+    name = _RENAMED.get(name, name)
+    inner = values.get(name)
+    if rest:
+        value = with_value(inner if isinstance(inner, Mapping) else {}, rest, value)
+    return {**values, name: value}
 
 
 def read_kaldi_options(path: Path) -> dict[str, Any]:
@@ -72,9 +117,21 @@ def overlay(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
     return merged
 
 
-def parse(kind: type[Settings], value: Any, where: str) -> Settings:
-    """Build the dataclass `kind` from plain values. `where` names them in a message."""
+def parse(kind: Any, value: Any, where: str) -> Any:
+    """Build a `kind`, such as a dataclass, from plain values. `where` names them in a message."""
     return _convert(kind, value, where)
+
+
+def _with_new_names(values: Mapping[str, Any], are_names: bool = False) -> dict[str, Any]:
+    """The keys under `systems` and `rescorings` are the user's own names."""
+    return {
+        key if are_names else _RENAMED.get(key, key): (
+            _with_new_names(value, key in ("systems", "rescorings"))
+            if isinstance(value, dict)
+            else value
+        )
+        for key, value in values.items()
+    }
 
 
 def _convert(kind: Any, value: Any, where: str) -> Any:

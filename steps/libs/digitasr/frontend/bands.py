@@ -1,4 +1,4 @@
-"""The neural scorer's input: mel band energies, on a log scale that ignores the level."""
+"""The neural acoustic model's input: mel band energies, on a log scale that ignores the level."""
 
 from typing import Literal
 

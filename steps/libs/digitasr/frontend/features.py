@@ -12,19 +12,16 @@ from digitasr.kernel import inner_kernel, kernel
 
 def compute_features(samples: np.ndarray, options: FeatureOptions) -> np.ndarray:
     """(samples,) on the 16-bit scale to (frames, coefficients)."""
-    return compute_several(samples, [(options, 1.0)])[0]
+    return compute_warped(samples, options, [1.0])[0]
 
 
-def compute_several(
-    samples: np.ndarray, wanted: Sequence[tuple[FeatureOptions, float]]
+def compute_warped(
+    samples: np.ndarray, options: FeatureOptions, warps: Sequence[float]
 ) -> list[np.ndarray]:
-    """Features of several kinds, each under a frequency warp, from one analysis of the waveform.
-
-    Their options must have the same `analysis`.
-    """
+    """The features under each of some frequency warps, from one analysis of the waveform."""
     blocks = [
-        [_from_bands(spectra @ mel_filters(each, warp), energy, each) for each, warp in wanted]
-        for spectra, energy in power_spectra(samples, wanted[0][0])
+        [_from_bands(spectra @ mel_filters(options, warp), energy, options) for warp in warps]
+        for spectra, energy in power_spectra(samples, options)
     ]
     return [np.concatenate(parts) for parts in zip(*blocks, strict=True)]
 

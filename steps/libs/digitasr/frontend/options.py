@@ -1,6 +1,6 @@
 """What a front-end file can set. Names and defaults are Kaldi's."""
 
-from dataclasses import astuple, dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
@@ -34,10 +34,9 @@ class FeatureOptions:
     compress_factor: Positive = 0.33333
 
     @property
-    def analysis(self) -> tuple[object, ...]:
-        """All that the power spectra depend on: the rate, and the options of a frame."""
-        values, names = astuple(self), [field.name for field in fields(self)]
-        return self.rate, *values[names.index("frame_length") : names.index("num_mel_bins")]
+    def framing(self) -> tuple[object, ...]:
+        """All that the number of an utterance's frames depends on."""
+        return self.frame_length, self.frame_shift, self.snip_edges
 
     @property
     def rate(self) -> int:

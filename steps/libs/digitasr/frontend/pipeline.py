@@ -34,6 +34,11 @@ class FrontEnd:
     def frame_seconds(self) -> float:
         return self.options.window_shift * self.settings.subsample / self.options.rate
 
+    def input_width(self, dimensions: int) -> int:
+        """The coefficients of the frames that `apply` makes so many dimensions of."""
+        width = dimensions if self.projection is None else self.projection.shape[1] - 1
+        return width // (self.settings.deltas + 1) // (2 * self.settings.splice + 1)
+
     def to_fields(self) -> dict[str, Any]:
         return {"features": asdict(self.options), "pipeline": asdict(self.settings)}
 

@@ -1,8 +1,7 @@
-"""A data dir's features on disk: feats.ark and cmvn.ark, each with its scp."""
+"""The features of many utterances, kept in archives or in memory."""
 
 from collections import deque
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -12,20 +11,17 @@ import numpy as np
 from digitasr.errors import UserError, raise_faults
 from digitasr.formats.archive import (
     Location,
-    location_of,
     matrix_writer,
-    read_archive,
-    read_index,
     read_matrix,
-    write_matrices,
 )
 from digitasr.formats.datadir import Utterance
-from digitasr.frontend.features import compute_several
+from digitasr.formats.text import write_table
+from digitasr.frontend.features import compute_features
 from digitasr.frontend.options import FeatureOptions
 from digitasr.frontend.pipeline import FrontEnd, cmvn_stats
 from digitasr.parallel import Workers
 
-_SMALL_ARCHIVE = 30_000_000  # Bytes: about an hour and a half of MFCCs.
+_SMALL_ARCHIVES = 30_000_000  # Bytes: about an hour and a half of MFCCs.
 
 
 @dataclass(frozen=True)
@@ -55,55 +51,67 @@ class StoredFeatures:
         return frontend.energies(self.raw())
 
     def raw(self) -> np.ndarray:
-        return (
-            self.location if isinstance(self.location, np.ndarray) else read_matrix(self.location)
-        )
+        if isinstance(self.location, np.ndarray):
+            return self.location
+        return read_matrix(self.location).astype(np.float32, copy=False)
 
 
-def hold_features(features: np.ndarray) -> StoredFeatures:
-    """Features in memory, of an utterance that stands alone."""
-    return StoredFeatures(features, None, deque(maxlen=1))
+def hold_features(features: np.ndarray, speaker_stats: np.ndarray | None = None) -> StoredFeatures:
+    """Features in memory. With no statistics of its speaker, the utterance stands alone."""
+    return StoredFeatures(features, speaker_stats, deque(maxlen=1))
+
+
+def stored_features(
+    locations: Sequence[Location], speaker_stats: Sequence[np.ndarray | None]
+) -> list[StoredFeatures]:
+    size = sum(path.stat().st_size for path in {path for path, _ in locations})
+    keep = 2 if size < _SMALL_ARCHIVES else 0
+    pairs = zip(locations, speaker_stats, strict=True)
+    return [StoredFeatures(location, stats, deque(maxlen=keep)) for location, stats in pairs]
+
+
+def computed_features(
+    utterances: Sequence[Utterance], options: FeatureOptions, workers: Workers
+) -> Iterator[np.ndarray]:
+    """Of each utterance in turn. Those whose audio cannot be read are reported at the end."""
+    faults = []
+    computed = workers.each(partial(_compute, options), utterances, options.kind)
+    for utterance, result in zip(utterances, computed, strict=True):
+        if isinstance(result, UserError):
+            faults.append(f"{utterance.id}: {result}")
+        elif not faults:
+            yield result
+    raise_faults(faults)
 
 
 def write_features(
-    places: Mapping[FeatureOptions, tuple[Path, Path]],
+    directory: Path,
+    home: Path,
     utterances: Sequence[Utterance],
+    options: FeatureOptions,
     workers: Workers,
 ) -> None:
-    """For each kind, a directory to write into, and the home that its files will move to.
-
-    All the kinds must have the same `analysis`.
-    """
-    speakers: list[dict[str, np.ndarray]] = [{} for _ in places]
-    faults = []
-    with ExitStack() as stack:
-        writers = [
-            stack.enter_context(matrix_writer(d / "feats.ark", home)) for d, home in places.values()
-        ]
-        computed = workers.each(partial(_compute, list(places)), utterances, "features")
-        for utterance, result in zip(utterances, computed, strict=True):
-            if isinstance(result, UserError):
-                faults.append(f"{utterance.id}: {result}")
-                continue
-            for write, stats, features in zip(writers, speakers, result, strict=True):
-                write(utterance.id, features)
-                stats[utterance.speaker] = stats.get(utterance.speaker, 0) + cmvn_stats(features)
-    raise_faults(faults)
-    for stats, (directory, home) in zip(speakers, places.values(), strict=True):
-        write_matrices(directory / "cmvn.ark", sorted(stats.items()), home)
+    """Write feats.ark, feats.scp and utt2num_frames into a directory that will move to `home`."""
+    frames = {}
+    with matrix_writer(directory / "feats.ark", home) as write:
+        computed = computed_features(utterances, options, workers)
+        for utterance, features in zip(utterances, computed, strict=True):
+            write(utterance.id, features)
+            frames[utterance.id] = len(features)
+    write_table(directory / "utt2num_frames", frames)
 
 
-def read_features(directory: Path, utterances: Sequence[Utterance]) -> list[StoredFeatures]:
-    index = read_index(directory.absolute() / "feats.scp")
-    stats = dict(read_archive(directory / "cmvn.ark"))
-    keep = 2 if (directory / "feats.ark").stat().st_size < _SMALL_ARCHIVE else 0
-    return [StoredFeatures(index[u.id], stats[u.speaker], deque(maxlen=keep)) for u in utterances]
+def cmvn_by_speaker(
+    speakers: Iterable[str], features: Iterable[np.ndarray]
+) -> dict[str, np.ndarray]:
+    totals: dict[str, np.ndarray] = {}
+    for speaker, each in zip(speakers, features, strict=True):
+        totals[speaker] = totals.get(speaker, 0) + cmvn_stats(each)
+    return dict(sorted(totals.items()))
 
 
-def _compute(kinds: Sequence[FeatureOptions], utterance: Utterance) -> list[np.ndarray] | UserError:
+def _compute(options: FeatureOptions, utterance: Utterance) -> np.ndarray | UserError:
     try:
-        if utterance.features:
-            return [read_matrix(location_of(utterance.features)).astype(np.float32)] * len(kinds)
-        return compute_several(utterance.samples(kinds[0].rate), [(each, 1.0) for each in kinds])
+        return compute_features(utterance.samples(options.rate), options)
     except UserError as error:
         return error

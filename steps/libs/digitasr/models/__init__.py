@@ -1,1 +1,1 @@
-"""Acoustic models: Gaussians, HMM topologies and maps from context to distribution."""
+"""Acoustic models: Gaussians, HMM topologies and maps from context to pdf."""

@@ -1,7 +1,7 @@
 """A whole acoustic model, and its files model.json and model.npz."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +34,19 @@ class AcousticModel:
     gmms: DiagGmms
     adapted_gmms: DiagGmms | None = None  # Of a speaker-adaptive model, for features after fMLLR.
 
+    @property
+    def has_phones(self) -> bool:
+        """Whether its units are phones, and not the thirds of whole words."""
+        return isinstance(self.contexts, PhoneContexts)
+
+    def with_lexicon(self, lexicon: Lexicon) -> "AcousticModel":
+        """The same HMMs under another lexicon, which must use no other phones. A whole-word model
+        also needs the same words."""
+        spare = frozenset(self.lexicon.phones[1:]) - lexicon.phones_of(lexicon.entries)
+        lexicon = replace(lexicon, more_phones=spare)
+        contexts: Any = self.contexts
+        return replace(self, lexicon=lexicon, contexts=replace(contexts, lexicon=lexicon))
+
     def save(self, directory: Path) -> None:
         fields = self.frontend.to_fields() | {
             "lexicon": self.lexicon.entries,
@@ -42,6 +55,10 @@ class AcousticModel:
             "units": [[unit.name, unit.num_states, unit.repeats] for unit in self.hmms.units],
             "contexts": self.contexts.to_fields(),
         }
+        if self.lexicon.more_phones:
+            fields["more_phones"] = sorted(self.lexicon.more_phones)
+        if self.lexicon.silence_probability != Lexicon.silence_probability:
+            fields["silence_probability"] = self.lexicon.silence_probability
         arrays = self.gmms.to_arrays() | {
             "pdf_unit": self.hmms.pdf_unit,
             "pdf_slot": self.hmms.pdf_slot,
@@ -61,7 +78,13 @@ class AcousticModel:
             word: tuple(Pronunciation(tuple(phones), probability) for phones, probability in ways)
             for word, ways in fields["lexicon"].items()
         }
-        lexicon = Lexicon(entries, frozenset(fields["marks"]), fields["symbols"])
+        lexicon = Lexicon(
+            entries,
+            frozenset(fields["marks"]),
+            fields["symbols"],
+            fields.get("silence_probability", Lexicon.silence_probability),
+            frozenset(fields.get("more_phones", ())),
+        )
         units, remaining = [], arrays["transitions"]
         for name, states, repeats in fields["units"]:
             matrix, remaining = np.split(remaining, [(states + 1) ** 2])

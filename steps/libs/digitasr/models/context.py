@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
+from digitasr.formats.lexicon import Lexicon
 from digitasr.models.hmm import Hmm
 
 
@@ -17,13 +18,20 @@ class Spelling(NamedTuple):
 
 class ContextMap(Protocol):
     @property
+    def lexicon(self) -> Lexicon: ...
+
+    @property
+    def cross_word(self) -> bool:
+        """Whether a word's HMMs depend on its neighbours."""
+
+    @property
     def variants(self) -> tuple[str, ...]:
         """The sets of models, such as genders, of which one holds for a whole utterance."""
 
     def spellings(self, word: int, variant: int) -> Sequence[Spelling]:
         """None if the model cannot say the word.
 
-        A model that ignores context gives every word the pause's class at both ends.
+        A model that ignores context gives every word silence's class at both ends.
         """
 
     def hmm(self, unit: int, left: int, right: int) -> Hmm:

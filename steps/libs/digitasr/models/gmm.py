@@ -1,4 +1,4 @@
-"""A set of diagonal Gaussian mixtures, one for each distribution (Kaldi's "pdf")."""
+"""A set of diagonal Gaussian mixtures, one for each pdf, or tied state."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from digitasr.kernel import vector_kernel
-from digitasr.lanes import LANES
 from digitasr.models.scoring import LazyScores, Posteriors, score_aligned
+from digitasr.simd import VECTOR_SIZE
 
 
 @dataclass(frozen=True)
 class DiagGmms:
-    """Distribution `p` owns the Gaussians from `offsets[p]` up to `offsets[p + 1]`."""
+    """Pdf `p` owns the Gaussians from `offsets[p]` up to `offsets[p + 1]`."""
 
     offsets: np.ndarray  # (pdfs + 1,)
     weights: np.ndarray  # (gaussians,)
@@ -39,7 +39,7 @@ class DiagGmms:
 
     @cached_property
     def owners(self) -> np.ndarray:
-        """Each Gaussian's distribution."""
+        """Each Gaussian's pdf."""
         return np.repeat(np.arange(self.num_pdfs), np.diff(self.offsets))
 
     @cached_property
@@ -66,7 +66,7 @@ class DiagGmms:
         """The same, for a search. Single Gaussians are quickest as one matrix product."""
         if self._largest == 1:
             return LazyScores.of(powers(features) @ self.coefficients.take(pdfs, axis=0).T)
-        frames = np.zeros((self.means.shape[1], len(features) + LANES), np.float32)
+        frames = np.zeros((self.means.shape[1], len(features) + VECTOR_SIZE), np.float32)
         frames[:, : len(features)] = features.T
         return LazyScores(
             np.empty((len(features), len(pdfs)), np.float32),
@@ -74,11 +74,11 @@ class DiagGmms:
             frames,
             self.coefficients,
             np.asarray(self.offsets, int),
-            np.empty((self._largest, LANES), np.float32),
+            np.empty((self._largest, VECTOR_SIZE), np.float32),
         )
 
     def aligned_scores(self, features: np.ndarray, pdfs: np.ndarray) -> np.ndarray:
-        """The log likelihood of each frame under its own distribution: (frames,)."""
+        """The log likelihood of each frame under its own pdf: (frames,)."""
         return self._aligned(features, pdfs)[0]
 
     def posteriors(self, features: np.ndarray, pdfs: np.ndarray) -> Posteriors:

@@ -8,11 +8,11 @@ import numpy as np
 
 from digitasr.models.topology import Unit
 
-PAUSE = 0  # The pause's index among units, phones and context classes alike.
+SILENCE = 0  # Its index among units, phones and context classes alike.
 
 
 class Hmm(NamedTuple):
-    """A unit in some context: one distribution for each of its slots."""
+    """A unit in some context: one pdf for each of its slots."""
 
     unit: int
     pdfs: tuple[int, ...]
@@ -39,10 +39,10 @@ class Labels(NamedTuple):
 
 @dataclass(frozen=True)
 class HmmSet:
-    """Each distribution serves one slot of one unit.
+    """Each pdf serves one slot of one unit.
 
     Labels play the part of Kaldi's transition ids. The label of a frame in repeat `r` of
-    distribution `p` is `first_label[p] + 2 * r`, plus 1 if the unit begins with it.
+    pdf `p` is `first_label[p] + 2 * r`, plus 1 if the unit begins with it.
     """
 
     units: tuple[Unit, ...]
@@ -51,7 +51,7 @@ class HmmSet:
 
     @staticmethod
     def context_free(units: tuple[Unit, ...]) -> "HmmSet":
-        """One distribution for every slot, in order."""
+        """One pdf for every slot, in order."""
         pairs = [(index, s) for index, unit in enumerate(units) for s in range(unit.num_slots)]
         return HmmSet(units, *np.array(pairs).T.copy())
 
@@ -82,7 +82,7 @@ class HmmSet:
         return np.array([unit.num_states for unit in self.units])
 
     def label_of(self, pdfs: np.ndarray, begins: np.ndarray | bool) -> np.ndarray:
-        """The labels of frames in the first repeat of their distributions."""
+        """The labels of frames in the first repeat of their pdfs."""
         return (self.first_label[pdfs] + begins).astype(np.int32)
 
     def unit_segments(self, labels: np.ndarray) -> Segments:

@@ -37,7 +37,7 @@ class Activation(NamedTuple):
 
 
 @dataclass(frozen=True)
-class NeuralScorer:
+class NeuralModel:
     normalisation: Normalisation
     layers: Sequence[Layer]
     parameters: Sequence[np.ndarray]  # A matrix and a bias for each layer, then for the output.
@@ -47,7 +47,7 @@ class NeuralScorer:
         return self.layers[0].frame_step
 
     def log_posteriors(self, energies: np.ndarray) -> np.ndarray:
-        """Band energies (frames, bands) to (frames, distributions), at the same frame rate."""
+        """Band energies (frames, bands) to (frames, pdfs), at the same frame rate."""
         if not len(energies):
             return np.empty((0, len(self.parameters[-1])), np.float32)
         features, padding = normalised(energies, self.normalisation), _PADDING * self.frame_step
@@ -86,10 +86,10 @@ class NeuralScorer:
     @staticmethod
     def restore(
         fields: Mapping[str, Any], arrays: Mapping[str, np.ndarray], prefix: str
-    ) -> "NeuralScorer":
+    ) -> "NeuralModel":
         layers = [Layer(*layer) for layer in fields["layers"]]
         parameters = [arrays[f"{prefix}{n}"] for n in range(2 * len(layers) + 2)]
-        return NeuralScorer(fields["normalisation"], layers, parameters)
+        return NeuralModel(fields["normalisation"], layers, parameters)
 
 
 def patches_of(signal: np.ndarray, layer: Layer) -> np.ndarray:

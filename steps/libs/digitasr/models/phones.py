@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from digitasr.formats.lexicon import Lexicon
 from digitasr.models.context import Spelling
-from digitasr.models.hmm import PAUSE, Hmm, HmmSet
+from digitasr.models.hmm import SILENCE, Hmm, HmmSet
 
 LEFT, RIGHT = 0, 1
 
@@ -20,7 +20,7 @@ class Question(NamedTuple):
     no: "Tree"
 
 
-Tree = Question | int  # A leaf is a distribution.
+Tree = Question | int  # A leaf is a pdf.
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class PhoneContexts:
             units = tuple(self.lexicon.phone_ids[phone] for phone in phones)
             beyond = len(self.trees)
             ends = (units[0] + beyond, units[-1] + beyond)
-            first, last = ends if self.cross_word else (PAUSE, PAUSE)
+            first, last = ends if self.cross_word else (SILENCE, SILENCE)
             spellings.append(Spelling(units, first, last, -math.log(probability)))
         return spellings
 

@@ -1,4 +1,4 @@
-"""The kernels that score Gaussian mixtures, each on a tile of `LANES` frames at once.
+"""The kernels that score Gaussian mixtures, each on a tile of `VECTOR_SIZE` frames at once.
 
 `frames` is always transposed, (dimensions, frames), and runs on for a tile past its last frame.
 `coefficients` and `offsets` are those of a `DiagGmms`.
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from digitasr.kernel import at, inner_kernel, kernel
-from digitasr.lanes import LANES, Lanes, every, load, maximum, sqrt, store
+from digitasr.simd import VECTOR_SIZE, Vector, every, load, maximum, sqrt, store
 
 _NEGLIGIBLE = -20.0  # A term this far below a mixture's largest is lost in float32 anyway.
 _LEAST_SHARE = 1e-5  # Less of a frame than this is not worth adding up.
@@ -23,7 +23,7 @@ class LazyScores(NamedTuple):
     frames: np.ndarray
     coefficients: np.ndarray
     offsets: np.ndarray
-    scratch: np.ndarray  # (Gaussians of the largest mixture, LANES)
+    scratch: np.ndarray  # (Gaussians of the largest mixture, VECTOR_SIZE)
 
     @staticmethod
     def of(scores: "np.ndarray | LazyScores") -> "LazyScores":
@@ -48,18 +48,18 @@ class Posteriors(NamedTuple):
 
 @inner_kernel
 def score_tile(scores: LazyScores, column: int, start: int) -> None:
-    """Fill in a column for `LANES` frames from `start`, or up to the last."""
+    """Fill in a column for `VECTOR_SIZE` frames from `start`, or up to the last."""
     matrix, pdfs, frames, coefficients, offsets, scratch = scores
     first, last = offsets[pdfs[column]], offsets[pdfs[column] + 1]
     peak, total = _mixture(coefficients, first, last, frames, start, scratch)
     store(scratch, 0, peak + _log(total))
-    for lane in range(min(LANES, len(matrix) - start)):
-        matrix[at(start + lane), at(column)] = scratch[0, lane]
+    for element in range(min(VECTOR_SIZE, len(matrix) - start)):
+        matrix[at(start + element), at(column)] = scratch[0, element]
 
 
 @kernel
 def _score_all(scores: LazyScores) -> None:
-    for start in range(0, len(scores.matrix), LANES):
+    for start in range(0, len(scores.matrix), VECTOR_SIZE):
         for column in range(len(scores.pdfs)):
             score_tile(scores, column, start)
 
@@ -68,7 +68,7 @@ def _score_all(scores: LazyScores) -> None:
 def score_aligned(
     coefficients: np.ndarray, offsets: np.ndarray, features: np.ndarray, pdfs: np.ndarray
 ) -> tuple[np.ndarray, Posteriors]:
-    """Each frame's log likelihood under its own distribution, and the posteriors in that."""
+    """Each frame's log likelihood under its own pdf, and the posteriors in that."""
     order, bounds = _grouped(pdfs, len(offsets) - 1)
     most = largest = 0
     for pdf in range(len(offsets) - 1):
@@ -76,30 +76,33 @@ def score_aligned(
         largest = max(largest, offsets[pdf + 1] - offsets[pdf])
     frame, gaussian = np.empty(most + 1, np.int32), np.empty(most + 1, np.int32)
     share, scores, count = np.empty(most + 1, np.float32), np.empty(len(pdfs)), 0
-    tile = np.zeros((features.shape[1], LANES), np.float32)
-    terms, sums = np.empty((largest, LANES), np.float32), np.empty((2, LANES), np.float32)
+    tile = np.zeros((features.shape[1], VECTOR_SIZE), np.float32)
+    terms, sums = (
+        np.empty((largest, VECTOR_SIZE), np.float32),
+        np.empty((2, VECTOR_SIZE), np.float32),
+    )
     for pdf in range(len(offsets) - 1):
         first, last = offsets[pdf], offsets[pdf + 1]
-        for start in range(bounds[pdf], bounds[pdf + 1], LANES):
-            size = min(LANES, bounds[pdf + 1] - start)
-            for lane in range(size):
+        for start in range(bounds[pdf], bounds[pdf + 1], VECTOR_SIZE):
+            size = min(VECTOR_SIZE, bounds[pdf + 1] - start)
+            for element in range(size):
                 for dimension in range(len(tile)):
-                    tile[dimension, lane] = features[order[start + lane], dimension]
+                    tile[dimension, element] = features[order[start + element], dimension]
             peak, total = _mixture(coefficients, first, last, tile, 0, terms)
             store(sums, 0, peak + _log(total))
             store(sums, 1, every(1) / total)
-            for lane in range(size):
-                scores[order[start + lane]] = sums[0, lane]
+            for element in range(size):
+                scores[order[start + element]] = sums[0, element]
                 for index in range(last - first):
-                    frame[count], gaussian[count] = order[start + lane], first + index
-                    share[count] = terms[index, lane] * sums[1, lane]
+                    frame[count], gaussian[count] = order[start + element], first + index
+                    share[count] = terms[index, element] * sums[1, element]
                     count += share[count] > _LEAST_SHARE
     return scores, Posteriors(frame[:count], gaussian[:count], share[:count])
 
 
 @kernel
 def _grouped(pdfs: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The frames in the order of their distributions, and where each one's begin."""
+    """The frames in the order of their pdfs, and where each one's begin."""
     order, bounds = np.empty(len(pdfs), np.int64), np.zeros(count + 2, np.int64)
     for pdf in pdfs:
         bounds[pdf + 2] += 1
@@ -119,7 +122,7 @@ def _mixture(
     frames: np.ndarray,
     start: int,
     terms: np.ndarray,
-) -> tuple[Lanes, Lanes]:
+) -> tuple[Vector, Vector]:
     """The largest log density, and the sum of `terms`, which get each density over that one."""
     width, peak, total = len(frames), every(-1e30), every(0)
     for gaussian in range(first, last):
@@ -139,7 +142,7 @@ def _mixture(
 
 
 @inner_kernel
-def _exp(value: Lanes) -> Lanes:
+def _exp(value: Vector) -> Vector:
     """For values up to 0, as the 32nd power of a short series."""
     x = maximum(value, every(_NEGLIGIBLE)) * every(1 / 32)
     series = every(1 / 2) + x * (every(1 / 6) + x * (every(1 / 24) + x * every(1 / 120)))
@@ -150,7 +153,7 @@ def _exp(value: Lanes) -> Lanes:
 
 
 @inner_kernel
-def _log(value: Lanes) -> Lanes:
+def _log(value: Vector) -> Vector:
     """For values from 1 to a thousand or so: 16 artanh(z), with z from the eighth root."""
     root = sqrt(sqrt(sqrt(value)))
     z = (root - every(1)) / (root + every(1))

@@ -1,4 +1,4 @@
-"""Units, the smallest pieces with an HMM of their own: a phone, a third of a word, the pause."""
+"""Units, the smallest pieces with an HMM of their own: a phone, a third of a word, silence."""
 
 from dataclasses import dataclass
 
@@ -36,7 +36,7 @@ def left_to_right(name: str, states: int) -> Unit:
 
 
 def ergodic(name: str, states: int, edges: bool) -> Unit:
-    """A pause: silence, breath and noise in any order.
+    """The silence model: quiet, breath and noise in any order.
 
     With `edges`, it begins in the first state and ends in the last, which sets a shortest length.
     """

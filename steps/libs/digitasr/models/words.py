@@ -14,17 +14,17 @@ import numpy as np
 
 from digitasr.formats.lexicon import Lexicon
 from digitasr.models.context import ContextMap, Spelling
-from digitasr.models.hmm import PAUSE, Hmm
+from digitasr.models.hmm import SILENCE, Hmm
 
 LEFT, CENTRE, RIGHT = 0, 1, 2
 
 
 @dataclass(frozen=True)
 class WordContexts:
-    """Unit 0 is the pause. The thirds follow: by variant, then by word, then left to right.
+    """Unit 0 is silence. The thirds follow: by variant, then by word, then left to right.
 
     `pdfs[unit]` maps each context class, a phone id, to the unit's distributions. A unit that
-    ignores context has the pause's class alone.
+    ignores context has silence's class alone.
     """
 
     lexicon: Lexicon
@@ -47,8 +47,8 @@ class WordContexts:
         return first + LEFT, first + CENTRE, first + RIGHT
 
     def in_isolation(self, word: int, variant: int) -> np.ndarray:
-        """The distributions of a word between pauses, in order."""
-        return np.concatenate([self.pdfs[unit][PAUSE] for unit in self.thirds(word, variant)])
+        """The distributions of a word between silences, in order."""
+        return np.concatenate([self.pdfs[unit][SILENCE] for unit in self.thirds(word, variant)])
 
     def describe(self, unit: int) -> tuple[int, int, int]:
         """The variant, the word, and which third of it a unit is."""
@@ -58,7 +58,7 @@ class WordContexts:
 
     @cached_property
     def pdf_words(self) -> np.ndarray:
-        """The word of each distribution, 0 for the pause's."""
+        """The word of each distribution, 0 for silence's."""
         return self._per_pdf(lambda unit, _: unit and self.describe(unit)[1])
 
     @cached_property
@@ -67,7 +67,7 @@ class WordContexts:
         per_variant = 3 * len(self.words)
 
         def first_twin(unit: int, slot: int) -> int:
-            return self.pdfs[unit and (unit - 1) % per_variant + 1][PAUSE][slot]
+            return self.pdfs[unit and (unit - 1) % per_variant + 1][SILENCE][slot]
 
         return self._per_pdf(first_twin)
 
@@ -83,13 +83,13 @@ class WordContexts:
     def spellings(self, word: int, variant: int) -> list[Spelling]:
         if word not in self.words:
             return []
-        first, last = self.classes(word) if self.cross_word else (PAUSE, PAUSE)
+        first, last = self.classes(word) if self.cross_word else (SILENCE, SILENCE)
         return [Spelling(self.thirds(word, variant), first, last)]
 
     def hmm(self, unit: int, left: int, right: int) -> Hmm:
         contexts = self.pdfs[unit]
         if len(contexts) == 1:
-            return Hmm(unit, contexts[PAUSE])
+            return Hmm(unit, contexts[SILENCE])
         return Hmm(unit, contexts[left if (unit - 1) % 3 == LEFT else right])
 
     def to_fields(self) -> dict[str, Any]:

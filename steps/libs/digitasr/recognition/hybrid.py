@@ -1,6 +1,6 @@
-"""The final score matrix: neural scorers, and Gaussians adapted to the speaker.
+"""The hybrid scorer: a neural acoustic model, and Gaussians adapted to the speaker.
 
-The networks have heard every kind of line and noise, but not this speaker. The Gaussians know
+The networks know every kind of line and noise, but not this speaker. The Gaussians know
 only clean speech, but can be fitted to a speaker in seconds, and count for more the more
 speech there is to fit them on.
 """
@@ -20,7 +20,7 @@ from digitasr.frontend.features import compute_features
 from digitasr.frontend.options import FeatureOptions
 from digitasr.frontend.pipeline import cmvn_stats, transformed
 from digitasr.models.acoustic import AcousticModel
-from digitasr.models.neural import NeuralScorer
+from digitasr.models.neural import NeuralModel
 from digitasr.search.decoder import DecodeSettings, best_labels
 from digitasr.search.graph import Graph
 
@@ -40,7 +40,7 @@ class HybridSettings:
 
 
 class Scores(NamedTuple):
-    """But for the first, each is (frames, distributions)."""
+    """But for the first, each is (frames, pdfs)."""
 
     energies: np.ndarray  # Of the mel bands.
     posteriors: np.ndarray  # The networks' mean log posterior.
@@ -52,7 +52,7 @@ class Scores(NamedTuple):
 class Hybrid:
     acoustic: AcousticModel
     bands: FeatureOptions
-    scorers: Sequence[NeuralScorer]
+    networks: Sequence[NeuralModel]
     log_priors: np.ndarray
     settings: HybridSettings
 
@@ -69,7 +69,7 @@ class Hybrid:
         features = [model.frontend.apply(each, stats) for each in cepstra]
         energies = [band_energies(samples, self.bands) for samples in waveforms]
         posteriors = [
-            np.mean([n.log_posteriors(each) for n in self.scorers], 0) for each in energies
+            np.mean([n.log_posteriors(each) for n in self.networks], 0) for each in energies
         ]
         seconds = sum(map(len, features)) * model.frontend.frame_seconds
 
@@ -86,8 +86,10 @@ class Hybrid:
         transform = None
         for _ in range(settings.passes if len(waveforms) > 1 else 0):
             labels = [best_labels(graph, each.total[:, graph.pdfs], search) for each in scores]
-            heard = [(each[: len(own)], own) for each, own in zip(features, labels, strict=True)]
-            transform = self._fmllr.estimate(heard, transform)
+            first_pass = [
+                (each[: len(own)], own) for each, own in zip(features, labels, strict=True)
+            ]
+            transform = self._fmllr.estimate(first_pass, transform)
             moved = [transformed(each, transform) for each in features]
             scores = combined(self._shifted_scores(moved, labels), seconds)
         return scores

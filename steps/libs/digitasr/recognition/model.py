@@ -14,8 +14,8 @@ from digitasr.formats.stored import StoredFormat, read_arrays, write_arrays
 from digitasr.frontend.options import FeatureOptions
 from digitasr.frontend.pipeline import FrontEnd
 from digitasr.models.acoustic import AcousticModel
-from digitasr.models.neural import NeuralScorer
-from digitasr.recognition.cues import CueMeter
+from digitasr.models.neural import NeuralModel
+from digitasr.recognition.confidence import ConfidenceMeter
 from digitasr.recognition.hybrid import Hybrid, HybridSettings, Scores
 from digitasr.search.decoder import DecodeSettings, decode
 from digitasr.search.grammar import Grammar
@@ -25,10 +25,10 @@ from digitasr.search.nbest import nbest
 from digitasr.search.posteriors import WordPosteriors
 from digitasr.structure.ratio import EdgeRatios
 from digitasr.verification.anti_models import Verifier
-from digitasr.verification.calibration import Calibration, Cues
+from digitasr.verification.calibration import Calibration, ConfidenceFeatures
 
 RECOGNISER_FORMAT = StoredFormat("digitasr recogniser", 1)
-COMBINED = "combined"  # The calibration of all the cues. Each cue also has one alone.
+COMBINED = "combined"  # The calibration of all the feature groups. Each also has one alone.
 _CONSTRAINED = 3  # Times the usual beam.
 
 
@@ -39,10 +39,12 @@ class RecogniserSettings:
     posterior_scale: Positive
 
 
-class Heard(NamedTuple):
+class Decoded(NamedTuple):
+    """All that decoding one utterance gives."""
+
     lattice: Lattice
     hypotheses: Sequence[Hypothesis]  # Best first. None if the audio is too short for any.
-    cues: Cues | None  # Of the best, if it has a word.
+    features: ConfidenceFeatures | None  # Of the best, if it has a word.
     scores: Scores
 
     @property
@@ -56,7 +58,7 @@ class FinalModel:
     grammar: Grammar
     decode: DecodeSettings
     posterior_scale: float
-    meter: CueMeter
+    meter: ConfidenceMeter
     calibrations: Mapping[str, Calibration]
     threshold: float
 
@@ -64,47 +66,56 @@ class FinalModel:
     def acoustic(self) -> AcousticModel:
         return self.hybrid.acoustic
 
-    def hear(self, waveforms: Sequence[np.ndarray], graph: Graph, count: int = 1) -> list[Heard]:
+    def recognize(
+        self, waveforms: Sequence[np.ndarray], graph: Graph, count: int = 1
+    ) -> list[Decoded]:
         """Decode utterances of one speaker, with up to `count` hypotheses each."""
         scores = self.hybrid.scores(waveforms, graph, self.decode)
-        return [self._heard(*each, graph, count) for each in zip(waveforms, scores, strict=True)]
+        return [self._decoded(*each, graph, count) for each in zip(waveforms, scores, strict=True)]
 
-    def hear_within(self, samples: np.ndarray, free: Heard, graph: Graph, count: int) -> Heard:
+    def recognize_within(
+        self, samples: np.ndarray, free: Decoded, graph: Graph, count: int
+    ) -> Decoded:
         """Decode again under constraints. A string that meets them can lie far behind the best.
 
         Its posteriors are those of the `free` search: a number that had to be forced is doubtful.
         """
         beam, most = _CONSTRAINED * self.decode.beam, _CONSTRAINED * self.decode.max_active
         wide = replace(self, decode=replace(self.decode, beam=beam, max_active=most))
-        return wide._heard(samples, free.scores, graph, count, free.lattice)
+        return wide._decoded(samples, free.scores, graph, count, free.lattice)
 
-    def confidences(self, heard: Heard, calibration: str = COMBINED) -> tuple[np.ndarray, float]:
+    def confidences(
+        self, decoded: Decoded, calibration: str = COMBINED
+    ) -> tuple[np.ndarray, float]:
         """Of each word and of the string. Where there is no word, there is nothing to trust."""
-        if heard.cues is None:
+        if decoded.features is None:
             return np.empty(0), 0.0
-        return self.calibrations[calibration].probabilities(heard.cues)
+        return self.calibrations[calibration].probabilities(decoded.features)
 
-    def _heard(
+    def accepts(self, decoded: Decoded) -> bool:
+        return bool(decoded.words) and self.confidences(decoded)[1] >= self.threshold
+
+    def _decoded(
         self,
         samples: np.ndarray,
         scores: Scores,
         graph: Graph,
         count: int,
         rivals: Lattice | None = None,
-    ) -> Heard:
+    ) -> Decoded:
         lexicon, weights = self.acoustic.lexicon, self.decode.weights
         lattice, _ = decode(graph, scores.total[:, graph.pdfs], self.decode)
         hypotheses = nbest(lattice, lexicon.words, weights, count)
         if not (hypotheses and (best := hypotheses[0]).words):
-            return Heard(lattice, hypotheses, None, scores)
+            return Decoded(lattice, hypotheses, None, scores)
         ids = [lexicon.word_ids[word] for word in best.words]
         posteriors = WordPosteriors.of(rivals or lattice, weights, self.posterior_scale).at(
             ids, best.spans
         )
-        cues = self.meter.measure(
+        features = self.meter.measure(
             self.acoustic.hmms, samples, scores, best, np.array(ids), posteriors
         )
-        return Heard(lattice, hypotheses, cues, scores)
+        return Decoded(lattice, hypotheses, features, scores)
 
     def save(self, directory: Path) -> None:
         hybrid, meter = self.hybrid, self.meter
@@ -114,7 +125,7 @@ class FinalModel:
             ),
             "threshold": self.threshold,
             "bands": asdict(hybrid.bands),
-            "scorers": [scorer.to_fields() for scorer in hybrid.scorers],
+            "scorers": [network.to_fields() for network in hybrid.networks],
             "anti_model": meter.anti_model.to_fields(),
             "verifier": meter.verifier_frontend.to_fields(),
             "structure": meter.structure_frontend.to_fields(),
@@ -123,8 +134,8 @@ class FinalModel:
         arrays = {"log_priors": hybrid.log_priors, "durations": meter.durations}
         arrays |= meter.verifier.to_arrays("verifier.") | meter.ratios.to_arrays()
         arrays |= meter.anti_model.to_arrays("anti_model.")
-        for number, scorer in enumerate(hybrid.scorers):
-            arrays |= scorer.to_arrays(f"scorer{number}.")
+        for number, network in enumerate(hybrid.networks):
+            arrays |= network.to_arrays(f"scorer{number}.")
         RECOGNISER_FORMAT.write(directory / "model.json", fields)
         write_arrays(directory / "model.npz", arrays)
         self.acoustic.save(directory / "acoustic")
@@ -135,26 +146,26 @@ class FinalModel:
         if not (directory / "G.txt").is_file():
             raise UserError(
                 f"{directory} is not a recogniser. Give the directory EXP/final/model, which "
-                "stage 15 of ./run.sh writes."
+                "./run.sh or steps/export_model.py writes."
             )
         fields = RECOGNISER_FORMAT.read(directory / "model.json")
         arrays = read_arrays(directory / "model.npz")
         settings = parse(RecogniserSettings, fields["settings"], f"{directory}/model.json: ")
-        scorers = [
-            NeuralScorer.restore(f, arrays, f"scorer{n}.") for n, f in enumerate(fields["scorers"])
+        networks = [
+            NeuralModel.restore(f, arrays, f"scorer{n}.") for n, f in enumerate(fields["scorers"])
         ]
         acoustic = AcousticModel.load(directory / "acoustic")
         bands = FeatureOptions(**fields["bands"])
-        meter = CueMeter(
+        meter = ConfidenceMeter(
             Verifier.from_arrays(arrays, "verifier."),
             FrontEnd.restore(fields["verifier"], {}),
-            NeuralScorer.restore(fields["anti_model"], arrays, "anti_model."),
+            NeuralModel.restore(fields["anti_model"], arrays, "anti_model."),
             EdgeRatios.from_arrays(arrays),
             FrontEnd.restore(fields["structure"], {}),
             arrays["durations"],
         )
         return FinalModel(
-            Hybrid(acoustic, bands, scorers, arrays["log_priors"], settings.hybrid),
+            Hybrid(acoustic, bands, networks, arrays["log_priors"], settings.hybrid),
             Grammar.load(directory / "G.txt"),
             settings.decode,
             settings.posterior_scale,

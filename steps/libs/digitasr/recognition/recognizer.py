@@ -14,7 +14,7 @@ from digitasr.formats.audio import check_length, read_audio, samples_of
 from digitasr.formats.resampling import resample
 from digitasr.formats.text import composed
 from digitasr.limits import MAX_ALIGNED_SECONDS, MAX_NBEST, MAX_SECONDS
-from digitasr.models.hmm import PAUSE
+from digitasr.models.hmm import SILENCE
 from digitasr.recognition.constraints import Constraints
 from digitasr.recognition.model import FinalModel
 from digitasr.recognition.results import Alignment, Alternative, Interval, Partial, Result, Word
@@ -31,7 +31,7 @@ _PARTIAL_SECONDS = 0.25  # Of new audio between two partial results, or a thirti
 
 
 class Recognizer:
-    """A model that stage 15 exported. One instance may be used from many threads at once."""
+    """An exported model. One instance may be used from many threads at once."""
 
     def __init__(self, model: FinalModel):
         self._model = model
@@ -107,7 +107,7 @@ class Recognizer:
         ):
             raise UserError("the audio is too short for its text. Check that they belong together.")
         unit, _, start, end = acoustic.hmms.unit_segments(path.labels)
-        phones = np.array([unit, start, end]).T[unit != PAUSE]
+        phones = np.array([unit, start, end]).T[unit != SILENCE]
 
         def intervals(rows: np.ndarray, names: Sequence[str]) -> tuple[Interval, ...]:
             return tuple(Interval(names[n], *self._seconds(span)) for n, *span in rows.tolist())
@@ -158,23 +158,23 @@ class Recognizer:
         if count > 1:
             wider = min(settings.beam, settings.lattice_beam + 10 * math.log(count))
             model = replace(model, decode=replace(settings, lattice_beam=wider))
-        (heard,) = model.hear([samples], self._graph(Constraints()), count)
-        if bound and heard.words:
-            heard = model.hear_within(samples, heard, bound, count)
-        of_words, confidence = model.confidences(heard)
-        totals = [each.total(score_weights(settings.weights)) for each in heard.hypotheses]
-        spans = heard.hypotheses[0].spans.tolist() if heard.words else []
+        (decoded,) = model.recognize([samples], self._graph(Constraints()), count)
+        if bound and decoded.words:
+            decoded = model.recognize_within(samples, decoded, bound, count)
+        of_words, confidence = model.confidences(decoded)
+        totals = [each.total(score_weights(settings.weights)) for each in decoded.hypotheses]
+        spans = decoded.hypotheses[0].spans.tolist() if decoded.words else []
         return Result(
-            " ".join(heard.words),
+            " ".join(decoded.words),
             confidence,
-            bool(heard.words) and confidence >= threshold,
+            bool(decoded.words) and confidence >= threshold,
             tuple(
                 Word(word, *self._seconds(span), given)
-                for word, span, given in zip(heard.words, spans, of_words.tolist(), strict=True)
+                for word, span, given in zip(decoded.words, spans, of_words.tolist(), strict=True)
             ),
             tuple(
                 Alternative(" ".join(each.words), total - totals[0])
-                for each, total in zip(heard.hypotheses, totals, strict=True)
+                for each, total in zip(decoded.hypotheses, totals, strict=True)
             ),
         )
 

@@ -13,17 +13,19 @@ from digitasr.models.scoring import LazyScores
 from digitasr.search.graph import Graph, Weights, expand
 from digitasr.search.lattice import make_lattice
 from digitasr.search.network import Network
-from digitasr.search.viterbi import Path, Scores, best_path, search
+from digitasr.search.viterbi import WIDENINGS, Path, Scores, best_path, search
 
 PIECE_FRAMES = 3000
 _ALIGNMENT_MAX_ACTIVE = 2000
+
+GrammarNames = tuple[Literal["arpa", "length", "loop"], ...]
 
 
 @dataclass(frozen=True)
 class DecodeSettings:
     """Beams and the penalty are in natural-log likelihood, unscaled."""
 
-    grammar: tuple[Literal["arpa", "length", "loop"], ...]
+    grammar: GrammarNames
     lm_weight: Positive
     word_penalty: float
     beam: Positive
@@ -57,7 +59,7 @@ def best_labels(graph: Graph, scores: Scores, settings: DecodeSettings) -> np.nd
 
 
 def pieces(graph: Graph, scores: Scores) -> list[LazyScores]:
-    """A long recording is cut where a pause is likeliest, and each piece is a string of its own.
+    """A long recording is cut where a silence is likeliest, and each piece is a string of its own.
 
     That bounds the memory of the search, and keeps its time linear.
     """
@@ -65,8 +67,8 @@ def pieces(graph: Graph, scores: Scores) -> list[LazyScores]:
     if len(scores.matrix) <= PIECE_FRAMES:
         return [scores]
     matrix, states = scores.complete(), slice(len(graph.final_graph_cost), None)
-    pause = matrix[:, np.unique(graph.column[states][graph.word[states] == 0])].max(axis=1)
-    cuts = cut_where_quiet(pause - matrix.max(axis=1), PIECE_FRAMES)
+    silence = matrix[:, np.unique(graph.column[states][graph.word[states] == 0])].max(axis=1)
+    cuts = cut_where_quiet(silence - matrix.max(axis=1), PIECE_FRAMES)
     return [LazyScores.of(matrix[piece]) for piece in cuts]
 
 
@@ -79,11 +81,21 @@ def cut_where_quiet(quiet: np.ndarray, longest: int) -> list[slice]:
     return [slice(*bounds) for bounds in pairwise([*cuts, len(quiet)])]
 
 
-def align(model: AcousticModel, network: Network, features: np.ndarray, beam: float) -> Path | None:
+def align(
+    model: AcousticModel,
+    network: Network,
+    features: np.ndarray,
+    beam: float,
+    retry_beam: float | None = None,
+) -> Path | None:
     """The best path through a transcript's network, or None if the utterance is too short."""
     graph = expand(network, model.hmms, Weights())
-    return search_alignment(graph, model.gmms.lazy_scores(features, graph.pdfs), beam)
+    return search_alignment(graph, model.gmms.lazy_scores(features, graph.pdfs), beam, retry_beam)
 
 
-def search_alignment(graph: Graph, scores: Scores, beam: float) -> Path | None:
-    return best_path(graph, search(graph, scores, beam, _ALIGNMENT_MAX_ACTIVE)[0])
+def search_alignment(
+    graph: Graph, scores: Scores, beam: float, retry_beam: float | None = None
+) -> Path | None:
+    """With no `retry_beam`, the beam is widened for as long as that can help."""
+    widenings = (1, retry_beam / beam) if retry_beam else WIDENINGS
+    return best_path(graph, search(graph, scores, beam, _ALIGNMENT_MAX_ACTIVE, widenings)[0])

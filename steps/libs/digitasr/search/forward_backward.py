@@ -1,4 +1,4 @@
-"""The sum over all paths of a graph, and each distribution's share of each frame."""
+"""The sum over all paths of a graph, and each pdf's share of each frame."""
 
 import numpy as np
 

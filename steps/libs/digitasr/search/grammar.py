@@ -1,5 +1,6 @@
 """Grammars: weighted word acceptors with no empty arcs. Costs are negated log probabilities."""
 
+import logging
 import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -8,8 +9,12 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from digitasr.formats.arpa import BEGIN, END, BackoffModel
+from digitasr.errors import UserError
+from digitasr.formats.arpa import BEGIN, END, BackoffModel, read_arpa
+from digitasr.formats.lexicon import Lexicon
 from digitasr.formats.text import numbered_lines, write_lines
+
+log = logging.getLogger(__name__)
 
 
 class WordArc(NamedTuple):
@@ -96,3 +101,19 @@ def ngram_grammar(model: BackoffModel, word_ids: Mapping[str, int]) -> Grammar:
         tuple(arc for arc in arcs if arc.cost < math.inf),
         {state: cost for state, cost in finals.items() if cost < math.inf},
     )
+
+
+def arpa_grammar(path: Path, lexicon: Lexicon) -> Grammar:
+    """The ARPA file's unigram or bigram, over those of its words that the lexicon has."""
+    model = read_arpa(path)
+    spellings = {word: lexicon.spoken([word]) for word in model.unigrams}
+    word_ids = {
+        word: lexicon.word_ids[spelt[0]]
+        for word, spelt in spellings.items()
+        if spelt and spelt[0] in lexicon.entries
+    }
+    if not word_ids:
+        raise UserError(f"{path} shares no word with the lexicon. Spell their words alike.")
+    if absent := sorted(set(lexicon.entries) - {lexicon.words[i] for i in word_ids.values()}):
+        log.info("%s lacks, and so will never recognise: %s", path, " ".join(absent))
+    return ngram_grammar(model, word_ids)

@@ -28,13 +28,13 @@ class Graph(NamedTuple):
     first_arc: np.ndarray
     first_exit: np.ndarray
     column: np.ndarray  # Each state's column of the score matrix.
-    word: np.ndarray  # Each state's word, 0 in a pause.
+    word: np.ndarray  # Each state's word, 0 in a silence.
     arc_target: np.ndarray
     arc_label: np.ndarray
     arc_cost: np.ndarray  # HMM transitions, and the weighted grammar cost.
-    arc_graph_cost: np.ndarray  # The grammar's, pronunciation's and pause's part, unweighted.
+    arc_graph_cost: np.ndarray  # The grammar's, pronunciation's and silence's part, unweighted.
     final_graph_cost: np.ndarray  # (junctions,)
-    pdfs: np.ndarray  # The distribution of each column.
+    pdfs: np.ndarray  # The pdf of each column.
     lm_weight: float
     word_penalty: float
 

@@ -1,6 +1,6 @@
 """The one kind of hypothesis that decoding makes and every rescorer adds to."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,6 +26,9 @@ class Hypothesis:
 
     def total(self, weights: Mapping[str, float]) -> float:
         return sum(weight * self.scores[name] for name, weight in weights.items())
+
+
+Lists = Mapping[str, Sequence[Hypothesis]]  # By utterance, best first.
 
 
 def score_weights(weights: Weights) -> dict[str, float]:

@@ -3,7 +3,7 @@
 Exact means that every word string within the lattice beam is there, with its best alignment.
 
 1. A backward pass keeps the links between tokens that lie on a path within the beam.
-2. From each junction token, a pass over those links finds every span: a word or a pause that
+2. From each junction token, a pass over those links finds every span: a word or a silence that
    starts there, with its end.
 3. Most spans differ only in a boundary's frame. A best path places each boundary where it is
    best for the two spans that meet there, so a span is kept only if it is the best first half

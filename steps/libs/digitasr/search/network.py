@@ -2,7 +2,7 @@
 
 Words meet at junctions. A junction stands for a grammar state, the context class that the
 word before ends with, and the one that the word after must begin with. So a path can only join
-words whose contexts match. A pause may come between any two words, and at both ends.
+words whose contexts match. A silence may come between any two words, and at both ends.
 
 A network holds no transition probability, so training compiles each transcript only once.
 """
@@ -15,19 +15,17 @@ from typing import NamedTuple
 import numpy as np
 
 from digitasr.models.context import ContextMap, Spelling
-from digitasr.models.hmm import PAUSE, Hmm
+from digitasr.models.hmm import SILENCE, Hmm
 from digitasr.search.grammar import Grammar
-
-PAUSE_COST = math.log(2)  # A pause and no pause are equally likely, so either costs this.
 
 
 class Network(NamedTuple):
     """Instances of HMMs, and links. A link's end is instance `i`, or junction `j` as `~j`."""
 
     unit: np.ndarray  # (instances,)
-    word: np.ndarray  # (instances,), 0 for a pause
-    pdfs: np.ndarray  # The distributions that occur, in order.
-    columns: np.ndarray  # The instances' distributions, one after another, as indices of `pdfs`.
+    word: np.ndarray  # (instances,), 0 for a silence
+    pdfs: np.ndarray  # The pdfs that occur, in order.
+    columns: np.ndarray  # The instances' pdfs, one after another, as indices of `pdfs`.
     link_source: np.ndarray
     link_target: np.ndarray
     link_cost: np.ndarray
@@ -87,10 +85,12 @@ class _Copy:
 
     def __init__(self, builder: _Builder, grammar: Grammar, contexts: ContextMap, variant: int):
         self.builder, self.contexts, self.finals = builder, contexts, grammar.finals
+        self.silence_cost = -math.log(contexts.lexicon.silence_probability)
+        self.no_silence_cost = -math.log(1 - contexts.lexicon.silence_probability)
         spellings = {w: contexts.spellings(w, variant) for w in {a.word for a in grammar.arcs}}
         self.leaving: dict[int, list[tuple[_Word, float]]] = defaultdict(list)
         self.lefts: dict[int, set[int]] = defaultdict(set, {0: set()})
-        self.rights: dict[int, set[int]] = defaultdict(lambda: {PAUSE})
+        self.rights: dict[int, set[int]] = defaultdict(lambda: {SILENCE})
         for source, target, word, cost in grammar.arcs:
             for spelling in spellings[word]:
                 self.leaving[source].append((_Word(word, spelling, target), cost + spelling.cost))
@@ -103,25 +103,33 @@ class _Copy:
     def build(self) -> None:
         links, start = self.builder.links, ~0
         for state, lefts in self.lefts.items():
-            after_pause = self.builder.junction(self.finals.get(state, math.inf))
-            pause = self.builder.instance(self.contexts.hmm(PAUSE, PAUSE, PAUSE), 0, [after_pause])
+            after_silence = self.builder.junction(self.finals.get(state, math.inf))
+            silence = self.builder.instance(
+                self.contexts.hmm(SILENCE, SILENCE, SILENCE), 0, [after_silence]
+            )
             starts = [start] if state == 0 else []
-            for junction in starts + [self.junction(state, left, PAUSE) for left in sorted(lefts)]:
-                links.append((junction, pause, PAUSE_COST))
+            for junction in starts + [
+                self.junction(state, left, SILENCE) for left in sorted(lefts)
+            ]:
+                links.append((junction, silence, self.silence_cost))
             for word, cost in self.leaving[state]:
                 ways = [
-                    (after_pause, PAUSE, cost),
-                    *((s, PAUSE, cost + PAUSE_COST) for s in starts),
+                    (after_silence, SILENCE, cost),
+                    *((s, SILENCE, cost + self.no_silence_cost) for s in starts),
                 ]
                 for left in sorted(lefts):
                     junction = self.junction(state, left, word.spelling.first)
-                    ways.append((junction, left, cost + PAUSE_COST))
+                    ways.append((junction, left, cost + self.no_silence_cost))
                 for junction, left, total in ways:
                     links += [(junction, head, total) for head in self.chain(word, 0, left)]
 
     def junction(self, state: int, left: int, right: int) -> int:
         if (state, left, right) not in self.junctions:
-            final = self.finals.get(state, math.inf) + PAUSE_COST if right == PAUSE else math.inf
+            final = (
+                self.finals.get(state, math.inf) + self.no_silence_cost
+                if right == SILENCE
+                else math.inf
+            )
             self.junctions[state, left, right] = self.builder.junction(final)
         return self.junctions[state, left, right]
 
@@ -144,7 +152,7 @@ class _Copy:
         return heads
 
     def instance(self, hmm: Hmm, word: int, targets: tuple[int, ...]) -> int:
-        """Contexts that are tied to the same distributions, and lead the same way, share one."""
+        """Contexts that are tied to the same pdfs, and lead the same way, share one."""
         if (hmm, word, targets) not in self.instances:
             self.instances[hmm, word, targets] = self.builder.instance(hmm, word, targets)
         return self.instances[hmm, word, targets]

@@ -1,17 +1,19 @@
 """The beam search. It decodes and aligns, for every kind of model."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from digitasr.kernel import at, inner_kernel, kernel
-from digitasr.lanes import LANES
 from digitasr.models.scoring import LazyScores, score_tile
 from digitasr.search.graph import Graph
+from digitasr.simd import VECTOR_SIZE
 
 Scores = np.ndarray | LazyScores  # Log likelihoods: (frames, `graph.pdfs`).
 
-_WIDENINGS = (1, 3, 10, np.inf)
+WIDENINGS = (1, 3, 10, np.inf)  # Times the beam.
+_MOST_ACTIVE = 10  # Times `max_active`.
 
 # A token is the best path that reaches one node after some number of frames.
 TOKEN = np.dtype([("cost", "f8"), ("node", "i4"), ("previous", "i4"), ("arc", "i4")], align=True)
@@ -32,11 +34,17 @@ class Path(NamedTuple):
     cost: float
 
 
-def search(graph: Graph, scores: Scores, beam: float, max_active: int) -> tuple[Trellis, bool]:
+def search(
+    graph: Graph,
+    scores: Scores,
+    beam: float,
+    max_active: int,
+    widenings: Sequence[float] = WIDENINGS,
+) -> tuple[Trellis, bool]:
     """Widen the beam until some path ends, and say whether that was needed."""
     scores = LazyScores.of(scores)
-    for factor in _WIDENINGS:
-        limit = int(max_active * min(factor, _WIDENINGS[-2]))
+    for factor in widenings:
+        limit = int(max_active * min(factor, _MOST_ACTIVE))
         trellis = Trellis(*_forward(graph, scores, float(beam * factor), limit))
         if trellis.best >= 0:
             break
@@ -104,7 +112,7 @@ def _enter_states(
             column = at(graph.column[target])
             if scored[column] <= frame:
                 score_tile(scores, column, frame)
-                scored[column] = frame + LANES
+                scored[column] = frame + VECTOR_SIZE
             cost = so_far + graph.arc_cost[arc] - row[column]
             if cost <= best + beam:
                 best = min(best, cost)

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from digitasr.models.hmm import PAUSE, HmmSet
-from digitasr.training.mixtures import sum_by
+from digitasr.models.hmm import SILENCE, HmmSet
+from digitasr.models.statistics import sum_by
 
 _REACH = 100  # Phones. In a recording of minutes, those farther apart get no edge.
 
@@ -31,7 +31,7 @@ def middle_frames(hmms: HmmSet, labels: np.ndarray) -> tuple[np.ndarray, np.ndar
     """The frames in a phone's middle state, the node of each, and each node's phone."""
     unit = hmms.labels.unit[labels]
     middle = hmms.labels.slot[labels] == hmms.num_states[unit] // 2
-    frames = np.flatnonzero(middle & (unit != PAUSE))
+    frames = np.flatnonzero(middle & (unit != SILENCE))
     token = np.cumsum(hmms.labels.begins[labels])[frames]
     _, first, node = np.unique(token, return_index=True, return_inverse=True)
     return frames, node, unit[frames[first]]

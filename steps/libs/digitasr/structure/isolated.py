@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from digitasr.formats.settings import Count, Positive, Probability
-from digitasr.search.chains import chain_shares
 from digitasr.structure.edges import EdgeMeter, Nodes
 
 
@@ -25,38 +24,16 @@ class StructureVectorSettings:
 
 def structure_vector(features: np.ndarray, settings: StructureVectorSettings) -> np.ndarray:
     """Features (frames, coefficients), log energy first, to a vector (edges * streams,)."""
+    from digitasr.structure.utterance_hmm import fit_by_map  # hmmlearn takes a second to import.
+
     spoken = np.flatnonzero(features[:, 0] >= features[:, 0].max() - settings.silence_below)
     frames = features[spoken[0] : spoken[-1] + 1].astype(float)
     frames = frames.repeat(-(-settings.states // len(frames)), axis=0)
-    means, covariances = fit_by_map(frames, settings)
+    means, covariances = fit_by_map(
+        frames, settings.states, settings.prior_frames, settings.iterations
+    )
     nodes = Nodes(np.arange(settings.states), means)
     return EdgeMeter(covariances, settings.stream_width).edges(nodes).lengths.ravel()
-
-
-def fit_by_map(
-    frames: np.ndarray, settings: StructureVectorSettings
-) -> tuple[np.ndarray, np.ndarray]:
-    """The states' means and covariances, by Baum-Welch from equal parts.
-
-    The paper does not give its prior. Ours is the utterance's own mean, and its own covariance
-    within states, so that an affine map of the features moves the prior along with them.
-    """
-    centre, prior = frames.mean(axis=0), settings.prior_frames
-    frames = frames - centre
-    shares = np.eye(settings.states)[np.arange(len(frames)) * settings.states // len(frames)]
-    for iteration in range(settings.iterations + 1):
-        counts = shares.sum(axis=0)[:, None] + prior
-        means = shares.T @ frames / counts
-        gaps = frames - means[:, None]
-        scatter = (gaps * shares.T[:, :, None]).transpose(0, 2, 1) @ gaps
-        within = scatter.sum(axis=0) / len(frames) + 1e-6 * np.eye(len(centre))
-        covariances = (scatter + prior * within) / counts[:, :, None]
-        if iteration < settings.iterations:
-            variances = covariances.diagonal(axis1=1, axis2=2)[:, None]
-            scores = -(gaps**2 / variances + np.log(variances)).sum(axis=2).T / 2
-            even = np.full(settings.states, 0.5)  # The paper leaves transitions out.
-            shares = chain_shares(scores.copy(), np.array([0, len(frames)]), even)
-    return means + centre, covariances
 
 
 @dataclass(frozen=True)

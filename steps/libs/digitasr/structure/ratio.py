@@ -2,7 +2,7 @@
 
 - Every state of an alignment is a node, not only the middle one, and an edge's model belongs to
   the pair of tied states, so it knows the context. A rare pair leans on its monophone states'.
-- All nodes have one covariance, and the features have their slopes.
+- All nodes have one covariance, and the features have their deltas.
 - The streams of an edge move together, so they are decorrelated before they are scored.
 - An edge scores its likelihood ratio against edges in general. A node's mean ratio counts by its
   duration. So a hypothesis gains nothing from the mere number of its phones, as in equation 1.
@@ -18,9 +18,9 @@ import numpy as np
 
 from digitasr.formats.settings import Count, Positive
 from digitasr.kernel import vector_kernel
-from digitasr.models.hmm import PAUSE, HmmSet
+from digitasr.models.hmm import SILENCE, HmmSet
+from digitasr.models.statistics import sum_by
 from digitasr.structure.edges import streams
-from digitasr.training.mixtures import sum_by
 
 _LONGEST = 30  # Frames that a node can count for.
 _UNIT_FRAMES = 7  # A node of this length counts once.
@@ -46,7 +46,7 @@ class StateNodes(NamedTuple):
     @staticmethod
     def of(hmms: HmmSet, features: np.ndarray, labels: np.ndarray) -> "StateNodes":
         unit, _, start, end = hmms.state_segments(labels)
-        spoken, frames = unit != PAUSE, end - start
+        spoken, frames = unit != SILENCE, end - start
         means = np.add.reduceat(features, start)[spoken] / frames[spoken, None]
         return StateNodes(hmms.labels.pdf[labels[start[spoken]]], means, frames[spoken])
 

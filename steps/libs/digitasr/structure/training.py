@@ -1,6 +1,6 @@
 """Suzuki et al., section 4.1: edge models from the forced alignments of training data."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -11,18 +11,14 @@ from digitasr.formats.settings import Count
 from digitasr.frontend.pipeline import FrontEnd
 from digitasr.models.gmm import DiagGmms, powers
 from digitasr.models.hmm import HmmSet
+from digitasr.models.statistics import accumulate
 from digitasr.parallel import Workers
-from digitasr.structure.edges import EdgeMeter, Edges, middle_frames
+from digitasr.structure.edges import EdgeMeter, Edges, count_edges, find_nodes, middle_frames
+from digitasr.structure.ratio import EdgeRatios, RatioSettings, StateNodes, train_edge_ratios
 from digitasr.structure.sem import NO_MODEL, POOLED, EdgeModels
-from digitasr.training.corpus import Alignments
+from digitasr.training.corpus import Aligned, Alignments
 from digitasr.training.lda import lda_stats, products_by, smoothed_covariances
-from digitasr.training.mixtures import (
-    MixtureSettings,
-    accumulate,
-    flat_gmms,
-    split,
-    update,
-)
+from digitasr.training.mixtures import MixtureSettings, flat_gmms, split, update
 
 _PRIOR_FRAMES = 20  # How far a rare phone's covariance is drawn toward that of all phones.
 _BLOCK = 50_000  # Edges.
@@ -44,7 +40,7 @@ def phone_covariances(hmms: HmmSet, frontend: FrontEnd, alignments: Alignments) 
 
 
 def state_covariance(hmms: HmmSet, frontend: FrontEnd, alignments: Alignments) -> np.ndarray:
-    """The covariance of frames within a distribution."""
+    """The covariance of frames within a pdf."""
     return alignments.total(frontend, partial(lda_stats, hmms)).within
 
 
@@ -83,6 +79,34 @@ def train_edge_models(
             gmms = updated(gmms)
         mixtures[sizes[index]] = gmms
     return EdgeModels(meter, pair_model, mixtures)
+
+
+def thinned(alignments: Alignments, size: Callable[[np.ndarray], int], most: int) -> list[Aligned]:
+    """Evenly spaced utterances, so that the `size` of their labels adds up to about `most`."""
+    total = sum(size(aligned.path.labels) for aligned in alignments)
+    return list(alignments)[:: total // most + 1]
+
+
+def training_structures(
+    hmms: HmmSet, frontend: FrontEnd, alignments: Alignments, settings: SemSettings
+) -> tuple[EdgeMeter, dict[str, Edges]]:
+    """The edges of each of some utterances, and what measured them."""
+    meter = EdgeMeter(phone_covariances(hmms, frontend, alignments), settings.stream_width)
+    structures = {}
+    for aligned in thinned(alignments, partial(count_edges, hmms), settings.edges):
+        nodes = find_nodes(hmms, aligned.example.features(frontend), aligned.path.labels)
+        structures[aligned.example.utterance.id] = meter.edges(nodes)
+    return meter, structures
+
+
+def fit_ratios(
+    hmms: HmmSet, frontend: FrontEnd, alignments: Alignments, settings: RatioSettings
+) -> EdgeRatios:
+    sample = thinned(
+        alignments, lambda labels: len(hmms.state_segments(labels).unit), settings.nodes
+    )
+    nodes = [StateNodes.of(hmms, a.example.features(frontend), a.path.labels) for a in sample]
+    return train_edge_ratios(hmms, state_covariance(hmms, frontend, alignments), nodes, settings)
 
 
 def _number_pairs(phones: np.ndarray, count: int, least: float) -> np.ndarray:

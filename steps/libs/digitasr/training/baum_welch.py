@@ -10,11 +10,12 @@ from digitasr.formats.settings import Count, Positive
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import DiagGmms
 from digitasr.models.hmm import HmmSet
+from digitasr.models.statistics import accumulate, sum_by
 from digitasr.search.forward_backward import forward_backward
 from digitasr.search.graph import Weights, expand
 from digitasr.search.network import Network
 from digitasr.training.corpus import Aligner, Corpus, Example
-from digitasr.training.mixtures import MixtureSettings, accumulate, split, sum_by, update
+from digitasr.training.mixtures import MixtureSettings, split, update
 
 _LEAST_OCCUPANCY = 1e-3
 
@@ -45,7 +46,7 @@ def train_baum_welch(
 
 
 def expectations(model: AcousticModel, aligner: Aligner) -> tuple[np.ndarray, np.ndarray]:
-    """Each Gaussian's moments, and the self-loops that each distribution takes."""
+    """Each Gaussian's moments, and the self-loops that each pdf takes."""
     moments, stays = np.zeros(model.gmms.coefficients.shape), np.zeros(model.gmms.num_pdfs)
     for more, more_stays in aligner.workers.map(partial(_expect, model), aligner.shards):
         moments += more

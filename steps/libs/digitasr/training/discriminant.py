@@ -21,13 +21,13 @@ from digitasr.formats.settings import Count, NonNegative, Positive
 from digitasr.kernel import vector_kernel
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import DiagGmms
+from digitasr.models.statistics import accumulate, sum_by
 from digitasr.models.words import word_contexts
 from digitasr.search.grammar import loop_grammar
 from digitasr.search.graph import Graph, Weights, compile_graph, expand
 from digitasr.search.network import Network
 from digitasr.search.viterbi import best_path, search
 from digitasr.training.corpus import Corpus, Example
-from digitasr.training.mixtures import accumulate, sum_by
 
 log = logging.getLogger(__name__)
 

@@ -1,12 +1,17 @@
-"""Waveforms that a recogniser gets wrong, made from its training speech alone."""
+"""Augmentation of waveforms: noise, channels and wordless sounds, made from training speech."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from digitasr.formats.datadir import Utterance
+from digitasr.formats.resampling import resample
+from digitasr.frontend.features import compute_features
+from digitasr.frontend.options import FeatureOptions
+from digitasr.frontend.stored import hold_features
 from digitasr.parallel import spread
+from digitasr.training.corpus import Corpus, Example
 
 _BABBLE_UTTERANCES = 100
 _LONGEST_BABBLE = 5.0  # Seconds taken from one utterance.
@@ -56,6 +61,24 @@ class Distorter:
             low, high = random.uniform(100, 450), random.uniform(2900, max(self.rate / 2, 4000))
             response /= np.sqrt((1 + (low / hertz) ** 6) * (1 + (hertz / high) ** 24))
         return np.fft.irfft(np.fft.rfft(samples, size) * response, size)[: len(samples)]
+
+
+def noisy_copies(corpus: Corpus, kinds: Sequence[FeatureOptions]) -> list[Example]:
+    """A noisy copy of each utterance, as a speaker of its own, with features of those `kinds`."""
+    rate = kinds[0].rate
+    distorter = Distorter.of([example.utterance for example in corpus.examples], rate)
+
+    def copy(example: Example) -> Example:
+        utterance, name = example.utterance, f"{example.utterance.id}-noisy"
+        noisy = distorter.noisy(utterance.samples(rate), seeded_by(utterance, "copy"))
+        stored = {
+            options: hold_features(compute_features(resample(noisy, rate, options.rate), options))
+            for options in dict.fromkeys(kinds)
+        }
+        renamed = replace(utterance, id=name, speaker=name)
+        return Example(renamed, example.words, stored, copy_of=utterance)
+
+    return list(corpus.workers.threads.each(copy, corpus.examples, "augmentation"))
 
 
 def seeded_by(utterance: Utterance, purpose: str) -> np.random.Generator:

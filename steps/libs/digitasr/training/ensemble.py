@@ -1,15 +1,20 @@
-"""Several neural scorers trained side by side, and a neural anti-model.
+"""Training the final model's networks: an ensemble of neural acoustic models, and two helpers.
 
-Confidence must be calibrated on speakers whom the scorer has not heard, and no speaker can be
-spared for good. So the first scorer meets some of them late. Just before, two copies of it are
-set aside. One is cooled down as it is: the stand-in. The other gets one more output, for speech
-that is no word of the vocabulary: the anti-model, which verifies and never recognises.
+- The cross-validation network has never been trained on the held-out speakers, so confidence can
+  be calibrated on what it makes of them.
+- The anti-model has one more output, for speech that is no word of the vocabulary. It verifies
+  words, and never recognises them.
+
+Training either from the start would double the time. So the first member of the ensemble trains
+without the held-out speakers for a while, both helpers branch off it there, and it then goes on
+with everyone.
 """
 
 import itertools
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,18 +23,18 @@ from digitasr.formats.settings import Probability
 from digitasr.frontend.bands import Normalisation
 from digitasr.frontend.options import FeatureOptions
 from digitasr.models.acoustic import AcousticModel
-from digitasr.models.hmm import PAUSE
-from digitasr.models.neural import NeuralScorer
+from digitasr.models.hmm import SILENCE
+from digitasr.models.neural import NeuralModel
 from digitasr.parallel import Workers
-from digitasr.training.copies import Copier, CopySettings
+from digitasr.training.augmentation import AugmentationSettings, Augmenter
 from digitasr.training.corpus import Aligned, Alignments
-from digitasr.training.neural import Examples, NeuralSettings, Trainer, random_scorer
+from digitasr.training.neural import Examples, NeuralSettings, Trainer, random_network
 from digitasr.training.viterbi import hours_of
 
 log = logging.getLogger(__name__)
 
-# Parts of the first scorer's steps that its copies take.
-_STAND_IN_STEPS, _ANTI_MODEL_STEPS = 0.03, 0.15
+# The parts of the first member's steps that go to the two helpers.
+_CROSS_VALIDATION_STEPS, _ANTI_MODEL_STEPS = 0.03, 0.15
 
 
 @dataclass(frozen=True)
@@ -37,68 +42,121 @@ class EnsembleSettings:
     members: tuple[Normalisation, ...]
     held_out_until: Probability
     network: NeuralSettings
-    copies: CopySettings
+    augmentation: AugmentationSettings
 
 
 class Ensemble(NamedTuple):
-    scorers: list[NeuralScorer]
-    log_priors: np.ndarray
-    stand_in: NeuralScorer
-    anti_model: NeuralScorer
+    members: list[NeuralModel]
+    log_priors: np.ndarray  # Of the pdfs.
+    cross_validation: NeuralModel
+    anti_model: NeuralModel
+
+
+class _Trained(NamedTuple):
+    network: NeuralModel
+    counts: np.ndarray  # The frames of each pdf that it was trained on.
+    helpers: tuple[NeuralModel, ...] = ()
+
+
+@dataclass(frozen=True)
+class _Material:
+    """What every member is trained on."""
+
+    model: AcousticModel
+    speech: Augmenter
+    everyone: Sequence[int]  # Indices of the utterances of `speech`,
+    not_held_out: Sequence[int]  # and some of them.
+    oov_speech: Augmenter
+    hours: float
+    settings: EnsembleSettings
 
 
 def train_ensemble(
     model: AcousticModel,
     alignments: Alignments,
     held_out: Sequence[bool],
-    outsiders: Sequence[Aligned],
+    oov: Sequence[Aligned],
     bands: FeatureOptions,
     settings: EnsembleSettings,
     workers: Workers,
 ) -> Ensemble:
-    """`held_out` marks the utterances that the two copies must not hear. `outsiders` is speech
-    outside the vocabulary, if there is any, with what the model makes of it."""
-    copier, hours = Copier(list(alignments), bands, settings.copies), hours_of(model, alignments)
-    everyone = list(range(len(held_out)))
-    others = [index for index in everyone if not held_out[index]] or everyone
-    pdf_of, outside = model.hmms.labels.pdf, model.gmms.num_pdfs
-    as_outside = np.where(model.hmms.labels.unit == PAUSE, pdf_of, outside)
+    """The networks learn the pdfs of `model`, from its `alignments`.
 
-    def train(own_workers: Workers, member: int) -> tuple[list[NeuralScorer], np.ndarray]:
-        how, random = settings.members[member], np.random.default_rng(member)
-        scorer = random_scorer(how, bands.num_mel_bins, outside, hours, settings.network, random)
-        steps = settings.network.steps.at(hours)
-        own = max(round(steps * (1 if member else 1 - _STAND_IN_STEPS - _ANTI_MODEL_STEPS)), 1)
-        trainer, copies = Trainer(scorer, own, settings.network), []
-
-        def examples(source: Copier, chosen: Sequence[int], targets: np.ndarray) -> Examples:
-            return ((each, targets[labels]) for each, labels in source.copies(chosen, how, random))
-
-        early, late = (examples(copier, chosen, pdf_of) for chosen in (others, everyone))
-        meeting = -1 if member else int(settings.held_out_until * own)
-        for step in range(own) if member else own_workers.iterations(own, "neural scorers"):
-            if step == meeting:
-                unknown: list[Examples] = [
-                    ((x[::-1], y[::-1]) for x, y in examples(copier, others, as_outside))
-                ]
-                if outsiders:
-                    source = Copier(outsiders, bands, settings.copies)
-                    unknown += [examples(source, range(len(outsiders)), as_outside)] * 2
-                copies = [
-                    trainer.offshoot(early, round(_STAND_IN_STEPS * steps)),
-                    trainer.offshoot(_in_turn(early, unknown), round(_ANTI_MODEL_STEPS * steps), 1),
-                ]
-            trainer.step(early if step < meeting else late)
-        log.debug("scorer %d: cross-entropy %.3f after %d steps", member, trainer.loss, own)
-        return [scorer, *copies], trainer.counts
-
-    done = workers.local.side_by_side(train, range(len(settings.members)))
-    counts, (_, stand_in, anti_model) = done[-1][1], done[0][0]
+    `held_out` marks the utterances that the two helpers must not be trained on. `oov` is speech
+    outside the vocabulary, if there is any, with the path that `model` recognises in it.
+    """
+    everyone = range(len(held_out))
+    material = _Material(
+        model,
+        Augmenter(list(alignments), bands, settings.augmentation),
+        everyone,
+        [index for index in everyone if not held_out[index]] or everyone,
+        Augmenter(oov, bands, settings.augmentation),
+        hours_of(model, alignments),
+        settings,
+    )
+    members = range(len(settings.members))
+    trained = workers.local.side_by_side(partial(_train_member, material), members)
+    counts, (cross_validation, anti_model) = trained[-1].counts, trained[0].helpers
     log_priors = np.log(counts / counts.sum()).astype(np.float32)
-    return Ensemble([scorers[0] for scorers, _ in done], log_priors, stand_in, anti_model)
+    return Ensemble([each.network for each in trained], log_priors, cross_validation, anti_model)
 
 
-def _in_turn(known: Examples, unknown: Sequence[Examples]) -> Examples:
+def _train_member(material: _Material, workers: Workers, member: int) -> _Trained:
+    settings, pdfs = material.settings, material.model.hmms.labels.pdf
+    how, random = settings.members[member], np.random.default_rng(member)
+    sizes = material.speech.options.num_mel_bins, material.model.gmms.num_pdfs
+    network = random_network(how, *sizes, material.hours, settings.network, random)
+    budget = settings.network.steps.at(material.hours)
+    share = 1 if member else 1 - _CROSS_VALIDATION_STEPS - _ANTI_MODEL_STEPS
+    trainer = Trainer(network, max(round(budget * share), 1), settings.network)
+
+    examples = _examples(material.speech, material.everyone, pdfs, how, random)
+    early = _examples(material.speech, material.not_held_out, pdfs, how, random)
+    branching = -1 if member else int(settings.held_out_until * trainer.steps)
+    helpers: tuple[NeuralModel, ...] = ()
+    for step in workers.iterations(trainer.steps, f"network {member + 1}"):
+        if step == branching:
+            mixed = _alternating(early, _outside_vocabulary(material, how, random))
+            helpers = (
+                trainer.branch(early, round(_CROSS_VALIDATION_STEPS * budget)),
+                trainer.branch(mixed, round(_ANTI_MODEL_STEPS * budget), more_outputs=1),
+            )
+        trainer.step(early if step < branching else examples)
+    log.info(
+        "network %d: cross-entropy %.3f after %d steps", member + 1, trainer.loss, trainer.done
+    )
+    return _Trained(network, trainer.counts, helpers)
+
+
+def _examples(
+    speech: Augmenter,
+    chosen: Sequence[int],
+    targets: np.ndarray,
+    how: Normalisation,
+    random: np.random.Generator,
+) -> Examples:
+    """`targets` gives the network's output for each label of an alignment."""
+    for features, labels in speech.copies(chosen, how, random):
+        yield features, targets[labels]
+
+
+def _outside_vocabulary(
+    material: _Material, how: Normalisation, random: np.random.Generator
+) -> list[Examples]:
+    """Sources of examples whose speech belongs to the anti-model's extra output: the training
+    speech played backwards, and twice as much real speech of other words, if there is any."""
+    labels = material.model.hmms.labels
+    targets = np.where(labels.unit == SILENCE, labels.pdf, material.model.gmms.num_pdfs)
+    forwards = _examples(material.speech, material.not_held_out, targets, how, random)
+    backwards = ((features[::-1], outputs[::-1]) for features, outputs in forwards)
+    if not (count := len(material.oov_speech.originals)):
+        return [backwards]
+    real = _examples(material.oov_speech, range(count), targets, how, random)
+    return [backwards, real, real]
+
+
+def _alternating(known: Examples, unknown: Sequence[Examples]) -> Examples:
     for source in itertools.cycle(unknown):
         yield next(known)
         yield next(source)

@@ -1,4 +1,4 @@
-"""Models that have not heard a training speaker.
+"""Cross-validation models, for held-out decoding of the training speakers.
 
 A recogniser makes almost no errors on its own training data. Whatever must learn from errors
 gets them by decoding each part of the speakers with Gaussians trained on the other parts.
@@ -9,13 +9,27 @@ from dataclasses import dataclass, replace
 from functools import partial
 from zlib import crc32
 
+import numpy as np
+
 from digitasr.formats.datadir import Utterance
+from digitasr.formats.settings import Count
 from digitasr.models.acoustic import AcousticModel
+from digitasr.search.decoder import DecodeSettings, decode
+from digitasr.search.grammar import Grammar
+from digitasr.search.graph import Graph, compile_graph
+from digitasr.search.hypothesis import Hypothesis
+from digitasr.search.nbest import nbest
 from digitasr.training.corpus import Alignments
 from digitasr.training.mixtures import flat_gmms
 from digitasr.training.viterbi import Schedule, fit_mixtures, moments_of
 
 CALIBRATION_PART = 0  # Its speakers calibrate the final model's confidence.
+
+
+@dataclass(frozen=True)
+class HeldOutSettings:
+    parts: Count
+    schedule: Schedule
 
 
 @dataclass(frozen=True)
@@ -38,9 +52,41 @@ class Parts:
         return self.turns.get(owner, crc32(owner.encode()) % self.count)
 
 
-def without(model: AcousticModel, others: Alignments, schedule: Schedule) -> AcousticModel:
+def cross_validation_model(
+    model: AcousticModel, others: Alignments, schedule: Schedule
+) -> AcousticModel:
     """A model of the `others` alone. It keeps the tree and the alignments, and no Gaussian."""
     moments = others.total(model.frontend, partial(moments_of, model))
     flat = flat_gmms(moments, model.gmms.num_pdfs)
     sized = replace(schedule, gaussians=len(model.gmms.weights))
     return fit_mixtures(replace(model, gmms=flat, adapted_gmms=None), others, sized)
+
+
+@dataclass(frozen=True)
+class HeldOutDecoder:
+    """Decodes a training utterance with the model that was not trained on its speaker."""
+
+    parts: Parts
+    decoders: Sequence[tuple[AcousticModel, Graph]]
+    settings: DecodeSettings
+
+    @staticmethod
+    def of(
+        model: AcousticModel,
+        alignments: Alignments,
+        parts: Parts,
+        schedule: Schedule,
+        grammar: Grammar,
+        settings: DecodeSettings,
+    ) -> "HeldOutDecoder":
+        def decoder(part: int) -> tuple[AcousticModel, Graph]:
+            others = alignments.only(lambda utterance: parts.of(utterance) != part) or alignments
+            without = cross_validation_model(model, others, schedule)
+            return without, compile_graph(grammar, without, settings.weights)
+
+        return HeldOutDecoder(parts, [decoder(part) for part in range(parts.count)], settings)
+
+    def nbest(self, utterance: Utterance, features: np.ndarray, count: int) -> list[Hypothesis]:
+        model, graph = self.decoders[self.parts.of(utterance)]
+        lattice, _ = decode(graph, model.gmms.lazy_scores(features, graph.pdfs), self.settings)
+        return nbest(lattice, model.lexicon.words, self.settings.weights, count)

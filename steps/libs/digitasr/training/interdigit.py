@@ -16,10 +16,10 @@ import numpy as np
 from digitasr.formats.settings import Count, NonNegative, Positive
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import DiagGmms
-from digitasr.models.hmm import PAUSE, HmmSet
+from digitasr.models.hmm import SILENCE, HmmSet
+from digitasr.models.statistics import mean_and_variance, sum_by
 from digitasr.models.words import CENTRE, LEFT, RIGHT, word_contexts
-from digitasr.training.corpus import Corpus
-from digitasr.training.mixtures import mean_and_variance, sum_by
+from digitasr.training.corpus import Alignments, Corpus
 from digitasr.training.transitions import update_transitions
 from digitasr.training.viterbi import moments_of
 from digitasr.training.whole_words import LEAST_SLOTS, lay_out, smoothed_means
@@ -54,16 +54,18 @@ def train_interdigit(
 def copy_for_contexts(source: AcousticModel) -> AcousticModel:
     """An inter-digit model that scores every path as the whole-word `source` does."""
     words = word_contexts(source.contexts)
-    firsts, lasts = ({PAUSE, *side} for side in zip(*map(words.classes, words.words), strict=True))
+    firsts, lasts = (
+        {SILENCE, *side} for side in zip(*map(words.classes, words.words), strict=True)
+    )
     classes = {LEFT: sorted(lasts), RIGHT: sorted(firsts)}
     parents: list[int] = []
     tables = []
     for unit, table in enumerate(words.pdfs):
-        third = CENTRE if unit == PAUSE else words.describe(unit)[2]
+        third = CENTRE if unit == SILENCE else words.describe(unit)[2]
         copies = {}
-        for context in classes.get(third, [PAUSE]):
-            copies[context] = tuple(range(len(parents), len(parents) + len(table[PAUSE])))
-            parents += table[PAUSE]
+        for context in classes.get(third, [SILENCE]):
+            copies[context] = tuple(range(len(parents), len(parents) + len(table[SILENCE])))
+            parents += table[SILENCE]
         tables.append(copies)
     return _with_tables(source, tables, parents)
 
@@ -95,13 +97,13 @@ def _with_tables(
 
 
 def expected_distances(
-    corpus: Corpus, model: AcousticModel, beam: float
+    model: AcousticModel, alignments: Alignments
 ) -> tuple[np.ndarray, np.ndarray]:
     """Figure 1: the mean squared distance of each distribution's frames, and their count.
 
     The first variant's distributions hold the figures of all the genders.
     """
-    moments = corpus.align(model, beam).total(model.frontend, partial(moments_of, model))
+    moments = alignments.total(model.frontend, partial(moments_of, model))
     spread = np.c_[moments[:, 0], moments[:, 0] * mean_and_variance(moments)[1].sum(axis=1)]
     counts, squares = sum_by(word_contexts(model.contexts).twins, spread, len(spread)).T
     return squares / np.maximum(counts, 1e-3), counts
@@ -110,13 +112,13 @@ def expected_distances(
 def recut_by_variance(corpus: Corpus, source: AcousticModel, beam: float) -> AcousticModel:
     """Section 2's suggestion: move the cuts to where the variance along each word changes."""
     words = word_contexts(source.contexts)
-    distances, counts = expected_distances(corpus, source, beam)
+    distances, counts = expected_distances(source, corpus.align(source, beam))
     cuts = {}
     for word in words.words:
         pdfs = words.in_isolation(word, 0)
         cuts[word] = best_cuts(distances[pdfs], counts[pdfs] + 1e-3)
-    pause, first = source.hmms.units[:2]
-    contexts, hmms = lay_out(source.lexicon, words.variants, pause, cuts, first.repeats)
+    silence, first = source.hmms.units[:2]
+    contexts, hmms = lay_out(source.lexicon, words.variants, silence, cuts, first.repeats)
     return replace(source, contexts=contexts, hmms=hmms)
 
 

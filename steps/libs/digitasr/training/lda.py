@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from digitasr.models.hmm import HmmSet
-from digitasr.training.mixtures import sum_by
+from digitasr.models.statistics import sum_by
 
 _RIDGE = 1e-6  # Of the mean variance: keeps the within-class covariance invertible.
 
@@ -47,7 +47,7 @@ def estimate_lda(stats: LdaStats, dimensions: int) -> np.ndarray:
 
 
 def lda_stats(hmms: HmmSet, features: np.ndarray, labels: np.ndarray) -> LdaStats:
-    """With each distribution as a class."""
+    """With each pdf as a class."""
     return LdaStats.of(features, hmms.labels.pdf[labels], len(hmms.pdf_unit))
 
 

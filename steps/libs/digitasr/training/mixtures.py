@@ -1,7 +1,4 @@
-"""Statistics, updates and splitting of diagonal Gaussian mixtures.
-
-Statistics are moments: for each Gaussian, its frames' sum of [1, x, x²].
-"""
+"""Updates and splitting of diagonal Gaussian mixtures, from their moments."""
 
 import heapq
 from dataclasses import dataclass
@@ -9,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from digitasr.formats.settings import NonNegative, Positive
-from digitasr.kernel import vector_kernel
 from digitasr.models.gmm import DiagGmms
-from digitasr.models.scoring import Posteriors
+from digitasr.models.statistics import mean_and_variance, overall_variance
 
 _SPLIT_DISTANCE = 0.2  # Standard deviations from a parent's mean to its two halves'.
-_SHARE_POWER = 0.25  # Gaussians go by occupancy to this power, or the pause would take them all.
+_SHARE_POWER = 0.25  # Gaussians go by occupancy to this power, or silence would take them all.
 
 
 @dataclass(frozen=True)
@@ -24,42 +20,8 @@ class MixtureSettings:
     variance_smoothing: NonNegative
 
 
-def accumulate(
-    gmms: DiagGmms,
-    features: np.ndarray,
-    pdfs: np.ndarray,
-    weights: np.ndarray | None = None,
-    summed: np.ndarray | None = None,
-) -> np.ndarray:
-    """The moments (gaussians, 1 + 2 dimensions) of frames that each belong to one distribution.
-
-    `summed` gives other features to add up in place of the frames' own.
-    """
-    posteriors = gmms.posteriors(features, pdfs)
-    if weights is not None:
-        posteriors.share[:] *= weights[posteriors.frame]
-    summed = np.ascontiguousarray(features if summed is None else summed, np.float32)
-    return _moments(posteriors, summed, len(gmms.weights))
-
-
-def sum_by(groups: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
-    """The sum of the rows in each of `count` groups."""
-    rows = np.ascontiguousarray(rows, np.float32 if rows.dtype == np.float32 else float)
-    return _sum_by(groups, rows, count)
-
-
-def mean_and_variance(moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of moments (..., 1 + 2 dimensions). Both are 0 where there are no frames."""
-    mean, mean_square = np.split(moments[..., 1:] / np.maximum(moments[..., :1], 1e-10), 2, -1)
-    return mean, np.maximum(mean_square - mean**2, 0)
-
-
-def overall_variance(moments: np.ndarray) -> np.ndarray:
-    return np.maximum(mean_and_variance(moments.sum(axis=0))[1], 1e-6)
-
-
 def flat_gmms(moments: np.ndarray, count: int) -> DiagGmms:
-    """`count` distributions, each the one Gaussian of all the frames."""
+    """`count` pdfs, each the one Gaussian of all the frames."""
     mean = mean_and_variance(moments.sum(axis=0))[0]
     return DiagGmms.single(np.tile(mean, (count, 1)), overall_variance(moments))
 
@@ -86,7 +48,7 @@ def update(gmms: DiagGmms, moments: np.ndarray, settings: MixtureSettings) -> Di
 
 
 def share_out(gmms: DiagGmms, moments: np.ndarray, total: int, min_occupancy: float) -> np.ndarray:
-    """How many of `total` Gaussians each distribution should have. None loses any."""
+    """How many of `total` Gaussians each pdf should have. None loses any."""
     occupancy = np.bincount(gmms.owners, moments[:, 0])
     sizes, demand = np.diff(gmms.offsets), occupancy**_SHARE_POWER
     queue = [(-demand[pdf] / sizes[pdf], pdf) for pdf in range(gmms.num_pdfs)]
@@ -118,26 +80,3 @@ def split(gmms: DiagGmms, sizes: np.ndarray) -> DiagGmms:
             means[old], means[new] = means[old] - step, means[old] + step
             variances[new] = variances[old]
     return DiagGmms(offsets, weights, means, variances)
-
-
-@vector_kernel
-def _moments(posteriors: Posteriors, features: np.ndarray, gaussians: int) -> np.ndarray:
-    width = features.shape[1]
-    moments = np.zeros((gaussians, 1 + 2 * width))
-    for index, share in enumerate(posteriors.share):
-        row, frame = moments[posteriors.gaussian[index]], features[posteriors.frame[index]]
-        sums, squares = row[1 : 1 + width], row[1 + width :]
-        row[0] += share
-        for column in range(width):
-            sums[column] += share * frame[column]
-            squares[column] += share * frame[column] ** 2
-    return moments
-
-
-@vector_kernel
-def _sum_by(groups: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
-    sums = np.zeros((count, rows.shape[1]))
-    for index, group in enumerate(groups):
-        for column in range(rows.shape[1]):
-            sums[group, column] += rows[index, column]
-    return sums

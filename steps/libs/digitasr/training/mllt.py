@@ -14,9 +14,9 @@ from digitasr.formats.settings import Count
 from digitasr.frontend.pipeline import FrontEnd
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.hmm import HmmSet
-from digitasr.training.corpus import Corpus
+from digitasr.training.corpus import Alignments, Corpus
 from digitasr.training.lda import estimate_lda, lda_stats, products_by, smoothed_covariances
-from digitasr.training.triphones import TriphoneSettings, tie_and_train
+from digitasr.training.triphones import TriphoneSettings, train_triphones
 from digitasr.training.viterbi import ScaledSize, hours_of
 
 _LEAST_DIMENSIONS = 20
@@ -31,9 +31,12 @@ class MlltSettings(TriphoneSettings):
 
 
 def train_lda_mllt(
-    corpus: Corpus, source: AcousticModel, frontend: FrontEnd, settings: MlltSettings
+    corpus: Corpus,
+    source: AcousticModel,
+    alignments: Alignments,
+    frontend: FrontEnd,
+    settings: MlltSettings,
 ) -> AcousticModel:
-    alignments = corpus.align(source, settings.beam)
     stats = alignments.total(frontend, partial(lda_stats, source.hmms))
     automatic = settings.auto_dimensions.at(hours_of(source, alignments))
     projection = estimate_lda(
@@ -43,7 +46,7 @@ def train_lda_mllt(
     products = alignments.total(projected, partial(_products, source.hmms))
     rotation = estimate_mllt(smoothed_covariances(products, _PRIOR_FRAMES), products[:, 0, 0])
     rotated = replace(frontend, projection=rotation @ projection)
-    return tie_and_train(corpus, source, alignments, rotated, settings)
+    return train_triphones(corpus, source, alignments, rotated, settings)
 
 
 def estimate_mllt(covariances: np.ndarray, counts: np.ndarray) -> np.ndarray:

@@ -10,21 +10,22 @@ from digitasr.formats.settings import Count, Positive
 from digitasr.frontend.pipeline import FrontEnd
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import DiagGmms, powers
-from digitasr.models.hmm import PAUSE, HmmSet
+from digitasr.models.hmm import SILENCE, HmmSet
 from digitasr.models.phones import PhoneContexts
+from digitasr.models.statistics import mean_and_variance, overall_variance
 from digitasr.models.topology import ergodic, left_to_right
 from digitasr.training.baum_welch import expectations
 from digitasr.training.corpus import Corpus
-from digitasr.training.mixtures import mean_and_variance, overall_variance, update
+from digitasr.training.mixtures import update
 from digitasr.training.viterbi import Schedule, fit_mixtures
 
-_QUIET_PART = 0.3  # The part of each utterance, by energy, that first stands for the pause.
+_QUIET_PART = 0.3  # The part of each utterance, by energy, that first stands for silence.
 
 
 @dataclass(frozen=True)
 class MonophoneSettings:
     states: Count
-    pause_states: Count
+    silence_states: Count
     utterances: Count
     flat_start_iterations: Count
     flat_start_utterances: Count
@@ -50,7 +51,7 @@ def train_monophones(
 def _flat_model(
     corpus: Corpus, lexicon: Lexicon, frontend: FrontEnd, settings: MonophoneSettings
 ) -> AcousticModel:
-    """All phones are the Gaussian of the loud frames, and the pause that of the quiet ones."""
+    """All phones are the Gaussian of the loud frames, and silence that of the quiet ones."""
     parts = []
     for example in corpus.examples:
         features = example.features(frontend)
@@ -60,10 +61,10 @@ def _flat_model(
     moments = np.sum(parts, axis=0)
     if not moments[:, 0].all():
         raise UserError("the training audio is only a few frames long. Check wav.scp and segments.")
-    pause = ergodic(lexicon.phones[PAUSE], settings.pause_states, edges=True)
+    silence = ergodic(lexicon.phones[SILENCE], settings.silence_states, edges=True)
     hmms = HmmSet.context_free(
-        (pause, *(left_to_right(phone, settings.states) for phone in lexicon.phones[1:]))
+        (silence, *(left_to_right(phone, settings.states) for phone in lexicon.phones[1:]))
     )
-    means = mean_and_variance(moments)[0][np.where(hmms.pdf_unit == PAUSE, 0, 1)]
+    means = mean_and_variance(moments)[0][np.where(hmms.pdf_unit == SILENCE, 0, 1)]
     gmms = DiagGmms.single(means, overall_variance(moments))
     return AcousticModel(frontend, lexicon, PhoneContexts.monophones(lexicon, hmms), hmms, gmms)

@@ -11,8 +11,9 @@ import numpy as np
 
 from digitasr.formats.settings import Count, NonNegative, Positive
 from digitasr.models.acoustic import AcousticModel
-from digitasr.training.corpus import Corpus
-from digitasr.training.mixtures import mean_and_variance, split
+from digitasr.models.statistics import mean_and_variance
+from digitasr.training.corpus import Alignments, Corpus
+from digitasr.training.mixtures import split
 from digitasr.training.viterbi import moments_of
 from digitasr.training.whole_words import smoothed_means
 
@@ -29,13 +30,14 @@ class NeededMixtureSettings:
 
 
 def train_needed_mixtures(
-    corpus: Corpus, source: AcousticModel, settings: NeededMixtureSettings
+    corpus: Corpus, source: AcousticModel, alignments: Alignments, settings: NeededMixtureSettings
 ) -> AcousticModel:
     model, parents = source, source.gmms.means[source.gmms.offsets[:-1]]
     per_round = round(settings.growth * source.gmms.num_pdfs / settings.rounds)
     aligner = corpus.aligner(model, settings.beam)
-    for _ in corpus.workers.iterations(settings.rounds, "training"):
-        alignments = aligner.align(model)
+    for done in corpus.workers.iterations(settings.rounds, "training"):
+        if done:
+            alignments = aligner.align(model)
         moments = alignments.total(model.frontend, partial(moments_of, model))
         needy = model.gmms.owners[neediest(moments, per_round, settings.min_occupancy)]
         sizes = np.diff(model.gmms.offsets) + np.bincount(needy, minlength=model.gmms.num_pdfs)

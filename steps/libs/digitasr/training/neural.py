@@ -1,4 +1,4 @@
-"""Training the neural scorer: cross-entropy against our own alignments, on endless copies.
+"""Training the neural acoustic model: cross-entropy against alignments, on augmented speech.
 
 The hidden matrices take orthogonalised steps (Muon: Jordan et al., 2024), which learn more from
 a minute of a CPU than Adam's do. The biases and the output take Adam's.
@@ -12,10 +12,10 @@ import numpy as np
 from digitasr.formats.settings import Count, NonNegative, Positive
 from digitasr.frontend.bands import Normalisation
 from digitasr.kernel import vector_kernel
-from digitasr.models.neural import BYPASS, Activation, Layer, NeuralScorer, geometry, move_patches
+from digitasr.models.neural import BYPASS, Activation, Layer, NeuralModel, geometry, move_patches
 from digitasr.training.viterbi import ScaledSize
 
-Examples = Iterator[tuple[np.ndarray, np.ndarray]]  # Features, and their distributions.
+Examples = Iterator[tuple[np.ndarray, np.ndarray]]  # Features, and their pdfs.
 
 _MOMENTUM, _SQUARE_MOMENTUM = 0.9, 0.98
 _RISING, _FALLING = 0.05, 0.7  # The parts of the steps in which the rate climbs, and drops to 0.
@@ -33,14 +33,14 @@ class NeuralSettings:
     decay: NonNegative
 
 
-def random_scorer(
+def random_network(
     how: Normalisation,
     bands: int,
     outputs: int,
     hours: float,
     settings: NeuralSettings,
     random: np.random.Generator,
-) -> NeuralScorer:
+) -> NeuralModel:
     width = max(16 * round(settings.width.at(hours) / 16), 16)
     layers, shapes, channels = list[Layer](), [], 1
     for more in settings.channels:
@@ -52,54 +52,55 @@ def random_scorer(
     matrices = [random.normal(0, shape[0] ** -0.5, shape) for shape in shapes]
     matrices.append(np.zeros((width, outputs)))
     parameters = [p.astype(np.float32) for m in matrices for p in (m, np.zeros(m.shape[1]))]
-    return NeuralScorer(how, layers, parameters)
+    return NeuralModel(how, layers, parameters)
 
 
 def loss_and_gradients(
-    scorer: NeuralScorer, features: np.ndarray, pdfs: np.ndarray
+    network: NeuralModel, features: np.ndarray, pdfs: np.ndarray
 ) -> tuple[float, list[np.ndarray]]:
     """The mean cross-entropy. An output frame's target is shared among the frames that it spans."""
     kept: list[Activation] = []
-    outputs, hidden = scorer.forward(features, kept)
+    outputs, hidden = network.forward(features, kept)
     rows, targets = np.arange(len(outputs)), pdfs.reshape(len(outputs), -1).T
     slope = np.exp(outputs)
     for each in targets:
         slope[rows, each] -= 1 / len(targets)
     slope /= len(slope)
-    gradients, slope = [slope.sum(axis=0), hidden.T @ slope], slope @ scorer.parameters[-2].T
+    gradients, slope = [slope.sum(axis=0), hidden.T @ slope], slope @ network.parameters[-2].T
     for index in reversed(range(len(kept))):
-        layer, (shape, patches, units, scales) = scorer.layers[index], kept[index]
+        layer, (shape, patches, units, scales) = network.layers[index], kept[index]
         inner = _through_rectifier(slope, units, scales).reshape(len(patches), -1)
         gradients += [np.ones(len(inner), np.float32) @ inner, patches.T @ inner]
         if index:
             flat = (shape[0], shape[1] * shape[2])
             slope = BYPASS * slope if layer.residual else np.zeros(flat, np.float32)
             move_patches(
-                slope, inner @ scorer.parameters[2 * index].T, shape[2], *geometry(layer), True
+                slope, inner @ network.parameters[2 * index].T, shape[2], *geometry(layer), True
             )
     return -float(outputs[rows, targets].mean()), gradients[::-1]
 
 
 class Trainer:
-    """Changes its scorer's parameters in place, one batch at a time."""
+    """Changes its network's parameters in place, one batch at a time."""
 
-    def __init__(self, scorer: NeuralScorer, steps: int, settings: NeuralSettings):
-        self.scorer, self.steps, self.settings = scorer, steps, settings
+    def __init__(self, network: NeuralModel, steps: int, settings: NeuralSettings):
+        self.network, self.steps, self.settings = network, steps, settings
         self.done, self.loss = 0, 0.0
-        self.counts = np.ones(len(scorer.parameters[-1]))  # Of the frames of each distribution.
-        self._momenta, self._squares = ([np.zeros_like(p) for p in scorer.parameters] for _ in "ms")
+        self.counts = np.ones(len(network.parameters[-1]))  # Of the frames of each pdf.
+        self._momenta = [np.zeros_like(each) for each in network.parameters]
+        self._squares = [np.zeros_like(each) for each in network.parameters]
 
     def step(self, examples: Examples) -> None:
         features, pdfs = self._batch(examples)
-        loss, gradients = loss_and_gradients(self.scorer, features, pdfs)
+        loss, gradients = loss_and_gradients(self.network, features, pdfs)
         self.counts += np.bincount(pdfs, minlength=len(self.counts))
         self.done += 1
         self.loss += (loss - self.loss) / min(self.done, 100)
         part = (self.done - 0.5) / self.steps
         rate = self.settings.rate * min(part / _RISING, 1, (1 - part) / _FALLING)
-        output = self.scorer.parameters[-2]
+        output = self.network.parameters[-2]
         for values, gradient, momentum, square in zip(
-            self.scorer.parameters, gradients, self._momenta, self._squares, strict=True
+            self.network.parameters, gradients, self._momenta, self._squares, strict=True
         ):
             momentum += (1 - _MOMENTUM) * (gradient - momentum)
             if values.ndim == 2:
@@ -113,15 +114,15 @@ class Trainer:
                     rate * momentum / (np.sqrt(square / (1 - _SQUARE_MOMENTUM**self.done)) + 1e-8)
                 )
 
-    def offshoot(self, examples: Examples, steps: int, more_outputs: int = 0) -> NeuralScorer:
-        """A copy of the scorer as it stands, trained on by itself while its rate falls to 0."""
-        *hidden, output, bias = (each.copy() for each in self.scorer.parameters)
+    def branch(self, examples: Examples, steps: int, more_outputs: int = 0) -> NeuralModel:
+        """A copy of the network as it stands, trained on by itself while its rate falls to 0."""
+        *hidden, output, bias = (each.copy() for each in self.network.parameters)
         widened = np.pad(output, ((0, 0), (0, more_outputs))), np.pad(bias, (0, more_outputs))
-        scorer = replace(self.scorer, parameters=[*hidden, *widened])
-        trainer = Trainer(scorer, steps, replace(self.settings, rate=self.settings.rate / 2))
+        network = replace(self.network, parameters=[*hidden, *widened])
+        trainer = Trainer(network, steps, replace(self.settings, rate=self.settings.rate / 2))
         for _ in range(steps):
             trainer.step(examples)
-        return scorer
+        return network
 
     def _batch(self, examples: Examples) -> tuple[np.ndarray, np.ndarray]:
         """Examples end to end, as if they were one utterance."""
@@ -130,7 +131,7 @@ class Trainer:
             batch.append(next(examples))
             frames += len(batch[-1][1])
         features, pdfs = map(np.concatenate, zip(*batch, strict=True))
-        frames -= frames % self.scorer.frame_step
+        frames -= frames % self.network.frame_step
         return features[:frames], pdfs[:frames]
 
 

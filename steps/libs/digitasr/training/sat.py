@@ -14,9 +14,10 @@ import numpy as np
 from digitasr.adaptation.fmllr import Fmllr, FmllrSettings
 from digitasr.formats.settings import Count
 from digitasr.models.acoustic import AcousticModel
+from digitasr.models.statistics import accumulate
 from digitasr.training.corpus import Aligned, Alignments, Corpus, Example
-from digitasr.training.mixtures import accumulate, update
-from digitasr.training.triphones import TriphoneSettings, tie_and_train
+from digitasr.training.mixtures import update
+from digitasr.training.triphones import TriphoneSettings, train_triphones
 from digitasr.training.viterbi import fit_mixtures
 
 Transforms = Mapping[str, np.ndarray]  # By utterance.
@@ -28,12 +29,19 @@ class SatSettings(TriphoneSettings):
     settling_iterations: Count
 
 
-def train_sat(corpus: Corpus, source: AcousticModel, settings: SatSettings) -> AcousticModel:
-    frontend = source.frontend
-    alignments = corpus.align(source, settings.beam)
-    transforms = _estimate(source, alignments, settings.fmllr, {})
+def train_sat(
+    corpus: Corpus,
+    source: AcousticModel,
+    alignments: Alignments,
+    given: Transforms,
+    settings: SatSettings,
+) -> AcousticModel:
+    """An utterance starts from its `given` transform, or else from one that is estimated here."""
+    frontend, transforms = source.frontend, given
+    if lacking := alignments.only(lambda utterance: utterance.id not in given):
+        transforms = {**given, **_estimate(source, lacking, settings.fmllr, {})}
     adapted = _moved_corpus(corpus, transforms)
-    model = tie_and_train(adapted, source, _moved(alignments, transforms), frontend, settings)
+    model = train_triphones(adapted, source, _moved(alignments, transforms), frontend, settings)
     alignments = adapted.align(model, settings.beam)
     settling = replace(settings.schedule, iterations=settings.settling_iterations)
     for _ in range(settings.fmllr.passes - 1):
@@ -45,6 +53,17 @@ def train_sat(corpus: Corpus, source: AcousticModel, settings: SatSettings) -> A
     moments = corpus.workers.total(partial(_twin_moments, model), alignments.shards)
     twins = update(model.gmms, moments, settings.schedule.mixtures)
     return replace(model, gmms=twins, adapted_gmms=model.gmms)
+
+
+def align_with_fmllr(
+    corpus: Corpus, model: AcousticModel, beam: float, settings: FmllrSettings
+) -> tuple[Alignments, Transforms]:
+    """Align, estimate the speakers' transforms from that, and align again under them."""
+    adapted = replace(model, gmms=model.adapted_gmms or model.gmms)
+    alignments, transforms = corpus.align(model, beam), dict[str, np.ndarray]()
+    for _ in range(settings.passes):
+        transforms |= _estimate(adapted, alignments, settings, transforms)
+    return _moved_corpus(corpus, transforms).align(adapted, beam), transforms
 
 
 def _estimate(

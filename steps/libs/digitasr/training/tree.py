@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from digitasr.kernel import inner_kernel, kernel
-from digitasr.models.hmm import PAUSE, HmmSet
+from digitasr.models.hmm import SILENCE, HmmSet
 from digitasr.models.phones import LEFT, RIGHT, Question, Tree
-from digitasr.training.mixtures import overall_variance, sum_by
+from digitasr.models.statistics import overall_variance, sum_by
 
 _VARIANCE_FLOOR = 0.01  # As a part of the overall variance.
 _LEAST_GAIN = 1e-6  # More than rounding can make of two equal gains.
@@ -75,9 +75,9 @@ def find_questions(stats: TreeStats, hmms: HmmSet) -> np.ndarray:
 def grow_trees(
     stats: TreeStats, hmms: HmmSet, leaves: int, min_occupancy: float
 ) -> tuple[tuple[tuple[Tree, ...], ...], HmmSet]:
-    """One tree for each state of each phone, and the HMM set whose distributions are the leaves.
+    """One tree for each state of each phone, and the HMM set whose pdfs are the leaves.
 
-    The split that gains the most likelihood is always taken next. The pause is never split.
+    The split that gains the most likelihood is always taken next. The silence is never split.
     """
     questions = _across_words(find_questions(stats, hmms))
     floor = _VARIANCE_FLOOR * overall_variance(stats.moments)
@@ -88,7 +88,7 @@ def grow_trees(
 
     def add_node(rows: np.ndarray) -> int:
         rows_of.append(rows)
-        if len(rows) > 1 and stats.states[rows[0], _UNIT] != PAUSE:
+        if len(rows) > 1 and stats.states[rows[0], _UNIT] != SILENCE:
             gain, side, question = _best_question(
                 stats.states[rows], stats.moments[rows], questions, floor, least, parts
             )
@@ -123,7 +123,7 @@ def grow_trees(
 def _across_words(sets: np.ndarray) -> np.ndarray:
     """Each set of phones in any word, in this one alone, and in another; and any word's edge."""
     nothing, edge = 0 * sets, np.arange(2 * sets.shape[1]) >= sets.shape[1]
-    edge[PAUSE] = True
+    edge[SILENCE] = True
     return np.block([[sets, sets], [sets, nothing], [nothing, sets], [edge]]).astype(bool)
 
 

@@ -12,7 +12,7 @@ from digitasr.formats.settings import Count, Positive
 from digitasr.frontend.pipeline import FrontEnd
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import powers
-from digitasr.models.hmm import PAUSE, HmmSet
+from digitasr.models.hmm import SILENCE, HmmSet
 from digitasr.models.phones import PhoneContexts
 from digitasr.search.viterbi import Path
 from digitasr.training.corpus import Aligned, Alignments, Corpus
@@ -35,13 +35,6 @@ class TriphoneSettings:
 
 
 def train_triphones(
-    corpus: Corpus, source: AcousticModel, frontend: FrontEnd, settings: TriphoneSettings
-) -> AcousticModel:
-    alignments = corpus.align(source, settings.beam)
-    return tie_and_train(corpus, source, alignments, frontend, settings)
-
-
-def tie_and_train(
     corpus: Corpus,
     source: AcousticModel,
     alignments: Alignments,
@@ -71,10 +64,10 @@ def _triphones(hmms: HmmSet, path: Path) -> tuple[np.ndarray, np.ndarray]:
     phones, _, starts, _ = hmms.unit_segments(path.labels)
     at_edge = np.zeros(len(path.labels) + 1, bool)
     at_edge[path.words[:, 1:]] = True
-    beyond, triphones = at_edge[starts[1:]] * len(hmms.units), np.full((len(phones), 3), PAUSE)
+    beyond, triphones = at_edge[starts[1:]] * len(hmms.units), np.full((len(phones), 3), SILENCE)
     triphones[:, 0] = phones
     triphones[1:, 1], triphones[:-1, 2] = (
-        np.where(side == PAUSE, PAUSE, side + beyond) for side in (phones[:-1], phones[1:])
+        np.where(side == SILENCE, SILENCE, side + beyond) for side in (phones[:-1], phones[1:])
     )
     return triphones, np.cumsum(hmms.labels.begins[path.labels]) - 1
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from digitasr.formats.settings import Count, Positive
 from digitasr.models.acoustic import AcousticModel
+from digitasr.models.statistics import accumulate
 from digitasr.training.corpus import Aligner, Alignments
-from digitasr.training.mixtures import MixtureSettings, accumulate, share_out, split, update
+from digitasr.training.mixtures import MixtureSettings, share_out, split, update
 from digitasr.training.transitions import update_transitions
 
 log = logging.getLogger(__name__)

@@ -17,12 +17,12 @@ from digitasr.formats.settings import Count, NonNegative, Positive
 from digitasr.frontend.pipeline import FrontEnd
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import DiagGmms
-from digitasr.models.hmm import PAUSE, HmmSet
+from digitasr.models.hmm import SILENCE, HmmSet
+from digitasr.models.statistics import sum_by
 from digitasr.models.topology import Unit, ergodic, finite_duration
 from digitasr.models.words import WordContexts
 from digitasr.training.corpus import Aligned, Alignments, Corpus
 from digitasr.training.lda import estimate_lda, lda_stats
-from digitasr.training.mixtures import sum_by
 from digitasr.training.transitions import update_transitions
 
 log = logging.getLogger(__name__)
@@ -35,7 +35,7 @@ class WholeWordSettings:
     dimensions: Count
     frames_per_distribution: Positive
     repeats: Count
-    pause_states: Count
+    silence_states: Count
     by_gender: bool
     gender_smoothing: NonNegative
     iterations: Count
@@ -43,10 +43,13 @@ class WholeWordSettings:
 
 
 def train_whole_words(
-    corpus: Corpus, source: AcousticModel, frontend: FrontEnd, settings: WholeWordSettings
+    corpus: Corpus,
+    source: AcousticModel,
+    alignments: Alignments,
+    frontend: FrontEnd,
+    settings: WholeWordSettings,
 ) -> AcousticModel:
-    """The `source` model marks the words. Each is then cut evenly among its distributions."""
-    alignments = corpus.align(source, settings.beam)
+    """The source's `alignments` mark the words. Each is then cut evenly among its distributions."""
     speed = source.frontend.frame_seconds / frontend.frame_seconds
     contexts, hmms = _topology(corpus, source, alignments, speed, settings)
     alignments = alignments.relabelled(partial(_cut_evenly, contexts, hmms, frontend, speed))
@@ -68,12 +71,12 @@ def smoothed_means(sums: np.ndarray, parents: np.ndarray, strength: float) -> np
 def lay_out(
     lexicon: Lexicon,
     variants: tuple[str, ...],
-    pause: Unit,
+    silence: Unit,
     cuts: Mapping[int, np.ndarray],
     repeats: int,
 ) -> tuple[WordContexts, HmmSet]:
     """Whole-word models. A word's `cuts` are the four bounds of its thirds, in distributions."""
-    units = [pause]
+    units = [silence]
     for variant in variants:
         for word, bounds in cuts.items():
             for third, size in zip("LCR", np.diff(bounds), strict=True):
@@ -83,7 +86,7 @@ def lay_out(
     hmms = HmmSet.context_free(tuple(units))
     pdfs = [np.flatnonzero(hmms.pdf_unit == unit).tolist() for unit in range(len(units))]
     return WordContexts(
-        lexicon, tuple(cuts), variants, tuple({PAUSE: tuple(p)} for p in pdfs)
+        lexicon, tuple(cuts), variants, tuple({SILENCE: tuple(p)} for p in pdfs)
     ), hmms
 
 
@@ -108,14 +111,14 @@ def _topology(
     for word in sorted(durations):
         slots = round(float(np.mean(durations[word])) / settings.frames_per_distribution)
         cuts[word] = np.linspace(0, max(slots, 3 * LEAST_SLOTS), 4).round().astype(int)
-    pause = ergodic(source.lexicon.phones[PAUSE], settings.pause_states, edges=False)
-    return lay_out(source.lexicon, variants, pause, cuts, settings.repeats)
+    silence = ergodic(source.lexicon.phones[SILENCE], settings.silence_states, edges=False)
+    return lay_out(source.lexicon, variants, silence, cuts, settings.repeats)
 
 
 def _cut_evenly(
     contexts: WordContexts, hmms: HmmSet, frontend: FrontEnd, speed: float, aligned: Aligned
 ) -> np.ndarray:
-    """First labels. A pause's frames go to its states by their rank in energy, which starts
+    """First labels. Frames of silence go to its states by their rank in energy, which starts
     those states out as silence, breath and louder noise."""
     features, gender = aligned.example.features(frontend), aligned.example.utterance.gender
     variant = contexts.variants.index(gender) if gender in contexts.variants else 0
@@ -126,9 +129,9 @@ def _cut_evenly(
         pdfs[start:end] = own[
             ((np.arange(end - start) + 0.5) * len(own) // (end - start)).astype(int)
         ]
-    pause = np.flatnonzero(pdfs < 0)
-    ranks = features[pause].mean(axis=1).argsort().argsort()
-    pdfs[pause] = ranks * hmms.units[PAUSE].num_slots // max(len(pause), 1)
+    silence = np.flatnonzero(pdfs < 0)
+    ranks = features[silence].mean(axis=1).argsort().argsort()
+    pdfs[silence] = ranks * hmms.units[SILENCE].num_slots // max(len(silence), 1)
     return hmms.label_of(pdfs, False)
 
 

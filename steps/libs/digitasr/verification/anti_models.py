@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from digitasr.models.gmm import DiagGmms
-from digitasr.models.hmm import PAUSE, HmmSet
+from digitasr.models.hmm import SILENCE, HmmSet
 from digitasr.search.chains import chain_paths, segment_frames
 from digitasr.search.hypothesis import Hypothesis
 
@@ -98,6 +98,8 @@ def phone_tokens(
     for features, hypothesis in utterances:
         unit, _, start, end = hmms.unit_segments(hypothesis.labels)
         word = np.searchsorted(hypothesis.spans[:, 1], start, side="right")
-        rows.append(np.array([unit, start + frames, end + frames, word + words])[:, unit != PAUSE])
+        rows.append(
+            np.array([unit, start + frames, end + frames, word + words])[:, unit != SILENCE]
+        )
         frames, words = frames + len(features), words + len(hypothesis.words)
     return np.concatenate([features for features, _ in utterances]), *np.hstack(rows)

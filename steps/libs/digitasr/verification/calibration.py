@@ -1,33 +1,34 @@
-"""From cues to the probability of being right, by logistic regression.
+"""Calibration: from confidence features to the probability of being right, by logistic regression.
 
 A string can fail in two ways, and each has its model: the speech may hold none of the
-vocabulary, or hold it and be misheard. A probability is the product of the two.
+vocabulary, or hold it and be misrecognised. A probability is the product of the two.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 _RIDGE = 1.0  # On features of unit variance.
 _NEWTON_STEPS = 25
+_MODELS = ("in_vocabulary", "word", "string")
 
 
-class Cue(NamedTuple):
-    """What one source of evidence says of a hypothesis. More is better, throughout."""
+class FeatureGroup(NamedTuple):
+    """The confidence features that one source of evidence gives a hypothesis. More is better."""
 
     words: np.ndarray  # (words, features)
     string: np.ndarray  # (features,): anything that belongs to no word.
 
 
-Cues = Mapping[str, Cue]
+ConfidenceFeatures = Mapping[str, FeatureGroup]
 
 
 class Outcome(NamedTuple):
     """A hypothesis of one word or more, and the truth about it."""
 
-    cues: Cues
+    features: ConfidenceFeatures
     right_words: np.ndarray
     right: bool
     in_vocabulary: bool
@@ -38,7 +39,7 @@ class Outcome(NamedTuple):
 class Calibration:
     """Each of the three models is its features' weights, then an offset."""
 
-    cues: tuple[str, ...]
+    groups: tuple[str, ...]
     in_vocabulary: np.ndarray
     word: np.ndarray
     string: np.ndarray
@@ -46,8 +47,8 @@ class Calibration:
     @staticmethod
     def fit(names: Sequence[str], outcomes: Sequence[Outcome], wordless: float) -> "Calibration":
         """`wordless` is the share of strings that are expected, in use, to hold no known word."""
-        words = [_word_features(names, outcome.cues) for outcome in outcomes]
-        strings = np.array([_string_features(names, outcome.cues) for outcome in outcomes])
+        words = [_word_features(names, outcome.features) for outcome in outcomes]
+        strings = np.array([_string_features(names, outcome.features) for outcome in outcomes])
         _, right_words, right, known, weights = zip(*outcomes, strict=True)
         known_weights = np.multiply(weights, known)
         word_weights = known_weights.repeat([len(each) for each in words])
@@ -61,22 +62,20 @@ class Calibration:
             fit_logistic(strings, np.array(right), known_weights),
         )
 
-    def probabilities(self, cues: Cues) -> tuple[np.ndarray, float]:
+    def probabilities(self, features: ConfidenceFeatures) -> tuple[np.ndarray, float]:
         """That each word is right, and that the string is, which no word's can fall below."""
-        string = _string_features(self.cues, cues)
+        string = _string_features(self.groups, features)
         known = _logistic(self.in_vocabulary, string)
-        words = known * _logistic(self.word, _word_features(self.cues, cues))
+        words = known * _logistic(self.word, _word_features(self.groups, features))
         return words, float(min(known * _logistic(self.string, string), words.min()))
 
     def to_fields(self) -> dict[str, object]:
-        return {
-            field.name: np.asarray(getattr(self, field.name)).tolist() for field in fields(self)
-        }
+        models = {name: getattr(self, name).tolist() for name in _MODELS}
+        return {"cues": list(self.groups), **models}
 
     @staticmethod
     def from_fields(stored: Mapping[str, Sequence[str]]) -> "Calibration":
-        models = (np.array(stored[field.name]) for field in fields(Calibration)[1:])
-        return Calibration(tuple(stored["cues"]), *models)
+        return Calibration(tuple(stored["cues"]), *(np.array(stored[name]) for name in _MODELS))
 
 
 def fit_logistic(features: np.ndarray, truth: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -98,11 +97,11 @@ def _logistic(model: np.ndarray, features: np.ndarray) -> np.ndarray:
     return (1 + np.tanh((features @ model[:-1] + model[-1]) / 2)) / 2
 
 
-def _word_features(names: Sequence[str], cues: Cues) -> np.ndarray:
-    return np.hstack([cues[name].words for name in names])
+def _word_features(names: Sequence[str], features: ConfidenceFeatures) -> np.ndarray:
+    return np.hstack([features[name].words for name in names])
 
 
-def _string_features(names: Sequence[str], cues: Cues) -> np.ndarray:
-    words = _word_features(names, cues)
-    own = (cues[name].string for name in names)
+def _string_features(names: Sequence[str], features: ConfidenceFeatures) -> np.ndarray:
+    words = _word_features(names, features)
+    own = (features[name].string for name in names)
     return np.concatenate([words.mean(axis=0), words.min(axis=0), [np.log(len(words))], *own])

@@ -7,8 +7,9 @@ import numpy as np
 
 from digitasr.formats.settings import Count, Positive
 from digitasr.models.gmm import DiagGmms
+from digitasr.models.statistics import accumulate
 from digitasr.search.chains import chain_shares
-from digitasr.training.mixtures import MixtureSettings, accumulate, split, update
+from digitasr.training.mixtures import MixtureSettings, split, update
 from digitasr.verification.anti_models import Chain, Pair, Segments
 
 _LEAST_SHARE = 1e-3

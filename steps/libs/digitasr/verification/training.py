@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from digitasr.formats.lexicon import Lexicon
 from digitasr.formats.settings import Count, Natural, NonNegative
 from digitasr.formats.stored import StoredFormat, read_arrays, write_arrays
 from digitasr.frontend.pipeline import FrontEnd
@@ -16,8 +17,8 @@ from digitasr.parallel import Workers, spread
 from digitasr.verification.anti_models import Chain, Pair, Segments, Verifier
 from digitasr.verification.mve import MleSettings, MveSettings, train_by_mle, train_by_mve
 
-UNHEARD = "mle_mve_held_out"  # Trained without the speakers that calibrate the final model.
-METHODS = ("mle", "mve", "mle_mve", UNHEARD)
+HELD_OUT = "mle_mve_held_out"  # Trained without the speakers that calibrate the final model.
+METHODS = ("mle", "mve", "mle_mve", HELD_OUT)
 VERIFIERS_FORMAT = StoredFormat("digitasr verifiers", 1)
 _LEAST_IMPOSTORS = 10  # With fewer, a phone's anti-model learns from all the other phones too.
 _GENERAL_SEGMENTS = 1500
@@ -61,12 +62,15 @@ class Verifiers:
     frontend: FrontEnd
     methods: Mapping[str, Verifier]
     abilities: np.ndarray  # Equation 8, by word id.
+    words: tuple[str, ...] = ()  # By id, like the next. Version 0.1 stored neither.
+    phones: tuple[str, ...] = ()
 
     def save(self, directory: Path) -> None:
         arrays = {"abilities": self.abilities} | self.frontend.to_arrays()
         for name, verifier in self.methods.items():
             arrays |= verifier.to_arrays(f"{name}.")
         fields = self.frontend.to_fields() | {"methods": list(self.methods)}
+        fields |= {"words": self.words, "phones": self.phones}
         VERIFIERS_FORMAT.write(directory / "model.json", fields)
         write_arrays(directory / "model.npz", arrays)
 
@@ -75,7 +79,13 @@ class Verifiers:
         fields = VERIFIERS_FORMAT.read(directory / "model.json")
         arrays = read_arrays(directory / "model.npz")
         methods = {name: Verifier.from_arrays(arrays, f"{name}.") for name in fields["methods"]}
-        return Verifiers(FrontEnd.restore(fields, arrays), methods, arrays["abilities"])
+        names = tuple(fields.get("words", ())), tuple(fields.get("phones", ()))
+        return Verifiers(FrontEnd.restore(fields, arrays), methods, arrays["abilities"], *names)
+
+    def fits(self, lexicon: Lexicon) -> bool:
+        if not self.words:
+            return len(self.abilities) == len(lexicon.words)
+        return (self.words, self.phones) == (lexicon.words, lexicon.phones)
 
 
 def train_verifiers(
@@ -110,7 +120,7 @@ def _train_phone(
     """A pair for each of `METHODS`."""
     plain = Pair(phone_chain(monophones, phone), general)
 
-    def lessons(usable: np.ndarray) -> tuple[Pair, Segments, np.ndarray]:
+    def material(usable: np.ndarray) -> tuple[Pair, Segments, np.ndarray]:
         """The pair after MLE, and what MVE learns from."""
         own = usable & (tokens.phone == phone)
         impostors = own & ~tokens.correct
@@ -120,6 +130,6 @@ def _train_phone(
         mle = plain._replace(anti=train_by_mle(wrong, settings.mle)) if impostors.any() else plain
         return mle, tokens.segments(chosen, plain.least_frames), ~impostors[chosen]
 
-    mle, segments, correct = lessons(np.ones(len(tokens.phone), bool))
+    mle, segments, correct = material(np.ones(len(tokens.phone), bool))
     mve, mle_mve = (train_by_mve(start, segments, correct, settings.mve) for start in (plain, mle))
-    return mle, mve, mle_mve, train_by_mve(*lessons(~tokens.held_out), settings.mve)
+    return mle, mve, mle_mve, train_by_mve(*material(~tokens.held_out), settings.mve)

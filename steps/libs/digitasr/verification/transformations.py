@@ -12,11 +12,12 @@ import numpy as np
 
 from digitasr.formats.settings import Count, Positive
 from digitasr.models.acoustic import AcousticModel
+from digitasr.models.statistics import sum_by
 from digitasr.training.corpus import Alignments
-from digitasr.training.mixtures import sum_by
 
 ScoreName = Literal["likelihood", "all", "cohort", "wmr"]
 
+_COHORT_UTTERANCES = 2000
 _FARTHEST = -700.0  # Below the frame's best, where a likelihood would underflow.
 
 
@@ -67,6 +68,13 @@ def by_rank(scores: np.ndarray, first: float, last: float) -> np.ndarray:
     result = np.empty(scores.shape, np.float32)
     np.put_along_axis(result, np.argsort(-scores, axis=1), weights[None], axis=1)
     return result
+
+
+def fit_transformations(
+    model: AcousticModel, alignments: Alignments, settings: TransformationSettings
+) -> Transformations:
+    sample = alignments.sample(_COHORT_UTTERANCES)
+    return Transformations(find_cohorts(model, sample, settings.cohort_size), settings)
 
 
 def find_cohorts(model: AcousticModel, alignments: Alignments, size: int) -> np.ndarray:

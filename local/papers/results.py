@@ -1,0 +1,83 @@
+"""The scored results of one experiment, or of several folds as one."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from digitasr.evaluation.details import read_scoring
+from digitasr.evaluation.errors import Scored
+from digitasr.formats.trials import Trials, join_trials, read_trials
+from digitasr.scripting.running import workers
+from stages.command import Command
+from stages.plan import Plan, plan_parser
+from stages.running import Runner
+from stages.studies import FINAL, FINAL_ALONE
+
+
+def results_parser(description: str | None) -> ArgumentParser:
+    parser = plan_parser(description)
+    parser.add_argument("--folds", nargs="+", default=[], help="folders of both DATA and EXP")
+    return parser
+
+
+@dataclass(frozen=True)
+class Results:
+    whole: Plan
+    folds: Sequence[Plan]  # With no folds, the whole alone.
+    _runners: Mapping[Plan, Runner]
+    _scored: dict[tuple[str, str], Scored | None] = field(default_factory=dict)
+
+    @staticmethod
+    def of(given: Namespace) -> "Results":
+        whole = Plan.of(given)
+        folds = [whole.fold(name) for name in given.folds] or [whole]
+        runners = {plan: Runner(plan, workers(given.nj)) for plan in (whole, *folds)}
+        return Results(whole, folds, runners)
+
+    def is_made(self, plan: Plan, command: Command | None) -> bool:
+        """And up to date."""
+        return command is not None and not self._runners[plan].fault(command)
+
+    @property
+    def systems(self) -> list[str]:
+        config = self.folds[0].config
+        return [*config.systems, *config.rescorings, FINAL_ALONE, FINAL]
+
+    @property
+    def sets(self) -> list[str]:
+        """Those that can be scored."""
+        return self.folds[0].corpus.scored
+
+    def fault(self, system: str, name: str) -> str | None:
+        """Why there is no up-to-date result in some fold."""
+        faults = (self._runners[fold].fault(fold.result(system, name)) for fold in self.folds)
+        return next(filter(None, faults), None)
+
+    def scored(self, system: str, name: str) -> Scored | None:
+        if (system, name) not in self._scored:
+            usable = system in self.systems and not self.fault(system, name)
+            self._scored[system, name] = self._pooled(system, name) if usable else None
+        return self._scored[system, name]
+
+    def all_sets(self, system: str) -> Scored | None:
+        """The test sets together, if there are several."""
+        names = [name for name in self.sets if name != "dev"]
+        parts = {name: scored for name in names if (scored := self.scored(system, name))}
+        return Scored.together(parts) if 1 < len(parts) == len(names) else None
+
+    def trials(self, study: Callable[[Plan], Command | None]) -> Trials:
+        """Empty unless every fold has the study up to date."""
+        if not all(self.is_made(fold, study(fold)) for fold in self.folds):
+            return {}
+        return join_trials(read_trials(each.directory) for each in map(study, self.folds) if each)
+
+    def trials_of(self, system: str, name: str) -> Trials:
+        return self.trials(lambda fold: fold.result(system, name))
+
+    def _pooled(self, system: str, name: str) -> Scored:
+        parts = [s for fold in self.folds if (s := read_scoring(fold.decode_dir(system, name)))]
+        return Scored(
+            {key: words for part in parts for key, words in part.references.items()},
+            {key: words for part in parts for key, words in part.hypotheses.items()},
+            {key: speaker for part in parts for key, speaker in part.speakers.items()},
+        )

@@ -1,0 +1,227 @@
+"""The commands of the papers' experiments on the systems, and of the final recogniser."""
+
+from functools import cached_property
+from pathlib import Path
+
+from digitasr.formats.settings import value_text
+from digitasr.outputs.record import Record
+from stages.command import Command
+from stages.planner import once
+from stages.systems import COPIED, Systems, tuning_options
+
+FINAL, FINAL_ALONE = "final", "final_alone"
+OOV_TEST = "oov_test"  # A data dir of speech outside the vocabulary, which should be rejected.
+
+
+class Studies(Systems):
+    @cached_property
+    def word_profile(self) -> Command | None:
+        systems = (
+            name for name, each in self.config.systems.items() if each.method == "whole_words"
+        )
+        if not (system := next(systems, None)):
+            return None
+        model, out = self.model(system), self.exp / "word_profile"
+        arguments = [
+            self.features_of(system, "train").directory,
+            self.lang_dir,
+            model.directory,
+            out,
+        ]
+        return self.command(
+            "profile", "steps/expected_scores", arguments, [Record(out, "trials")], [model]
+        )
+
+    @once
+    def nbest(self, system: str, name: str) -> Command:
+        decode = self.decoding(system, name)
+        return self.command(
+            "nbest",
+            "steps/lattice_to_nbest",
+            [self.features_of(system, name).directory, self.lang_dir, decode.directory],
+            [Record(decode.directory / "nbest", "nbest")],
+            [decode],
+        )
+
+    @once
+    def sem(self, system: str) -> Command:
+        entry, model = self.config.sem, self.model(system)
+        features = self.features(entry.frontend.features, "train")
+        out = self.exp / ("" if system == entry.source else system) / "sem"
+        arguments = [features.directory, self.lang_dir, model.directory, out]
+        return self.command(
+            "sem", "steps/train_edge_models", arguments, [Record(out, "model")], [features, model]
+        )
+
+    @once
+    def structure(self, system: str, name: str) -> Command:
+        features, sem = self.features(self.config.sem.frontend.features, name), self.sem(system)
+        decode = self.decode_dir(system, name)
+        return self.command(
+            "rescore",
+            "steps/score_structure",
+            [features.directory, sem.directory, decode],
+            [Record(decode / "structure", "scores")],
+            [features, self.nbest(system, name), sem],
+        )
+
+    @once
+    def rescoring(self, row: str, name: str) -> Command:
+        source, tune = self.config.rescorings[row].source, self.values["rescorings"][row]["tune"]
+        data, out = self.features_of(source, name).directory, self.decode_dir(row, name)
+        dev = [] if tune == "oracle" else self.tuning(source, name)
+        options = ["--oracle", "true"] if tune == "oracle" else tuning_options(dev)
+        listed = tune != "oracle" and tune and all(isinstance(each, list) for each in tune.values())
+        for score, weights in tune.items() if listed else ():
+            options += ["--tune", f"{score}={','.join(map(value_text, weights))}"]
+        sets = [name, str(self.corpus.dev)] if dev else [name]
+        return self.command(
+            "rescore",
+            "steps/rescore_nbest",
+            [data, self.lang_dir, self.decode_dir(source, name), out],
+            [Record(out, "result")],
+            [self.structure(source, each) for each in sets],
+            own={"tune": tune},
+            spelt_out=["tune"] if listed or tune == "oracle" else [],
+            options=options,
+            reads=[each.directory for each in dev],
+        )
+
+    @cached_property
+    def transformation_trials(self) -> Command | None:
+        entry, out = self.config.markov, self.exp / "markov"
+        models = [self.model(entry.source), self.model(entry.reference)]
+        train, *tests = (self.features_of(entry.source, n) for n in ("train", *self.corpus.scored))
+        if not tests:
+            return None
+        return self.command(
+            "markov",
+            "steps/try_transformations",
+            [train.directory, self.lang_dir, *(each.directory for each in (*models, *tests)), out],
+            [Record(out, "trials")],
+            [*models, *tests],
+            own=COPIED | {"align_beam": self.values["systems"][entry.reference]["train"]["beam"]},
+            options=self._tuning_set,
+            reads=[each.directory for each in tests],
+        )
+
+    @cached_property
+    def verifier(self) -> Command:
+        entry, out = self.config.verifier, self.exp / "verifier"
+        models = [self.model(entry.source), self.model(entry.targets)]
+        train = self.features_of(entry.source, "train").directory
+        return self.command(
+            "verify",
+            "steps/train_anti_models",
+            [train, self.lang_dir, *(each.directory for each in models), out],
+            [Record(out, "model")],
+            models,
+            own={"decode": self.values["systems"][entry.source]["decode"]},
+            options=self._oov_options,
+            reads=self._oov,
+        )
+
+    @cached_property
+    def word_trials(self) -> Command | None:
+        entry, out = self.config.verifier, self.verifier.directory
+        pairs = [
+            each
+            for name in self.corpus.scored
+            for each in (self.features_of(entry.targets, name), self.decoding(entry.source, name))
+        ]
+        if not pairs:
+            return None
+        return self.command(
+            "verify",
+            "steps/verify",
+            [out, self.lang_dir, *(each.directory for each in pairs), out],
+            [Record(out, "trials")],
+            [self.verifier, *pairs],
+            own=COPIED,
+            options=self._tuning_set,
+            reads=[each.directory for each in pairs],
+        )
+
+    @cached_property
+    def isolated(self) -> Command | None:
+        if not (data := self.corpus.find("isolated")):
+            return None
+        train, out = self.corpus.find("train"), self.exp / "isolated"
+        return self.command(
+            "isolated",
+            "steps/recognize_isolated",
+            [data, out],
+            [Record(out, "trials")],
+            own=self.lexicon,
+            options=["--rate-of", train] if train else [],
+        )
+
+    @cached_property
+    def networks(self) -> Command:
+        source, out = self.config.final.source, self.exp / FINAL / "nnet"
+        return self.command(
+            "train_final",
+            "steps/train_nnet",
+            [*self._final_training, out],
+            [Record(out, "model")],
+            [self.model(source)],
+            own={"decode": self.values["systems"][source]["decode"]},
+            options=self._oov_options,
+            reads=self._oov,
+        )
+
+    @cached_property
+    def calibration(self) -> Command:
+        needs, out = [self.networks, self.verifier], self.exp / FINAL / "calibration"
+        return self.command(
+            "train_final",
+            "steps/calibrate",
+            [*self._final_training, *(each.directory for each in needs), out],
+            [Record(out, "model")],
+            needs,
+            options=self._oov_options,
+            reads=self._oov,
+        )
+
+    @cached_property
+    def final(self) -> Command:
+        needs, out = [self.networks, self.calibration], self.exp / FINAL
+        arguments = [*(each.directory for each in needs), out]
+        needs += [self.model(self.config.final.source), self.verifier]
+        return self.command(
+            "train_final", "steps/export_model", arguments, [Record(out, "model")], needs
+        )
+
+    @once
+    def recognition(self, system: str, name: str) -> Command:
+        copies = [] if name == OOV_TEST else [self.copy("mfcc", name)]
+        data = copies[0].directory if copies else self.corpus.directory / name
+        options: list[Path | str] = ["--lang", self.lang_dir] if copies else ["--oov", "true"]
+        options += ["--alone", "true"] if system == FINAL_ALONE else []
+        out = self.decode_dir(system, name)
+        return self.command(
+            "decode_final",
+            "steps/recognize",
+            [self.final.directory / "model", data, out],
+            [Record(out, "result")],
+            [self.final, *copies],
+            own=COPIED if copies else {},
+            options=options,
+        )
+
+    @property
+    def _final_training(self) -> list[Path]:
+        source = self.config.final.source
+        return [self.features_of(source, "train").directory, self.lang_dir, self.exp / source]
+
+    @property
+    def _oov(self) -> list[Path]:
+        return list(filter(None, [self.corpus.find("oov_train")]))
+
+    @property
+    def _oov_options(self) -> list[Path | str]:
+        return ["--oov-data", *self._oov] if self._oov else []
+
+    @property
+    def _tuning_set(self) -> list[str]:
+        return ["--tune-on", self.corpus.dev] if self.corpus.dev else []

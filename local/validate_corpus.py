@@ -1,0 +1,100 @@
+#!/usr/bin/env python3
+"""Check a whole corpus before any training, and list all its faults at once.
+
+Reads the data dirs in CORPUS, the header of every recording, and the lexicon.
+"""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+from digitasr.directories.data import DataDir, DataSettings, check_recordings, read_allowed
+from digitasr.errors import Fault, UserError, raise_faults, some
+from digitasr.formats.audio import AudioInfo
+from digitasr.formats.corpus import set_names, unused_sets
+from digitasr.formats.datadir import Utterance
+from digitasr.formats.lexicon import Lexicon, read_lexicon
+from digitasr.frontend.options import read_feature_options
+from digitasr.parallel import spread
+from digitasr.scripting.lexicon import add_lexicon_option, given_lexicon, transcript_faults
+from digitasr.scripting.step import Step, run_step
+
+log = logging.getLogger(__name__)
+
+_WORDS_SHOWN = 30
+
+
+def note_spellings(
+    step: Step, lexicon: Lexicon, utterances: Sequence[Utterance], root: Path
+) -> None:
+    """Say once what in the transcripts is read as something else, or spelt by its letters."""
+    tokens = {token for utterance in utterances for token in utterance.words or ()}
+    read = {token: lexicon.spoken([token]) for token in sorted(tokens - lexicon.entries.keys())}
+    if changed := [f"{token} as {' '.join(words) or 'noise'}" for token, words in read.items()]:
+        log.info("read in the lexicon's words: %s", ", ".join(spread(changed, 8)))
+    if not step.optional_file("lexicon"):
+        built_in = read_lexicon(step.file("builtin_lexicon"))
+        if spelt := sorted(lexicon.entries.keys() - built_in.entries.keys()):
+            where = root / "dict/lexicon.txt"
+            log.info(
+                "spelt by their letters, since there is no %s: %s", where, some(spelt, _WORDS_SHOWN)
+            )
+
+
+def describe(
+    data: DataDir, audio: Sequence[AudioInfo], train: DataDir, rate: int, channel: int
+) -> None:
+    name, speakers = data.name, set(data.speakers.values())
+    minutes = sum(each.seconds for each in audio) / 60
+    log.info(
+        "%s: %d utterances, %d speakers, %.1f minutes", name, len(audio), len(speakers), minutes
+    )
+    if skipped := data.skipped:
+        log.warning("%s: skipped for their faults: %d, such as %s", name, len(skipped), skipped[0])
+    if count := sum(0 < each.rate < rate for each in audio):
+        log.warning("%s: %d utterances are sampled below the models' %d Hz", name, count, rate)
+    if count := sum(each.channels_differ for each in audio):
+        log.info(
+            "%s: %d recordings have channels that differ; --channel is %d", name, count, channel
+        )
+    if data is not train and (shared := sorted(speakers & set(train.speakers.values()))):
+        log.warning("%s: %d speakers are in train too, such as %s", name, len(shared), shared[0])
+
+
+def main(step: Step) -> None:
+    add_lexicon_option(step)
+    root = step.parse(__doc__, "CORPUS", CORPUS="holds the data dirs train, dev and test*").corpus
+    settings, faults = step.setting("data", DataSettings), list[str]()
+    read: dict[Path, tuple[list[Utterance], list[AudioInfo], list[str]]] = {}
+    for path in (root / name for name in set_names(root)):
+        try:
+            found: list[str] = []
+            utterances = read_allowed(path, settings, found)
+            read[path] = utterances, check_recordings(path, utterances, found, step.workers), found
+            faults += [f for f in found if not (settings.skip_bad and isinstance(f, Fault))]
+        except UserError as error:
+            faults.append(str(error))
+    everything = [utterance for utterances, _, _ in read.values() for utterance in utterances]
+    try:
+        lexicon = given_lexicon(step, everything)
+        for path, (utterances, _, _) in read.items():
+            faults += transcript_faults(step, lexicon, path, utterances, path.name == "train")
+    except UserError as error:
+        faults.append(str(error))
+    skippable = any(isinstance(fault, Fault) for fault in faults)
+    raise_faults(faults, "To leave such utterances out, give --skip-bad true." * skippable)
+
+    note_spellings(step, lexicon, everything, root)
+    sets = [
+        DataDir.without_faulty(path, utterances, found)
+        for path, (utterances, _, found) in read.items()
+    ]
+    rate = read_feature_options(step.file("mfcc"), "mfcc", sets[0].commonest_rate()).rate
+    for data in sets:
+        describe(data, read[data.path][1], sets[0], rate, settings.channel)
+    if unused := unused_sets(root):
+        log.info("ignored, since only train is trained on: %s", ", ".join(unused))
+
+
+if __name__ == "__main__":
+    run_step(main)

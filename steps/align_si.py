@@ -1,0 +1,35 @@
+#!/usr/bin/env python3
+"""Align a data dir with its transcripts.
+
+Reads the features and text of DATA, LANG, and MODEL. Writes OUT, a model dir: a copy of the model,
+ali.*.gz, word_times.gz, labels.txt and unaligned.txt.
+"""
+
+from digitasr.directories import kinds
+from digitasr.directories.model import ModelDir, log_diagnostics, write_model_dir
+from digitasr.formats.settings import Positive
+from digitasr.scripting.step import Step, run_step
+from digitasr.scripting.training import Speech, add_alignment_options, check_apart
+
+
+def main(step: Step) -> None:
+    add_alignment_options(step, "beam")
+    given = step.parse(__doc__, "DATA LANG MODEL OUT")
+    kinds.expect_free(given.out, kinds.MODEL)
+    check_apart(given.model, given.out)
+    step.suit(ModelDir.open(given.model).model)
+    speech = Speech.open(step, given.data, given.lang)
+    source = ModelDir.open(given.model, speech.lang)
+    beam, output = (
+        step.setting("beam", Positive),
+        step.output(given.out, "model", [*speech.inputs, *source.inputs]),
+    )
+    if output.needs_making():
+        with output.making() as directory:
+            alignments = speech.corpus_for(source).align(source.model, beam)
+            write_model_dir(directory, source.model, alignments)
+            log_diagnostics(given.out, source.model, alignments)
+
+
+if __name__ == "__main__":
+    run_step(main)

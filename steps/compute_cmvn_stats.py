@@ -1,0 +1,40 @@
+#!/usr/bin/env python3
+"""Compute each speaker's statistics for cepstral mean and variance normalisation.
+
+Reads DATA/feats.scp and utt2spk. Writes DATA/cmvn.scp with its archive.
+"""
+
+import logging
+
+from digitasr.directories.features import Features
+from digitasr.formats.archive import read_index, read_matrix, write_matrices
+from digitasr.frontend.stored import cmvn_by_speaker
+from digitasr.outputs.fingerprints import files
+from digitasr.scripting.features import back_up, copy_log, move_archive, place_of_archives
+from digitasr.scripting.step import Step, run_step
+
+log = logging.getLogger(__name__)
+
+
+def main(step: Step) -> None:
+    given = step.parse(__doc__, "DATA [LOG] [ARCHIVES]")
+    features = Features.of(data := step.data(given.data))
+    inputs = [*features.archive_inputs, *files(data.path, "utt2spk", "spk2utt")]
+    output, scp = (
+        step.output(data.path, "cmvn", inputs, [place_of_archives(given)]),
+        data.path / "cmvn.scp",
+    )
+    if output.needs_making() or not all(ark.exists() for ark, _ in read_index(scp).values()):
+        if scp.exists() and not output.read() and not features.options:
+            back_up(scp)
+        matrices = (read_matrix(features.index[key]) for key in data.speakers)
+        stats = cmvn_by_speaker(data.speakers.values(), matrices)
+        with output.making() as directory:
+            write_matrices(directory / "cmvn.ark", stats.items(), data.path)
+            move_archive(directory / "cmvn.ark", given.archives, f"cmvn_{data.name}")
+            log.info("%s: statistics of %d speakers", scp, len(stats))
+    copy_log(output, given.log, f"cmvn_{data.name}")
+
+
+if __name__ == "__main__":
+    run_step(main)

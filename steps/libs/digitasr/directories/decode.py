@@ -1,0 +1,93 @@
+"""A decode dir: lattices, and the hypotheses that were chosen from them, with their errors."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from digitasr.directories import kinds
+from digitasr.directories.data import DataDir
+from digitasr.directories.lang import Lang
+from digitasr.directories.model import ModelDir
+from digitasr.errors import UserError, some
+from digitasr.formats.lattice import Lattice, read_lattices
+from digitasr.formats.stored import StoredFormat
+from digitasr.models.acoustic import AcousticModel
+from digitasr.outputs.fingerprints import Input, files
+from digitasr.outputs.record import Record
+from digitasr.search.graph import Weights
+from digitasr.search.posteriors import WordPosteriors
+
+log = logging.getLogger(__name__)
+
+DECODE_FORMAT = StoredFormat("digitasr decode", 1)
+
+
+@dataclass(frozen=True)
+class DecodeDir:
+    path: Path
+    model_dir: ModelDir  # With the lexicon that it decoded with.
+    weights: Weights  # The search's.
+
+    @staticmethod
+    def open(path: Path) -> "DecodeDir":
+        """With the model and the lexicon that its lattices' labels and words belong to."""
+        kinds.expect(path, kinds.DECODE)
+        if not (path / "decode.json").exists():
+            return DecodeDir._released(path)
+        fields = DECODE_FORMAT.read(path / "decode.json")
+        lang = Lang.open(path / "lang")
+        model_dir = ModelDir.open(kinds.follow(fields["model"], path))
+        if model_dir.fingerprint != fields["model_fingerprint"]:
+            raise UserError(f"{model_dir.path} has changed since it decoded {path}. Decode again.")
+        fitted = ModelDir(model_dir.path, lang.fitted(model_dir.model, model_dir.path))
+        return DecodeDir(path, fitted, Weights(*fields["weights"]))
+
+    @staticmethod
+    def _released(path: Path) -> "DecodeDir":
+        """Version 0.1 kept the weights in its record, and the decode dir in its model's."""
+        if not (settings := Record(path, "lattices").read().get("settings")):
+            raise UserError(f"{path} has no lattices from steps/decode.py. Give one that has.")
+        weights = Weights(settings[0]["lm_weight"], settings[0]["word_penalty"])
+        return DecodeDir(path, ModelDir.open(kinds.follow("..", path)), weights)
+
+    def write(self, directory: Path) -> None:
+        """All but the lattices."""
+        Lang(self.path, self.model.lexicon).write(directory / "lang", {})
+        fields = {
+            "model": kinds.link_to(self.model_dir.path, self.path),
+            "model_fingerprint": self.model_dir.fingerprint,
+            "weights": self.weights,
+        }
+        DECODE_FORMAT.write(directory / "decode.json", fields)
+
+    @property
+    def model(self) -> AcousticModel:
+        return self.model_dir.model
+
+    @property
+    def inputs(self) -> list[Input]:
+        return files(self.path, "lat.*.gz", "decode.json")
+
+    @cached_property
+    def lattices(self) -> Mapping[str, Lattice]:
+        return dict(self._read_lattices())
+
+    @cached_property
+    def posteriors(self) -> Mapping[str, WordPosteriors]:
+        return {key: WordPosteriors.of(each, self.weights) for key, each in self.lattices.items()}
+
+    def check_data(self, data: DataDir) -> None:
+        """An utterance that was not decoded counts as deletions, but some must have been."""
+        lacking = [u.id for u in data.utterances if u.id not in self.lattices]
+        if len(lacking) == len(data.utterances):
+            raise UserError(
+                f"{self.path} holds no utterance of {data.path}. Give the one that was decoded."
+            )
+        if lacking:
+            log.warning("%s has no lattice for %s", self.path, some(lacking))
+
+    def _read_lattices(self) -> Iterator[tuple[str, Lattice]]:
+        for path in kinds.numbered_files(self.path, "lat"):
+            yield from read_lattices(path)

@@ -1,0 +1,99 @@
+"""N-best lists, DECODE/nbest: tables keyed `utterance-rank`, and a NAME.score for each score."""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from digitasr.errors import UserError, some
+from digitasr.formats.archive import read_archive, write_alignments
+from digitasr.formats.text import read_table, read_transcripts, write_lines
+from digitasr.models.hmm import HmmSet
+from digitasr.outputs.fingerprints import Input, files
+from digitasr.outputs.record import Record
+from digitasr.search.hypothesis import Hypothesis, Lists
+
+
+def nbest_dir(decode_dir: Path) -> Path:
+    """That of a decode dir, if it is there and was drawn from the lattices as they are."""
+    directory, cure = decode_dir / "nbest", "Run steps/lattice_to_nbest.py on it."
+    if not (directory / "text").exists():
+        raise UserError(f"{decode_dir} has no N-best lists. {cure}")
+    if (record := Record(directory, "nbest")).read() and (fault := record.fault()):
+        raise UserError(f"the N-best list of {decode_dir} {fault}. {cure}")
+    return directory
+
+
+def nbest_inputs(directory: Path) -> list[Input]:
+    return files(directory, "text", "word_times", "ali.gz")
+
+
+def score_files(*directories: Path) -> dict[str, Path]:
+    return {path.stem: path for each in directories for path in sorted(each.glob("*.score"))}
+
+
+def write_nbest(directory: Path, lists: Lists, hmms: HmmSet) -> None:
+    """Tables with a line for each hypothesis, keyed `utterance-rank` as Kaldi keys them."""
+    entries = _entries(lists)
+    names = [unit.name for unit in hmms.units]
+
+    def table(name: str, values: Iterable[str]) -> None:
+        lines = (f"{key} {value}".rstrip() for key, value in zip(entries, values, strict=True))
+        write_lines(directory / name, lines)
+
+    def times(rows: Iterable[Sequence[object]]) -> str:
+        return " ; ".join(" ".join(map(str, row)) for row in rows)
+
+    def rows(segments: Iterable[np.ndarray]) -> Iterable[tuple[int, ...]]:
+        return zip(*(field.tolist() for field in segments), strict=True)
+
+    every = entries.values()
+    table("text", (" ".join(h.words) for h in every))
+    table("word_times", (times(zip(h.words, *h.spans.T, strict=True)) for h in every))
+    phones = (rows(hmms.unit_segments(h.labels)) for h in every)
+    table("phone_times", (times((names[u], a, b) for u, _, a, b in each) for each in phones))
+    states = (rows(hmms.state_segments(h.labels)) for h in every)
+    table("state_times", (times((names[u], *rest) for u, *rest in each) for each in states))
+    write_alignments(directory / "ali.gz", {key: h.labels for key, h in entries.items()})
+    write_scores(directory, lists, next((h.scores for h in every), ()))
+
+
+def write_scores(directory: Path, lists: Lists, names: Iterable[str]) -> None:
+    for name in names:
+        lines = (f"{key} {h.scores[name]:.4f}" for key, h in _entries(lists).items())
+        write_lines(directory / f"{name}.score", lines)
+
+
+def read_nbest(directory: Path, scores: Iterable[Path] = ()) -> dict[str, list[Hypothesis]]:
+    """The lists, with the scores in those files."""
+    times, lists = read_transcripts(directory / "word_times"), defaultdict(list)
+    tables = {path.stem: _read_scores(path, times.keys(), directory) for path in scores}
+    for key, labels in read_archive(directory / "ali.gz"):
+        fields = times[key]
+        spans = np.array([fields[1::4], fields[2::4]], int).T
+        own = {name: table[key] for name, table in tables.items()}
+        lists[key.rpartition("-")[0]].append(Hypothesis(fields[::4], spans, labels, own))
+    return dict(lists)
+
+
+def _read_scores(path: Path, keys: Collection[str], lists: Path) -> dict[str, float]:
+    table, cure = read_table(path), f"Write a line `KEY NUMBER` for each key of {lists}/text."
+    if lacking := sorted(set(keys) - table.keys()):
+        raise UserError(f"{path} has no score for {some(lacking)}. {cure}")
+    if others := sorted(table.keys() - set(keys)):
+        raise UserError(f"{path} scores other lists than these, with {some(others)}. {cure}")
+    scores = {}
+    for key, text in table.items():
+        try:
+            scores[key] = float(text)
+        except ValueError:
+            scores[key] = math.nan
+        if not math.isfinite(scores[key]):
+            raise UserError(f"{path}: the score of {key} is `{text}`, no finite number. {cure}")
+    return scores
+
+
+def _entries(lists: Lists) -> dict[str, Hypothesis]:
+    return {f"{key}-{n}": h for key, found in lists.items() for n, h in enumerate(found, 1)}

@@ -1,0 +1,1 @@
+"""A step's output: written whole, with a record by which it is known to be up to date."""

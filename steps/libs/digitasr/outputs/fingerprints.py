@@ -1,0 +1,100 @@
+"""Short hashes of content, by which a step knows that its inputs have not changed."""
+
+import contextlib
+import hashlib
+import json
+import shlex
+import stat
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import NamedTuple
+
+from digitasr.errors import UserError
+from digitasr.formats.audio import is_command, split_offset
+from digitasr.formats.datadir import Utterance, read_data_dir
+
+AUDIO = "(audio)"  # As an input's pattern: the recordings of a data dir, wherever they lie.
+_LENGTH = 20
+_CLOCK_TICK = 0.05  # Seconds. A file this new could change again and keep its times.
+
+_known: dict[str, str] = {}  # Each file's hash, for as long as its size and times stay the same.
+
+
+class Input(NamedTuple):
+    """Files that a step reads: those in a directory that match a pattern. There may be none."""
+
+    directory: Path
+    pattern: str
+
+    def describe(self) -> str:
+        if self.pattern == AUDIO:
+            return f"the audio of {self.directory.name}"
+        return f"{self.directory.name}/{self.pattern}"
+
+    def fingerprint(self, stamps: dict[str, str]) -> str:
+        """Adds the hash of each file to `stamps`, for `remember`."""
+        if self.pattern == AUDIO:
+            try:
+                utterances = read_data_dir(self.directory, [], transcripts=False)
+            except UserError:
+                return ""
+            return audio_digest(utterances, stamps)
+        named = self.directory / self.pattern
+        paths = [named] if named.exists() else sorted(self.directory.glob(self.pattern))
+        return digest([(path.name, file_digest(path, stamps)) for path in paths])
+
+
+def files(directory: Path, *patterns: str) -> list[Input]:
+    return [Input(directory, pattern) for pattern in patterns]
+
+
+def digest(value: object) -> str:
+    """Of anything that JSON can hold, and of dataclasses."""
+    text = json.dumps(value, default=asdict, sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()[:_LENGTH]
+
+
+def file_digest(path: Path, stamps: dict[str, str] | None = None) -> str | None:
+    """None for what is no readable file."""
+    with contextlib.suppress(OSError):
+        if stat.S_ISREG((status := path.stat()).st_mode):
+            stamp = f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {status.st_ino}"
+            if not (content := _known.get(stamp)):
+                with path.open("rb") as file:
+                    content = hashlib.file_digest(file, "sha256").hexdigest()[:_LENGTH]
+            if time.time() - status.st_ctime > _CLOCK_TICK:
+                _known[stamp] = content
+                if stamps is not None:
+                    stamps[stamp] = content
+            return content
+    return None
+
+
+def remember(stamps: Mapping[str, str]) -> None:
+    """Take over an earlier run's hashes, so that large files are not read again."""
+    _known.update(stamps)
+
+
+def audio_digest(utterances: Sequence[Utterance], stamps: dict[str, str] | None = None) -> str:
+    """Of the recordings' content, and of a command's text and files."""
+    entries = {u.features or u.audio for u in utterances}
+    contents = {}
+    for entry in entries:
+        paths, rest = _source(entry)
+        contents[entry] = [*(file_digest(path, stamps) for path in paths), rest]
+    return digest(
+        [(u.id, u.start, u.end, u.channel, contents[u.features or u.audio]) for u in utterances]
+    )
+
+
+def _source(entry: str) -> tuple[Iterable[Path], object]:
+    """The files that an entry may read, and what else tells it from others."""
+    if not is_command(entry):
+        path, offset = split_offset(entry)
+        return [path], offset
+    try:
+        return map(Path, shlex.split(entry[:-1])), entry
+    except ValueError:
+        return map(Path, entry[:-1].split()), entry

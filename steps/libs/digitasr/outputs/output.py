@@ -1,0 +1,122 @@
+"""A step's output: made only if its inputs or settings have changed, and moved into place whole."""
+
+import contextlib
+import fcntl
+import logging
+import os
+import shutil
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from digitasr import __version__
+from digitasr.errors import UserError
+from digitasr.outputs.fingerprints import Input, digest, file_digest
+from digitasr.outputs.record import RECORD_FORMAT, Record, remove_if_empty
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Output(Record):
+    settings: Any = None  # Plain values and dataclasses.
+    reads: Sequence[Input] = ()
+    command: str = ""  # The log opens with it.
+    configuration: str = ""  # For whoever ran the step, to tell what it was asked for.
+    force: bool = False
+
+    def needs_making(self) -> bool:
+        """An output of another release is made again, too."""
+        old = self.read()
+        if self.force or not old or _essence(old) != _essence(self._fields) or self.damage():
+            return True
+        log.info("%s (%s) is up to date", self.directory, self.name)
+        with contextlib.suppress(OSError):
+            if old != old | self._fields:  # Its inputs have moved, or have been touched.
+                self.write(old | self._fields)
+            if self._scratch.exists():  # Left by a kill at the very end.
+                with self._locked_scratch():
+                    pass
+        return False
+
+    def was_begun(self) -> bool:
+        """Whether the output has been made before, if only by a step that was killed."""
+        return self.path.exists() or self._scratch.exists()
+
+    @contextlib.contextmanager
+    def making(self) -> Iterator[Path]:
+        """A scratch directory whose files replace the output's, if the block succeeds."""
+        fields = self._fields  # The inputs as they are before the work.
+        with self._locked_scratch() as scratch:
+            with _logging_to(scratch / "log" / f"{self.name}.log", self.command):
+                yield scratch
+            self._commit(scratch, fields)
+
+    @cached_property
+    def _fields(self) -> dict[str, Any]:
+        self.read()  # For the hashes that it remembers.
+        asked = {"settings_digest": digest(self.settings), "configuration": self.configuration}
+        return {"release": __version__, **asked, **self.fields_for(self.reads)}
+
+    @property
+    def _scratch(self) -> Path:
+        return self.directory / f".{self.name}.tmp"
+
+    @contextlib.contextmanager
+    def _locked_scratch(self) -> Iterator[Path]:
+        scratch = self._scratch
+        created = [path for path in scratch.parents if not path.exists()]
+        scratch.mkdir(parents=True, exist_ok=True)
+        lock = os.open(scratch, os.O_RDONLY)
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            os.close(lock)
+            raise UserError(f"another step is writing {self.directory}. Wait for it.") from None
+        except OSError:
+            pass  # This file system has no such locks.
+        try:
+            for left in scratch.iterdir():
+                shutil.rmtree(left) if left.is_dir() else left.unlink()
+            yield scratch
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+            os.close(lock)
+            remove_if_empty(created)
+
+    def _commit(self, scratch: Path, fields: dict[str, Any]) -> None:
+        files = {}
+        for path in sorted(path for path in scratch.rglob("*") if path.is_file()):
+            status, name = path.stat(), path.relative_to(scratch).as_posix()
+            files[name] = status.st_size, status.st_mtime_ns, file_digest(path)
+        RECORD_FORMAT.write(scratch / self.path.name, fields | {"files": files}, compact=True)
+        self.discard()
+        for name in [*files, self.path.name]:
+            (self.directory / name).parent.mkdir(parents=True, exist_ok=True)
+            (scratch / name).replace(self.directory / name)
+
+
+def _essence(fields: dict[str, Any]) -> object:
+    """What decides the content of an output: not where its inputs lie."""
+    fingerprints = [source[2:] for source in fields.get("sources", ())]
+    return fields.get("release"), fields.get("settings_digest"), fingerprints
+
+
+@contextlib.contextmanager
+def _logging_to(path: Path, command: str) -> Iterator[None]:
+    if not command:
+        yield
+        return
+    path.parent.mkdir()
+    path.write_text(f"# {command}\n", encoding="utf-8", errors="surrogateescape")
+    handler = logging.FileHandler(path, encoding="utf-8")
+    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
+    logging.getLogger().addHandler(handler)
+    try:
+        yield
+    finally:
+        logging.getLogger().removeHandler(handler)
+        with contextlib.suppress(OSError):  # A full disk is reported once, by what it stops.
+            handler.close()

@@ -1,0 +1,155 @@
+"""Confidence features: five groups of measures of whether each word of a hypothesis is right.
+
+Each function here computes one group. `verification/calibration.py` turns them into probabilities.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from digitasr.frontend.pipeline import FrontEnd
+from digitasr.models.hmm import SILENCE, HmmSet
+from digitasr.models.neural import NeuralModel
+from digitasr.models.statistics import mean_and_variance, sum_by
+from digitasr.recognition.hybrid import Scores
+from digitasr.search.hypothesis import Hypothesis
+from digitasr.structure.ratio import EdgeRatios, StateNodes
+from digitasr.verification.anti_models import Verifier
+from digitasr.verification.calibration import ConfidenceFeatures, FeatureGroup
+from digitasr.verification.transformations import against_all
+
+FEATURE_GROUPS = ("posterior", "anti_model", "transformed", "structure", "duration")
+
+_NO_STRING_FEATURES = np.empty(0)
+# Every measure is clipped, so that one click or one odd word cannot outweigh all the rest.
+_FRAME_LIMIT = 12.0  # Of a frame's log score.
+_RATIO_LIMIT = 15.0  # Of a word's log likelihood ratio.
+_LENGTH_LIMIT = 5.0  # In standard deviations.
+
+
+@dataclass(frozen=True)
+class WordStates:
+    """The HMM states that a hypothesis visits, by which frame scores are averaged over words."""
+
+    start: np.ndarray  # Each visit's first frame,
+    frames: np.ndarray  # its length,
+    spoken: np.ndarray  # and whether it is in a word.
+    word: np.ndarray  # For each spoken visit, its word's place in the string.
+
+    @staticmethod
+    def of(hmms: HmmSet, hypothesis: Hypothesis) -> "WordStates":
+        unit, _, start, end = hmms.state_segments(hypothesis.labels)
+        spoken = unit != SILENCE
+        word = np.searchsorted(hypothesis.spans[:, 1], start[spoken], side="right")
+        return WordStates(start, end - start, spoken, word)
+
+    def mean_of_states(self, values: np.ndarray) -> np.ndarray:
+        """From a value for each spoken visit to one for each word."""
+        return np.bincount(self.word, values) / np.bincount(self.word)
+
+    def mean_of_frames(self, values: np.ndarray) -> np.ndarray:
+        """From a value for each frame to one for each word, in which every state weighs alike."""
+        of_states = np.add.reduceat(values, self.start) / self.frames
+        return self.mean_of_states(of_states[self.spoken])
+
+
+@dataclass(frozen=True)
+class ConfidenceMeter:
+    """The models that the features need, besides the recogniser's own."""
+
+    verifier: Verifier
+    verifier_frontend: FrontEnd
+    anti_model: NeuralModel  # Its last output is speech outside the vocabulary.
+    ratios: EdgeRatios
+    structure_frontend: FrontEnd
+    durations: np.ndarray  # For each word id, the mean and deviation of its log length.
+
+    def measure(
+        self,
+        hmms: HmmSet,
+        samples: np.ndarray,
+        scores: Scores,
+        hypothesis: Hypothesis,
+        ids: np.ndarray,
+        posteriors: np.ndarray,
+    ) -> ConfidenceFeatures:
+        """For a hypothesis of one word or more, with its words' ids and lattice posteriors."""
+        states, labels = WordStates.of(hmms, hypothesis), hypothesis.labels
+        verified = [(self.verifier_frontend.of_samples(samples), hypothesis)]
+        word_ratios = self.verifier.word_ratios(hmms, verified)
+        outside = np.exp(self.anti_model.log_posteriors(scores.energies)[:, -1])
+        nodes = StateNodes.of(hmms, self.structure_frontend.of_samples(samples), labels)
+        return {
+            "posterior": posterior_features(posteriors),
+            "anti_model": anti_model_features(states, word_ratios, outside),
+            "transformed": frame_score_features(states, hmms, labels, scores),
+            "structure": structure_features(states, self.ratios.node_scores(nodes)),
+            "duration": duration_features(states, hypothesis.spans, self.durations[ids]),
+        }
+
+
+def posterior_features(posteriors: np.ndarray) -> FeatureGroup:
+    """The log odds of each word's share of the lattice."""
+    share = posteriors.clip(1e-3, 1 - 1e-4)
+    return FeatureGroup(np.log(share / (1 - share))[:, None], _NO_STRING_FEATURES)
+
+
+def anti_model_features(
+    states: WordStates, word_ratios: np.ndarray, outside: np.ndarray
+) -> FeatureGroup:
+    """Feng and Du's ratio, then the log odds and the probability that a word is in the vocabulary.
+
+    `outside` is the neural anti-model's probability, for each frame, that it is not. The string's
+    feature is how little of that there is in the whole utterance.
+    """
+    outside = outside.clip(1e-3, 0.999)
+    columns = [
+        word_ratios.clip(-_RATIO_LIMIT, _RATIO_LIMIT),
+        states.mean_of_frames(np.log(1 / outside - 1)),
+        1 - states.mean_of_frames(outside),
+    ]
+    return FeatureGroup(np.array(columns).T, -np.log([outside.mean()]))
+
+
+def frame_score_features(
+    states: WordStates, hmms: HmmSet, labels: np.ndarray, scores: Scores
+) -> FeatureGroup:
+    """Along the path: the networks' log posterior, the Gaussians' likelihood under Markov and
+    Nakamura's All, and the networks' largest log posterior, whichever pdf has it.
+
+    The string's feature falls with the frames that the path calls silence and the networks do not.
+    """
+    path = np.arange(len(labels)), hmms.labels.pdf[labels]
+    neural = np.maximum(scores.posteriors[path], -_FRAME_LIMIT)
+    gaussian = np.clip(against_all(scores.gaussians)[path], -_FRAME_LIMIT, _FRAME_LIMIT)
+    largest = scores.posteriors.max(axis=1)
+    columns = [states.mean_of_frames(each) for each in (neural, gaussian, largest)]
+    in_silence = neural[hmms.labels.unit[labels] == SILENCE]
+    unexplained = -np.minimum(in_silence + 1, 0).sum()
+    return FeatureGroup(np.array(columns).T, np.array([-np.log1p(unexplained)]))
+
+
+def structure_features(states: WordStates, node_scores: np.ndarray) -> FeatureGroup:
+    """The mean likelihood ratio of the edges of a word's states."""
+    return FeatureGroup(states.mean_of_states(node_scores)[:, None], _NO_STRING_FEATURES)
+
+
+def duration_features(states: WordStates, spans: np.ndarray, usual: np.ndarray) -> FeatureGroup:
+    """How far a word's length is from the usual, the share of its states that last one frame, both
+    negated, and its usual length. `usual` is the words' rows of `word_durations`."""
+    mean, deviation = usual.T
+    distance = abs(np.log(spans[:, 1] - spans[:, 0]) - mean) / deviation
+    rushed = states.mean_of_states(states.frames[states.spoken] == 1)
+    columns = [-np.minimum(distance, _LENGTH_LIMIT), -rushed, mean]
+    return FeatureGroup(np.array(columns).T, _NO_STRING_FEATURES)
+
+
+def word_durations(spans: Iterable[np.ndarray], count: int) -> np.ndarray:
+    """The mean and deviation of each word's log length, (count, 2), from rows of (word, start,
+    end). Every word also gets two tokens of the average word, so that a rare one has an estimate.
+    """
+    word, start, end = np.concatenate(list(spans)).T
+    moments = sum_by(word.copy(), np.log(end - start)[:, None] ** np.arange(3), count)
+    mean, variance = mean_and_variance(moments + 2 * moments.sum(axis=0) / len(word))
+    return np.hstack([mean, np.sqrt(variance) + 0.05])

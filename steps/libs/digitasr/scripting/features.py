@@ -1,0 +1,112 @@
+"""What make_mfcc.py, make_plp.py, make_fbank.py and compute_cmvn_stats.py share."""
+
+import logging
+import shutil
+from argparse import Namespace
+from pathlib import Path
+
+from digitasr.directories import kinds
+from digitasr.directories.data import DataDir
+from digitasr.directories.features import Description
+from digitasr.directories.model import ModelDir
+from digitasr.formats.archive import read_index, write_index
+from digitasr.frontend.options import FeatureKind, read_feature_options
+from digitasr.frontend.stored import write_features
+from digitasr.outputs.fingerprints import file_digest
+from digitasr.outputs.output import Output
+from digitasr.outputs.record import Record
+from digitasr.scripting.step import Step
+
+log = logging.getLogger(__name__)
+
+
+def make_features(step: Step, description: str | None, kind: FeatureKind) -> None:
+    step.option(f"--{kind}-config", f"files.{kind}", "a front-end file, in Kaldi's form")
+    add_rate_option(step)
+    given = step.parse(description, "DATA [LOG] [ARCHIVES]")
+    data = step.data(given.data)
+    options = read_feature_options(step.file(kind), kind, sample_rate(step, data))
+    decisive = [options, step.values["data"]["channel"], place_of_archives(given)]
+    output = step.output(data.path, "features", data.audio_inputs, decisive)
+    if output.needs_making() or _lacks_an_archive(data):
+        if (
+            data.has_audio
+            and (data.path / "feats.scp").exists()
+            and not Description.read(data.path)
+        ):
+            back_up(data.path / "feats.scp")
+        with output.making() as directory:
+            archives: tuple[str | None, ...] = ()
+            if data.has_audio:
+                write_features(directory, data.path, data.utterances, options, step.workers)
+                archives = (file_digest(directory / "feats.ark"),)
+                move_archive(directory / "feats.ark", given.archives, f"raw_{kind}_{data.name}")
+            else:
+                log.info("%s has no audio, so its features stay as they are", data.path)
+            Description(options, archives).write(directory)
+            if (
+                data.has_audio
+                and Description.read(data.path)
+                and not Record(data.path, "cmvn").read()
+            ):
+                (data.path / "cmvn.scp").unlink(missing_ok=True)  # Copied with earlier features.
+            log.info("%s: %d utterances at %d Hz", data.path, len(data.utterances), options.rate)
+    copy_log(output, given.log, f"make_{kind}_{data.name}")
+
+
+def add_rate_option(step: Step) -> None:
+    step.parser.add_argument(
+        "--rate-of",
+        type=Path,
+        metavar="DIR",
+        help="a data dir or a model whose sample rate to work at, unless the front-end file has "
+        "--sample-frequency (default: DATA's commonest, up to 16 kHz)",
+    )
+
+
+def sample_rate(step: Step, data: DataDir) -> int:
+    if not (other := step.given.rate_of):
+        return data.commonest_rate()
+    kinds.expect(other, kinds.DATA, kinds.MODEL)
+    if kinds.kind_of(other) == kinds.MODEL:
+        return ModelDir.open(other).model.frontend.options.rate
+    return step.data(other).commonest_rate()
+
+
+def place_of_archives(given: Namespace) -> str | None:
+    return kinds.link_to(given.archives, given.data) if given.archives else None
+
+
+def move_archive(ark: Path, folder: Path | None, name: str) -> None:
+    """From a scratch directory to the user's folder of archives, if there is one.
+
+    Data dirs of one name may share that folder, so the archive is named by its content too.
+    """
+    if folder:
+        folder.mkdir(parents=True, exist_ok=True)
+        target, scp = folder.absolute() / f"{name}.{file_digest(ark)}.ark", ark.with_suffix(".scp")
+        write_index(scp, {key: (target, offset) for key, (_, offset) in read_index(scp).items()})
+        scratch = target.with_suffix(".tmp")
+        try:
+            shutil.move(ark, scratch)
+            scratch.replace(target)
+        finally:
+            scratch.unlink(missing_ok=True)
+
+
+def back_up(table: Path) -> None:
+    """As in Kaldi, for a table that we did not write."""
+    (table.parent / ".backup").mkdir(exist_ok=True)
+    shutil.copy2(table, table.parent / ".backup")
+    log.info("the earlier %s is kept in %s", table.name, table.parent / ".backup")
+
+
+def copy_log(output: Output, folder: Path | None, name: str) -> None:
+    if folder and (written := output.directory / "log" / f"{output.name}.log").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(written, folder / f"{name}.log")
+
+
+def _lacks_an_archive(data: DataDir) -> bool:
+    paths = {path for path, _ in read_index(data.path / "feats.scp").values()}
+    return data.has_audio and not all(path.exists() for path in paths)

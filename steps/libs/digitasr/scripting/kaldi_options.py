@@ -1,0 +1,143 @@
+"""Kaldi's ways on the command line: its config files, and its options that we do not have."""
+
+import logging
+import re
+import shlex
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
+
+from digitasr.errors import UserError
+from digitasr.formats.text import numbered_lines
+
+log = logging.getLogger(__name__)
+
+_MEANINGLESS = {
+    "stage": "a step that is up to date is skipped, and any other runs whole",
+    "use-graphs": "transcripts are compiled as they are needed",
+    "num-threads": "--nj sets the jobs",
+    "parallel-opts": "--cluster names a queue",
+    "max-fmllr-jobs": "--nj sets the jobs",
+    "compress": "features are never compressed",
+    "write-utt2num-frames": "it is always written",
+    "write-utt2dur": "durations are read from the audio",
+    "randprune": "statistics are never pruned",
+    "position-dependent-phones": "a tree can always ask where words begin and end",
+    "share-silence-phones": "all silence phones are one model",
+    "num-extra-phone-disambig-syms": "graphs need no disambiguation symbols",
+    "validate-opts": "every data dir is checked as it is read",
+    "remove-oov": "the OOV word is never in a graph unless it is a spoken word",
+    "mono": "the model tells its kind",
+    "minimize": "lattices are exact as they are",
+}
+_FLAGS = ("mono", "remove-oov")  # These take no value.
+
+# Each with Kaldi's default, which is accepted, and what to use in its place.
+_NOT_BUILT = {
+    "fmllr-update-type": ("full", ""),
+    "careful": ("false", ""),
+    "train-tree": ("true", ""),
+    "cluster-thresh": ("-1", "LEAVES is an upper bound: see train.speaker_parts."),
+    "power": ("0.25", ""),
+    "num-sil-states": ("5", "Give train_mono.py --set train.silence_states=N."),
+    "num-nonsil-states": ("3", "Give train_mono.py --set train.states=N."),
+    "transition-scale": ("1.0", ""),
+    "use-segments": ("true", ""),
+    "print-silence": ("false", ""),
+    "fake": ("false", "Train with --set frontend.normalize=none."),
+    "realign-iters": ("", "Use --set train.schedule.realign_every=N."),
+    "fmllr-iters": ("", "Use --set train.fmllr.passes=N."),
+    "transform-dir": ("", "steps/decode_fmllr.py estimates its own transforms."),
+    "delta-opts": ("", "Use --set frontend.deltas=N and frontend.delta_window=N."),
+    **dict.fromkeys(
+        ("scoring-opts", "min-lmwt", "max-lmwt", "word-ins-penalty"),
+        ("", "Use --set tune.graph=[...] and tune.words=[...]."),
+    ),
+    **dict.fromkeys(
+        ("iter", "alignment-model", "adapt-model", "final-model"), ("", "Use --model.")
+    ),
+    **dict.fromkeys(
+        ("scale-opts", "self-loop-scale", "context-opts", "max-iter-inc", "mllt-iters"), ("", "")
+    ),
+    **dict.fromkeys(
+        ("use-lda-mat", "phone-map", "unk-fst", "phone-symbol-table", "si-dir", "fake-dims"),
+        ("", ""),
+    ),
+    **dict.fromkeys(
+        ("initial-beam", "first-max-active", "two-channel", "frame-shift", "exit-stage"), ("", "")
+    ),
+    **dict.fromkeys(
+        ("tree-stats-opts", "cluster-phones-opts", "compile-questions-opts", "decode-extra-opts"),
+        ("", ""),
+    ),
+}
+
+
+def read_config_lines(path: Path) -> list[str] | None:
+    """The options of a file of `name=value` lines, such as conf/decode.config. None for YAML."""
+    options = []
+    for number, line in numbered_lines(path):
+        if line.startswith("#"):
+            continue
+        if not (match := re.fullmatch(r"(?:--)?([\w-]+)\s*=\s*(.*)", line)):
+            return None
+        try:
+            value = " ".join(shlex.split(match[2], comments=True)).removesuffix(";")
+        except ValueError:
+            raise UserError(f"{path}:{number}: a quote is never closed. Close it.") from None
+        options.append(f"--{match[1]}={value}")
+    return options
+
+
+def for_argparse(
+    arguments: Sequence[str], own: Collection[str], switches: Collection[str]
+) -> Iterator[str]:
+    """Kaldi's command line in argparse's form, less its options that are not among a step's `own`.
+
+    `switches` take true or false, and mean true with neither.
+    """
+    rest = list(arguments)
+    while rest:
+        word = rest.pop(0)
+        if word == "--":
+            yield from (word, *rest)
+            return
+        flag, equals, value = word.partition("=")
+        name = flag[2:].replace("_", "-")
+        if not flag.startswith("--") or name == "help":
+            yield word
+        elif name in switches and not equals:
+            yield f"--{name}={rest.pop(0) if rest and rest[0] in ('true', 'false') else 'true'}"
+        elif name in own and not (name.endswith("-opts") and rest and not equals):
+            yield f"--{name}{equals}{value}"
+        elif name in (*own, *_MEANINGLESS, *_NOT_BUILT, "cmd"):
+            if not equals and name not in _FLAGS and rest:
+                value = rest.pop(0)
+            if name in own:
+                yield f"--{name}={value}"  # Its value looks like an option itself.
+            else:
+                _pass_over(name, value)
+        else:
+            yield word
+
+
+def nested_options(text: str, flag: str, known: Sequence[str]) -> dict[str, str]:
+    """The options within one such as `--splice-opts "--left-context=3"`."""
+    found = dict(word.removeprefix("--").partition("=")[::2] for word in text.split())
+    if unknown := sorted(found.keys() - set(known)):
+        raise UserError(
+            f"{flag} --{unknown[0]} is not built here. It takes --{', --'.join(known)}."
+        )
+    return found
+
+
+def _pass_over(name: str, value: str) -> None:
+    if name == "cmd":
+        if value.split() and Path(value.split()[0]).name != "run.pl":
+            log.info(
+                "--cmd %s is not used, so this runs here. --cluster sends work to a queue", value
+            )
+    elif name in _MEANINGLESS:
+        log.info("--%s means nothing here: %s", name, _MEANINGLESS[name])
+    elif value != _NOT_BUILT[name][0]:
+        cure = _NOT_BUILT[name][1] or "Leave it out."
+        raise UserError(f"Kaldi's --{name} would change the result, and is not built here. {cure}")

@@ -1,0 +1,79 @@
+"""What every script does at its edges: jobs, messages, progress and the exit status."""
+
+import argparse
+import ctypes
+import os
+import platform
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from digitasr.messages import Parser, explained
+from digitasr.parallel import Workers
+
+_QUIET_SECONDS = 10  # Between two lines of progress, where there is no terminal to draw on.
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
+
+def run(main: Callable[[], None]) -> None:
+    """Run a script. Shards run in parallel, so BLAS inside them must not."""
+    _keep_freed_memory()
+    with explained(Path(sys.argv[0]).name), threadpool_limits(1):
+        main()
+
+
+def recipe_root(script: Path) -> Path:
+    """The folder that holds conf/ and steps/. Scripts sit one folder below it."""
+    return script.resolve().parents[1]
+
+
+def script_parser(description: str | None) -> argparse.ArgumentParser:
+    return Parser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+
+
+def truth(text: str) -> bool:
+    if text.lower() not in ("true", "false"):
+        raise argparse.ArgumentTypeError("give true or false")
+    return text.lower() == "true"
+
+
+def add_job_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--nj", type=int, metavar="N", help="jobs (default: the cores)")
+    parser.add_argument(
+        "--cluster", type=Path, metavar="FILE", help="YAML that names a Dask cluster"
+    )
+
+
+def workers(jobs: int | None = None, cluster: Path | None = None) -> Workers:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    local = Workers(max(jobs or cores or 1, 1), _show_progress, sys.platform == "linux")
+    if not cluster:
+        return local
+    from digitasr.scripting.cluster import ClusterWorkers  # Dask is an extra.
+
+    return ClusterWorkers.of(cluster, local)
+
+
+def _keep_freed_memory() -> None:
+    """Or glibc gives each large array back to the system, and the next is paged in afresh."""
+    if platform.libc_ver()[0] == "glibc":
+        for option, size in ((_M_MMAP_THRESHOLD, 32 << 20), (_M_TRIM_THRESHOLD, 128 << 20)):
+            ctypes.CDLL(None).mallopt(option, size)
+
+
+def _show_progress(items: Iterable[Any], total: int, task: str) -> Iterator[Any]:
+    if sys.stderr.isatty():
+        from tqdm import tqdm
+
+        yield from tqdm(items, desc=f"  {task}", total=total, leave=False, delay=0.5)
+        return
+    shown = time.monotonic()
+    for done, item in enumerate(items):
+        if time.monotonic() - shown > _QUIET_SECONDS:
+            print(f"  {task}: {done} of {total}", file=sys.stderr)
+            shown = time.monotonic()
+        yield item

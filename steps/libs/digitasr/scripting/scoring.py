@@ -1,0 +1,113 @@
+"""What the steps that choose hypotheses and count their errors share."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from digitasr.directories.data import DataDir
+from digitasr.directories.decode import DecodeDir
+from digitasr.directories.lang import Lang
+from digitasr.directories.results import print_errors, write_result
+from digitasr.errors import UserError, suggestion
+from digitasr.evaluation.details import read_scoring
+from digitasr.evaluation.selection import Candidates, select_tuned
+from digitasr.evaluation.tuning import Axes, Grid
+from digitasr.formats.vocabulary import listed, unknown_words
+from digitasr.outputs.fingerprints import Input, files
+from digitasr.scripting.step import Step
+from digitasr.search.hypothesis import Lists, score_weights
+from digitasr.search.nbest import winners
+
+log = logging.getLogger(__name__)
+
+
+def add_tuning_option(step: Step) -> None:
+    step.parser.add_argument(
+        "--tune-on",
+        type=Path,
+        metavar="DECODE",
+        help="a scored decode dir of another set, which chooses the weights (default: for each "
+        "speaker, the other speakers of DATA)",
+    )
+
+
+def tuning_dir(step: Step, own: Path) -> Path | None:
+    other = step.given.tune_on
+    if not other or other.resolve() == own.resolve():
+        return None
+    if not (other / "scoring_kaldi/test_filt.txt").exists():
+        raise UserError(f"--tune-on {other} has not been scored. Run steps/score.py on it first.")
+    return other
+
+
+def tuning_inputs(other: Path | None) -> list[Input]:
+    names = ("lat.*.gz", "scoring_kaldi/test_filt.txt", "scoring_kaldi/utt2spk")
+    return files(other, *names) if other else []
+
+
+def candidates(
+    data: DataDir,
+    lang: Lang,
+    decode: DecodeDir,
+    other: Path | None,
+    lists: Callable[[DecodeDir], Lists],
+) -> tuple[Candidates, Candidates]:
+    """Those of the set itself, and those to tune on."""
+    decode.check_data(data)
+    references = lang.references(data)
+    if unknown := unknown_words(lang.lexicon, references):
+        log.warning("%s can never be right in: %s", decode.path, listed(unknown, references))
+    own = Candidates(lists(decode), data.speakers, references)
+    if other and (scored := read_scoring(other)):
+        return own, Candidates(lists(DecodeDir.open(other)), scored.speakers, scored.references)
+    return own, own
+
+
+def search_axes(step: Step) -> Axes:
+    axes: Axes = step.setting("tune", Axes)
+    for name in axes.keys() - {"graph", "words"}:
+        raise UserError(f"tune.{name} is unknown. {suggestion(name, ['graph', 'words'])}")
+    return axes
+
+
+def score(step: Step, data: DataDir, lang: Lang, decode: DecodeDir, counting: bool = True) -> None:
+    """Write the result of a decode dir, and print its errors. Unless `counting`, no transcript of
+    the set is used."""
+    axes, other = search_axes(step), tuning_dir(step, decode.path)
+    grid = Grid(axes, score_weights(decode.weights))
+
+    def best_at_each_point(each: DecodeDir) -> Lists:
+        names, weights = each.model.lexicon.words, grid.search_weights
+        return {key: winners(lattice, names, weights) for key, lattice in each.lattices.items()}
+
+    inputs = [*decode.inputs, *data.label_inputs, *lang.inputs, *tuning_inputs(other)]
+    if (output := step.output(decode.path, "result", inputs, [axes, counting])).needs_making():
+        if not counting:
+            data = replace(data, utterances=[replace(u, words=None) for u in data.utterances])
+        own, tuning = candidates(data, lang, decode, other, best_at_each_point)
+        with output.making() as directory:
+            selection = select_tuned(grid, own, tuning)
+            write_result(directory, decode.path, data, own.references, selection, decode)
+    print_errors(decode.path, data.synthetic)
+
+
+def add_tuning_set_option(step: Step) -> None:
+    step.parser.add_argument(
+        "--tune-on",
+        metavar="NAME",
+        help="the set, of those given, that fixes weights and thresholds (default: for each "
+        "speaker, the other speakers of the same set)",
+    )
+
+
+def check_sets(step: Step, sets: Sequence[DataDir]) -> None:
+    """Trials are told apart by the names of their sets."""
+    names = [data.name for data in sets]
+    if len(set(names)) < len(names):
+        raise UserError("two of the data dirs have one name. Give each in a run of its own.")
+    if step.given.tune_on not in (None, *names):
+        raise UserError(f"--tune-on names no set here. {suggestion(step.given.tune_on, names)}")
+    for data in sets:
+        if any(utterance.words is None for utterance in data.utterances):
+            raise UserError(f"{data.path} has no text, so its trials cannot be judged. Add it.")

@@ -1,0 +1,218 @@
+"""What the training and alignment steps share."""
+
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+from digitasr.directories import kinds
+from digitasr.directories.data import DataDir
+from digitasr.directories.features import Features
+from digitasr.directories.lang import Lang
+from digitasr.directories.model import ModelDir, log_diagnostics, write_model_dir
+from digitasr.errors import UserError, some
+from digitasr.formats.datadir import Utterance
+from digitasr.formats.settings import NonNegative, Positive, read_value
+from digitasr.frontend.options import FeatureOptions
+from digitasr.frontend.pipeline import FrontEnd, PipelineSettings
+from digitasr.frontend.stored import StoredFeatures
+from digitasr.limits import MAX_ALIGNED_SECONDS
+from digitasr.models.acoustic import AcousticModel
+from digitasr.outputs.fingerprints import Input, files
+from digitasr.scripting.kaldi_options import nested_options
+from digitasr.scripting.step import Step
+from digitasr.training.corpus import Alignments, AlignSettings, Corpus, Example
+from digitasr.training.distortions import noisy_copies
+
+log = logging.getLogger(__name__)
+
+KALDI_UNIT = 10  # Kaldi aligns at an acoustic scale of 0.1, so its beams are a tenth of ours.
+
+Stored = Mapping[FeatureOptions, Sequence[StoredFeatures]]  # In the order of the utterances.
+
+
+def add_alignment_options(step: Step, beam: str = "train.beam") -> None:
+    step.option("--beam", beam, "of alignment, in Kaldi's units", KALDI_UNIT)
+    step.option(
+        "--retry-beam",
+        "align.retry_beam",
+        "for an utterance that fails; with none, the beam widens until a path ends",
+        KALDI_UNIT,
+    )
+    step.option("--boost-silence", "align.boost_silence", "multiplies silence's likelihoods")
+
+
+def add_schedule_options(step: Step) -> None:
+    step.option("--num-iters", "train.schedule.iterations", "of training")
+    add_alignment_options(step)
+
+
+def add_cmvn_options(step: Step) -> None:
+    add = step.parser.add_argument
+    add("--cmvn-opts", metavar="OPTS", help="--norm-means and --norm-vars: see frontend.normalize")
+    add("--norm-vars", choices=("true", "false"), help="the same as --cmvn-opts --norm-vars=...")
+
+
+def apply_cmvn_options(step: Step) -> None:
+    found = nested_options(step.given.cmvn_opts or "", "--cmvn-opts", ("norm-means", "norm-vars"))
+    found |= {"norm-vars": step.given.norm_vars} if step.given.norm_vars else {}
+    if found.get("norm-means") == "false":
+        step.change("frontend.normalize", "none")
+    elif found:
+        variance = found.get("norm-vars", "false") != "false"
+        step.change("frontend.normalize", "mean_variance" if variance else "mean")
+
+
+def apply_sizes(step: Step) -> None:
+    """`auto` leaves a size to the settings."""
+    sizes = {"train.leaves": step.given.leaves, "train.schedule.gaussians": step.given.gaussians}
+    for key, text in sizes.items():
+        if text != "auto":
+            if not text.isdecimal() or not int(text):
+                raise UserError(f"LEAVES and GAUSSIANS are each a number or auto, not `{text}`.")
+            step.change(key, read_value(text))
+
+
+@dataclass(frozen=True)
+class Speech:
+    """A data dir with its features, and the lang dir in whose words it is transcribed."""
+
+    step: Step
+    features: Features
+    lang: Lang
+
+    @staticmethod
+    def open(step: Step, data: Path, lang: Path) -> "Speech":
+        return Speech(step, Features.of(step.data(data)), Lang.open(lang))
+
+    @property
+    def data(self) -> DataDir:
+        return self.features.data
+
+    @property
+    def inputs(self) -> list[Input]:
+        return [*self.features.inputs, *self.data.label_inputs, *self.lang.inputs]
+
+    def corpus(self, stored: Stored) -> Corpus:
+        transcripts, workers = self.lang.transcripts(self.data), self.step.workers
+        shift, frames = next(iter(stored)).frame_shift / 1000, self.features.frames
+        if long := [key for key, count in frames.items() if count * shift > MAX_ALIGNED_SECONDS]:
+            raise UserError(
+                f"{self.data.path}: past the limit of {MAX_ALIGNED_SECONDS} s for alignment: "
+                f"{some(long)}. Cut them shorter, as a data dir's segments can."
+            )
+        examples = [
+            Example(u, transcripts[u.id], {options: each[n] for options, each in stored.items()})
+            for n, u in enumerate(self.data.utterances)
+        ]
+        # What a forked job keeps is lost, so a set small enough to be kept does better in threads.
+        kept = all(features[0].kept.maxlen for features in stored.values())
+        aligning = AlignSettings()
+        if "align" in self.step.values:
+            aligning = self.step.setting("align", AlignSettings)
+        return Corpus(examples, replace(workers, forked=False) if kept else workers, aligning)
+
+    def corpus_for(self, source: ModelDir) -> Corpus:
+        """With the features that a model was trained on."""
+        stored = self.features.for_model(source.model, source.path)
+        return self.corpus({source.model.frontend.options: stored})
+
+
+@dataclass(frozen=True)
+class Training:
+    """What a training step starts from. With no `frontend` of its own, it keeps the source's."""
+
+    speech: Speech
+    source: ModelDir | None
+    own_frontend: FrontEnd | None
+
+    @staticmethod
+    def open(step: Step, source: Path | None = None) -> "Training":
+        speech = Speech.open(step, step.given.data, step.given.lang)
+        kinds.expect_free(step.given.out, kinds.MODEL)
+        check_apart(source, step.given.out)
+        frontend = None
+        if "frontend" in step.values:
+            frontend = speech.features.frontend(step.setting("frontend", PipelineSettings))
+        return Training(speech, ModelDir.open(source, speech.lang) if source else None, frontend)
+
+    @property
+    def start(self) -> ModelDir:
+        if not self.source:
+            raise TypeError("this step trains from a flat start")
+        return self.source
+
+    @property
+    def frontend(self) -> FrontEnd:
+        return self.own_frontend or self.start.model.frontend
+
+    @property
+    def corpus(self) -> Corpus:
+        """With any noisy copies."""
+        return replace(self._plain, examples=[*self._plain.examples, *self._copies])
+
+    @cached_property
+    def alignments(self) -> Alignments:
+        """The source's, as they were given. Only noisy copies are aligned here."""
+        given = list(self.start.alignments(self._plain, self.speech.features))
+        if self._copies:
+            given += replace(self._plain, examples=self._copies).align(self.start.model, self._beam)
+        return self.corpus.with_paths({each.example.utterance.id: each.path for each in given})
+
+    def write(self, train: Callable[[], AcousticModel]) -> None:
+        """Unless OUT is up to date: train, align the data with the new model, and write both."""
+        step, inputs = self.speech.step, self.speech.inputs
+        inputs += self.source.alignment_inputs if self.source else []
+        inputs += self.speech.data.audio_inputs if self._is_augmented else []
+        if (output := step.output(step.given.out, "model", inputs)).needs_making():
+            with output.making() as directory:
+                model = train()
+                alignments = self._plain.align(model, self._beam)
+                write_model_dir(directory, model, alignments)
+                log_diagnostics(output.directory, model, alignments)
+
+    @property
+    def _beam(self) -> float:
+        return self.speech.step.setting("train.beam", Positive)
+
+    @cached_property
+    def _plain(self) -> Corpus:
+        if not self.own_frontend:
+            return self.speech.corpus_for(self.start)
+        stored = self.speech.features.stored(self.own_frontend)
+        return self.speech.corpus({self.own_frontend.options: stored})
+
+    @cached_property
+    def _is_augmented(self) -> bool:
+        features = self.speech.features
+        under = self.speech.step.setting("augment_under_hours", NonNegative | None)
+        if not (under and features.options and features.data.has_audio):
+            return False
+        return sum(features.frames.values()) * features.options.frame_shift / 3.6e6 < under
+
+    @cached_property
+    def _copies(self) -> list[Example]:
+        if not self._is_augmented:
+            return []
+        frontends = [self.frontend, *([self.source.model.frontend] if self.source else [])]
+        return noisy_copies(self._plain, [frontend.options for frontend in frontends])
+
+
+def check_apart(source: Path | None, out: Path) -> None:
+    if source and source.resolve() == out.resolve():
+        raise UserError(f"{out} is both read and written. Give a new directory to write into.")
+
+
+def add_oov_option(step: Step) -> None:
+    text = "a data dir of speech with none of the words, for anti-models to learn from"
+    step.parser.add_argument("--oov-data", type=Path, metavar="DATA", help=text)
+
+
+def oov_speech(step: Step) -> tuple[Sequence[Utterance], list[Input]]:
+    """The utterances of --oov-data, if it is given, and what is read of it."""
+    if not step.given.oov_data:
+        return [], []
+    data = step.data(step.given.oov_data)
+    data.require_audio()
+    return data.utterances, [*data.audio_inputs, *files(data.path, "utt2spk")]

@@ -1,0 +1,105 @@
+#!/usr/bin/env python3
+"""Recognise a data dir with an exported model, adapting to each speaker, and count the errors.
+
+Reads MODEL and the audio of DATA. Writes OUT: text, ctm, confidence, lat.*.gz and nbest/, and with
+transcripts scoring_kaldi/ and trials.json.
+"""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+
+from digitasr.directories import kinds
+from digitasr.directories.data import DataDir
+from digitasr.directories.lang import Lang, references
+from digitasr.directories.nbest import write_nbest
+from digitasr.directories.networks import stored_model_inputs
+from digitasr.directories.results import print_errors, print_figure, timed_words
+from digitasr.evaluation.details import write_scoring
+from digitasr.evaluation.errors import Scored
+from digitasr.formats.ctm import write_ctm
+from digitasr.formats.lattice import write_lattices
+from digitasr.formats.settings import ListLength
+from digitasr.formats.text import read_table, write_table, write_transcripts
+from digitasr.formats.trials import join_trials, write_trials
+from digitasr.parallel import shards
+from digitasr.recognition.model import FinalModel
+from digitasr.recognition.trials import by_speaker, confidence_trials, recognize_together
+from digitasr.scripting.step import Step, run_step
+from digitasr.search.graph import compile_graph
+
+
+def write_recognition(
+    step: Step,
+    directory: Path,
+    model: FinalModel,
+    data: DataDir,
+    truth: Mapping[str, Sequence[str]],
+) -> dict[str, tuple[str, ...]]:
+    """Returns each utterance's words."""
+    graph = compile_graph(model.grammar, model.acoustic, model.decode.weights)
+    recognize = partial(recognize_together, model, graph, step.setting("nbest", ListLength))
+    groups = (
+        [[each] for each in data.utterances] if step.given.alone else by_speaker(data.utterances)
+    )
+    done = step.workers.map(recognize, groups, data.name)
+    text, verdicts, timed, trials, lists, lattices = {}, {}, [], [], {}, {}
+    for utterance, decoded in (pair for found in done for pair in found):
+        key, (of_words, confidence) = utterance.id, model.confidences(decoded)
+        text[key], lists[key], lattices[key] = decoded.words, decoded.hypotheses, decoded.lattice
+        verdicts[key] = f"{confidence:.4f} {'accepted' if model.accepts(decoded) else 'rejected'}"
+        if decoded.words:
+            seconds = model.acoustic.frontend.frame_seconds
+            timed += timed_words(utterance, decoded.hypotheses[0], seconds, of_words)
+        if key in truth:
+            trials.append(
+                confidence_trials(model, data.name, utterance.speaker, truth[key], decoded)
+            )
+    write_transcripts(directory / "text", text)
+    write_table(directory / "confidence", verdicts)
+    write_ctm(directory / "ctm", timed)
+    write_nbest(directory / "nbest", dict(sorted(lists.items())), model.acoustic.hmms)
+    for number, shard in enumerate(shards(sorted(lattices)), 1):
+        write_lattices(directory / f"lat.{number}.gz", {key: lattices[key] for key in shard})
+    if truth:
+        write_trials(directory, join_trials(trials))
+    return text
+
+
+def main(step: Step) -> None:
+    step.switch("--alone", "take each utterance by itself, as `digitasr recognize` does")
+    step.switch("--oov", "DATA holds none of the words: count how much of it is rejected")
+    step.option("--n", "nbest", "the most hypotheses of an utterance")
+    step.parser.add_argument(
+        "--lang", type=Path, help="to read the transcripts by (default: the model's words)"
+    )
+    given = step.parse(
+        __doc__, "MODEL DATA OUT", MODEL="an exported model, such as exp/final/model"
+    )
+    kinds.expect(given.model, kinds.RECOGNISER)
+    kinds.expect_free(given.out, kinds.DECODE)
+    model, data = FinalModel.load(given.model), step.data(given.data)
+    data.require_audio()
+    lang = Lang.open(given.lang) if given.lang else None
+    truth = references(data, lang.lexicon if lang else model.acoustic.lexicon)
+    truth = dict.fromkeys(data.speakers, ()) if given.oov else truth
+
+    inputs = [*stored_model_inputs(given.model), *data.audio_inputs, *data.label_inputs]
+    inputs += lang.inputs if lang else []
+    if (
+        output := step.output(given.out, "result", inputs, also=[given.alone, given.oov])
+    ).needs_making():
+        with output.making() as directory:
+            text = write_recognition(step, directory, model, data, truth)
+            if truth and not given.oov:
+                write_scoring(directory, Scored(truth, text, data.speakers), given.out)
+    if given.oov:
+        verdicts = read_table(given.out / "confidence").values()
+        rejected = sum(verdict.endswith("rejected") for verdict in verdicts)
+        print_figure(f"rejected {rejected} / {len(verdicts)} {given.out}", data.synthetic)
+    else:
+        print_errors(given.out, data.synthetic)
+
+
+if __name__ == "__main__":
+    run_step(main)

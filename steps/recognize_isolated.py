@@ -1,0 +1,68 @@
+#!/usr/bin/env python3
+"""Recognise isolated words by structure alone, and by HMMs, under frequency warps.
+
+Suzuki et al., section 2.2. Reads the audio and text of DATA, with one word an utterance. Each
+speaker is recognised by models trained on the others as recorded. Writes OUT/trials.json.
+"""
+
+from collections import Counter
+
+import numpy as np
+
+from digitasr.directories import kinds
+from digitasr.directories.data import DataDir
+from digitasr.directories.results import print_figure
+from digitasr.errors import UserError
+from digitasr.formats.lexicon import Lexicon
+from digitasr.formats.trials import read_trials, write_trials
+from digitasr.frontend.options import FeatureKind, read_feature_options
+from digitasr.scripting.features import add_rate_option, sample_rate
+from digitasr.scripting.lexicon import add_lexicon_option, given_lexicon
+from digitasr.scripting.step import Step, run_step
+from digitasr.structure.isolated_trials import IsolatedSettings, IsolatedWords, isolated_trials
+
+
+def first_takes(data: DataDir, lexicon: Lexicon, most: int) -> IsolatedWords:
+    """Of each word by each speaker."""
+    takes: Counter[tuple[str, str]] = Counter()
+    chosen = {}
+    for utterance in data.utterances:
+        words = lexicon.spoken(utterance.words or ())
+        if len(words) != 1 or words[0] not in lexicon.entries:
+            raise UserError(
+                f"{data.path}/text: {utterance.id} is not one word of the lexicon. Drop it."
+            )
+        takes[utterance.speaker, words[0]] += 1
+        if takes[utterance.speaker, words[0]] <= most:
+            chosen[utterance] = words[0]
+    if len({speaker for speaker, _ in takes}) < 2:
+        raise UserError(f"{data.path} has one speaker, who cannot be left out. Add another.")
+    lexicon = lexicon.restricted(set(chosen.values()))
+    ids = np.array([lexicon.word_ids[word] for word in chosen.values()])
+    return IsolatedWords(list(chosen), ids, lexicon)
+
+
+def main(step: Step) -> None:
+    add_lexicon_option(step)
+    add_rate_option(step)
+    step.option("--warps", "isolated.warps", "what the test speech's frequencies are multiplied by")
+    given = step.parse(__doc__, "DATA OUT")
+    kinds.expect_free(given.out)
+    settings, data = step.setting("isolated", IsolatedSettings), step.data(given.data)
+    data.require_audio()
+    rate = sample_rate(step, data)
+    wanted = step.setting("structure_features", FeatureKind), settings.hmm.frontend.features
+    for_structure, for_hmms = (read_feature_options(step.file(k), k, rate) for k in wanted)
+    inputs = [*data.audio_inputs, *data.label_inputs]
+    if (output := step.output(given.out, "trials", inputs, also=rate)).needs_making():
+        speech = first_takes(data, given_lexicon(step, data.utterances), settings.takes)
+        with output.making() as directory:
+            trials = isolated_trials(speech, for_structure, for_hmms, settings, step.workers)
+            write_trials(directory, trials)
+    for group, columns in read_trials(given.out).items():
+        line = f"%WER {100 * columns['wrong'].mean():.2f} {group.system} on {group.set}"
+        print_figure(line, data.synthetic)
+
+
+if __name__ == "__main__":
+    run_step(main)

@@ -1,0 +1,111 @@
+#!/usr/bin/env python3
+"""Re-rank N-best lists by a weighted sum of named scores: Suzuki et al., equation 2.
+
+Reads DECODE/nbest, with every NAME.score there and in DECODE/structure. Writes OUT: text, ctm,
+weights and scoring_kaldi/.
+
+To add a rescorer, write DECODE/nbest/NAME.score: a line `KEY NUMBER` for each key of nbest/text,
+in which more is better. With no --tune, it is weighed together with any structure scores.
+"""
+
+from pathlib import Path
+
+from digitasr.directories import kinds
+from digitasr.directories.data import DataDir
+from digitasr.directories.decode import DecodeDir
+from digitasr.directories.lang import Lang
+from digitasr.directories.nbest import nbest_dir, nbest_inputs, read_nbest, score_files
+from digitasr.directories.results import print_errors, write_result
+from digitasr.errors import UserError, suggestion
+from digitasr.evaluation.selection import select_oracle, select_tuned
+from digitasr.evaluation.tuning import Axes, Grid, axis_for
+from digitasr.formats.settings import read_value
+from digitasr.outputs.fingerprints import Input, files
+from digitasr.outputs.record import Record
+from digitasr.scripting.defaults import shipped_recipe, values_of
+from digitasr.scripting.scoring import add_tuning_option, candidates, tuning_dir, tuning_inputs
+from digitasr.scripting.step import Step, run_step
+from digitasr.search.hypothesis import Lists, score_weights
+
+
+def scores_of(decode: Path) -> dict[str, Path]:
+    """The score files of a decode dir, by name."""
+    structure = Record(decode / "structure", "scores")
+    if structure.read() and (fault := structure.fault()):
+        raise UserError(f"{structure.directory} {fault}. Run steps/score_structure.py again.")
+    return score_files(structure.directory, nbest_dir(decode))
+
+
+def lists_of(decode: Path, names: set[str]) -> Lists:
+    found = scores_of(decode)
+    for name in names - found.keys():
+        raise UserError(
+            f"{decode} has no {name}.score in nbest/ or structure/. {suggestion(name, found)} "
+            "steps/score_structure.py writes those of structure."
+        )
+    return read_nbest(decode / "nbest", [found[name] for name in names])
+
+
+def apply_options(step: Step) -> None:
+    if step.given.oracle:
+        step.change("tune", "oracle")
+    elif step.given.tune:
+        pairs = (text.partition("=")[::2] for text in step.given.tune)
+        step.change("tune", {name: read_value(f"[{values}]") for name, values in pairs})
+
+
+def axes_to_tune(step: Step, decode: DecodeDir) -> Axes:
+    """Those asked for. Or else those of the usual ones that there are, and the user's scores."""
+    axes: Axes = step.setting("tune", Axes)
+    if step.given.tune or step.values != values_of(step.name, shipped_recipe(step.root)):
+        return axes
+    first_pass, found = score_weights(decode.weights), scores_of(decode.path)
+    own = score_files(decode.path / "nbest").keys() - first_pass.keys()
+    lists = lists_of(decode.path, own | first_pass.keys()) if own else {}
+    usual = {name: values for name, values in axes.items() if name in found}
+    return usual | {name: axis_for(name, lists, first_pass) for name in sorted(own)}
+
+
+def inputs_of(decode: Path | None, names: set[str]) -> list[Input]:
+    if not decode:
+        return []
+    patterns = (
+        f"{folder}/{name}.score" for name in sorted(names) for folder in ("nbest", "structure")
+    )
+    return [*nbest_inputs(decode / "nbest"), *files(decode, *patterns)]
+
+
+def main(step: Step) -> None:
+    step.parser.add_argument(
+        "--tune",
+        action="append",
+        metavar="NAME=W,W,...",
+        help="a score, and the weights to try; once for each score",
+    )
+    step.switch("--oracle", "choose by the transcripts: a bound, not a system")
+    add_tuning_option(step)
+    given = step.parse(__doc__, "DATA LANG_OR_GRAPH DECODE OUT")
+    apply_options(step)
+    kinds.expect_free(given.out, kinds.DECODE)
+    if (given.out / "lat.1.gz").exists():
+        raise UserError(f"{given.out} holds lattices and their result. Give a new directory.")
+    data, lang = DataDir.open(given.data), Lang.open(given.lang_or_graph, or_graph=True)
+    decode, other = DecodeDir.open(given.decode), tuning_dir(step, given.decode)
+    if given.oracle and not lang.references(data):
+        raise UserError(f"--oracle needs transcripts, and {data.path} has no text. Add it.")
+    axes = {} if given.oracle else axes_to_tune(step, decode)
+    grid = Grid(axes, dict.fromkeys(axes, 0.0) | score_weights(decode.weights))
+    names = set(grid.default)
+
+    inputs = [*decode.inputs, *data.label_inputs, *lang.inputs, *tuning_inputs(other)]
+    inputs += [*inputs_of(decode.path, names), *inputs_of(other, names)]
+    if (output := step.output(given.out, "result", inputs, [axes, given.oracle])).needs_making():
+        own, tuning = candidates(data, lang, decode, other, lambda each: lists_of(each.path, names))
+        selection = select_oracle(own) if given.oracle else select_tuned(grid, own, tuning)
+        with output.making() as directory:
+            write_result(directory, given.out, data, own.references, selection, decode)
+    print_errors(given.out, data.synthetic)
+
+
+if __name__ == "__main__":
+    run_step(main)

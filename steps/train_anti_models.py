@@ -1,0 +1,63 @@
+#!/usr/bin/env python3
+"""Train Feng and Du's verifiers: an anti-model for each phone, by MLE, by MVE, and by both.
+
+Reads the features, audio and text of DATA, LANG, the recogniser with its alignments in ALI, and
+the monophones in TARGETS. Writes OUT: model.json and model.npz.
+"""
+
+from dataclasses import replace
+
+from digitasr.directories import kinds
+from digitasr.directories.features import check_same_frames
+from digitasr.directories.model import ModelDir
+from digitasr.scripting.step import Step, run_step
+from digitasr.scripting.training import Speech, add_oov_option, oov_speech
+from digitasr.search.decoder import DecodeSettings
+from digitasr.training.held_out import HeldOutDecoder, HeldOutSettings, Parts
+from digitasr.verification.impostors import make_verifiers
+from digitasr.verification.training import VerifierSettings
+
+
+def main(step: Step) -> None:
+    add_oov_option(step)
+    given = step.parse(
+        __doc__, "DATA LANG ALI TARGETS OUT", TARGETS="monophones, which the target models start as"
+    )
+    kinds.expect_free(given.out, kinds.VERIFIERS)
+    settings, search = (
+        step.setting("train", VerifierSettings),
+        step.setting("decode", DecodeSettings),
+    )
+    held_out = step.setting("held_out", HeldOutSettings)
+    speech, (oov, oov_inputs) = Speech.open(step, given.data, given.lang), oov_speech(step)
+    features, lang = speech.features, speech.lang
+    features.require_audio()
+    source, targets = (ModelDir.open(path, lang) for path in (given.ali, given.targets))
+    source.require_phones()
+    targets.require_phones(monophones=True)
+    model, frontend = source.model, targets.model.frontend
+    check_same_frames(model.frontend, frontend)
+
+    inputs = [*speech.inputs, *speech.data.audio_inputs, *lang.grammar_inputs, *oov_inputs]
+    inputs += [*source.alignment_inputs, *targets.inputs]
+    if (output := step.output(given.out, "model", inputs)).needs_making():
+        with output.making() as directory:
+            stored = {
+                frontend.options: features.or_from_audio(frontend, step.workers),
+                model.frontend.options: features.for_model(model, source.path),
+            }
+            corpus = speech.corpus(stored).sample(settings.utterances)
+            alignments = source.alignments(corpus, features)
+            parts, (_, grammar) = (
+                Parts.deal(speech.data.utterances, held_out.parts),
+                lang.first_grammar(search.grammar),
+            )
+            decoder = HeldOutDecoder.of(
+                model, alignments, parts, held_out.schedule, grammar, search
+            )
+            alignments = replace(alignments, workers=step.workers)
+            make_verifiers(model, targets.model, alignments, oov, decoder, settings).save(directory)
+
+
+if __name__ == "__main__":
+    run_step(main)

@@ -1,0 +1,89 @@
+#!/usr/bin/env python3
+"""Train the neural acoustic models of the final recogniser, on augmented speech.
+
+Reads the features, audio and text of DATA, LANG, and a phone model with its alignments in ALI.
+Writes OUT: the networks, a cross-validation network for steps/calibrate.py, and an anti-model.
+"""
+
+import logging
+from collections.abc import Sequence
+
+from digitasr.directories import kinds
+from digitasr.directories.features import check_same_frames
+from digitasr.directories.model import ModelDir
+from digitasr.directories.networks import Networks
+from digitasr.formats.datadir import Utterance
+from digitasr.formats.settings import Count
+from digitasr.frontend.options import read_feature_options
+from digitasr.frontend.pipeline import FrontEnd
+from digitasr.models.acoustic import AcousticModel
+from digitasr.parallel import Workers, spread
+from digitasr.scripting.step import Step, run_step
+from digitasr.scripting.training import Speech, add_oov_option, oov_speech
+from digitasr.search.decoder import DecodeSettings, GrammarNames, search_alignment
+from digitasr.search.graph import Graph, compile_graph
+from digitasr.training.corpus import Aligned, Example
+from digitasr.training.ensemble import EnsembleSettings, train_ensemble
+from digitasr.training.held_out import CALIBRATION_PART, Parts
+
+log = logging.getLogger(__name__)
+
+_OOV_UTTERANCES = 1000
+
+
+def recognised(
+    model: AcousticModel,
+    graph: Graph,
+    beam: float,
+    utterances: Sequence[Utterance],
+    workers: Workers,
+) -> list[Aligned]:
+    """Speech outside the vocabulary. What is recognised in it tells its speech from its silence."""
+
+    def best_path(utterance: Utterance) -> Aligned | None:
+        features = model.frontend.of_samples(utterance.samples(model.frontend.options.rate))
+        path = search_alignment(graph, model.gmms.lazy_scores(features, graph.pdfs), beam)
+        return Aligned(Example(utterance, (), {}), path) if path else None
+
+    return list(filter(None, workers.each(best_path, spread(utterances, _OOV_UTTERANCES))))
+
+
+def main(step: Step) -> None:
+    add_oov_option(step)
+    step.option("--bands-config", "files.bands", "a front-end file for the networks' input")
+    given = step.parse(__doc__, "DATA LANG ALI OUT")
+    kinds.expect_free(given.out, kinds.NETWORKS)
+    settings, search = (
+        step.setting("neural", EnsembleSettings),
+        step.setting("decode", DecodeSettings),
+    )
+    speech, (oov, oov_inputs) = Speech.open(step, given.data, given.lang), oov_speech(step)
+    speech.features.require_audio()
+    source = ModelDir.open(given.ali, speech.lang)
+    source.require_phones()
+    model = source.model
+    bands = read_feature_options(step.file("bands"), "fbank", model.frontend.options.rate)
+    check_same_frames(FrontEnd(bands, model.frontend.settings), model.frontend)
+
+    inputs = [*speech.inputs, *speech.data.audio_inputs, *speech.lang.grammar_inputs, *oov_inputs]
+    if not (
+        output := step.output(given.out, "model", [*inputs, *source.alignment_inputs])
+    ).needs_making():
+        return
+    with output.making() as directory:
+        alignments = source.alignments(speech.corpus_for(source), speech.features)
+        parts = Parts.deal(speech.data.utterances, step.setting("parts", Count))
+        utterances = [aligned.example.utterance for aligned in alignments]
+        held_out = [parts.of(utterance) == CALIBRATION_PART for utterance in utterances]
+        _, grammar = speech.lang.first_grammar(step.setting("grammar", GrammarNames))
+        graph = compile_graph(grammar, model, search.weights)
+        oov = [utterance for utterance in oov if parts.of(utterance) != CALIBRATION_PART]
+        paths = recognised(model, graph, search.beam / 2, oov, step.workers)
+        ensemble = train_ensemble(model, alignments, held_out, paths, bands, settings, step.workers)
+        Networks(ensemble, bands, model, parts).save(directory)
+        size = sum(each.size for network in ensemble.members for each in network.parameters)
+        log.info("%s: %d neural parameters", given.out, size)
+
+
+if __name__ == "__main__":
+    run_step(main)

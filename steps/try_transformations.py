@@ -1,0 +1,118 @@
+#!/usr/bin/env python3
+"""Classify, recognise and verify phones and words with Markov and Nakamura's four scores.
+
+Reads TRAIN, LANG, the monophones in MODEL with their alignments of TRAIN, and each of the TESTS.
+REFERENCE marks their phones and words, unless one has a phones.ctm. Writes OUT/trials.json.
+"""
+
+import logging
+from dataclasses import replace
+
+from digitasr.directories import kinds
+from digitasr.directories.features import Features, check_same_frames
+from digitasr.directories.model import ModelDir
+from digitasr.directories.results import print_figure
+from digitasr.errors import UserError
+from digitasr.evaluation.tuning import Axes
+from digitasr.formats.ctm import read_ctm
+from digitasr.formats.settings import Positive
+from digitasr.formats.trials import read_trials, write_trials
+from digitasr.outputs.fingerprints import files
+from digitasr.scripting.scoring import add_tuning_set_option, check_sets
+from digitasr.scripting.step import Step, run_step
+from digitasr.scripting.training import Speech
+from digitasr.training.corpus import Corpus, Example
+from digitasr.verification.markov_trials import (
+    Test,
+    TrialSettings,
+    marked_phones,
+    transformation_trials,
+)
+from digitasr.verification.transformations import TransformationSettings, fit_transformations
+
+log = logging.getLogger(__name__)
+
+_LONGEST = 60  # Seconds.
+
+
+def tests_in(step: Step, features: Features, source: ModelDir, reference: ModelDir) -> list[Test]:
+    """The utterances that are short, and that the reference can align."""
+    data, model, marker = features.data, source.model, reference.model
+    stored = {
+        marker.frontend.options: features.or_from_audio(marker.frontend, step.workers),
+        model.frontend.options: features.for_model(model, source.path),
+    }
+    examples = []
+    for index, utterance in enumerate(data.utterances):
+        words = marker.lexicon.ids_of(marker.lexicon.spoken(utterance.words or ()))
+        seconds = features.frames[utterance.id] * model.frontend.options.frame_shift / 1000
+        if all(words) and seconds <= _LONGEST:
+            examples.append(Example(utterance, words, {k: v[index] for k, v in stored.items()}))
+    try:
+        alignments = Corpus(examples, step.workers).align(
+            marker, step.setting("align_beam", Positive)
+        )
+    except UserError:
+        log.warning(
+            "%s is left out: it has no utterance that is short and can be aligned", data.path
+        )
+        return []
+    ctm = data.path / "phones.ctm"
+    marks = marked_phones(read_ctm(ctm) if ctm.exists() else (), model)
+    return [Test(data.name, each, marks.get(each.example.utterance.id)) for each in alignments]
+
+
+def main(step: Step) -> None:
+    add_tuning_set_option(step)
+    given = step.parse(
+        __doc__,
+        "TRAIN LANG MODEL REFERENCE TESTS... OUT",
+        TRAIN="the training data dir",
+        REFERENCE="a phone model's dir, with alignments of TRAIN",
+        TESTS="data dirs with transcripts",
+    )
+    kinds.expect_free(given.out)
+    settings = TrialSettings(
+        step.setting("scales", dict[str, Positive]),
+        step.setting("beam", Positive),
+        step.setting("tune", dict[str, Axes]),
+    )
+    shapes = step.setting("transformations", TransformationSettings)
+    train = Speech.open(step, given.train, given.lang)
+    source, reference = (ModelDir.open(path, train.lang) for path in (given.model, given.reference))
+    source.require_phones(monophones=True)
+    reference.require_phones()
+    check_same_frames(source.model.frontend, reference.model.frontend)
+    sets = [Features.of(step.data(path)) for path in given.tests]
+    check_sets(step, [features.data for features in sets])
+
+    inputs = [*train.inputs, *source.alignment_inputs, *reference.alignment_inputs]
+    for features in sets:
+        inputs += [
+            *features.inputs,
+            *features.data.label_inputs,
+            *files(features.data.path, "phones.ctm"),
+        ]
+    if (output := step.output(given.out, "trials", inputs, also=given.tune_on)).needs_making():
+        with output.making() as directory:
+            corpus, model = train.corpus_for(source), source.model
+            transformations = fit_transformations(
+                model, source.alignments(corpus, train.features), shapes
+            )
+            marked = replace(reference.alignments(corpus, train.features), workers=step.workers)
+            tests = [test for each in sets for test in tests_in(step, each, source, reference)]
+            hmms = reference.model.hmms
+            trials = transformation_trials(
+                model, transformations, hmms, marked, tests, given.tune_on, settings
+            )
+            write_trials(directory, trials)
+    for (task, score, name), columns in read_trials(given.out).items():
+        if task == "words":
+            rate = 100 * (1 - columns["right"].mean())
+            print_figure(
+                f"%WER {rate:.2f} {score} on the isolated words of {name}", train.data.synthetic
+            )
+
+
+if __name__ == "__main__":
+    run_step(main)

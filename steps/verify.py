@@ -1,0 +1,79 @@
+#!/usr/bin/env python3
+"""Verify each recognised word by its likelihood ratio: Feng and Du's trials.
+
+Reads VERIFIER, LANG, and for each test set its data dir and its decode dir. Writes OUT/trials.json,
+with each word's ratio and whether each kind of threshold accepts it.
+"""
+
+from digitasr.directories import kinds
+from digitasr.directories.decode import DecodeDir
+from digitasr.directories.features import Features, check_same_frames
+from digitasr.directories.lang import Lang
+from digitasr.directories.networks import stored_model_inputs
+from digitasr.directories.results import print_figure
+from digitasr.errors import UserError
+from digitasr.evaluation.detection import equal_error_rate
+from digitasr.formats.trials import Trials, join_trials, read_trials, write_trials
+from digitasr.scripting.scoring import add_tuning_set_option, check_sets
+from digitasr.scripting.step import Step, run_step
+from digitasr.search.nbest import nbest
+from digitasr.verification.training import Verifiers
+from digitasr.verification.word_trials import Recognised, with_decisions, word_trials
+
+
+def trials_of(
+    step: Step, verifiers: Verifiers, lang: Lang, features: Features, decode: DecodeDir
+) -> Trials:
+    """The words are those of the best path under the search's own weights."""
+    data, model = features.data, decode.model
+    decode.check_data(data)
+    stored, truth = features.or_from_audio(verifiers.frontend, step.workers), lang.references(data)
+    recognised = [
+        Recognised(u.speaker, each, best, truth[u.id])
+        for u, each in zip(data.utterances, stored, strict=True)
+        if u.id in decode.lattices
+        for best in nbest(decode.lattices[u.id], model.lexicon.words, decode.weights, 1)
+    ]
+    return word_trials(verifiers, model, data.name, recognised)
+
+
+def main(step: Step) -> None:
+    add_tuning_set_option(step)
+    given = step.parse(
+        __doc__,
+        "VERIFIER LANG PAIRS... OUT",
+        VERIFIER="from steps/train_anti_models.py",
+        PAIRS="DATA DECODE, for each test set",
+    )
+    if len(given.pairs) % 2:
+        raise UserError("each data dir needs its decode dir after it, and OUT comes last.")
+    kinds.expect(given.verifier, kinds.VERIFIERS)
+    kinds.expect_free(given.out, kinds.VERIFIERS)
+    verifiers, lang = Verifiers.load(given.verifier), Lang.open(given.lang)
+    sets = [Features.of(step.data(path)) for path in given.pairs[::2]]
+    decodes = [DecodeDir.open(path) for path in given.pairs[1::2]]
+    check_sets(step, [features.data for features in sets])
+    inputs = [*stored_model_inputs(given.verifier), *lang.inputs]
+    for features, decode in zip(sets, decodes, strict=True):
+        decode.model_dir.require_phones()
+        check_same_frames(verifiers.frontend, decode.model.frontend)
+        if not verifiers.fits(decode.model.lexicon):
+            raise UserError(
+                f"{given.verifier} has other words or phones than {decode.path}. Train it with the "
+                "lang dir that was decoded with."
+            )
+        inputs += [*features.inputs, *features.data.label_inputs, *decode.inputs]
+
+    if (output := step.output(given.out, "trials", inputs, also=given.tune_on)).needs_making():
+        pairs = zip(sets, decodes, strict=True)
+        trials = join_trials(trials_of(step, verifiers, lang, *pair) for pair in pairs)
+        with output.making() as directory:
+            write_trials(directory, with_decisions(trials, verifiers, given.tune_on))
+    for group, columns in read_trials(given.out).items():
+        if 0 < columns["right"].mean() < 1:
+            rate = equal_error_rate(columns["score"], columns["right"])
+            print_figure(f"%EER {rate:.1f} {group.system} on {group.set}", sets[0].data.synthetic)
+
+
+if __name__ == "__main__":
+    run_step(main)
