@@ -1,6 +1,7 @@
 # Every setting of the recipe. Leave this file as it is, and lay your own over it with
 # `./run.sh --config FILE`: see docs/configuration.md. "Ours" marks a choice that the paper at
-# hand leaves open. Beams, weights and penalties are in natural-log likelihood, unscaled.
+# hand leaves open. A step that is run by hand takes its defaults from here too.
+# Beams, weights and penalties are in natural-log likelihood, unscaled.
 
 data:  # run.sh has an option for each of these.
   skip_bad: false

@@ -9,7 +9,7 @@ import logging
 from digitasr.directories.features import Features
 from digitasr.formats.archive import read_index, read_matrix, write_matrices
 from digitasr.frontend.stored import cmvn_by_speaker
-from digitasr.outputs.fingerprints import files
+from digitasr.outputs.fingerprints import FEATURES, files
 from digitasr.scripting.features import back_up, copy_log, move_archive, place_of_archives
 from digitasr.scripting.step import Step, run_step
 
@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 def main(step: Step) -> None:
     given = step.parse(__doc__, "DATA [LOG] [ARCHIVES]")
     features = Features.of(data := step.data(given.data))
-    inputs = [*features.archive_inputs, *files(data.path, "utt2spk", "spk2utt")]
+    inputs = files(data.path, FEATURES, "utt2spk", "spk2utt")
     output, scp = (
         step.output(data.path, "cmvn", inputs, [place_of_archives(given)]),
         data.path / "cmvn.scp",

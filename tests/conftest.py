@@ -64,7 +64,7 @@ def tiny(recipe, tiny_run):
 def digits_run(corpora, tmp_path_factory):
     """The folder of a default run on real speech, but for a third of the neural training."""
     recipe = Recipe(tmp_path_factory.mktemp("digits"))
-    shorter = {"final": {"scorers": {"network": {"steps": {"at_one_hour": 2700}}}}}
+    shorter = {"final": {"neural": {"network": {"steps": {"at_one_hour": 2700}}}}}
     (recipe.folder / "shorter.yaml").write_text(yaml.safe_dump(shorter))
     recipe.run("--corpus", "digits", "--dl-dir", corpora, "--config", "shorter.yaml")
     return recipe.folder

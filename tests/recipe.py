@@ -105,3 +105,25 @@ def write_tiny_corpus(data):
         write_data_dir(data / name, utterances)
     (data / "dict").mkdir()
     (data / "dict/lexicon.txt").write_text(LEXICON)
+
+
+def shell(folder, commands, status=0):
+    """All that some commands print in a recipe's folder, with path.sh read. Never a traceback."""
+    done = subprocess.run(
+        ["bash", "-ec", f". ./path.sh\n{commands}"],
+        cwd=folder,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        check=False,
+    )
+    assert done.returncode == status, done.stdout
+    assert "Traceback" not in done.stdout, done.stdout
+    return done.stdout
+
+
+def outputs(exp):
+    """The content of every file that holds a result."""
+    names = ("text", "ctm", "lat.*", "nbest/text")
+    patterns = ("results.json", "*/ali.*", "*/model.npz", *(f"*/decode_*/{name}" for name in names))
+    return {p.relative_to(exp): p.read_bytes() for pattern in patterns for p in exp.glob(pattern)}

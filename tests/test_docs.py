@@ -8,7 +8,7 @@ from urllib.parse import urlparse
 
 import pytest
 
-from recipe import ROOT
+from recipe import ROOT, shell
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SHORTENED = {
@@ -52,6 +52,13 @@ def test_a_shell_command_runs(folder, corpora, command):
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.parametrize("lines", blocks("bash"), ids=lambda lines: f"{len(lines)} characters")
+def test_a_whole_script_runs(folder, lines):
+    rates = re.findall(r"^%WER (\S+) ", shell(folder, lines), re.MULTILINE)
+    assert rates
+    assert max(map(float, rates)) < 25
+
+
 @pytest.mark.parametrize(
     "program", blocks("python"), ids=lambda program: f"{len(program)} characters"
 )
@@ -70,4 +77,6 @@ def test_links_and_the_modules_named_exist(page):
         link for link in links if not link.scheme and not (page.parent / link.path).exists()
     ] == []
     for name in re.findall(r"`(\w+/\w+\.py)`", text):
-        assert (ROOT / name).exists() or (ROOT / "steps/libs/digitasr" / name).exists()
+        assert any(
+            (ROOT / folder / name).exists() for folder in ("", "steps/libs/digitasr", "local")
+        )

@@ -17,22 +17,10 @@ import pytest
 from digitasr.formats.datadir import read_data_dir, write_data_dir
 from digitasr.parallel import shards
 from digitasr.scripting.cluster import ClusterSettings, job_queue
-from recipe import QUICK, ROOT
+from recipe import QUICK, ROOT, outputs
 
 STAGES = [int(n) for n in re.findall(r"^if stage (\d+)", (ROOT / "run.sh").read_text(), re.M)][2:]
 KILLS = int(os.environ.get("DIGITASR_KILLS", "4"))
-
-
-def outputs(exp):
-    patterns = (
-        "results.json",
-        "*/decode_*/text",
-        "*/decode_*/ctm",
-        "*/decode_*/lat.*",
-        "*/ali.*",
-        "*/model.npz",
-    )
-    return {p.relative_to(exp): p.read_bytes() for pattern in patterns for p in exp.glob(pattern)}
 
 
 def unfinished(exp):

@@ -4,7 +4,6 @@ import contextlib
 
 import numpy as np
 import pytest
-from digitasr.recipe.config_files import read_config
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -18,7 +17,9 @@ from digitasr.formats.datadir import read_data_dir
 from digitasr.formats.lattice import read_lattices
 from digitasr.formats.lexicon import read_lexicon
 from digitasr.frontend.options import read_feature_options
+from digitasr.scripting.kaldi_options import read_config_lines
 from recipe import ROOT
+from stages.config_files import read_config
 
 WAV = wav_bytes(np.arange(40.0), 8000)
 # Each file's name, sound content and reader.
@@ -39,8 +40,9 @@ FILES = {
     ),
     "mine.yaml": (
         b"nbest: 5\nsystems:\n  big: {like: tri, train: {leaves: 50}, tune: {words: [0, 1]}}\n",
-        lambda path: read_config(ROOT / "conf/recipe.yaml", path),
+        lambda path: read_config(ROOT, path),
     ),
+    "decode.config": (b'beam=13.0 # wide\nsplice_opts="--left-context=3"\n', read_config_lines),
     "segments": (b"u a 0 0.5\nv a 0.5 -1\n", lambda path: read_data_dir(path.parent)),
     "list.csv": (b'path,speaker,text\na.wav,ann,"one, two"\n', read_list),
     "b.wav": (WAV, lambda path: read_audio(path, 8000).size),

@@ -5,17 +5,17 @@ import pytest
 from digitasr.formats.datadir import read_data_dir
 from recipe import figure
 
-# Word errors allowed on fold 0's test, test_noisy and test_fsdd: a quarter above those measured,
-# and more for the final model, which gets less training here.
+# Word errors allowed on fold 0's test, test_noisy and test_fsdd: at most a quarter above those
+# measured, and more for the final model, which gets less training here.
 BOUNDS = {
-    "mono": (38, 89, 129),
-    "tri": (33, 97, 138),
-    "sat": (29, 90, 117),
-    "word": (39, 167, 123),
-    "interdigit": (37, 152, 134),
-    "interdigit_cms_grad": (39, 153, 138),
-    "tri_structure": (32, 103, 140),
-    "final": (26, 66, 78),
+    "mono": (37, 89, 129),
+    "tri": (33, 97, 137),
+    "sat": (29, 90, 102),
+    "word": (39, 167, 120),
+    "interdigit": (37, 152, 130),
+    "interdigit_cms_grad": (35, 143, 124),
+    "tri_structure": (32, 99, 137),
+    "final": (21, 66, 78),
 }
 
 

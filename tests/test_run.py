@@ -1,14 +1,17 @@
 """./run.sh on a user's own corpus: its outputs, what it redoes, and what it refuses."""
 
 import fcntl
+import os
 import re
+import shlex
 import shutil
 import socket
+import subprocess
 
 import pytest
 
 from digitasr.formats.trials import Group, read_trials
-from recipe import QUICK, figure
+from recipe import QUICK, ROOT, figure, outputs, shell
 
 OWN = ("--data", "data", "--exp", "exp", *QUICK)
 
@@ -34,6 +37,7 @@ def test_only_what_depends_on_a_change_is_redone(tiny):
     assert not remade(tiny.run(*only(2, 5)))
     (tiny.folder / "mine.yaml").write_text("systems: {tri: {train: {leaves: 50}}}")
     assert remade(tiny.run(*only(2, 5), "--config", "mine.yaml")) == {"exp/tri"}
+    assert "exp/tri (model) was made with other settings. Stage 5" in tiny.refusal(*only(6))
 
     shutil.copy(tiny.folder / "data/wav/f4-0.wav", tiny.folder / "data/wav/f4-1.wav")
     assert "the audio of test has changed" in tiny.refusal(*only(4))
@@ -118,3 +122,93 @@ def test_a_corpus_with_its_own_phone_marks_is_scored_on_them(tiny):
     tiny.run(*only(12))
     segments = read_trials(tiny.folder / "exp/markov")[Group("segments", "likelihood", "test")]
     assert len(segments["own"]) == 2 * len(keys)
+
+
+def test_final_notices_a_change_to_its_sources_search(tiny):
+    quick = (ROOT / "tests/quick.yaml").read_text()
+    (tiny.folder / "mine.yaml").write_text(quick + "systems: {sat: {decode: {beam: 150}}}")
+    assert "nnet (model) is up to date" in tiny.run(*only(15))
+    assert "`final` is left out" in tiny.run(*only(16), "--config", "mine.yaml")
+
+
+def test_a_set_of_any_name_is_decoded_and_dev_tunes_it(tiny):
+    for name in ("eval92", "dev", "train_1k"):
+        shutil.copytree(tiny.folder / "data/test", tiny.folder / "data" / name)
+    assert "ignored, since only train is trained on: train_1k" in tiny.run(*only(1, 4))
+    decoded = sorted(path.name for path in (tiny.folder / "exp/mono").glob("decode_*"))
+    assert decoded == ["decode_dev", "decode_eval92", "decode_test"]
+    log = (tiny.folder / "exp/mono/decode_eval92/log/result.log").read_text()
+    assert log.startswith("# steps/decode.py --tune-on exp/mono/decode_dev exp/mono/graph ")
+
+
+def test_a_dry_run_given_to_bash_is_the_run(tiny):
+    options = ("--data", "data", "--exp", "a b", *QUICK, "--dry-run")
+    printed = subprocess.run(
+        ["./run.sh", *options], cwd=tiny.folder, capture_output=True, check=True
+    )
+    assert not (tiny.folder / "a b").exists()
+    subprocess.run(["bash"], input=printed.stdout, cwd=tiny.folder, capture_output=True, check=True)
+    assert outputs(tiny.folder / "a b") == outputs(tiny.folder / "exp")
+    assert not remade(tiny.run(*options[:-1], "--stage", 5, "--stop-stage", 6))
+
+
+@pytest.mark.parametrize("options", [("--fold", "1"), ("--corpus", "synth")])
+def test_every_step_in_run_sh_stands_for_an_entry_of_the_settings(recipe, options):
+    """One that did not would be run as the user's own, and so printed beside the entry's."""
+    done = subprocess.run(
+        ["./run.sh", *options, "--dry-run"],
+        cwd=recipe.folder,
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    printed = {
+        os.path.normpath(line.split()[0]) + " " + line.split()[-1]
+        for line in done.stdout.splitlines()
+    }
+    shutil.copy(ROOT / "run.sh", bare := recipe.folder / "bare.sh")
+    bare.write_text(re.sub(r"(?m)^( +)step .*", r"\1:", bare.read_text()))
+    without = subprocess.run(
+        ["./bare.sh", *options, "--dry-run"],
+        cwd=recipe.folder,
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    assert len(printed) == len(done.stdout.splitlines()) > 150
+    assert done.stdout.replace(" ./", " ") == without.stdout.replace(" ./", " ")
+
+
+def test_an_edit_to_a_step_in_run_sh_takes_effect(tiny):
+    edited = (
+        (ROOT / "run.sh").read_text().replace("train_deltas.py auto auto", "train_deltas.py 40 90")
+    )
+    (tiny.folder / "run.sh").unlink()
+    (tiny.folder / "run.sh").write_text(edited)
+    (tiny.folder / "run.sh").chmod(0o755)
+    assert "exp/tri: 40 pdfs, 90 Gaussians" in tiny.run(*only(5))
+    assert "exp/word" in remade(tiny.run(*only(7)))
+
+
+def test_an_edit_to_the_code_remakes_nothing(tiny):
+    (tiny.folder / "steps").unlink()
+    shutil.copytree(
+        ROOT / "steps", tiny.folder / "steps", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    with (tiny.folder / "steps/libs/digitasr/report/html.py").open("a") as module:
+        module.write("# An edit.\n")
+    output = tiny.run(*only(4, 5))
+    assert "exp/tri (model) is up to date" in output
+    assert not remade(output)
+
+
+def test_all_folds_are_run_in_turn_and_pooled(digits_run, corpora):
+    options = ("--fold", "all", "--dl-dir", corpora, "--exp", "exp/all")
+    command = ["./run.sh", *map(str, options)]
+    shell(digits_run, f"{shlex.join(command)} --stop-stage 4; {shlex.join(command)} --stage 16")
+    pooled = figure(digits_run / "exp/all", "wer", "mono", "test", "wer")
+    assert pooled["total"] == 1818
+    assert (
+        f"[ {pooled['count']} / 1818"
+        in (digits_run / "exp/all/mono/decode_test/wer_tuned").read_text()
+    )

@@ -15,11 +15,11 @@ from digitasr.structure.edges import EdgeMeter, Edges, Nodes, find_nodes, stream
 from digitasr.structure.isolated import (
     StructureModels,
     StructureVectorSettings,
-    fit_by_map,
     structure_vector,
 )
 from digitasr.structure.sem import NO_MODEL, POOLED, EdgeModels
 from digitasr.structure.training import SemSettings, train_edge_models
+from digitasr.structure.utterance_hmm import fit_by_map
 from digitasr.training.mixtures import MixtureSettings
 
 SETTINGS = SemSettings(99, 10**6, 2, (1, 4), 10, MixtureSettings(20, 1e-6, 0))
@@ -108,7 +108,12 @@ def toy_word(rng, means):
 
 def test_map_finds_the_states_of_one_utterance():
     means = np.array([[0.0, 3], [4, 0], [-3, -2]])
-    found, _ = fit_by_map(toy_word(np.random.default_rng(0), means), ISOLATED)
+    found, _ = fit_by_map(
+        toy_word(np.random.default_rng(0), means),
+        ISOLATED.states,
+        ISOLATED.prior_frames,
+        ISOLATED.iterations,
+    )
     assert found == pytest.approx(means, abs=0.45)
 
 
@@ -119,5 +124,5 @@ def test_words_are_told_by_structure_in_a_space_that_training_never_saw():
     vectors = np.array([structure_vector(toy_word(rng, words[n]), ISOLATED) for n in labels])
     models = StructureModels.train(vectors, labels, ISOLATED.shrinkage)
     moved = [toy_word(rng, words[n]) @ [[0, 3], [-0.5, 1]] + 20 for n in labels]
-    heard = models.recognise(np.array([structure_vector(each, ISOLATED) for each in moved]))
-    assert (heard == labels).mean() > 0.9
+    recognised = models.recognise(np.array([structure_vector(each, ISOLATED) for each in moved]))
+    assert (recognised == labels).mean() > 0.9

@@ -1,7 +1,7 @@
 """Bringing the records of an experiment that version 0.1 made up to today's form.
 
 Those records name no inputs. They hold hashes of the data, and of the records that they were made
-from, by which their inputs are found here. No other file is changed.
+from, by which their inputs are found here. No model or result is changed.
 """
 
 from collections.abc import Iterator, Mapping
@@ -11,7 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from digitasr.directories.data import DataDir, DataSettings
+from digitasr.directories.features import Description
 from digitasr.errors import UserError
+from digitasr.frontend.options import FeatureOptions
 from digitasr.outputs.fingerprints import AUDIO, Input, audio_digest, digest, file_digest
 from digitasr.outputs.record import Record
 from stages.config_files import read_stages
@@ -54,9 +56,19 @@ def _upgrade(
         lexicon = Input(record.directory, "lexiconp.txt").fingerprint({})
         fields["sources"].append(["dict", "", "lexiconp.txt", lexicon])
     if record.name == "features":
-        cmvn = {name: fields["files"].pop(name) for name in ("cmvn.ark", "cmvn.scp")}
-        Record(record.directory, "cmvn").write({"files": cmvn})
+        _upgrade_features(plan, record.directory, fields)
     record.write(fields)
+
+
+def _upgrade_features(plan: Plan, directory: Path, fields: dict[str, Any]) -> None:
+    """CMVN is a step of its own now, and feats.json describes the features."""
+    cmvn = {name: fields["files"].pop(name) for name in ("cmvn.ark", "cmvn.scp")}
+    Record(directory, "cmvn").write({"files": cmvn})
+    archives = [fields["files"]["feats.ark"][-1]]
+    if not plan.corpus.has_audio:  # The copy of the data dir will point at the user's archives.
+        archives.clear()
+        del fields["files"]["feats.scp"]
+    Description(FeatureOptions(**fields["settings"]), tuple(archives)).write(directory)
 
 
 def _data_inputs(plan: Plan, record: Record, fields: dict[str, Any]) -> Iterator[Input]:

@@ -1,6 +1,5 @@
 """The features of a data dir: feats.scp and cmvn.scp, and feats.json, which says what they are."""
 
-import glob
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
@@ -23,7 +22,7 @@ from digitasr.frontend.stored import (
     stored_features,
 )
 from digitasr.models.acoustic import AcousticModel
-from digitasr.outputs.fingerprints import Input, file_digest, files
+from digitasr.outputs.fingerprints import CMVN, FEATURES, Input, file_digest, files
 from digitasr.outputs.record import Record
 from digitasr.parallel import Workers
 
@@ -77,16 +76,8 @@ class Features:
         return Features(data, index, description.options if description else None)
 
     @property
-    def archive_inputs(self) -> list[Input]:
-        archives = (Input(path.parent, glob.escape(path.name)) for path in _archives(self.index))
-        return [*files(self.data.path, "feats.scp"), *archives]
-
-    @property
     def inputs(self) -> list[Input]:
-        return [
-            *self.archive_inputs,
-            *files(self.data.path, "feats.json", "cmvn.*", "utt2spk", "spk2utt"),
-        ]
+        return files(self.data.path, FEATURES, CMVN, "feats.json", "utt2spk", "spk2utt")
 
     @cached_property
     def frames(self) -> dict[str, int]:

@@ -8,14 +8,17 @@ import stat
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
 from digitasr.errors import UserError
+from digitasr.formats.archive import read_index
 from digitasr.formats.audio import is_command, split_offset
 from digitasr.formats.datadir import Utterance, read_data_dir
 
 AUDIO = "(audio)"  # As an input's pattern: the recordings of a data dir, wherever they lie.
+FEATURES, CMVN = "(feats.scp)", "(cmvn.scp)"  # Likewise, the matrices that an scp points at.
 _LENGTH = 20
 _CLOCK_TICK = 0.05  # Seconds. A file this new could change again and keep its times.
 
@@ -31,7 +34,7 @@ class Input(NamedTuple):
     def describe(self) -> str:
         if self.pattern == AUDIO:
             return f"the audio of {self.directory.name}"
-        return f"{self.directory.name}/{self.pattern}"
+        return f"{self.directory.name}/{self.pattern.strip('()')}"
 
     def fingerprint(self, stamps: dict[str, str]) -> str:
         """Adds the hash of each file to `stamps`, for `remember`."""
@@ -41,6 +44,8 @@ class Input(NamedTuple):
             except UserError:
                 return ""
             return audio_digest(utterances, stamps)
+        if self.pattern in (FEATURES, CMVN):
+            return _matrices_digest(self.directory / self.pattern.strip("()"), stamps)
         named = self.directory / self.pattern
         paths = [named] if named.exists() else sorted(self.directory.glob(self.pattern))
         return digest([(path.name, file_digest(path, stamps)) for path in paths])
@@ -87,6 +92,24 @@ def audio_digest(utterances: Sequence[Utterance], stamps: dict[str, str] | None 
     return digest(
         [(u.id, u.start, u.end, u.channel, contents[u.features or u.audio]) for u in utterances]
     )
+
+
+def _matrices_digest(scp: Path, stamps: dict[str, str]) -> str:
+    if not (content := file_digest(scp, stamps)):
+        return ""
+    try:
+        archives, places = _places(scp.absolute(), content)
+    except UserError:
+        return ""
+    return digest([places, *(file_digest(path, stamps) for path in archives)])
+
+
+@lru_cache(maxsize=64)
+def _places(scp: Path, content: str) -> tuple[list[Path], str]:
+    """The archives of an scp with that `content`, and a hash of where in them each key is."""
+    index = read_index(scp)
+    numbers = {path: n for n, path in enumerate(dict.fromkeys(path for path, _ in index.values()))}
+    return list(numbers), digest([(key, numbers[path], at) for key, (path, at) in index.items()])
 
 
 def _source(entry: str) -> tuple[Iterable[Path], object]:

@@ -72,24 +72,31 @@ class Record:
         return self.damage()
 
     def damage(self) -> str | None:
-        for name, (size, modified, content) in self.read()["files"].items():
+        for name, written in self.read()["files"].items():
             path = self.directory / name
             if name.startswith("log/"):
                 continue
-            if not path.is_file() or path.stat().st_size != size:
-                return f"has lost or changed its file {name}"
-            if path.stat().st_mtime_ns != modified and file_digest(path) != content:
-                return f"has a changed file, {name}"
+            if not _is_as_written(path, *written):
+                return (
+                    f"has a changed file, {name}" if path.exists() else f"has lost its file {name}"
+                )
         return None
 
     def discard(self) -> None:
-        """Delete the files that the record lists, and no others."""
-        names = self.read().get("files", ())
+        """Delete the files that the record lists, unless another has written them since."""
+        listed = self.read().get("files", {})
         self.path.unlink(missing_ok=True)
-        for name in map(Path, names):
-            if not name.is_absolute() and ".." not in name.parts:
+        for name, written in ((Path(name), written) for name, written in listed.items()):
+            is_inside = not name.is_absolute() and ".." not in name.parts
+            if is_inside and _is_as_written(self.directory / name, *written):
                 (self.directory / name).unlink(missing_ok=True)
                 remove_if_empty([self.directory / folder for folder in name.parents][:-1])
+
+
+def _is_as_written(path: Path, size: int, modified: int, content: str) -> bool:
+    if not path.is_file() or (status := path.stat()).st_size != size:
+        return False
+    return status.st_mtime_ns == modified or file_digest(path) == content
 
 
 def remove_if_empty(directories: Sequence[Path]) -> None:
