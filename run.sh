@@ -46,7 +46,7 @@ if stage 3 "Features: MFCC, PLP and log mel"; then
       step steps/compute_cmvn_stats.py "$exp/features/$kind/$set"
     done
   done
-  run_steps
+  run_steps # With augment_data_dir.py, which makes train_multi for Kao's systems.
 fi
 
 # A training step ends by aligning its data, so the next can train from its directory.
@@ -62,27 +62,29 @@ if stage 5 "Cross-word tied triphones: tri"; then
   run_steps
 fi
 
-if stage 6 "LDA+MLLT, and speaker-adaptive training: lda, sat"; then
+if stage 6 "LDA+MLLT, speaker-adaptive training and boosted MMI: lda, sat, mmi"; then
   step steps/train_lda_mllt.py auto auto "$mfcc/train" "$lang" "$exp/tri" "$exp/lda"
   step steps/train_sat.py auto auto "$mfcc/train" "$lang" "$exp/lda" "$exp/sat"
+  step steps/train_mmi.py "$mfcc/train" "$lang" "$exp/sat" "$exp/mmi"
   decode steps/decode.py "$mfcc" "$exp/lda"
   decode steps/decode_fmllr.py "$mfcc" "$exp/sat"
+  decode steps/decode_fmllr.py "$mfcc" "$exp/mmi"
   run_steps
 fi
 
 if stage 7 "Kao's whole-word and inter-digit models: word, interdigit"; then
-  step steps/train_words.py "$fbank/train" "$lang" "$exp/tri" "$exp/word"
-  step steps/train_interdigit.py "$fbank/train" "$lang" "$exp/word" "$exp/interdigit"
+  step steps/train_words.py "$fbank/train_multi" "$lang" "$exp/tri" "$exp/word"
+  step steps/train_interdigit.py "$fbank/train_multi" "$lang" "$exp/word" "$exp/interdigit"
   decode steps/decode.py "$fbank" "$exp/word"
   decode steps/decode.py "$fbank" "$exp/interdigit"
   run_steps
 fi
 
 if stage 8 "Kao's adaptation and discriminant training: interdigit_cms, interdigit_cms_grad, ..."; then
-  step steps/train_words.py "$fbank/train" "$lang" "$exp/tri" "$exp/word_cms"
-  step steps/train_interdigit.py "$fbank/train" "$lang" "$exp/word_cms" "$exp/interdigit_cms"
-  step steps/train_gradient.py "$fbank/train" "$lang" "$exp/interdigit_cms" "$exp/interdigit_cms_grad"
-  step steps/align_si.py "$fbank/train" "$lang" "$exp/interdigit" "$exp/interdigit_diag"
+  step steps/train_words.py "$fbank/train_multi" "$lang" "$exp/tri" "$exp/word_cms"
+  step steps/train_interdigit.py "$fbank/train_multi" "$lang" "$exp/word_cms" "$exp/interdigit_cms"
+  step steps/train_gradient.py "$fbank/train_multi" "$lang" "$exp/interdigit_cms" "$exp/interdigit_cms_grad"
+  step steps/align_si.py "$fbank/train_multi" "$lang" "$exp/interdigit" "$exp/interdigit_diag"
   decode steps/decode.py "$fbank" "$exp/interdigit_cms_grad"
   decode steps/decode_affine.py "$fbank" "$exp/interdigit_diag"
   step steps/expected_scores.py "$fbank/train" "$lang" "$exp/word" "$exp/word_profile"

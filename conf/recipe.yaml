@@ -29,12 +29,13 @@ decode:
   grammar: [arpa, loop]  # The first of these that the lang dir has.
   lm_weight: 14
   word_penalty: 20
-  beam: 220
-  lattice_beam: 100
-  max_active: 5000
+  beam: auto  # A number, or auto: what held-out training speech needed, as training measured it.
+  lattice_beam: auto
+  max_active: 20000
 
 # Each system is a directory of EXP and a row of the tables. `like: NAME` starts from an earlier
-# entry, and `source` is the system whose model training starts from.
+# entry, and `source` is the system whose model training starts from. An `optional` entry goes
+# when its source is set to null, and later stages pass over it if an older EXP never made it.
 systems:
   mono:
     stage: 4
@@ -115,7 +116,25 @@ systems:
         silence_weight: 0
         passes: 3
       settling_iterations: 2  # After each new estimate of the transforms.
-    fmllr: {<<: *fmllr, silence_weight: 0.05, passes: 4}  # In decoding.
+    fmllr: &adapting {<<: *fmllr, silence_weight: 0.05, passes: 4}  # In decoding.
+    tune: *phone_weights
+
+  # Boosted MMI, which with `sat` is the next step that Suzuki et al. name.
+  mmi:
+    stage: 6
+    method: mmi
+    source: sat
+    optional: true
+    augment_under_hours: 0.5
+    train:
+      iterations: 4
+      utterances: 2500  # At most.
+      boost: 0.25
+      acwt: 0.05
+      tau: 50  # Frames' worth of no change.
+      fmllr: *fmllr
+      beam: 200
+    fmllr: *adapting
     tune: *phone_weights
 
   # Kao and Netsch, table 1.
@@ -123,6 +142,7 @@ systems:
     stage: 7
     method: whole_words
     source: tri  # It marks where the words lie, and nothing more.
+    multi_condition: true  # Ours, for the paper's telephone calls: train also gives a noisy copy.
     # Ours: log mel spectra and their deltas, every 20 ms, projected to `dimensions`.
     frontend: {features: fbank, normalize: level, per: utterance, deltas: 1, delta_window: 2, subsample: 2}
     train:
@@ -135,7 +155,8 @@ systems:
       iterations: 8
       beam: 120
     decode: &word_search
-      {grammar: [arpa, length, loop], lm_weight: 4, word_penalty: 5, beam: 70, lattice_beam: 22, max_active: 800}
+      {grammar: [arpa, length, loop], lm_weight: 4, word_penalty: 5, beam: auto, lattice_beam: auto, max_active: 20000}
+    true_length: true  # Also recognise each string given its length, for the oracle columns.
     tune: &word_weights
       graph: [2, 4, 6]
       words: [-10, -3, 4, 11, 18, 25, 32, 39]
@@ -145,12 +166,14 @@ systems:
     stage: 7
     method: interdigit
     source: word
+    multi_condition: true
     train:
       partition: thirds  # Or variance.
       context_smoothing: 10  # Ours: frames' worth of the whole-word mean.
       iterations: 3
       beam: 120
     decode: *word_search
+    true_length: true
     tune: *word_weights
 
   # Table 3: log-spectral mean subtraction.
@@ -179,13 +202,18 @@ systems:
     method: discriminant
     source: interdigit_cms
     train: &gradient
-      iterations: 4  # The steps shrink from one to the next.
-      margin: 1.5  # What a wrong word is given in each frame.
-      word_penalty: 0
-      shared_step: 2  # Taken together by all the contexts and genders of a distribution,
+      iterations: 1  # Of recognising train, each followed by a descent
+      steps: 4  # of so many steps at most. More suit train's noises, and harm other channels.
+      utterances: 10000  # At most.
+      nbest: 8  # Rivals of each.
+      margin: 1  # What a wrong word is given in each frame.
+      scale: 8  # What scores are divided by in the loss.
+      lm_weight: 4
+      word_penalty: 5
+      shared_step: 0.1  # Taken together by all the contexts and genders of a distribution,
       own_step: 0.1  # and by each alone.
       damping: 20  # Frames added to the count that a step is divided by.
-      beam: 80
+      beam: 100
   interdigit_diag_grad: {like: interdigit_diag, method: discriminant, train: *gradient}
 
   # The paper's two next steps.
@@ -235,6 +263,12 @@ sem:
     reach: 60  # An edge joins nodes at most this far apart.
     smoothing: 40  # Edges' worth of the pair of monophone states.
     clip: 4  # The most that an edge's log ratio counts for, either way.
+  rivals:  # Our scores `wrong` and `pairs`, which are learnt from N-best lists of train.
+    utterances: 1500  # At most. Each also gives a noisy copy.
+    nbest: 8
+    components: 4  # Of the edge models whose terms `pairs` weighs.
+    prior: 10  # The precision of each pair's weight.
+    smoothing: 100  # As for the ratio.
 
 # Each row re-ranks its source's N-best lists, with weights chosen among those in `tune`. Those
 # that are not `headline` are in the paper's table alone.
@@ -249,10 +283,14 @@ rescorings:
   tri_sem8: {source: tri, headline: false, tune: {words: *penalties, sem8: *w}}
   tri_sem16: {source: tri, headline: false, tune: {words: *penalties, sem16: *w}}
   tri_ratio: {source: tri, headline: false, tune: {words: *penalties, ratio: *w}}
-  tri_structure: {source: tri, tune: {words: *penalties, sem4: [0, 1, 2], ratio: *w}}
+  tri_wrong: {source: tri, headline: false, optional: true, tune: {words: *penalties, wrong: *w}}
+  tri_pairs: {source: tri, headline: false, optional: true, tune: {words: *penalties, pairs: [0, 0.25, 0.5, 0.75, 1, 1.5]}}
+  tri_structure: {source: tri, tune: {words: *penalties, ratio: *w, wrong: [0, 1, 2, 3], pairs: [0, 0.4, 0.8, 1.2]}}
   tri_oracle: {source: tri, headline: false, tune: oracle}
   sat_penalty: {like: tri_penalty, source: sat}
   sat_structure: {like: tri_structure, source: sat}
+  mmi_penalty: {like: tri_penalty, source: mmi, optional: true}
+  mmi_structure: {like: tri_structure, source: mmi, optional: true}
 
 # Markov and Nakamura's likelihood transformations. The values are ours.
 markov:
@@ -263,7 +301,7 @@ markov:
     first_weight: states  # WMR's weight for the best state: a number, or the number of states.
     last_weight: 1
   scales: {likelihood: 1, all: 1.2, cohort: 1, wmr: 2.5}  # Divisors that let one grid serve all.
-  beam: 80
+  beam: 10000  # These graphs are so small that nothing needs pruning.
   tune:
     recognition: {words: [10, 20, 30, 45]}
     bigram: {graph: [6, 10, 15, 22]}
@@ -276,9 +314,11 @@ verifier:
     utterances: 1500  # Of train, at most. Each also gives a noisy copy.
     oov_utterances: 150  # Of DATA/oov_train, at most.
     nbest: 5  # Hypotheses of each that give impostors.
-    mle: {states: 1, components: 16, iterations: 5, mixtures: *mixtures}
+    segments: 1000  # Of each phone that MVE learns from, at most: so many right, and so many wrong.
+    mle: {states: 3, components: 6, iterations: 5, mixtures: *mixtures}
     mve:
-      iterations: 8
+      iterations: 100  # At most. Descent stops when held-out speakers have not gained
+      patience: 10  # in so many.
       alpha: 0.7  # Equation 5.
       beta: 0
       step: 12
@@ -290,12 +330,15 @@ isolated:
   takes: 10  # Of each word by each speaker, at most.
   warps: [0.7, 0.85, 1, 1.15, 1.3]  # What every frequency of the test speech is multiplied by.
   structure:
-    states: 8
-    iterations: 3
-    prior_frames: 3
-    stream_width: 2
+    states: 12
+    iterations: 2
+    prior_frames: 0.5  # Frames' worth of the utterance's mean,
+    covariance_frames: 10  # and of its covariance within states.
+    slopes: true  # Each coefficient's, as further coefficients.
+    stream_width: 2  # There are streams of every width from this
+    narrowest_stream: 1  # down to this.
     silence_below: 7  # Frames at either end this far below the top log energy are dropped.
-    shrinkage: 0.3
+    shrinkage: 0.7
   hmm:
     frontend: {<<: *cepstra, normalize: mean, per: utterance}
     train: {<<: *flat_start, schedule: {<<: *schedule, iterations: 10}}

@@ -38,6 +38,8 @@ def main() -> None:
             f"\n  {s.repository} at commit {s.commit} in {dl_dir / s.folder}" for s in missing
         )
         raise UserError(f"{cause}. Set DIGITASR_MIRROR, or put, from GitHub,{''.join(places)}")
+    if hasattr(corpus, "TERMS"):
+        log.info("the terms of %s are %s", arguments.corpus, corpus.TERMS)
     for source in sources:
         if source in missing:
             download(source, dl_dir, workers(_CONNECTIONS).threads)

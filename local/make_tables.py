@@ -21,14 +21,14 @@ from digitasr.report.markdown import picture_path, to_markdown
 from digitasr.report.records import Record, rate_record
 from digitasr.report.tables import distinct, pivot, select
 from digitasr.scripting.running import run
-from papers import confidence, feng, kao, markov, suzuki
+from papers import claims, confidence, feng, kao, markov, search, suzuki
 from papers.inspection import inspection
 from papers.results import Results, results_parser
 from stages.plan import Plan
 
 log = logging.getLogger(__name__)
 
-PAPERS = (kao, suzuki, markov, feng, confidence)
+PAPERS = (claims, kao, suzuki, markov, feng, confidence, search)
 
 
 def wer_records(results: Results) -> Iterator[Record]:
@@ -71,7 +71,10 @@ def summary(results: Results, records: Sequence[Record]) -> Iterator[Block]:
     part = f", fold {fold.read_text().strip()}" if fold else ""
     part = f", {len(results.folds)} folds pooled" if len(results.folds) > 1 else part
     yield Heading(f"Results on {data.directory.resolve().name}{part}", level=1)
-    yield from (f"Warning: {warning}" for warning in warnings(results))
+    yield from (
+        f"Warning: {warning}"
+        for warning in (*warnings(results), *search.warnings(results, records))
+    )
     yield Heading("Word error rate")
     yield pivot(select(records, table="wer", measure="wer"))
 

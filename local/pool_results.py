@@ -32,7 +32,12 @@ def main() -> None:
             home = results.whole.decode_dir(system, name)
             parts = [fold.decode_dir(system, name) for fold in results.folds]
             # What a run on one fold left here would not belong to the pooled text.
-            for folder, record in (("structure", "scores"), ("nbest", "nbest"), ("", "lattices")):
+            for folder, record in (
+                ("structure", "scores"),
+                ("nbest", "nbest"),
+                ("", "lattices"),
+                ("", "search"),
+            ):
                 Record(home / folder, record).discard()
             inputs = [each for part in parts for each in files(part, "text", "ctm")]
             with Output(

@@ -19,6 +19,7 @@ from stages.config_files import read_stages
 from stages.corpus import Corpus
 from stages.plan import NEEDING_AUDIO, Plan, plan_parser
 from stages.running import OWN, Runner
+from stages.systems import MULTI
 
 log = logging.getLogger(__name__)
 
@@ -49,9 +50,15 @@ def with_lines(
             own.append(line)
         elif line.key in shipped and line.key in merged:
             planned = merged[line.key]
-            if planned.arguments == shipped[line.key].arguments:
+            if planned.arguments == shipped[line.key].arguments and _fits(line, planned):
                 merged[line.key] = replace(planned, arguments=line.arguments)
     return [*merged.values(), *own]
+
+
+def _fits(line: Command, planned: Command) -> bool:
+    """A corpus of features alone has no multi-condition set for a line to name."""
+    named, made = ({Path(word).name for word in each.arguments} for each in (line, planned))
+    return MULTI in made or MULTI not in named
 
 
 def note_what_is_left_out(plan: Plan, parts: Sequence[str]) -> None:
@@ -59,6 +66,11 @@ def note_what_is_left_out(plan: Plan, parts: Sequence[str]) -> None:
         log.info("left out: this needs audio, and the corpus has features alone")
     if "isolated" in parts and not plan.isolated:
         log.info("left out: %s has no data dir named isolated", plan.corpus.directory)
+    if "rescore" in parts and plan.skipped:
+        names = ", ".join(plan.skipped)
+        log.info(
+            "skipped, as an earlier release made their sources: %s. --stage 6 adds them", names
+        )
     if "decode" in parts and not plan.corpus.decoded:
         log.warning("%s has no data dir to decode", plan.corpus.directory)
 

@@ -9,6 +9,7 @@ from digitasr.adaptation.fmllr import FmllrSettings
 from digitasr.directories import kinds
 from digitasr.directories.model import ModelDir, log_diagnostics, write_model_dir, write_transforms
 from digitasr.formats.settings import Positive
+from digitasr.outputs.fingerprints import files
 from digitasr.scripting.step import Step, run_step
 from digitasr.scripting.training import Speech, add_alignment_options, check_apart
 from digitasr.training.sat import align_with_fmllr
@@ -22,13 +23,17 @@ def main(step: Step) -> None:
     speech = Speech.open(step, given.data, given.lang)
     source = ModelDir.open(given.model, speech.lang)
     beam, fmllr = step.setting("beam", Positive), step.setting("fmllr", FmllrSettings)
-    if (output := step.output(given.out, "model", [*speech.inputs, *source.inputs])).needs_making():
+    if (
+        output := step.output(
+            given.out, "model", [*speech.inputs, *source.inputs, *files(source.path, "beams.json")]
+        )
+    ).needs_making():
         with output.making() as directory:
             corpus = speech.corpus_for(source)
             alignments, transforms = align_with_fmllr(corpus, source.model, beam, fmllr)
             owner = speech.data.speakers if fmllr.per == "speaker" else {}
             by_owner = {owner.get(key, key): each for key, each in transforms.items()}
-            write_model_dir(directory, source.model, alignments)
+            write_model_dir(directory, source.model, alignments, source.beams)
             write_transforms(directory, by_owner, given.out)
             log_diagnostics(given.out, source.model, alignments)
 

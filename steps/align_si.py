@@ -8,6 +8,7 @@ ali.*.gz, word_times.gz, labels.txt and unaligned.txt.
 from digitasr.directories import kinds
 from digitasr.directories.model import ModelDir, log_diagnostics, write_model_dir
 from digitasr.formats.settings import Positive
+from digitasr.outputs.fingerprints import files
 from digitasr.scripting.step import Step, run_step
 from digitasr.scripting.training import Speech, add_alignment_options, check_apart
 
@@ -22,12 +23,14 @@ def main(step: Step) -> None:
     source = ModelDir.open(given.model, speech.lang)
     beam, output = (
         step.setting("beam", Positive),
-        step.output(given.out, "model", [*speech.inputs, *source.inputs]),
+        step.output(
+            given.out, "model", [*speech.inputs, *source.inputs, *files(source.path, "beams.json")]
+        ),
     )
     if output.needs_making():
         with output.making() as directory:
             alignments = speech.corpus_for(source).align(source.model, beam)
-            write_model_dir(directory, source.model, alignments)
+            write_model_dir(directory, source.model, alignments, source.beams)
             log_diagnostics(given.out, source.model, alignments)
 
 

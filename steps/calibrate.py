@@ -67,7 +67,7 @@ def uncalibrated(
             acoustic.hmms, structure, others, step.setting("structure.ratio", RatioSettings)
         ),
         structure,
-        word_durations((each.path.words for each in alignments), len(acoustic.lexicon.words)),
+        word_durations((each.path.words for each in others), len(acoustic.lexicon.words)),
     )
     hybrid = Hybrid(
         cross_validation_model(acoustic, others, step.setting("schedule", Schedule)),

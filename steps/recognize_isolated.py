@@ -2,7 +2,8 @@
 """Recognise isolated words by structure alone, and by HMMs, under frequency warps.
 
 Suzuki et al., section 2.2. Reads the audio and text of DATA, with one word an utterance. Each
-speaker is recognised by models trained on the others as recorded. Writes OUT/trials.json.
+speaker is recognised by models trained on the others as recorded. If DATA has a spk2fold, the
+speakers of a fold are left out together. Writes OUT/trials.json.
 """
 
 from collections import Counter
@@ -12,10 +13,12 @@ import numpy as np
 from digitasr.directories import kinds
 from digitasr.directories.data import DataDir
 from digitasr.directories.results import print_figure
-from digitasr.errors import UserError
+from digitasr.errors import UserError, some
 from digitasr.formats.lexicon import Lexicon
+from digitasr.formats.text import read_table
 from digitasr.formats.trials import read_trials, write_trials
 from digitasr.frontend.options import FeatureKind, read_feature_options
+from digitasr.outputs.fingerprints import files
 from digitasr.scripting.features import add_rate_option, sample_rate
 from digitasr.scripting.lexicon import add_lexicon_option, given_lexicon
 from digitasr.scripting.step import Step, run_step
@@ -39,7 +42,18 @@ def first_takes(data: DataDir, lexicon: Lexicon, most: int) -> IsolatedWords:
         raise UserError(f"{data.path} has one speaker, who cannot be left out. Add another.")
     lexicon = lexicon.restricted(set(chosen.values()))
     ids = np.array([lexicon.word_ids[word] for word in chosen.values()])
-    return IsolatedWords(list(chosen), ids, lexicon)
+    return IsolatedWords(list(chosen), ids, lexicon, folds_of(data, [u.speaker for u in chosen]))
+
+
+def folds_of(data: DataDir, speakers: list[str]) -> np.ndarray:
+    if not (path := data.path / "spk2fold").exists():
+        return np.array(speakers)
+    table = read_table(path)
+    if missing := sorted(set(speakers) - table.keys()):
+        raise UserError(f"{path} lacks {some(missing)}. Give every speaker a fold.")
+    if len({table[speaker] for speaker in speakers}) < 2:
+        raise UserError(f"{path} has one fold, which cannot be left out. Add another.")
+    return np.array([table[speaker] for speaker in speakers])
 
 
 def main(step: Step) -> None:
@@ -53,7 +67,7 @@ def main(step: Step) -> None:
     rate = sample_rate(step, data)
     wanted = step.setting("structure_features", FeatureKind), settings.hmm.frontend.features
     for_structure, for_hmms = (read_feature_options(step.file(k), k, rate) for k in wanted)
-    inputs = [*data.audio_inputs, *data.label_inputs]
+    inputs = [*data.audio_inputs, *data.label_inputs, *files(data.path, "spk2fold")]
     if (output := step.output(given.out, "trials", inputs, also=rate)).needs_making():
         speech = first_takes(data, given_lexicon(step, data.utterances), settings.takes)
         with output.making() as directory:

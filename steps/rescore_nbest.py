@@ -8,6 +8,7 @@ To add a rescorer, write DECODE/nbest/NAME.score: a line `KEY NUMBER` for each k
 in which more is better. With no --tune, it is weighed together with any structure scores.
 """
 
+from functools import partial
 from pathlib import Path
 
 from digitasr.directories import kinds
@@ -17,7 +18,7 @@ from digitasr.directories.lang import Lang
 from digitasr.directories.nbest import nbest_dir, nbest_inputs, read_nbest, score_files
 from digitasr.directories.results import print_errors, write_result
 from digitasr.errors import UserError, suggestion
-from digitasr.evaluation.selection import select_oracle, select_tuned
+from digitasr.evaluation.selection import Lookup, select_oracle, select_tuned
 from digitasr.evaluation.tuning import Axes, Grid, axis_for
 from digitasr.formats.settings import read_value
 from digitasr.outputs.fingerprints import Input, files
@@ -44,6 +45,11 @@ def lists_of(decode: Path, names: set[str]) -> Lists:
             "steps/score_structure.py writes those of structure."
         )
     return read_nbest(decode / "nbest", [found[name] for name in names])
+
+
+def lookup_in(names: set[str], decode: DecodeDir) -> Lookup:
+    lists = lists_of(decode.path, names)
+    return lambda key, _: lists.get(key, ())
 
 
 def apply_options(step: Step) -> None:
@@ -100,7 +106,7 @@ def main(step: Step) -> None:
     inputs = [*decode.inputs, *data.label_inputs, *lang.inputs, *tuning_inputs(other)]
     inputs += [*inputs_of(decode.path, names), *inputs_of(other, names)]
     if (output := step.output(given.out, "result", inputs, [axes, given.oracle])).needs_making():
-        own, tuning = candidates(data, lang, decode, other, lambda each: lists_of(each.path, names))
+        own, tuning = candidates(data, lang, decode, other, partial(lookup_in, names))
         selection = select_oracle(own) if given.oracle else select_tuned(grid, own, tuning)
         with output.making() as directory:
             write_result(directory, given.out, data, own.references, selection, decode)

@@ -12,8 +12,14 @@ from digitasr.directories.features import check_same_frames
 from digitasr.directories.model import ModelDir
 from digitasr.scripting.step import Step, run_step
 from digitasr.scripting.training import Speech, add_oov_option, oov_speech
-from digitasr.search.decoder import DecodeSettings
-from digitasr.training.held_out import HeldOutDecoder, HeldOutSettings, Parts
+from digitasr.search.decoder import SearchSettings
+from digitasr.training.held_out import (
+    CALIBRATION_PART,
+    HeldOutDecoder,
+    HeldOutSettings,
+    Parts,
+    cross_validation_model,
+)
 from digitasr.verification.impostors import make_verifiers
 from digitasr.verification.training import VerifierSettings
 
@@ -26,7 +32,7 @@ def main(step: Step) -> None:
     kinds.expect_free(given.out, kinds.VERIFIERS)
     settings, search = (
         step.setting("train", VerifierSettings),
-        step.setting("decode", DecodeSettings),
+        step.setting("decode", SearchSettings),
     )
     held_out = step.setting("held_out", HeldOutSettings)
     speech, (oov, oov_inputs) = Speech.open(step, given.data, given.lang), oov_speech(step)
@@ -53,10 +59,18 @@ def main(step: Step) -> None:
                 lang.first_grammar(search.grammar),
             )
             decoder = HeldOutDecoder.of(
-                model, alignments, parts, held_out.schedule, grammar, search
+                model,
+                alignments,
+                parts,
+                held_out.schedule,
+                grammar,
+                search.with_beams(source.beams),
             )
+            by_targets = corpus.align(targets.model, targets.beams.beam)
+            others = by_targets.only(lambda u: parts.of(u) != CALIBRATION_PART) or by_targets
+            both = targets.model, cross_validation_model(targets.model, others, held_out.schedule)
             alignments = replace(alignments, workers=step.workers)
-            make_verifiers(model, targets.model, alignments, oov, decoder, settings).save(directory)
+            make_verifiers(model, both, alignments, oov, decoder, settings).save(directory)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,8 @@
 """Train Suzuki et al.'s statistical edge models.
 
 Reads the features and text of DATA, LANG, and a phone model's alignments in ALI. The paper's
-features are PLP; the alignments may be of others. Writes OUT: model.json, model.npz, and the
+features are PLP; the alignments may be of others. Two more scores are learnt from N-best lists of
+DATA, and of noisy copies if it has audio. Writes OUT: model.json, model.npz, and the
 training structures in structures.scp, one row an edge: two phone ids, then its lengths.
 """
 
@@ -17,7 +18,9 @@ from digitasr.formats.archive import write_matrices
 from digitasr.frontend.pipeline import PipelineSettings
 from digitasr.scripting.step import Step, run_step
 from digitasr.scripting.training import Speech
+from digitasr.search.decoder import SearchSettings
 from digitasr.structure.ratio import RatioSettings
+from digitasr.structure.rivals import RivalSettings, with_learnt_scores
 from digitasr.structure.scorer import StructureScorer, with_deltas
 from digitasr.structure.training import (
     SemSettings,
@@ -25,8 +28,31 @@ from digitasr.structure.training import (
     train_edge_models,
     training_structures,
 )
+from digitasr.training.distortions import with_noisy_copies
+from digitasr.training.held_out import HeldOutDecoder, Parts
 
 log = logging.getLogger(__name__)
+
+
+def learn_from_lists(
+    scorer: StructureScorer, speech: Speech, source: ModelDir, settings: RivalSettings
+) -> StructureScorer:
+    """Each third of the speakers is decoded with means that the others give."""
+    features, model, workers = speech.features, source.model, speech.step.workers
+    stored = {
+        model.frontend.options: features.or_from_audio(model.frontend, workers),
+        scorer.frontend.options: features.stored(scorer.frontend),
+    }
+    corpus = speech.corpus(stored).sample(settings.utterances)
+    alignments = source.alignments(corpus, features)
+    _, loop = speech.lang.first_grammar(["loop"])
+    search = speech.step.setting("decode", SearchSettings).with_beams(source.beams)
+    decoder = HeldOutDecoder.quick(
+        model, alignments, Parts.deal(speech.data.utterances, 3), loop, search
+    )
+    if features.options and speech.data.has_audio:
+        alignments = with_noisy_copies(corpus, alignments, list(stored))
+    return with_learnt_scores(scorer, model, alignments, decoder, settings)
 
 
 def main(step: Step) -> None:
@@ -42,8 +68,9 @@ def main(step: Step) -> None:
         source.model.hmms,
     )
     check_same_frames(frontend, source.model.frontend)
-    output = step.output(given.out, "model", [*speech.inputs, *source.alignment_inputs])
-    if not output.needs_making():
+    rivals, inputs = step.setting("rivals", RivalSettings), speech.inputs + source.alignment_inputs
+    inputs += speech.data.audio_inputs if speech.data.has_audio else []
+    if not (output := step.output(given.out, "model", inputs)).needs_making():
         return
     with output.making() as directory:
         corpus = speech.corpus({frontend.options: speech.features.stored(frontend)})
@@ -53,7 +80,8 @@ def main(step: Step) -> None:
         write_matrices(directory / "structures.ark", rows, given.out)
         models = train_edge_models(meter, list(structures.values()), settings, step.workers)
         ratios = fit_ratios(hmms, with_deltas(frontend), alignments, ratio)
-        StructureScorer(frontend, models, ratios, tree_digest(source.model)).save(directory)
+        scorer = StructureScorer(frontend, models, ratios, tree_digest(source.model))
+        learn_from_lists(scorer, speech, source, rivals).save(directory)
         edges = sum(len(structure.phones) for structure in structures.values())
         log.info("%s: %d phone pairs from %d edges", given.out, models.pair_model.max(), edges)
 

@@ -20,7 +20,7 @@ from digitasr.models.acoustic import AcousticModel
 from digitasr.parallel import Workers, spread
 from digitasr.scripting.step import Step, run_step
 from digitasr.scripting.training import Speech, add_oov_option, oov_speech
-from digitasr.search.decoder import DecodeSettings, GrammarNames, search_alignment
+from digitasr.search.decoder import GrammarNames, SearchSettings, search_alignment
 from digitasr.search.graph import Graph, compile_graph
 from digitasr.training.corpus import Aligned, Example
 from digitasr.training.ensemble import EnsembleSettings, train_ensemble
@@ -55,13 +55,13 @@ def main(step: Step) -> None:
     kinds.expect_free(given.out, kinds.NETWORKS)
     settings, search = (
         step.setting("neural", EnsembleSettings),
-        step.setting("decode", DecodeSettings),
+        step.setting("decode", SearchSettings),
     )
     speech, (oov, oov_inputs) = Speech.open(step, given.data, given.lang), oov_speech(step)
     speech.features.require_audio()
     source = ModelDir.open(given.ali, speech.lang)
     source.require_phones()
-    model = source.model
+    model, search = source.model, search.with_beams(source.beams)
     bands = read_feature_options(step.file("bands"), "fbank", model.frontend.options.rate)
     check_same_frames(FrontEnd(bands, model.frontend.settings), model.frontend)
 

@@ -9,7 +9,6 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import numpy as np
 import pytest
 
-from corpora import download as module
 from corpora.download import download, why_unreachable
 from corpora.sources import FSDD, SPEECHOCEAN
 from digitasr.errors import UserError
@@ -94,7 +93,7 @@ def test_a_changed_copy_on_disk_is_refused(fsdd, tmp_path):
         fsdd.checked(tmp_path / "dl")
 
 
-def test_only_the_digit_strings_of_speechocean_are_fetched(mirror, tmp_path, monkeypatch):
+def test_only_the_digit_strings_of_speechocean_are_fetched(mirror, tmp_path):
     files = {}
     for n, split in enumerate(("train", "test")):
         tables = {
@@ -106,7 +105,6 @@ def test_only_the_digit_strings_of_speechocean_are_fetched(mirror, tmp_path, mon
         files |= {f"{split}/{name}": text.encode() for name, text in tables.items()}
         files |= {f"WAVE/{n}1.WAV": b"digits", f"WAVE/{n}2.WAV": b"other"}
     source = pinned_to(SPEECHOCEAN, files, tmp_path / "upstream")
-    monkeypatch.setattr(module, "SPEECHOCEAN", source)
     mirror.files = {f"/{source.repository}/raw/{source.commit}/{k}": v for k, v in files.items()}
     download(source, tmp_path / "dl", Workers(2))
     fetched = sorted(path.name for path in (source.checked(tmp_path / "dl") / "WAVE").iterdir())

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,7 +7,7 @@ from hypothesis import strategies as st
 
 from digitasr.evaluation.errors import Scored, word_errors
 from digitasr.evaluation.intervals import gain_interval, rate_interval
-from digitasr.evaluation.tuning import Grid, choose_points
+from digitasr.evaluation.tuning import Grid, choose, choose_for_speakers, winners_at
 from digitasr.search.hypothesis import Hypothesis
 
 strings = st.lists(st.sampled_from("abc"), max_size=6)
@@ -58,19 +60,51 @@ def test_tuning_finds_the_bottom_of_a_bowl_and_not_a_lucky_point():
 
 @given(seed=st.integers(0, 999))
 def test_a_speakers_own_errors_never_move_their_weights(seed):
-    rng = np.random.default_rng(seed)
-    errors = {speaker: rng.integers(3, size=len(GRID.points)) for speaker in "abc"}
-    before = choose_points(GRID, "abc", errors)
-    after = choose_points(GRID, "abc", errors | {"a": 1000 * bowl(4, 2)})
-    assert after["a"] == before["a"]
-    assert GRID.points[after["b"]] == {"base": 1, "x": 4, "y": 2}
+    def noise(speaker, point):
+        return np.random.default_rng([seed, speaker, hash(tuple(point.values())) % 999]).integers(3)
+
+    def errors_at(steepness, points):
+        rows = np.array([[noise(speaker, point) for point in points] for speaker in range(4)])
+        rows[:2] = rows[:2] + [steepness * ((p["x"] - 4) ** 2 + (p["y"] - 2) ** 2) for p in points]
+        return rows
+
+    def only_first(points):
+        return np.r_[errors_at(1000, points)[:1], errors_at(0, points)[1:]]
+
+    before = choose_for_speakers(GRID, "abcd", "abcd", partial(errors_at, 0))
+    assert choose_for_speakers(GRID, "abcd", "abcd", only_first)["a"] == before["a"]
+    steep = choose_for_speakers(GRID, "abcd", "abcd", partial(errors_at, 1000))
+    assert steep["c"].point == {"base": 1, "x": 4, "y": 2}
 
 
 def test_a_lone_speaker_gets_the_default_weights():
-    assert GRID.points[choose_points(GRID, "a", {"a": bowl(0, 0)})["a"]] == GRID.default
+    chosen = choose_for_speakers(
+        GRID, "a", "a", lambda points: np.array([[p["x"] for p in points]])
+    )
+    assert chosen["a"].point == GRID.default
+
+
+def test_the_lowest_of_three_counts_wins_though_it_has_the_worst_neighbour():
+    assert Grid({"x": [1, 2, 3]}, {"x": 1}).best(np.array([20, 14, 30, 20])) == 1
+
+
+@pytest.mark.parametrize(("bottom", "found", "edges"), [(9, 9, []), (99, 14, ["x"]), (-5, 0, [])])
+def test_a_grid_widens_while_its_edge_wins_but_not_below_zero(bottom, found, edges):
+    def errors_at(points):
+        return np.array([[(point["x"] - bottom) ** 2 for point in points]] * 3)
+
+    choice = choose(Grid({"x": range(7)}, {"x": 3}), errors_at)
+    assert (choice.point["x"], choice.edges) == (found, edges)
+
+
+def test_a_gain_on_one_speaker_that_another_mostly_loses_leaves_the_default():
+    def errors_at(points):
+        return np.array([[20 - 9 * (p["x"] == 2), 20 + 7 * (p["x"] == 2)] for p in points]).T
+
+    assert choose(Grid({"x": [1, 2, 3]}, {"x": 1}), errors_at).point == {"x": 1}
 
 
 def test_winners_weigh_scores_by_name():
     scores = [{"base": 4.5, "x": 0, "y": 0}, {"base": 0, "x": 1, "y": 0}]
-    winners = GRID.winners([Hypothesis((), None, None, each) for each in scores])
+    winners = winners_at(GRID.points, [Hypothesis((), None, None, each) for each in scores])
     assert winners.tolist() == [int(point["x"] > 4.5) for point in GRID.points]

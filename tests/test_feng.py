@@ -55,9 +55,18 @@ def test_mve_separates_what_its_start_confuses():
     parts = [two_part_segments(rng, 100, level, 0).frames for level in (0.6, -0.6)]
     segments, correct = Segments(np.concatenate(parts), np.arange(201) * 8), np.arange(200) < 100
     start = Pair(*[mve.train_by_mle(segments, MLE)] * 2)
-    trained = mve.train_by_mve(start, segments, correct, MVE)
+    trained = mve.train_by_mve(start, mve.Labelled(segments, correct), MVE)
     assert equal_error_rate(start.distances(segments), correct) == pytest.approx(50)
     assert equal_error_rate(trained.distances(segments), correct) < 6
+
+
+def test_mve_stops_where_held_out_segments_would_get_worse():
+    rng = np.random.default_rng(0)
+    parts = [two_part_segments(rng, 100, level, 0).frames for level in (0.6, -0.6)]
+    segments, correct = Segments(np.concatenate(parts), np.arange(201) * 8), np.arange(200) < 100
+    start, training = Pair(*[mve.train_by_mle(segments, MLE)] * 2), mve.Labelled(segments, correct)
+    assert mve.train_by_mve(start, training, MVE, mve.Labelled(segments, ~correct)) is start
+    assert mve.train_by_mve(start, training, MVE, training) is not start
 
 
 def test_a_words_ratio_is_the_geometric_mean_of_its_phones():

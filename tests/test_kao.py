@@ -19,7 +19,7 @@ from digitasr.models.words import CENTRE, LEFT, RIGHT
 from digitasr.search.grammar import loop_grammar
 from digitasr.search.graph import Weights, compile_graph
 from digitasr.search.viterbi import search
-from digitasr.training.discriminant import mean_gradient
+from digitasr.training.discriminant import loss_and_gradient, rivals_of
 from digitasr.training.interdigit import best_cuts, copy_for_contexts, merge_unseen
 from digitasr.training.needed_mixtures import neediest
 from digitasr.training.whole_words import lay_out, smoothed_means
@@ -147,21 +147,23 @@ def test_loud_and_quiet_frames_get_transforms_of_their_own():
 
 
 @given(seed=seeds)
-def test_the_gradient_agrees_with_finite_differences(seed):
+def test_the_loss_is_the_transcripts_posterior_and_its_gradient_agrees(seed):
     rng = np.random.default_rng(seed)
-    gmms, features = random_gmms(rng, 4), rng.normal(0, 2, (30, 2))
-    right, wrong = rng.integers(4, size=(2, 30))
+    gmms, features = DiagGmms.single(rng.normal(size=(4, 2)), 1.0), rng.normal(size=(30, 2))
+    paths, scale = rng.integers(4, size=(4, 30)), 8
 
-    def criterion(means):
-        terms = norm.logpdf(features[:, None], means, np.sqrt(gmms.variances)).sum(axis=2)
-        terms += np.log(gmms.weights)
-        each = [logsumexp(terms, axis=1, b=gmms.owners == p[:, None]) for p in (right, wrong)]
-        return (each[0] - each[1]).sum()
+    def scores(shifts):
+        return norm.logpdf(features, (gmms.means + shifts)[paths]).sum(axis=(1, 2))
 
-    direction = 1e-5 * rng.normal(size=gmms.means.shape)
-    slope = (criterion(gmms.means + direction) - criterion(gmms.means - direction)) / 2
-    gradient = mean_gradient(gmms, features, right, wrong)
-    assert (gradient * direction).sum() == pytest.approx(slope, rel=1e-3, abs=1e-8)
+    def loss(shifts):
+        return logsumexp(scores(shifts) / scale) - scores(shifts)[0] / scale
+
+    rivals = rivals_of(gmms, features, paths[0], paths[1:], scores(0)[1:] - scores(0)[0], 0)
+    shifts, direction = rng.normal(0, 0.3, (4, 2)), 1e-5 * rng.normal(size=(4, 2))
+    found, gradient = loss_and_gradient(rivals, np.ones(3, bool), shifts, scale)
+    assert found == pytest.approx(loss(shifts), rel=1e-4)
+    slope = (loss(shifts + direction) - loss(shifts - direction)) / 2
+    assert (gradient[:, 1:] * direction).sum() / scale == pytest.approx(slope, rel=1e-3, abs=1e-9)
 
 
 def test_cuts_fall_where_the_variance_changes():

@@ -48,8 +48,17 @@ def test_its_outputs_serve_as_the_inputs_of_any_stage(old):
     exp = old.folder / "exp"
     before, model = texts(exp), (exp / "tri/model.npz").stat().st_mtime_ns
     old.run(*OLD, "--stage", 9)
-    assert texts(exp) == before
+    assert texts(exp).items() >= before.items()
     assert (exp / "tri/model.npz").stat().st_mtime_ns == model
+
+
+def test_rows_that_rest_on_what_it_never_made_are_skipped_with_a_note(old):
+    output = old.run(*OLD, "--stage", 11, "--stop-stage", 11)
+    assert "made their sources: mmi, tri_wrong, tri_pairs, mmi_penalty, mmi_structure." in output
+    assert "tri_structure/decode_test" in output
+
+
+def test_its_models_outlive_new_features_and_a_new_lang_dir(old):
     old.run(*OLD, "--stage", 2, "--stop-stage", 3)
     assert "left out" not in old.run(*OLD, "--stage", 16)
 
@@ -106,3 +115,9 @@ def test_a_recipe_that_it_laid_out_runs_on_todays_library(old):
         "./run.sh --data data --exp exp --stop-stage 4; ./run.sh --data data --exp exp --stage 16",
     )
     assert "| mono " in output
+
+
+def test_every_setting_that_it_shipped_can_still_be_given(old):
+    assert "train_words.py" in old.run(
+        *OLD[:4], "--config", "laid_out/conf/recipe.yaml", "--dry-run"
+    )

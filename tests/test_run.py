@@ -212,3 +212,18 @@ def test_all_folds_are_run_in_turn_and_pooled(digits_run, corpora):
         f"[ {pooled['count']} / 1818"
         in (digits_run / "exp/all/mono/decode_test/wer_tuned").read_text()
     )
+
+
+def test_final_is_unchanged_when_the_test_transcripts_are_scrambled(tiny):
+    def products():
+        patterns = ("final/model/*", "final*/decode_test/text", "final*/decode_test/ctm")
+        return {p: p.read_bytes() for each in patterns for p in (tiny.folder / "exp").glob(each)}
+
+    before, text = products(), tiny.folder / "data/test/text"
+    keys, words = zip(*(line.split(" ", 1) for line in text.read_text().splitlines()), strict=True)
+    text.write_text("".join(f"{k} {w}\n" for k, w in zip(keys, reversed(words), strict=True)))
+    shutil.rmtree(tiny.folder / "exp")
+    tiny.run("--data", "data", "--exp", "exp", "--nj", 2, *QUICK)
+    assert figure(tiny.folder / "exp", "wer", "final", "test", "wer")["value"] > 50
+    assert len(before) > 5
+    assert products() == before

@@ -29,9 +29,11 @@ from digitasr.search.grammar import (
 from digitasr.search.graph import Weights, compile_graph
 from digitasr.search.hypothesis import score_weights
 from digitasr.search.lattice import make_lattice
+from digitasr.search.lengths import of_lengths
 from digitasr.search.nbest import nbest, oracle
 from digitasr.search.network import compile_network
 from digitasr.search.posteriors import WordPosteriors
+from digitasr.search.transcripts import is_search_error
 from digitasr.search.viterbi import best_path, search
 from toy import FRONTEND, LEXICON, WORDS, exhaustive, shaken, strings_of, toy_model
 
@@ -98,6 +100,28 @@ def test_best_path_nbest_and_oracle_equal_exhaustive_search(kind, grammar, seed)
     closest = tuple(oracle(narrow, reference))
     errors = {w: kaldialign.edit_distance(reference, w)["total"] for w in held}
     assert errors[closest] == min(errors.values())
+
+
+@given(seed=seeds, lengths=st.sets(st.integers(1, 5), min_size=1))
+def test_a_lattice_of_some_lengths_keeps_just_those_strings_at_their_costs(seed, lengths):
+    case = Case("tri", "loop", seed)
+    lattice = make_lattice(case.graph, case.scores, case.trellis, 1e4)
+    wanted = {w: cost for w, cost in case.strings(lattice, 1000).items() if len(w) in lengths}
+    assert case.strings(of_lengths(lattice, lengths), 1000) == pytest.approx(wanted)
+
+
+@every_case
+def test_a_search_error_is_a_transcript_that_costs_less_than_what_was_found(kind, grammar):
+    case = Case(kind, grammar, 3)
+    for words, cost in [each for each in case.truth().items() if each[0]][:5]:
+        said = [[word] for word in words]
+        verdicts = [
+            is_search_error(
+                case.model, case.grammar, said, lambda g: case.all_scores[:, g.pdfs], WEIGHTS, found
+            )
+            for found in (cost - 1, cost, cost + 0.1)
+        ]
+        assert verdicts == [False, False, True]
 
 
 @given(seed=seeds, beam=st.sampled_from([2.0, 15.0, 1e4]))

@@ -17,6 +17,7 @@ from digitasr.structure.isolated import (
     StructureVectorSettings,
     structure_vector,
 )
+from digitasr.structure.rivals import Contest, learn_pair_weights
 from digitasr.structure.sem import NO_MODEL, POOLED, EdgeModels
 from digitasr.structure.training import SemSettings, train_edge_models
 from digitasr.structure.utterance_hmm import fit_by_map
@@ -95,11 +96,13 @@ def test_the_score_is_equation_1(training):
             seen = lengths[tuple(phones)]
             total += norm.logpdf(edge, seen.mean(axis=0), seen.std(axis=0)).sum()
     assert models.scores(nodes)[1] == pytest.approx(total / 4, rel=1e-3)
+    terms, _ = np.split(models.pair_scores(nodes, 1), 2)
+    assert terms.sum() == pytest.approx(total / 4, rel=1e-3)
     assert models.scores(Nodes(nodes.phones[:0], nodes.means[:0])) == {1: 0, 4: 0}
     assert EdgeModels.from_arrays(models.to_arrays()).scores(nodes) == models.scores(nodes)
 
 
-ISOLATED = StructureVectorSettings(3, 3, 1.0, 2, 1e3, 0.3)
+ISOLATED = StructureVectorSettings(3, 3, 1.0, 1.0, False, 2, 2, 1e3, 0.3)
 
 
 def toy_word(rng, means):
@@ -112,6 +115,7 @@ def test_map_finds_the_states_of_one_utterance():
         toy_word(np.random.default_rng(0), means),
         ISOLATED.states,
         ISOLATED.prior_frames,
+        ISOLATED.covariance_frames,
         ISOLATED.iterations,
     )
     assert found == pytest.approx(means, abs=0.45)
@@ -126,3 +130,20 @@ def test_words_are_told_by_structure_in_a_space_that_training_never_saw():
     moved = [toy_word(rng, words[n]) @ [[0, 3], [-0.5, 1]] + 20 for n in labels]
     recognised = models.recognise(np.array([structure_vector(each, ISOLATED) for each in moved]))
     assert (recognised == labels).mean() > 0.9
+
+
+def test_word_models_use_the_inverse_of_the_shrunk_covariance():
+    vectors, words = np.random.default_rng(0).normal(size=(12, 20)), np.arange(12) % 3
+    models = StructureModels.train(vectors, words, 0.4)
+    covariance = np.cov((vectors - models.means[words]).T, bias=True)
+    shrunk = 0.6 * covariance + 0.4 * np.diag(covariance.diagonal())
+    assert models.pulls == pytest.approx(models.means @ np.linalg.inv(shrunk), abs=1e-6)
+
+
+def test_pair_weights_are_those_that_chose_the_right_strings_in_the_first_passs_units():
+    rng, truth, contests = np.random.default_rng(0), np.array([20.0, 0, -10]), []
+    for _ in range(3000):
+        first_pass, terms = rng.normal(0, 20, 4), rng.normal(size=(4, 3))
+        total = (first_pass + terms @ truth) / 14 + rng.gumbel(size=4)
+        contests.append(Contest(1 * (total < total.max()), first_pass, np.ones(4), terms, []))
+    assert learn_pair_weights(contests, 1.0) == pytest.approx(truth, abs=2)

@@ -30,9 +30,7 @@ def main(step: Step) -> None:
     if (output := step.output(given.graph, "graph", inputs, also=link)).needs_making():
         with output.making() as directory:
             network = compile_network(grammar, source.model.contexts)
-            graph = GraphDir(
-                given.graph, lang, source.path, tree_digest(source.model), grammar.is_finite
-            )
+            graph = GraphDir(given.graph, lang, source.path, tree_digest(source.model), grammar)
             graph.write(directory, network)
             log.info("%s: the grammar %s, in %d HMMs", given.graph, name, len(network.unit))
 

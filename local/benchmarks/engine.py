@@ -10,12 +10,13 @@ import numpy as np
 
 from benchmarks.experiment import features_for, made, training_corpus
 from digitasr.directories.lang import Lang
+from digitasr.directories.model import ModelDir
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import DiagGmms
 from digitasr.models.hmmlearn_export import gmm_hmm
 from digitasr.parallel import Workers
 from digitasr.report.document import Block, Table
-from digitasr.search.decoder import best_labels, decode
+from digitasr.search.decoder import DecodeSettings, best_labels, decode
 from digitasr.search.grammar import loop_grammar
 from digitasr.search.graph import Graph, Weights, compile_graph, expand
 from digitasr.training.baum_welch import expectations
@@ -67,8 +68,12 @@ def _search(plan: Plan) -> Iterator[list[str]]:
             yield [system, *_search_rates(plan, system)]
 
 
+def _settings(plan: Plan, system: str) -> DecodeSettings:
+    return plan.config.systems[system].decode.with_beams(ModelDir.open(plan.exp / system).beams)
+
+
 def _search_rates(plan: Plan, system: str) -> Iterator[str]:
-    model, settings = AcousticModel.load(plan.exp / system), plan.config.systems[system].decode
+    model, settings = AcousticModel.load(plan.exp / system), _settings(plan, system)
     _, grammar = Lang.open(plan.lang_dir).first_grammar(settings.grammar)
     graph = compile_graph(grammar, model, settings.weights)
     _, stored = features_for(plan, model, plan.corpus.names[-1])
@@ -89,7 +94,7 @@ def _against_hmmlearn(plan: Plan) -> Iterator[Block]:
     model = AcousticModel.load(made(plan, plan.model(system)))
     corpus = training_corpus(plan, model).sample(_UTTERANCES)
     features = [example.features(model.frontend) for example in corpus.examples]
-    aligner, settings = corpus.aligner(model, 200), plan.config.systems[system].decode
+    aligner, settings = corpus.aligner(model, 200), _settings(plan, system)
     transcripts = [
         expand(network, model.hmms, Weights()) for shard in aligner.shards for _, network in shard
     ]

@@ -26,9 +26,11 @@ class WavStore:
 
 def over_the_telephone(samples: np.ndarray, noise: np.ndarray, snr: float) -> np.ndarray:
     """Add noise `snr` dB below the samples' mean power, and keep 300 to 3,400 Hz."""
+    gain = np.sqrt(np.mean(samples**2) / np.mean(noise**2) / 10 ** (snr / 10))
+    return telephone_band(samples + gain * noise)
+
+
+def telephone_band(samples: np.ndarray) -> np.ndarray:
     from scipy.signal import butter, sosfilt  # Slow to import, and stage 1 is mostly up to date.
 
-    gain = np.sqrt(np.mean(samples**2) / np.mean(noise**2) / 10 ** (snr / 10))
-    return sosfilt(
-        butter(4, [300, 3400], "bandpass", fs=RATE, output="sos"), samples + gain * noise
-    )
+    return sosfilt(butter(4, [300, 3400], "bandpass", fs=RATE, output="sos"), samples)

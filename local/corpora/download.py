@@ -1,5 +1,6 @@
 """Pinned, checked and resumable downloads from GitHub, or from a mirror with the same paths."""
 
+import contextlib
 import http.client
 import logging
 import os
@@ -8,10 +9,11 @@ import tarfile
 import urllib.error
 import urllib.request
 import zlib
+from collections.abc import Iterator
 from http import HTTPStatus
 from pathlib import Path, PurePosixPath
 
-from corpora.sources import SPEECHOCEAN, SPEECHOCEAN_TABLES, SPLITS, Source
+from corpora.sources import Source
 from digitasr.errors import UserError
 from digitasr.parallel import Workers
 
@@ -48,16 +50,10 @@ def download(source: Source, dl_dir: Path, workers: Workers) -> None:
     partial = dl_dir / f"{source.folder}.partial"
     home = f"{base_url()}/{source.repository}"
     log.info("downloading %s at %s", source.repository, source.commit[:7])
-    if source is SPEECHOCEAN:  # 650 MB in all, of which the digit strings are 17.
+    if source.files:
         raw = f"{home}/raw/{source.commit}"
-        for name in (f"{split}/{table}" for split in SPLITS for table in SPEECHOCEAN_TABLES):
-            _fetch(f"{raw}/{name}", partial / name)
-        try:
-            names = [Path(u.audio).relative_to(partial.absolute()) for u in source.read(partial)]
-        except (UserError, KeyError, ValueError):
-            names = []  # The check below reports it.
-        names = [name for name in names if ".." not in name.parts]
-        list(workers.map(lambda name: _fetch(f"{raw}/{name}", partial / name), names, "files"))
+        for names in _batches(source.files(partial)):
+            list(workers.map(lambda name: _fetch(f"{raw}/{name}", partial / name), names, "files"))
     else:
         archive = partial / "archive.tar.gz"
         _fetch(f"{home}/archive/{source.commit}.tar.gz", archive, workers)
@@ -70,6 +66,13 @@ def download(source: Source, dl_dir: Path, workers: Workers) -> None:
             "Try again, or set DIGITASR_MIRROR to a true copy."
         )
     partial.rename(dl_dir / source.folder)
+
+
+def _batches(lists: Iterator[list[str]]) -> Iterator[list[str]]:
+    """Up to a table that cannot be read, which the check of the whole then reports."""
+    with contextlib.suppress(UserError, KeyError, ValueError):
+        for names in lists:
+            yield [name for name in names if ".." not in Path(name).parts]
 
 
 def _fetch(url: str, path: Path, workers: Workers | None = None) -> None:

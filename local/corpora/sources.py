@@ -1,7 +1,7 @@
-"""The three public corpora, read in their upstream layouts."""
+"""The public corpora, read in their upstream layouts."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -47,6 +47,12 @@ def read_speechocean(root: Path) -> list[Utterance]:
     return sorted(utterances, key=lambda utterance: utterance.id)
 
 
+def speechocean_files(root: Path) -> Iterator[list[str]]:
+    """It is 650 MB in all, of which the digit strings are 17."""
+    yield [f"{split}/{table}" for split in SPLITS for table in SPEECHOCEAN_TABLES]
+    yield [str(Path(u.audio).relative_to(root.absolute())) for u in read_speechocean(root)]
+
+
 def read_fsdd(root: Path) -> list[Utterance]:
     """Isolated digits. An id is a file's name, less .wav."""
     utterances = []
@@ -66,13 +72,18 @@ class Source:
     folder: str
     repository: str
     commit: str
-    read: Callable[[Path], list[Utterance]]
+    read: Callable[[Path], list[Utterance]] | None  # None if its `files` are all that is checked.
     sha256: str
     texts: tuple[str, ...] = ()  # Files that are read besides the transcripts.
+    # If only a part of the repository is wanted: its files, each list found from those before it.
+    files: Callable[[Path], Iterator[list[str]]] | None = None
 
     def content(self, root: Path) -> str:
         checksum = hashlib.sha256()
-        for u in self.read(root):
+        if self.files and not self.read:
+            for name in (name for names in self.files(root) for name in names):
+                checksum.update((root / name).read_bytes())
+        for u in self.read(root) if self.read else ():
             checksum.update(f"{u.id} {u.speaker} {u.gender} {' '.join(u.words or ())}\n".encode())
             checksum.update(Path(u.audio).read_bytes())
         for name in self.texts:
@@ -112,6 +123,7 @@ SPEECHOCEAN = Source(
     "613968e3b0b789fc33936fb5eba1973176ba7d11",
     read_speechocean,
     "3a8dcef6bfcbe734099febe8af5d463e2e2829400bcfe66a8c0baf91bc5a57cf",
+    files=speechocean_files,
 )
 FSDD = Source(
     "fsdd",

@@ -3,9 +3,19 @@
 from collections.abc import Iterator, Sequence
 
 from digitasr.evaluation.detection import error_curve, summed_error
+from digitasr.evaluation.intervals import middle_of
+from digitasr.formats.trials import together
 from digitasr.report import plots
 from digitasr.report.document import Block, Heading, Table
-from digitasr.report.records import Record, eer_records, interval_fields, record
+from digitasr.report.records import (
+    Rate,
+    Record,
+    eer_rates,
+    eer_records,
+    interval_fields,
+    rate_gain_record,
+    record,
+)
 from digitasr.report.tables import distinct, pivot, select
 from papers.results import Results
 
@@ -23,8 +33,25 @@ def records(results: Results) -> Iterator[Record]:
         for eer in eer_records(TABLE, method, name, trials["score"], right, speakers):
             yield eer
             for threshold in ("general", "per_word"):
-                value, interval = summed_error(trials[threshold], right, speakers)
+                value, draws = summed_error(trials[threshold], right, speakers)
+                interval = middle_of(draws) if len(set(speakers)) > 1 else None
                 yield record(TABLE, method, name, threshold, value, **interval_fields(interval))
+    for name in results.sets:
+        yield from gains_on(results, TABLE, name, [name])
+
+
+def gains_on(results: Results, table: str, name: str, sets: Sequence[str]) -> Iterator[Record]:
+    """The paper's two findings: both ways of training together, and a threshold for each word."""
+    trials = together(results.trials(lambda fold: fold.word_trials), "words", sets)
+    if len(rates := eer_rates(trials)) == len(PUBLISHED["eer"]):
+        better = min(rates["mle"], rates["mve"], key=lambda rate: rate.value)
+        yield rate_gain_record(table, name, "eer_gain", better, rates["mle_mve"])
+        own = trials["mle_mve"]
+        before, after = (
+            Rate(kind, *summed_error(own[kind], own["right"], own["speaker"]))
+            for kind in ("general", "per_word")
+        )
+        yield rate_gain_record(table, name, "summed_error_gain", before, after)
 
 
 def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
@@ -42,6 +69,9 @@ def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
         f"The words that `{results.whole.config.verifier.source}` got right and wrong number "
         f"{'; '.join(f'{count} in `{name}`' for name, count in counts.items())}."
     )
+    if gains := [each for each in ours if "against" in each]:
+        yield "By how much the EER, and type I + type II error under `mle_mve`, are lower:"
+        yield pivot(gains, ("measure", "system"), digits=1)
     sets = distinct(ours, "set")
     every = plots.panels(sets)
     for (_, method, name), trials in results.trials(lambda fold: fold.word_trials).items():

@@ -23,6 +23,7 @@ class Row(NamedTuple):
 
 
 COLUMNS = ("Corr", "Sub", "Del", "Ins", "Err", "S. Err")
+ORACLE = {"wer": "oracle length: Err", "ser": "oracle length: S. Err"}  # Given each true length.
 CORPORA = ("Macrophone", "VAA", "field")
 MORE = "kao_more"
 ROWS = {
@@ -84,6 +85,11 @@ def records(results: Results) -> Iterator[Record]:
         sizes = _sizes(results, system) if done else {}
         for name, scored in done.items():
             yield from (rate_record(table, system, name, m, scored) | sizes for m in MEASURES)
+            if oracle := results.variant(system, name, "text_true_length"):
+                yield from (
+                    rate_record(table, system, name, m, oracle) | {"measure": f"oracle_{m}"} | sizes
+                    for m in ORACLE
+                )
         for other in against.split():
             pairs = {name: (results.scored(other, name), scored) for name, scored in done.items()}
             together = {"all": (results.all_sets(other), results.all_sets(system))}
@@ -98,13 +104,13 @@ def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
         if published and (own := select(ours, system=system, measure="wer")):
             rows = [[r["set"], *_columns(ours, r)] for r in own]
             figures = (row.split() for row in published.split(","))
-            rows += [[f"paper, {c}", *row] for c, row in zip(CORPORA, figures, strict=True)]
+            rows += [[f"paper, {c}", *row, "", ""] for c, row in zip(CORPORA, figures, strict=True)]
             yield Heading(f"Kao and Netsch, table {table[-1]}: {title}, `{system}`")
-            yield Table(["set", *COLUMNS], rows)
+            yield Table(["set", *COLUMNS, *ORACLE.values()], rows)
     if more := select(ours, table=MORE, measure="wer"):
         yield Heading("Kao and Netsch: their other trials, and their next steps")
         rows = [[ROWS[r["system"]].title, r["set"], *_columns(ours, r)] for r in more]
-        yield Table(["method", "set", *COLUMNS], rows, labels=2)
+        yield Table(["method", "set", *COLUMNS, *ORACLE.values()], rows, labels=2)
     if find(ours, measure="gain"):
         yield Heading("Kao and Netsch: word errors cut")
         yield gains(ours)
@@ -119,7 +125,10 @@ def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
 
 def _columns(records: Sequence[Record], like: Record) -> list[str]:
     own = select(records, system=like["system"], set=like["set"])
-    return [cell(find(own, measure=measure), 1, counts=False) for measure in MEASURES]
+    return [
+        cell(find(own, measure=measure), 1, counts=False)
+        for measure in (*MEASURES, *(f"oracle_{each}" for each in ORACLE))
+    ]
 
 
 def _sizes(results: Results, system: str) -> dict[str, int]:

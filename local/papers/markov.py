@@ -1,17 +1,25 @@
 """Markov and Nakamura: phones and isolated words under four scores."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import get_args
 
 import numpy as np
 
-from digitasr.formats.trials import Columns
+from digitasr.formats.trials import Columns, together
 from digitasr.report.document import Block, Heading, Table
-from digitasr.report.records import Record, eer_records, share_record
+from digitasr.report.records import (
+    Record,
+    eer_rates,
+    eer_records,
+    error_gain_record,
+    rate_gain_record,
+    share_record,
+)
 from digitasr.report.tables import pivot, select
 from digitasr.verification.transformations import ScoreName
 from papers.results import Results
 
+BASELINE = "likelihood"
 TITLES = {
     "markov_1": "phones classified, and recognised without and with a phone bigram",
     "markov_2": "phone verification",
@@ -42,6 +50,37 @@ def records(results: Results) -> Iterator[Record]:
         else:
             counts = trials["phones"] - trials["errors"], trials["phones"]
             yield share_record("markov_1", score, name, task, speakers, *counts)
+    for name in results.sets:
+        yield from phone_gains(results, "markov_2", name, [name])
+        yield from word_gains(results, "markov_3", name, [name])
+
+
+def phone_gains(results: Results, table: str, name: str, sets: Sequence[str]) -> Iterator[Record]:
+    """By how much each transformation lowers the EER of phone verification."""
+    trials = together(results.trials(lambda fold: fold.transformation_trials), "segments", sets)
+    yield from _eer_gains(
+        table, name, {score: _as_verification(each) for score, each in trials.items()}
+    )
+
+
+def word_gains(results: Results, table: str, name: str, sets: Sequence[str]) -> Iterator[Record]:
+    """The same of utterance verification, and the word errors that it cuts."""
+    trials = together(results.trials(lambda fold: fold.transformation_trials), "words", sets)
+    yield from _eer_gains(table, name, trials)
+    names = np.unique(trials[BASELINE]["speaker"]) if BASELINE in trials else np.empty(0)
+    errors = {
+        score: np.bincount(np.searchsorted(names, each["speaker"]), ~each["right"], len(names))
+        for score, each in trials.items()
+    }
+    for score in (each for each in errors if each != BASELINE):
+        yield error_gain_record(table, score, name, BASELINE, errors[BASELINE], errors[score])
+
+
+def _eer_gains(table: str, name: str, trials: Mapping[str, Columns]) -> Iterator[Record]:
+    rates = eer_rates(trials)
+    for score, rate in rates.items():
+        if BASELINE in rates and score != BASELINE:
+            yield rate_gain_record(table, name, "eer_gain", rates[BASELINE], rate)
 
 
 def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
@@ -54,6 +93,9 @@ def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
         if rows:
             yield Heading(f"Markov and Nakamura, table {table[-1]}: {title}")
             yield Table(laid_out.header, rows, labels=2)
+            if gains := [each for each in select(records, table=table) if "against" in each]:
+                yield "By how much the EER (`eer_gain`) and any word errors (`gain`) are lower:"
+                yield pivot(gains, ("measure", "system"), digits=1)
             reference = results.whole.config.markov.reference
             if all(results.folds[0].corpus.find(f"{name}/phones.ctm") for name in results.sets):
                 yield "Phones are marked by the corpus's own labels."
@@ -62,9 +104,18 @@ def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
 
 
 def _segment_records(score: str, name: str, trials: Columns) -> Iterator[Record]:
+    is_best = trials["own"] >= trials["others"].max(axis=1, initial=-np.inf)
+    yield share_record("markov_1", score, name, "accuracy", trials["speaker"], is_best)
+    each = _as_verification(trials)
+    yield from eer_records("markov_2", score, name, each["score"], each["right"], each["speaker"])
+
+
+def _as_verification(segments: Columns) -> Columns:
     """Each segment is one trial of its own phone, and one of every other."""
-    scores, speakers = np.column_stack([trials["own"], trials["others"]]), trials["speaker"]
-    yield share_record("markov_1", score, name, "accuracy", speakers, scores.argmax(axis=1) == 0)
-    right = np.arange(scores.size) % scores.shape[1] == 0
-    everyone = np.unique(speakers, return_inverse=True)[1].repeat(scores.shape[1])
-    yield from eer_records("markov_2", score, name, scores.ravel(), right, everyone)
+    scores = np.column_stack([segments["own"], segments["others"]])
+    speakers = np.unique(segments["speaker"], return_inverse=True)[1].repeat(scores.shape[1])
+    return {
+        "score": scores.ravel(),
+        "right": np.arange(scores.size) % scores.shape[1] == 0,
+        "speaker": speakers,
+    }

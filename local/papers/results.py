@@ -2,10 +2,13 @@
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cache
+from pathlib import Path
 
 from digitasr.evaluation.details import read_scoring
 from digitasr.evaluation.errors import Scored
+from digitasr.formats.text import read_transcripts
 from digitasr.formats.trials import Trials, join_trials, read_trials
 from digitasr.scripting.running import workers
 from stages.command import Command
@@ -40,8 +43,9 @@ class Results:
 
     @property
     def systems(self) -> list[str]:
-        config = self.folds[0].config
-        return [*config.systems, *config.rescorings, FINAL_ALONE, FINAL]
+        config, skipped = self.folds[0].config, {n for fold in self.folds for n in fold.skipped}
+        every = [*config.systems, *config.rescorings, FINAL_ALONE, FINAL]
+        return [name for name in every if name not in skipped]
 
     @property
     def sets(self) -> list[str]:
@@ -59,17 +63,32 @@ class Results:
             self._scored[system, name] = self._pooled(system, name) if usable else None
         return self._scored[system, name]
 
+    @property
+    def test_sets(self) -> list[str]:
+        return [name for name in self.sets if name != "dev"]
+
     def all_sets(self, system: str) -> Scored | None:
         """The test sets together, if there are several."""
-        names = [name for name in self.sets if name != "dev"]
+        return self.together(system, self.test_sets) if len(self.test_sets) > 1 else None
+
+    def together(self, system: str, names: Sequence[str]) -> Scored | None:
         parts = {name: scored for name in names if (scored := self.scored(system, name))}
-        return Scored.together(parts) if 1 < len(parts) == len(names) else None
+        return Scored.together(parts) if 0 < len(parts) == len(names) else None
+
+    def variant(self, system: str, name: str, file: str) -> Scored | None:
+        """With the hypotheses in another file of the decode dirs, if they all have it."""
+        paths = [fold.decode_dir(system, name) / file for fold in self.folds]
+        if not ((scored := self.scored(system, name)) and all(map(Path.exists, paths))):
+            return None
+        return replace(
+            scored, hypotheses={k: v for p in paths for k, v in read_transcripts(p).items()}
+        )
 
     def trials(self, study: Callable[[Plan], Command | None]) -> Trials:
         """Empty unless every fold has the study up to date."""
         if not all(self.is_made(fold, study(fold)) for fold in self.folds):
             return {}
-        return join_trials(read_trials(each.directory) for each in map(study, self.folds) if each)
+        return _read_all(tuple(each.directory for each in map(study, self.folds) if each))
 
     def trials_of(self, system: str, name: str) -> Trials:
         return self.trials(lambda fold: fold.result(system, name))
@@ -81,3 +100,8 @@ class Results:
             {key: words for part in parts for key, words in part.hypotheses.items()},
             {key: speaker for part in parts for key, speaker in part.speakers.items()},
         )
+
+
+@cache
+def _read_all(directories: tuple[Path, ...]) -> Trials:
+    return join_trials(map(read_trials, directories))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from digitasr.formats.text import read_table
-from digitasr.formats.trials import read_trials
+from digitasr.formats.trials import Trials, read_trials
 from digitasr.report import plots
 from digitasr.report.document import Block, Heading, Picture
 from digitasr.report.records import Record, gain_record, rate_record, share_record
@@ -23,7 +23,9 @@ def records(results: Results) -> Iterator[Record]:
             if not (done and (baseline := results.scored(source, name))):
                 continue
             contested = _contested(results, source, name)
-            for row, scored in ({source: baseline} | done).items():
+            untuned = results.variant(source, name, "text_untuned")
+            baselines = ({f"{source}_untuned": untuned} if untuned else {}) | {source: baseline}
+            for row, scored in (baselines | done).items():
                 yield rate_record(RERANK, row, name, "wer", scored)
                 if contested:
                     yield rate_record(SUBSET, row, name, "wer", scored.only(contested))
@@ -56,7 +58,7 @@ def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
             own = select(isolated, system=system)
             plots.curve(axes, [record["warp"] for record in own], own, system)
         axes.set_ylim(bottom=0)
-        caption = "Each speaker is left out in turn. Training is on the speech as recorded, warp 1."
+        caption = "Speakers are left out in turn. Training is on the speech as recorded, warp 1."
         yield plots.picture(ISOLATED, caption, [axes], "frequency warp", "word error, %")
 
 
@@ -66,12 +68,16 @@ def _contested(results: Results, system: str, name: str) -> set[str]:
     return {key[:-2] for path in tables for key in read_table(path) if key.endswith("-2")}
 
 
+def isolated_trials(results: Results) -> Trials:
+    study = results.whole.isolated
+    return read_trials(study.directory) if study and results.is_made(results.whole, study) else {}
+
+
 def _isolated_records(results: Results) -> Iterator[Record]:
-    if (study := results.whole.isolated) and results.is_made(results.whole, study):
-        for (_, system, name), trials in read_trials(study.directory).items():
-            for measure, counted in (("wer", trials["wrong"]), ("accuracy", ~trials["wrong"])):
-                found = share_record(ISOLATED, system, name, measure, trials["speaker"], counted)
-                yield found | {"warp": float(trials["warp"][0])}
+    for (_, system, name), trials in isolated_trials(results).items():
+        for measure, counted in (("wer", trials["wrong"]), ("accuracy", ~trials["wrong"])):
+            found = share_record(ISOLATED, system, name, measure, trials["speaker"], counted)
+            yield found | {"warp": float(trials["warp"][0])}
 
 
 def _figure_7(results: Results, records: Sequence[Record]) -> Iterator[Picture]:

@@ -17,9 +17,10 @@ from digitasr.formats.settings import (
 from digitasr.frontend.pipeline import PipelineSettings
 from digitasr.recognition.held_out import CalibrationSettings
 from digitasr.recognition.hybrid import HybridSettings
-from digitasr.search.decoder import DecodeSettings
+from digitasr.search.decoder import DecodeSettings, SearchSettings
 from digitasr.structure.isolated_trials import IsolatedSettings
 from digitasr.structure.ratio import RatioSettings
+from digitasr.structure.rivals import RivalSettings
 from digitasr.structure.training import SemSettings
 from digitasr.training.corpus import AlignSettings
 from digitasr.training.ensemble import EnsembleSettings
@@ -50,7 +51,7 @@ class System:
     stage: int
     method: str
     train: Any  # The method's own settings.
-    decode: DecodeSettings
+    decode: SearchSettings
     tune: Axes
     source: str | None = None
     frontend: PipelineSettings | None = None  # None keeps the source's.
@@ -58,6 +59,9 @@ class System:
     fmllr: FmllrSettings | None = None
     score: ScoreName = "likelihood"
     augment_under_hours: NonNegative = 0.0
+    multi_condition: bool = False
+    true_length: bool = False
+    optional: bool = False
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,7 @@ class Sem:
     frontend: PipelineSettings
     train: SemSettings
     ratio: RatioSettings
+    rivals: RivalSettings
 
 
 @dataclass(frozen=True)
@@ -73,6 +78,7 @@ class Rescoring:
     source: str
     tune: Axes | Literal["oracle"]
     headline: bool = True
+    optional: bool = False
 
 
 @dataclass(frozen=True)
@@ -110,7 +116,7 @@ class Config:
     features: FeatureFiles
     language: LanguageSettings
     align: AlignSettings
-    decode: DecodeSettings
+    decode: SearchSettings
     systems: dict[str, System]
     nbest: ListLength
     nbest_of: tuple[str, ...]

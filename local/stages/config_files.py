@@ -53,6 +53,8 @@ def read_config(root: Path, changes: Path | None) -> tuple[Config, Values]:
     for section in ("systems", "rescorings"):
         if isinstance(values[section], dict):
             values[section] = _inherit(values[section], known[section], f"{where}{section}")
+    if isinstance(values["systems"], dict) and isinstance(values["rescorings"], dict):
+        _drop_orphans(values["systems"], values["rescorings"])
     if isinstance(values["systems"], dict) and isinstance(values["decode"], dict):
         common = {"decode": values["decode"]}
         values["systems"] = {k: overlay(common, v) for k, v in values["systems"].items()}
@@ -107,6 +109,8 @@ def _inherit(entries: dict[str, Any], known: dict[str, Any], where: str) -> dict
         if not isinstance(entry, dict):
             raise UserError(f"{where}.{name} must be a block of `key: value` lines, or null.")
         parent = str(entry.get("like", ""))
+        if entry.get("optional") and parent in entries and entries[parent] is None:
+            continue
         if parent and parent not in resolved:
             raise UserError(
                 f"{where}.{name}.like: no earlier {parent}. {suggestion(parent, resolved)}"
@@ -117,6 +121,14 @@ def _inherit(entries: dict[str, Any], known: dict[str, Any], where: str) -> dict
             inherited = {k: v for k, v in inherited.items() if k not in ("train", "frontend")}
         resolved[name] = overlay(inherited, own)
     return resolved
+
+
+def _drop_orphans(systems: dict[str, Any], rescorings: dict[str, Any]) -> None:
+    """The optional entries whose source is gone."""
+    for entries in (systems, rescorings):
+        for name, entry in list(entries.items()):
+            if entry.get("optional") and str(entry.get("source")) not in systems:
+                del entries[name]
 
 
 def _checked(system: System, earlier: dict[str, System], where: str) -> System:

@@ -7,6 +7,7 @@ from digitasr.training.baum_welch import BaumWelchSettings
 from digitasr.training.discriminant import DiscriminantSettings
 from digitasr.training.interdigit import InterdigitSettings
 from digitasr.training.mllt import MlltSettings
+from digitasr.training.mmi import MmiSettings
 from digitasr.training.monophones import MonophoneSettings
 from digitasr.training.needed_mixtures import NeededMixtureSettings
 from digitasr.training.sat import SatSettings
@@ -31,7 +32,7 @@ class CopySettings:
 
 
 MONOPHONES = ("monophones", "baum_welch")
-PHONES = (*MONOPHONES, "triphones", "lda_mllt", "sat")
+PHONES = (*MONOPHONES, "triphones", "lda_mllt", "sat", "mmi")
 WORDS = ("whole_words", "interdigit", "discriminant", "needed_mixtures")
 
 METHODS = {
@@ -41,6 +42,7 @@ METHODS = {
     ),
     "lda_mllt": Method("train_lda_mllt", MlltSettings, PHONES, has_frontend=True, has_sizes=True),
     "sat": Method("train_sat", SatSettings, PHONES, has_sizes=True),
+    "mmi": Method("train_mmi", MmiSettings, PHONES),
     "baum_welch": Method("train_baum_welch", BaumWelchSettings, MONOPHONES),
     "whole_words": Method("train_words", WholeWordSettings, PHONES, has_frontend=True),
     "interdigit": Method("train_interdigit", InterdigitSettings, ("whole_words",)),

@@ -8,9 +8,11 @@ from typing import get_args
 from digitasr.frontend.options import FeatureKind
 from digitasr.scripting.running import add_job_options, recipe_root, script_parser, truth
 from stages.command import Command
+from stages.config import Rescoring
 from stages.config_files import read_stages
 from stages.corpus import Corpus
 from stages.studies import FINAL, FINAL_ALONE, OOV_TEST, Studies
+from stages.systems import MULTI
 
 NEEDING_AUDIO = ("verify", "train_final", "decode_final")
 _DATA_OPTIONS = ("skip_bad", "allow_commands", "channel")
@@ -63,8 +65,12 @@ class Plan(Studies):
         return (self.decoding if system in self.config.systems else self.rescoring)(system, name)
 
     @property
+    def rescorings(self) -> dict[str, Rescoring]:
+        return {k: entry for k, entry in self.config.rescorings.items() if k not in self.skipped}
+
+    @property
     def _rescored(self) -> list[str]:
-        sources = (entry.source for entry in self.config.rescorings.values())
+        sources = (each.source for each in self.rescorings.values())
         return list(dict.fromkeys([self.config.sem.source, *sources]))
 
     def _commands(self, part: str) -> Iterator[Command]:
@@ -82,6 +88,15 @@ class Plan(Studies):
                             self.raw_features(kind, name),
                             self.features(kind, name),
                         )
+                multi = [system for system in config.systems if self.training_set(system) == MULTI]
+                if multi:
+                    yield self.augmentation
+                for kind in dict.fromkeys(self.pipeline(system).features for system in multi):
+                    yield from (
+                        self.copy(kind, MULTI),
+                        self.raw_features(kind, MULTI),
+                        self.features(kind, MULTI),
+                    )
             case "train":
                 yield from map(self.model, config.systems)
             case "decode":
@@ -102,7 +117,7 @@ class Plan(Studies):
                     self.structure(s, name) for s in self._rescored for name in corpus.decoded
                 )
                 for name in corpus.decoded:
-                    for row, entry in config.rescorings.items():
+                    for row, entry in self.rescorings.items():
                         if entry.tune != "oracle" or name in corpus.scored:
                             yield self.rescoring(row, name)
             case "markov":

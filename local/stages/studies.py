@@ -1,10 +1,13 @@
 """The commands of the papers' experiments on the systems, and of the final recogniser."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 
+from digitasr import __version__
 from digitasr.formats.settings import value_text
 from digitasr.outputs.record import Record
+from digitasr.structure.scorer import LEARNT_SCORES
 from stages.command import Command
 from stages.planner import once
 from stages.systems import COPIED, Systems, tuning_options
@@ -14,6 +17,23 @@ OOV_TEST = "oov_test"  # A data dir of speech outside the vocabulary, which shou
 
 
 class Studies(Systems):
+    @cached_property
+    def skipped(self) -> list[str]:
+        """The optional entries that rest on what an earlier release did not make."""
+        config = self.config
+        systems = [
+            name
+            for name, entry in config.systems.items()
+            if entry.optional and not self._release(name) and self._is_older(str(entry.source))
+        ]
+        rows = [
+            name
+            for name, entry in config.rescorings.items()
+            if entry.source in systems
+            or (entry.optional and not entry.headline and self._unlearnt(entry.source))
+        ]
+        return systems + rows
+
     @cached_property
     def word_profile(self) -> Command | None:
         systems = (
@@ -68,6 +88,8 @@ class Studies(Systems):
     @once
     def rescoring(self, row: str, name: str) -> Command:
         source, tune = self.config.rescorings[row].source, self.values["rescorings"][row]["tune"]
+        if tune != "oracle":
+            tune = {name: each for name, each in tune.items() if name not in self._unlearnt(source)}
         data, out = self.features_of(source, name).directory, self.decode_dir(row, name)
         dev = [] if tune == "oracle" else self.tuning(source, name)
         options = ["--oracle", "true"] if tune == "oracle" else tuning_options(dev)
@@ -208,6 +230,18 @@ class Studies(Systems):
             own=COPIED if copies else {},
             options=options,
         )
+
+    def _release(self, system: str) -> str | None:
+        """The one that made its model, if any has."""
+        fields = Record(self.exp / system, "model").read()
+        return fields.get("release", "0.1") if fields else None
+
+    def _is_older(self, system: str) -> bool:
+        return self._release(system) not in (None, __version__)
+
+    def _unlearnt(self, system: str) -> Sequence[str]:
+        """The scores that its edge models lack, if they are version 0.1's."""
+        return LEARNT_SCORES if "digest" in self.sem(system).makes[0].read() else ()
 
     @property
     def _final_training(self) -> list[Path]:

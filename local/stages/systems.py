@@ -14,6 +14,7 @@ from stages.planner import Planner, once
 
 # The utterances at fault were left out when the data dirs were copied.
 COPIED = {"data.skip_bad": False}
+MULTI = "train_multi"  # train, with a noisy copy of each utterance.
 _SIZES = ("train.leaves", "train.schedule.gaussians")
 
 
@@ -53,14 +54,37 @@ class Systems(Planner):
             own={"files.arpa": str(found)} if found else {},
         )
 
+    @cached_property
+    def augmentation(self) -> Command:
+        copy, out = self.copy("mfcc", "train"), self.exp / "features" / MULTI
+        return self.command(
+            "features",
+            "steps/augment_data_dir",
+            [copy.directory, out],
+            [Record(out, "data")],
+            [copy],
+            own=COPIED,
+            renewed_for=Record(out, "data"),
+        )
+
+    def training_set(self, system: str) -> str:
+        """Features alone cannot be augmented."""
+        return (
+            MULTI
+            if self.config.systems[system].multi_condition and self.corpus.has_audio
+            else "train"
+        )
+
     @once
     def copy(self, kind: FeatureKind, name: str) -> Command:
-        data = self.data_dir(kind, name)
+        data, made = self.data_dir(kind, name), [self.augmentation] if name == MULTI else []
         return self.command(
             "features",
             "utils/copy_data_dir",
-            [self.corpus.directory / name, data],
+            [made[0].directory if made else self.corpus.directory / name, data],
             [Record(data, "data")],
+            made,
+            own=COPIED if made else {},
             options=["--no-feats", "true"],
             renewed_for=Record(data, "features"),
         )
@@ -91,7 +115,10 @@ class Systems(Planner):
     @once
     def model(self, system: str) -> Command:
         entry, values = self.config.systems[system], self.values["systems"][system]
-        method, features = METHODS[entry.method], self.features_of(system, "train")
+        method, features = (
+            METHODS[entry.method],
+            self.features_of(system, self.training_set(system)),
+        )
         sources = [self.model(entry.source)] if entry.source and method.sources else []
         own = COPIED | {key: values.get(key) for key in ("train", "augment_under_hours")}
         own |= {"frontend": values["frontend"]} if method.has_frontend else {}
@@ -144,7 +171,10 @@ class Systems(Planner):
             [Record(directory, "lattices"), Record(directory, "result")],
             [self.model(system), graph, features, *dev],
             system=system,
-            own={key: values.get(key) for key in ("decode", "tune", "adapt", "fmllr", "score")},
+            own={
+                key: values.get(key)
+                for key in ("decode", "tune", "adapt", "fmllr", "score", "true_length")
+            },
             options=options,
             reads=[each.directory for each in dev],
         )

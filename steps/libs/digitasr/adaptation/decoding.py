@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,22 +13,34 @@ from digitasr.frontend.pipeline import transformed
 from digitasr.frontend.stored import StoredFeatures
 from digitasr.models.acoustic import AcousticModel
 from digitasr.search.decoder import DecodeSettings, best_labels, cut_where_quiet, decode
-from digitasr.search.graph import Graph
+from digitasr.search.grammar import Grammar
+from digitasr.search.graph import Graph, compile_graph, expand
+from digitasr.search.lengths import of_lengths
+from digitasr.search.nbest import best_paths
+from digitasr.search.network import Network
 from digitasr.search.viterbi import Scores
 
-_LONGEST_STRING = 30  # Seconds. A longer recording is decoded in pieces, each of any length.
+LONGEST_STRING = 30  # Seconds. A longer recording is decoded in pieces, each of any length.
+
+Scorer = Callable[[Graph], Scores]  # One utterance's scores, for the pdfs of any graph.
 
 
 @dataclass(frozen=True)
 class Decoder:
     model: AcousticModel
-    graph: Graph
+    grammar: Grammar
+    network: Network  # The grammar, compiled.
     settings: DecodeSettings
     adapt: AffineSettings | None = None
     fmllr: Fmllr | None = None
     rescale: Callable[[np.ndarray], np.ndarray] | None = None  # A likelihood transformation.
-    any_length: Callable[[], Graph] | None = None  # The graph for a long recording, if another.
     first_beam: float | None = None  # Of the passes that adaptation learns from.
+
+    @cached_property
+    def graph(self) -> Graph:
+        """The one to search. For a grammar of lengths, it is the word loop."""
+        loop = self.grammar.as_loop()
+        return compile_graph(loop, self.model, self.settings.weights) if loop else self._whole_graph
 
     def decode(
         self, stored: StoredFeatures, transform: np.ndarray | None = None
@@ -35,26 +48,20 @@ class Decoder:
         """An utterance's lattice, and whether the beam had to be widened."""
         frontend = self.model.frontend
         features = stored.through(frontend)
-        longest = round(_LONGEST_STRING / frontend.frame_seconds)
+        longest = round(LONGEST_STRING / frontend.frame_seconds)
         if len(features) <= longest:
-            energies = stored.energies(frontend) if self.adapt else np.empty(0)
-            return self._decode_piece(features, energies, transform)
+            return self._decode_string(self.scorer(stored, transform))
         energies = stored.energies(frontend)
-        loose = replace(self, graph=self.any_length()) if self.any_length else self
         pieces = cut_where_quiet(-energies, longest)
-        done = [loose._decode_piece(features[each], energies[each], transform) for each in pieces]
+        scorers = (self._scorer(features[each], energies[each], transform) for each in pieces)
+        done = [decode(self.graph, scores(self.graph), self.settings) for scores in scorers]
         return Lattice.join([lattice for lattice, _ in done]), any(wider for _, wider in done)
 
-    def _decode_piece(
-        self, features: np.ndarray, energies: np.ndarray, transform: np.ndarray | None
-    ) -> tuple[Lattice, bool]:
-        model, scores = self.model, self._scores(features, transform)
-        if self.adapt and len(labels := best_labels(self.graph, scores, self._first_pass)):
-            pdfs = model.hmms.labels.pdf[labels]
-            scores = self._for_graph(
-                adapted_scores(model.gmms, features, energies, pdfs, self.adapt)
-            )
-        return decode(self.graph, scores, self.settings)
+    def scorer(self, stored: StoredFeatures, transform: np.ndarray | None = None) -> Scorer:
+        """Under any adaptation."""
+        frontend = self.model.frontend
+        energies = stored.energies(frontend) if self.adapt else np.empty(0)
+        return self._scorer(stored.through(frontend), energies, transform)
 
     def speaker_transform(self, utterances: Sequence[StoredFeatures]) -> np.ndarray | None:
         """Each pass decodes with the last one's transform, and estimates the next."""
@@ -62,9 +69,8 @@ class Decoder:
         def recognised(transform: np.ndarray | None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
             for stored in utterances:
                 features = stored.through(self.model.frontend)
-                labels = best_labels(
-                    self.graph, self._scores(features, transform), self._first_pass
-                )
+                scores = self._scores(features, transform, self.graph)
+                labels = best_labels(self.graph, scores, self._first_pass)
                 yield features[: len(labels)], labels
 
         transform = None
@@ -73,27 +79,51 @@ class Decoder:
                 transform = self.fmllr.estimate(recognised(transform), transform)
         return transform
 
+    def _decode_string(self, scores: Scorer) -> tuple[Lattice, bool]:
+        lattice, widened = decode(self.graph, scores(self.graph), self.settings)
+        if not (self._is_relaxed and len(lattice.source)):
+            return lattice, widened
+        (best,) = best_paths(lattice, self.settings.weights, 1)
+        if np.count_nonzero(lattice.word[best]) in self.grammar.finals:
+            return of_lengths(lattice, self.grammar.finals.keys()), widened
+        return decode(self._whole_graph, scores(self._whole_graph), self.settings)
+
+    @cached_property
+    def _is_relaxed(self) -> bool:
+        return self.grammar.as_loop() is not None
+
+    @cached_property
+    def _whole_graph(self) -> Graph:
+        return expand(self.network, self.model.hmms, self.settings.weights)
+
     @property
     def _first_pass(self) -> DecodeSettings:
         """It needs no lattice, so its beam can do without some of the lattice's."""
-        if self.first_beam:
-            return replace(self.settings, beam=self.first_beam)
         spare = min(self.settings.lattice_beam, self.settings.beam / 3)
-        return replace(self.settings, beam=self.settings.beam - spare)
+        return replace(self.settings, beam=self.first_beam or self.settings.beam - spare)
 
-    def _scores(self, features: np.ndarray, transform: np.ndarray | None) -> Scores:
+    def _scorer(
+        self, features: np.ndarray, energies: np.ndarray, transform: np.ndarray | None
+    ) -> Scorer:
+        model, scores = self.model, partial(self._scores, features, transform)
+        if self.adapt and len(
+            labels := best_labels(self.graph, scores(self.graph), self._first_pass)
+        ):
+            pdfs = model.hmms.labels.pdf[labels]
+            return partial(
+                self._for_graph, adapted_scores(model.gmms, features, energies, pdfs, self.adapt)
+            )
+        return scores
+
+    def _scores(self, features: np.ndarray, transform: np.ndarray | None, graph: Graph) -> Scores:
         gmms = self.model.gmms
         if self.fmllr and transform is not None:
             gmms, features = self.fmllr.gmms, transformed(features, transform)
         if self.rescale:
-            return self._for_graph(gmms.scores(features))
-        return gmms.lazy_scores(features, self.graph.pdfs)
+            return self._for_graph(gmms.scores(features), graph)
+        return gmms.lazy_scores(features, graph.pdfs)
 
-    def _for_graph(self, scores: np.ndarray) -> np.ndarray:
+    def _for_graph(self, scores: np.ndarray, graph: Graph) -> np.ndarray:
         """From the scores of all the pdfs."""
         scores = self.rescale(scores) if self.rescale else scores
-        return (
-            scores
-            if scores.shape[1] == len(self.graph.pdfs)
-            else scores.take(self.graph.pdfs, axis=1)
-        )
+        return scores if scores.shape[1] == len(graph.pdfs) else scores.take(graph.pdfs, axis=1)

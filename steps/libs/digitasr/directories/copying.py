@@ -41,6 +41,13 @@ def write_parts(directory: Path, parts: Sequence[Part], with_features: bool = Tr
         write_lines(directory / SYNTHETIC_MARK, ["This speech is synthetic."])
     if skipped := [fault for part in parts for fault in part.source.skipped]:
         write_lines(directory / "skipped.txt", (" ".join(fault.split()) for fault in skipped))
+    originals = {
+        part.renamed(u).id: part.renamed(part.source.originals.get(u.id, u)).id
+        for part in parts
+        for u in part.utterances
+    }
+    if any(part.source.originals for part in parts):
+        write_table(directory / "utt2uniq", originals)
     marks = parts[0].source.path / "phones.ctm"
     if len(parts) == 1 and marks.exists() and not any(parts[0].utterance_ids):
         shutil.copyfile(marks, directory / marks.name)

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 from digitasr.directories import kinds
@@ -14,6 +15,7 @@ from digitasr.formats.checks import check_audio, sound_only
 from digitasr.formats.corpus import is_synthetic
 from digitasr.formats.datadir import Utterance, read_data_dir
 from digitasr.formats.settings import Count
+from digitasr.formats.text import read_table
 from digitasr.limits import MAX_ALIGNED_SECONDS, MAX_SECONDS
 from digitasr.outputs.fingerprints import AUDIO, Input, files
 from digitasr.parallel import Workers, spread
@@ -62,6 +64,15 @@ class DataDir:
     def speakers(self) -> dict[str, str]:
         return {utterance.id: utterance.speaker for utterance in self.utterances}
 
+    @cached_property
+    def originals(self) -> dict[str, Utterance]:
+        """Of each augmented copy whose original is here too, as Kaldi's utt2uniq names them."""
+        path, by_id = self.path / "utt2uniq", {u.id: u for u in self.utterances}
+        table = read_table(path) if path.exists() else {}
+        return {
+            key: by_id[first] for key, first in table.items() if first != key and first in by_id
+        }
+
     @property
     def has_audio(self) -> bool:
         return not self.utterances[0].features
@@ -72,7 +83,7 @@ class DataDir:
 
     @property
     def label_inputs(self) -> list[Input]:
-        return files(self.path, "text", "utt2spk", "spk2utt", "spk2gender", "segments")
+        return files(self.path, "text", "utt2spk", "spk2utt", "spk2gender", "segments", "utt2uniq")
 
     @property
     def audio_inputs(self) -> list[Input]:

@@ -9,6 +9,7 @@ from digitasr.directories.model import ModelDir, tree_digest
 from digitasr.errors import UserError
 from digitasr.formats.stored import StoredFormat, read_arrays, write_arrays
 from digitasr.outputs.fingerprints import Input, files
+from digitasr.search.grammar import Grammar
 from digitasr.search.network import Network
 
 GRAPH_FORMAT = StoredFormat("digitasr graph", 1)
@@ -20,19 +21,20 @@ class GraphDir:
     lang: Lang
     made_for: Path  # The model dir.
     tree: str
-    is_finite: bool  # Whether its grammar bounds the length of a string.
+    grammar: Grammar
 
     @staticmethod
     def open(path: Path) -> "GraphDir":
         kinds.expect(path, kinds.GRAPH)
         fields = GRAPH_FORMAT.read(path / "graph.json")
         lang, model = Lang.open(path, or_graph=True), kinds.follow(fields["model"], path)
-        return GraphDir(path, lang, model, fields["tree"], fields["is_finite"])
+        return GraphDir(path, lang, model, fields["tree"], Grammar.load(path / "G.txt"))
 
     def write(self, directory: Path, network: Network) -> None:
         self.lang.write(directory, {})
+        self.grammar.save(directory / "G.txt")
         model = kinds.link_to(self.made_for, self.path)
-        fields = {"model": model, "tree": self.tree, "is_finite": self.is_finite}
+        fields = {"model": model, "tree": self.tree}
         GRAPH_FORMAT.write(directory / "graph.json", fields)
         write_arrays(directory / "graph.npz", network._asdict())
 

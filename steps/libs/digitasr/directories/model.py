@@ -15,16 +15,20 @@ from digitasr.directories.features import Features
 from digitasr.directories.lang import Lang
 from digitasr.errors import UserError, some
 from digitasr.formats.archive import read_archive, write_alignments, write_matrices
+from digitasr.formats.stored import StoredFormat
 from digitasr.formats.text import read_transcripts, write_lines, write_transcripts
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.hmm import SILENCE
 from digitasr.outputs.fingerprints import Input, digest, file_digest, files
+from digitasr.search.decoder import Beams
 from digitasr.search.viterbi import Path as BestPath
 from digitasr.training.corpus import Alignments, Corpus, Example
 
 log = logging.getLogger(__name__)
 
+BEAMS_FORMAT = StoredFormat("digitasr beams", 1)
 _BEAM = 200  # For alignments that must be made again.
+_USUAL_BEAMS = {"phones": Beams(220, 100), "words": Beams(120, 25)}
 
 
 @dataclass(frozen=True)
@@ -45,11 +49,22 @@ class ModelDir:
 
     @property
     def alignment_inputs(self) -> list[Input]:
-        return [*self.inputs, *files(self.path, "ali.*.gz", "word_times.gz", "trans.ark")]
+        return [
+            *self.inputs,
+            *files(self.path, "ali.*.gz", "word_times.gz", "trans.ark", "beams.json"),
+        ]
 
     @property
     def fingerprint(self) -> str:
         return digest([file_digest(self.path / each.pattern) for each in self.inputs])
+
+    @property
+    def beams(self) -> Beams:
+        """Those that training chose. A model of version 0.1 gets the usual ones."""
+        if not (self.path / "beams.json").exists():
+            return usual_beams(self.model)
+        fields = BEAMS_FORMAT.read(self.path / "beams.json")
+        return Beams(fields["beam"], fields["lattice_beam"])
 
     def require_phones(self, monophones: bool = False) -> None:
         if not self.model.has_phones:
@@ -72,7 +87,10 @@ class ModelDir:
             )
 
     def alignments(self, corpus: Corpus, features: Features) -> Alignments:
-        """Those of the corpus's utterances, which must be as they were when they were aligned."""
+        """Those of the corpus's utterances, which must be as they were when they were aligned.
+
+        An augmented copy with none of its own gets its original's.
+        """
         cure = f"Run steps/align_si.py on {features.data.path}, and give its output."
         if not (shards := kinds.numbered_files(self.path, "ali")):
             raise UserError(f"{self.path} has no alignments. {cure}")
@@ -81,8 +99,9 @@ class ModelDir:
         labels = {key: each for path in shards for key, each in read_archive(path)}
         times, paths = read_transcripts(self.path / "word_times.gz"), {}
         for example in corpus.examples:
-            if (key := example.utterance.id) in labels:
-                paths[key] = self._path(labels[key], times.get(key, ()))
+            key = example.utterance.id
+            if (aligned := key if key in labels else example.original.id) in labels:
+                paths[key] = self._path(labels[aligned], times.get(aligned, ()))
                 if fault := self._misfit(example, paths[key], features.frames[key]):
                     raise UserError(
                         f"{self.path} does not fit {features.data.path}: {fault}. {cure}"
@@ -130,15 +149,22 @@ class ModelDir:
         return corpus.with_paths({each.example.utterance.id: each.path for each in aligned})
 
 
+def usual_beams(model: AcousticModel) -> Beams:
+    return _USUAL_BEAMS["phones" if model.has_phones else "words"]
+
+
 def tree_digest(model: AcousticModel) -> str:
     """Of what a graph depends on: the HMMs' shapes, and which pdf serves where."""
     units = [(unit.name, unit.num_states, unit.repeats) for unit in model.hmms.units]
     return digest([units, model.contexts.to_fields()])
 
 
-def write_model_dir(directory: Path, model: AcousticModel, alignments: Alignments) -> None:
+def write_model_dir(
+    directory: Path, model: AcousticModel, alignments: Alignments, beams: Beams
+) -> None:
     """labels.txt explains the numbers in ali.*.gz."""
     model.save(directory)
+    BEAMS_FORMAT.write(directory / "beams.json", beams._asdict())
     for number, shard in enumerate(alignments.shards, 1):
         labels = {aligned.example.utterance.id: aligned.path.labels for aligned in shard}
         write_alignments(directory / f"ali.{number}.gz", labels)

@@ -1,6 +1,7 @@
 """The result in a decode dir: text, ctm, weights and scoring_kaldi."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import logging
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -8,12 +9,16 @@ import numpy as np
 from digitasr.directories.data import DataDir
 from digitasr.directories.decode import DecodeDir
 from digitasr.evaluation.details import read_scoring, summary, write_scoring
-from digitasr.evaluation.errors import Scored
+from digitasr.evaluation.errors import Scored, word_errors
 from digitasr.evaluation.selection import Selection
 from digitasr.formats.ctm import TimedWord, write_ctm
 from digitasr.formats.datadir import Utterance
-from digitasr.formats.text import write_table, write_transcripts
+from digitasr.formats.text import read_table, read_transcripts, write_table, write_transcripts
 from digitasr.search.hypothesis import Hypothesis
+
+log = logging.getLogger(__name__)
+
+MOST_SEARCH_ERRORS = 0.05  # Of a table's errors, for it to compare models.
 
 
 def write_result(
@@ -30,12 +35,50 @@ def write_result(
     write_transcripts(directory / "text", text)
     write_ctm(directory / "ctm", _with_posteriors(data, selection, decode))
     weights = {
-        speaker: " ".join(f"{score}={weight:g}" for score, weight in own.items())
-        for speaker, own in selection.weights.items()
+        speaker: " ".join(f"{score}={weight:g}" for score, weight in choice.point.items())
+        for speaker, choice in selection.choices.items()
     }
     write_table(directory / "weights", weights)
+    if selection.untuned:
+        untuned = {key: hypothesis.words for key, hypothesis in selection.untuned.items()}
+        write_transcripts(directory / "text_untuned", {key: untuned.get(key, ()) for key in text})
+    if edges := {
+        speaker: choice.edges for speaker, choice in selection.choices.items() if choice.edges
+    }:
+        write_transcripts(directory / "weights_at_edge", edges)
+        log.warning(
+            "%s: for %d speakers, a weight lies at the edge of its widened grid", home, len(edges)
+        )
     if references:
         write_scoring(directory, Scored(references, text, data.speakers), home)
+
+
+def read_weights(directory: Path) -> dict[str, dict[str, float]]:
+    """Each speaker's."""
+    return {
+        speaker: {name: float(value) for name, value in (pair.split("=") for pair in pairs)}
+        for speaker, pairs in read_transcripts(directory / "weights").items()
+    }
+
+
+def write_search_errors(directory: Path, scored: Scored, keys: Iterable[str]) -> None:
+    """The utterances whose transcript scores better than what was found, with their word errors."""
+    errors = {key: word_errors(scored.references[key], scored.hypotheses[key]) for key in keys}
+    write_table(directory / "search_errors", errors)
+
+
+def read_search_errors(directory: Path) -> int | None:
+    path = directory / "search_errors"
+    return sum(map(int, read_table(path).values())) if path.exists() else None
+
+
+def log_search_errors(directory: Path) -> None:
+    if (count := read_search_errors(directory)) is not None and (scored := read_scoring(directory)):
+        line = f"{directory}: search errors are {count} of the {scored.total.errors} word errors"
+        if count > max(MOST_SEARCH_ERRORS * scored.total.errors, 1):
+            log.warning("%s. Widen the beam, or these figures measure it and not the model", line)
+        else:
+            log.info("%s", line)
 
 
 def print_figure(line: str, synthetic: bool) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from digitasr.evaluation.intervals import Interval, resampled_weights
+from digitasr.evaluation.intervals import Interval, middle_of, resampled_weights
 
 _THRESHOLDS = 500
 _CALIBRATION_BINS = 10
@@ -23,33 +23,38 @@ def equal_error_rate(scores: np.ndarray, right: np.ndarray) -> float:
 
 
 def eer_interval(scores: np.ndarray, right: np.ndarray, speakers: np.ndarray) -> Interval | None:
-    """From resampling speakers, at a few hundred thresholds."""
-    names, speaker = np.unique(speakers, return_inverse=True)
-    if len(names) < 2:
-        return None
+    names = np.unique(speakers)
+    return middle_of(eer_draws(scores, right, speakers, names)) if len(names) > 1 else None
+
+
+def eer_draws(
+    scores: np.ndarray, right: np.ndarray, speakers: np.ndarray, names: np.ndarray
+) -> np.ndarray:
+    """The EER in each resampling of the speakers `names`, at a few hundred thresholds. It is NaN
+    where a resampling has only one kind of trial."""
     steps = np.linspace(0, 1, _THRESHOLDS // 2)
     edges = np.unique([np.quantile(scores[kind], steps) for kind in (right, ~right)])
     counts = np.zeros((2, len(names), len(edges) + 2))
-    np.add.at(counts, (right.astype(int), speaker, np.searchsorted(edges, scores) + 1), 1)
+    places = right.astype(int), np.searchsorted(names, speakers), np.searchsorted(edges, scores) + 1
+    np.add.at(counts, places, 1)
     refused, rejected = resampled_weights(len(names)) @ counts.cumsum(axis=2)
     both = (rejected[:, -1] > 0) & (refused[:, -1] > 0)
     rejected, refused = (each[both] / each[both, -1:] for each in (rejected, refused))
-    rates = 100 * _crossings(rejected, 1 - refused)
-    low, high = np.quantile(rates, [0.025, 0.975])
-    return float(low), float(high)
+    rates = np.full(len(both), np.nan)
+    rates[both] = 100 * _crossings(rejected, 1 - refused)
+    return rates
 
 
 def summed_error(
     accepted: np.ndarray, right: np.ndarray, speakers: np.ndarray
-) -> tuple[float, Interval | None]:
-    """Type I + type II error, in percent, and its interval."""
+) -> tuple[float, np.ndarray]:
+    """Type I + type II error, in percent, and the same in each resampling of the speakers."""
     speaker = np.unique(speakers, return_inverse=True)[1]
     kinds = (right & ~accepted, ~right & accepted, right, ~right)
     counts = np.array([np.bincount(speaker, kind) for kind in kinds]).T
     drawn = np.r_[counts.sum(axis=0)[None], resampled_weights(len(counts)) @ counts]
     rates = 100 * (drawn[:, :2] / np.maximum(drawn[:, 2:], 1)).sum(axis=1)
-    low, high = np.quantile(rates[1:], [0.025, 0.975])
-    return float(rates[0]), (float(low), float(high)) if len(counts) > 1 else None
+    return float(rates[0]), rates[1:]
 
 
 def normalised_cross_entropy(probabilities: np.ndarray, right: np.ndarray) -> float:

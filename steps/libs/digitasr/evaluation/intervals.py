@@ -31,3 +31,16 @@ def rate_interval(errors: np.ndarray, totals: np.ndarray) -> Interval | None:
 def gain_interval(before: np.ndarray, after: np.ndarray) -> Interval | None:
     """Of the share of errors cut, in percent. Both systems get the same speakers in each draw."""
     return rate_interval(before - after, before)
+
+
+def middle_of(draws: np.ndarray) -> Interval | None:
+    """The interval of a figure from its value in each resampling. Some may have none."""
+    if not len(finite := draws[np.isfinite(draws)]):
+        return None
+    low, high = np.quantile(finite, [0.025, 0.975])
+    return float(low), float(high)
+
+
+def paired_gain_interval(before: np.ndarray, after: np.ndarray) -> Interval | None:
+    """Of the share by which a rate falls, in percent, from both rates in each resampling."""
+    return middle_of(100 * (before - after) / np.where(before > 0, before, np.nan))

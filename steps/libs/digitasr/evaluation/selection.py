@@ -1,13 +1,17 @@
 """Choosing each utterance's hypothesis among its candidates, under tuned weights."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from digitasr.evaluation.errors import Transcripts, word_errors
-from digitasr.evaluation.tuning import Grid, choose_points
-from digitasr.search.hypothesis import Hypothesis, Lists
+from digitasr.evaluation.tuning import Choice, Grid, Point, choose_for_speakers, winners_at
+from digitasr.search.hypothesis import Hypothesis
+
+# An utterance's hypotheses, among which is the best at each of some points. It may have none.
+Lookup = Callable[[str, Sequence[Point]], Sequence[Hypothesis]]
 
 
 @dataclass(frozen=True)
@@ -15,39 +19,53 @@ class Selection:
     """The hypothesis chosen for each utterance that has any, and each speaker's weights."""
 
     hypotheses: Mapping[str, Hypothesis]
-    weights: Mapping[str, Mapping[str, float]]
+    choices: Mapping[str, Choice]
+    untuned: Mapping[str, Hypothesis]  # Those that the default weights choose.
 
 
 @dataclass(frozen=True)
 class Candidates:
     """A set's hypotheses, with its speakers and any transcripts."""
 
-    lists: Lists
+    lookup: Lookup
     speakers: Mapping[str, str]
     references: Transcripts
 
 
 def select_tuned(grid: Grid, own: Candidates, tuning: Candidates) -> Selection:
     """A speaker's weights are the best on the other speakers of `tuning`, which may be `own`."""
-    errors: dict[str, np.ndarray] = {}
-    for key, reference in tuning.references.items():
-        if found := tuning.lists.get(key):
-            speaker = tuning.speakers[key]
-            errors[speaker] = errors.get(speaker, 0) + grid.errors(reference, found)
-    points = choose_points(grid, list(own.speakers.values()), errors)
-    chosen = {
-        key: found[grid.winners(found)[points[speaker]]]
-        for key, speaker in own.speakers.items()
-        if (found := own.lists.get(key))
-    }
-    return Selection(chosen, {speaker: grid.points[point] for speaker, point in points.items()})
+    tuned_on = sorted({tuning.speakers[key] for key in tuning.references})
+    choices = choose_for_speakers(
+        grid, list(own.speakers.values()), tuned_on, partial(errors_at, tuning)
+    )
+    chosen, untuned = {}, {}
+    for key, speaker in own.speakers.items():
+        points = [choices[speaker].point, grid.default]
+        if found := own.lookup(key, points):
+            chosen[key], untuned[key] = (found[index] for index in winners_at(points, found))
+    return Selection(chosen, choices, untuned)
+
+
+def errors_at(candidates: Candidates, points: Sequence[Point]) -> np.ndarray:
+    """The word errors (speakers, points), with the speakers in order."""
+    speakers = sorted({candidates.speakers[key] for key in candidates.references})
+    errors = {speaker: np.zeros(len(points), int) for speaker in speakers}
+    for key, reference in candidates.references.items():
+        if found := candidates.lookup(key, points):
+            winners, places = np.unique(winners_at(points, found), return_inverse=True)
+            each = np.array([word_errors(reference, found[index].words) for index in winners])
+            errors[candidates.speakers[key]] += each[places]
+    return np.array(list(errors.values()), int).reshape(len(speakers), len(points))
 
 
 def select_oracle(own: Candidates) -> Selection:
     """The hypotheses with the fewest errors: a bound, not a system."""
+    chosen = {}
+    for key, reference in own.references.items():
+        if found := own.lookup(key, ()):
+            chosen[key] = min(found, key=partial(_errors_of, reference))
+    return Selection(chosen, {}, {})
 
-    def closest(reference: Sequence[str], found: Sequence[Hypothesis]) -> Hypothesis:
-        return min(found, key=lambda hypothesis: word_errors(reference, hypothesis.words))
 
-    listed = (key for key in own.references if own.lists.get(key))
-    return Selection({key: closest(own.references[key], own.lists[key]) for key in listed}, {})
+def _errors_of(reference: Sequence[str], hypothesis: Hypothesis) -> int:
+    return word_errors(reference, hypothesis.words)

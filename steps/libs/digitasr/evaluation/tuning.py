@@ -1,21 +1,25 @@
 """Weights for named scores, chosen on a grid, and never on the speaker that they are used for."""
 
 import itertools
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from digitasr.evaluation.errors import word_errors
 from digitasr.search.graph import Weights
 from digitasr.search.hypothesis import Hypothesis, Lists
 
 Axes = dict[str, tuple[float, ...]]  # The values to try for each named score's weight.
+Point = Mapping[str, float]
+ErrorsAt = Callable[[Sequence[Point]], np.ndarray]  # The errors (speakers, points).
 
-# A few dozen speakers make a jagged error surface whose lowest point is mostly luck. So the
-# surface is blurred, by a Gaussian this many grid steps wide, before that point is sought.
-_BLUR = 1.0
+# A few dozen speakers make a jagged error surface whose lowest point is mostly luck. So a parabola
+# is fitted around each point, to neighbours weighted by a Gaussian this many grid steps wide. A
+# plain average would favour the edges, which have worse neighbours on one side only.
+_SMOOTHING = 1.5
+_WIDENINGS = 8  # Steps that an axis may grow by.
 
 
 @dataclass(frozen=True)
@@ -23,51 +27,106 @@ class Grid:
     """Every combination of some weights' values. `default` settles ties, and lack of data."""
 
     axes: Mapping[str, Sequence[float]]
-    default: Mapping[str, float]
+    default: Point
 
     @cached_property
-    def points(self) -> list[dict[str, float]]:
+    def points(self) -> list[Point]:
         """The combinations, and last the default. Weights with no axis keep their defaults."""
         combinations = itertools.product(*self.axes.values())
         varied = [dict(zip(self.axes, values, strict=True)) for values in combinations]
         return [{**self.default, **point} for point in [*varied, {}]]
 
-    @cached_property
-    def search_weights(self) -> list[Weights]:
-        """The points of a grid over the search's own weights."""
-        return [Weights(point["graph"], point["words"]) for point in self.points]
-
-    def winners(self, hypotheses: Sequence[Hypothesis]) -> np.ndarray:
-        """Which hypothesis is best at each point."""
-        scores = [[hypothesis.scores[name] for hypothesis in hypotheses] for name in self.default]
-        return (self._weights @ np.array(scores)).argmax(axis=1)
-
-    def errors(self, reference: Sequence[str], hypotheses: Sequence[Hypothesis]) -> np.ndarray:
-        """The word errors of each point's winner."""
-        each = np.array([word_errors(reference, hypothesis.words) for hypothesis in hypotheses])
-        return each[self.winners(hypotheses)]
-
     def best(self, errors: np.ndarray) -> int:
-        """The point to use, given the errors at each."""
-        if errors.min() == errors.max():
+        """The point to use, given the errors at each. An edge must beat the inside by an error."""
+        if errors.min() == errors.max() or not self.axes:
             return len(self.points) - 1
-        surface = errors[:-1].reshape([len(values) for values in self.axes.values()]).astype(float)
+        # How far a hopeless point is from the best says nothing of where the best lies.
+        low = np.sort(errors)[1]  # The very lowest may be luck.
+        ceiling = low + 4 * np.sqrt(low + 1)
+        surface = np.minimum(errors[:-1], ceiling).reshape([len(v) for v in self.axes.values()])
         for axis, size in enumerate(surface.shape):
-            steps = np.arange(size)
-            blur = np.exp(-0.5 * ((steps[:, None] - steps) / _BLUR) ** 2)
-            blurred = np.moveaxis(surface, axis, -1) @ (blur / blur.sum(axis=0))
-            surface = np.moveaxis(blurred, -1, axis)
-        return int(np.argmin(surface.ravel() + 0.01 * self._distances[:-1]))
+            surface = np.moveaxis(np.moveaxis(surface, axis, -1) @ _smoother(size).T, -1, axis)
+        return int(np.argmin(surface.ravel() + self._handicaps))
+
+    def widened(self, point: Point) -> "Grid":
+        """With one more value on each axis at whose end the point lies."""
+        axes = {}
+        for name, values in self.axes.items():
+            beyond = _beyond(name, values, point[name])
+            axes[name] = tuple(values) if beyond is None else tuple(sorted([*values, beyond]))
+        return replace(self, axes=axes)
+
+    def edges(self, point: Point) -> list[str]:
+        """The axes at whose end the point lies, though they could go on."""
+        return [n for n, values in self.axes.items() if _beyond(n, values, point[n]) is not None]
 
     @cached_property
-    def _weights(self) -> np.ndarray:
-        return np.array([[point[name] for name in self.default] for point in self.points])
+    def _handicaps(self) -> np.ndarray:
+        weights = np.array([[point[name] for name in self.default] for point in self.points])
+        spans = np.maximum(np.ptp(weights, axis=0), 1e-9)
+        distances = np.linalg.norm((weights - weights[-1]) / spans, axis=1)[:-1]
+        return 0.01 * distances + [0.99 * bool(self.edges(point)) for point in self.points[:-1]]
 
-    @cached_property
-    def _distances(self) -> np.ndarray:
-        """Of each point from the default, with each axis scaled to a length of one."""
-        spans = np.maximum(np.ptp(self._weights, axis=0), 1e-9)
-        return np.linalg.norm((self._weights - self._weights[-1]) / spans, axis=1)
+
+class Choice(NamedTuple):
+    point: Point
+    edges: Sequence[str] = ()  # The weights that lie at the end of their axes, even after widening.
+
+
+def choose(grid: Grid, errors_at: ErrorsAt) -> Choice:
+    """The best point, with the grid widened for as long as its edge wins.
+
+    The default stays unless that point beats it by more than the standard error over speakers.
+    """
+    for done in range(_WIDENINGS + 1):
+        errors = errors_at(grid.points)
+        best = grid.best(errors.sum(axis=0))
+        if best == len(grid.points) - 1:
+            return Choice(grid.default)
+        if done == _WIDENINGS or not grid.edges(grid.points[best]):
+            break
+        grid = grid.widened(grid.points[best])
+    gains = errors[:, -1] - errors[:, best]
+    if gains.sum() <= np.sqrt(len(gains) * gains.var()):
+        return Choice(grid.default)
+    return Choice(grid.points[best], grid.edges(grid.points[best]))
+
+
+def choose_for_speakers(
+    grid: Grid, speakers: Sequence[str], tuning_speakers: Sequence[str], errors_at: ErrorsAt
+) -> dict[str, Choice]:
+    """For each of `speakers`, the choice on the errors of all the other `tuning_speakers`.
+
+    Those may be of the scored set itself, which is leaving one speaker out, or of a dev set.
+    """
+    known: dict[tuple[float, ...], np.ndarray] = {}
+
+    def without(speaker: str | None, points: Sequence[Point]) -> np.ndarray:
+        keys = [tuple(point.values()) for point in points]
+        if new := {key: point for key, point in zip(keys, points, strict=True) if key not in known}:
+            known.update(zip(new, errors_at(list(new.values())).T, strict=True))
+        others = [name != speaker for name in tuning_speakers]
+        return np.array([known[key] for key in keys]).T[np.array(others, bool)]
+
+    @cache
+    def choice(speaker: str | None) -> Choice:
+        return choose(grid, lambda points: without(speaker, points))
+
+    tuned_on = set(tuning_speakers)
+    return {name: choice(name if name in tuned_on else None) for name in sorted(set(speakers))}
+
+
+def search_weights(points: Sequence[Point]) -> list[Weights]:
+    return [Weights(point["graph"], point["words"]) for point in points]
+
+
+def winners_at(points: Sequence[Point], hypotheses: Sequence[Hypothesis]) -> np.ndarray:
+    """Which hypothesis is best at each point."""
+    if len(hypotheses) == 1:
+        return np.zeros(len(points), int)
+    weights = np.array([list(point.values()) for point in points])
+    scores = [[hypothesis.scores[name] for hypothesis in hypotheses] for name in points[0]]
+    return (weights @ np.array(scores)).argmax(axis=1)
 
 
 def axis_for(name: str, lists: Lists, first_pass: Mapping[str, float]) -> tuple[float, ...]:
@@ -79,15 +138,30 @@ def axis_for(name: str, lists: Lists, first_pass: Mapping[str, float]) -> tuple[
     return (0.0, *(float(f"{even * 2.0**power:.2g}") for power in range(-3, 4)))
 
 
-def choose_points(
-    grid: Grid,
-    speakers: Sequence[str],
-    errors_by_speaker: Mapping[str, np.ndarray],
-) -> dict[str, int]:
-    """For each of `speakers`, the best point on the errors of everyone else.
+def _beyond(name: str, values: Sequence[float], value: float) -> float | None:
+    """The next value past an end of an axis. A penalty may take either sign, but no other weight
+    goes below zero, and the grammar's stays above it."""
+    ordered = sorted(values)
+    if len(ordered) > 1 and value == ordered[-1]:
+        return 2 * value - ordered[-2]
+    if len(ordered) > 1 and value == ordered[0]:
+        below = 2 * value - ordered[1]
+        if name in ("words", "phones") or value < 0:
+            return below
+        if name == "graph":
+            return max(below, value / 2) if value > 1 else None
+        return max(below, 0.0) if value > 0 else None
+    return None
 
-    The errors may be those of the scored set itself, which is leaving one speaker out, or those
-    of a dev set.
-    """
-    total = sum(errors_by_speaker.values(), np.zeros(len(grid.points), int))
-    return {s: grid.best(total - errors_by_speaker.get(s, 0)) for s in sorted(set(speakers))}
+
+@cache
+def _smoother(size: int) -> np.ndarray:
+    """The matrix that gives each point the value of its parabola. At an end it is a line, since
+    a parabola would follow that one point wherever it lay."""
+    rows = []
+    for centre in range(size):
+        steps = np.arange(size) - centre
+        roots = np.exp(-0.25 * (steps / _SMOOTHING) ** 2)
+        terms = np.vander(steps, 3 if 0 < centre < size - 1 else min(size, 2))
+        rows.append(np.linalg.pinv(roots[:, None] * terms)[-1] * roots)
+    return np.array(rows)

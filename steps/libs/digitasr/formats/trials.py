@@ -1,7 +1,7 @@
 """trials.json: the outcome of every trial of a study, so that folds can be pooled."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -51,3 +51,11 @@ def read_trials(directory: Path) -> Trials:
         Group(g["task"], g["system"], g["set"]): {k: np.array(v) for k, v in g["columns"].items()}
         for g in TRIALS_FORMAT.read(directory / "trials.json")["groups"]
     }
+
+
+def together(trials: Trials, task: str, sets: Collection[str]) -> dict[str, Columns]:
+    """Each system's trials of one task, with some sets as one."""
+    chosen = (
+        {g._replace(set=""): c} for g, c in trials.items() if g.task == task and g.set in sets
+    )
+    return {group.system: columns for group, columns in join_trials(chosen).items()}

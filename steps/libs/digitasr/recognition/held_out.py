@@ -14,8 +14,10 @@ import numpy as np
 
 from digitasr.errors import UserError
 from digitasr.evaluation.alignment import correct_words
-from digitasr.evaluation.tuning import Axes, Grid
+from digitasr.evaluation.selection import Candidates, errors_at
+from digitasr.evaluation.tuning import Axes, Grid, choose, search_weights
 from digitasr.formats.datadir import Utterance
+from digitasr.formats.lattice import Lattice
 from digitasr.formats.settings import Count, Positive, Probability
 from digitasr.models.acoustic import AcousticModel
 from digitasr.parallel import Workers
@@ -83,19 +85,23 @@ def tuned(
     """The search's weights that make the fewest errors on whole strings, clean and noisy."""
     settings, names = model.decode, model.acoustic.lexicon.words
     lean = replace(settings, lattice_beam=settings.lattice_beam * 0.6)
-    grid = Grid(axes, score_weights(settings.weights))
-    weights = grid.search_weights
     graph = compile_graph(model.grammar, model.acoustic, settings.weights)
 
-    def errors(trial: Trial) -> np.ndarray:
+    def lattice_of(trial: Trial) -> Lattice:
         (scores,) = model.hybrid.scores([trial.samples], graph, settings)
-        found = winners(decode(graph, scores.total[:, graph.pdfs], lean)[0], names, weights)
-        return grid.errors(trial.words, found) if found else np.zeros(len(weights))
+        return decode(graph, scores.total[:, graph.pdfs], lean)[0]
 
-    strings = [trial for trial in trials if trial.kind in ("clean", "noisy")]
-    total = np.sum(list(workers.each(errors, strings, "weights")), axis=0)
-    best = weights[grid.best(total)]
-    log.debug("errors on held-out speakers, over the grid: %s", total)
+    strings = {str(n): trial for n, trial in enumerate(trials) if trial.kind in ("clean", "noisy")}
+    lattices = dict(
+        zip(strings, workers.each(lattice_of, list(strings.values()), "weights"), strict=True)
+    )
+    candidates = Candidates(
+        lambda key, points: winners(lattices[key], names, search_weights(points)),
+        {key: key for key in strings},
+        {key: trial.words for key, trial in strings.items()},
+    )
+    choice = choose(Grid(axes, score_weights(settings.weights)), partial(errors_at, candidates))
+    (best,) = search_weights([choice.point])
     log.info("language-model weight %g, word penalty %g", *best)
     return replace(settings, lm_weight=best.lm_weight, word_penalty=best.word_penalty)
 

@@ -1,13 +1,19 @@
 """The records of results.json: one figure each, in percent, with its counts and interval."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from digitasr.evaluation.detection import eer_interval, equal_error_rate
+from digitasr.evaluation.detection import eer_draws, eer_interval, equal_error_rate
 from digitasr.evaluation.errors import Scored, percent
-from digitasr.evaluation.intervals import Interval, gain_interval, rate_interval
+from digitasr.evaluation.intervals import (
+    Interval,
+    gain_interval,
+    paired_gain_interval,
+    rate_interval,
+)
+from digitasr.formats.trials import Columns
 
 RESULTS_VERSION = 1
 Record = dict[str, Any]
@@ -76,9 +82,67 @@ def gain_record(
     table: str, system: str, name: str, against: str, before: Scored, after: Scored
 ) -> Record:
     """The share of the word errors of `against` that `system` cuts, with the paired interval."""
-    old, new = before.total.errors, after.total.errors
-    interval = interval_fields(gain_interval(before.column("errors"), after.column("errors")))
-    value = percent(old - new, old)
+    return error_gain_record(
+        table, system, name, against, before.column("errors"), after.column("errors")
+    )
+
+
+def error_gain_record(
+    table: str, system: str, name: str, against: str, before: np.ndarray, after: np.ndarray
+) -> Record:
+    """The same, from each speaker's errors."""
+    old, cut = int(before.sum()), int(before.sum() - after.sum())
+    interval = interval_fields(gain_interval(before, after))
     return record(
-        table, system, name, "gain", value, against=against, count=old - new, total=old, **interval
+        table,
+        system,
+        name,
+        "gain",
+        percent(cut, old),
+        against=against,
+        count=cut,
+        total=old,
+        **interval,
+    )
+
+
+class Rate(NamedTuple):
+    """An error rate of some system, and the same in each resampling of the speakers."""
+
+    system: str
+    value: float
+    draws: np.ndarray
+
+
+def eer_rates(trials: Mapping[str, Columns]) -> dict[str, Rate]:
+    """For each system whose trials are of both kinds. All get the same speakers in each draw."""
+    usable = {k: v for k, v in trials.items() if v["right"].any() and not v["right"].all()}
+    names = np.unique(
+        [speaker for each in usable.values() for speaker in np.unique(each["speaker"])]
+    )
+    return {
+        system: Rate(
+            system,
+            equal_error_rate(each["score"], each["right"]),
+            eer_draws(each["score"], each["right"], each["speaker"], names),
+        )
+        for system, each in usable.items()
+    }
+
+
+def rate_gain_record(table: str, name: str, measure: str, before: Rate, after: Rate) -> Record:
+    """By how much `after` is lower, in percent of `before`, with the paired interval."""
+    is_varied = np.nanmin(before.draws, initial=np.inf) < np.nanmax(before.draws, initial=-np.inf)
+    interval = paired_gain_interval(before.draws, after.draws) if is_varied else None
+    value = 100 * (1 - after.value / before.value) if before.value else 0.0
+    rates = {"before": round(before.value, 4), "after": round(after.value, 4)}
+    return record(
+        table,
+        after.system,
+        name,
+        measure,
+        value,
+        against=before.system,
+        **rates,
+        **interval_fields(interval),
     )

@@ -22,7 +22,9 @@ def write_data(step: Step, target: Path, parts: Sequence[Part], with_features: b
     inputs, chosen = [], []
     for part in parts:
         check_apart(part.source.path, target)
-        inputs += files(part.source.path, "phones.ctm", *(FEATURE_FILES if with_features else ()))
+        inputs += files(
+            part.source.path, "phones.ctm", "utt2uniq", *(FEATURE_FILES if with_features else ())
+        )
         chosen += [tuple(vars(part.renamed(u)).values()) for u in part.utterances]
     if not chosen:
         raise UserError(f"no utterance is left for {target}. Check what was asked for.")

@@ -3,9 +3,9 @@
 import logging
 import time
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,20 +20,21 @@ from digitasr.directories.decode import DecodeDir
 from digitasr.directories.features import Features
 from digitasr.directories.graph import GraphDir
 from digitasr.directories.model import ModelDir, write_transforms
+from digitasr.directories.results import log_search_errors
 from digitasr.errors import UserError, some
+from digitasr.formats.archive import read_archive
 from digitasr.formats.lattice import write_lattices
 from digitasr.formats.settings import Positive, parse
 from digitasr.frontend.stored import StoredFeatures
-from digitasr.outputs.fingerprints import Input
+from digitasr.outputs.fingerprints import Input, files
 from digitasr.outputs.record import Record
 from digitasr.parallel import Workers, shards
 from digitasr.scripting import defaults
+from digitasr.scripting.examining import examine
 from digitasr.scripting.scoring import add_tuning_option, score, search_axes, tuning_dir
 from digitasr.scripting.step import Step
 from digitasr.scripting.training import Speech
-from digitasr.search.decoder import DecodeSettings
-from digitasr.search.grammar import loop_grammar
-from digitasr.search.graph import compile_graph, expand
+from digitasr.search.decoder import DecodeSettings, SearchSettings
 from digitasr.verification.transformations import (
     ScoreName,
     Transformations,
@@ -72,7 +73,10 @@ def decode_data(step: Step, description: str | None) -> None:
     kinds.expect_free(given.out, kinds.DECODE)
     model_dir = graph.model_for(given.out, given.model)
     step.suit(model_dir.model)
-    settings, stored = _settings(step), features.for_model(model_dir.model, model_dir.path)
+    settings, stored = (
+        _settings(step, model_dir),
+        features.for_model(model_dir.model, model_dir.path),
+    )
     if not given.skip_scoring:  # Any fault in these is better found before the work.
         search_axes(step)
         tuning_dir(step, given.out)
@@ -82,48 +86,56 @@ def decode_data(step: Step, description: str | None) -> None:
     inputs = [*graph.inputs, *model_dir.inputs, *features.inputs]
     inputs += _cohort_inputs(training, model_dir)
     link = kinds.link_to(model_dir.path, given.out)
+    decoder = cache(partial(_decoder, settings, graph, model_dir, training))
     if (output := step.output(given.out, "lattices", inputs, [settings, link])).needs_making():
         with output.making() as directory:
-            decoder = _decoder(settings, graph, model_dir, training)
-            _write_lattices(directory, given.out, decoder, features, stored, step.workers)
+            _write_lattices(directory, given.out, decoder(), features, stored, step.workers)
             decoded.write(directory)
-            Record(given.out, "result").discard()
-    if not given.skip_scoring:
-        score(step, features.data, graph.lang, decoded)
+            for name in ("result", "search"):
+                Record(given.out, name).discard()
+    if given.skip_scoring:
+        return
+    score(step, features.data, graph.lang, decoded)
+
+    true_length = bool(step.setting("true_length", bool | None))
+    inputs += files(given.out, "text", "weights", "scoring_kaldi/test_filt.txt")
+    if (output := step.output(given.out, "search", inputs, [settings, true_length])).needs_making():
+        with output.making() as directory:
+            known = dict(read_archive(given.out / "trans.ark")) if settings.fmllr else {}
+            transforms = (known.get(owner) for owner in _owners(decoder(), features.data))
+            by_key = dict(
+                zip(features.data.speakers, zip(stored, transforms, strict=True), strict=True)
+            )
+            examine(directory, decoded, decoder(), by_key, true_length, step.workers)
+    log_search_errors(given.out)
 
 
 def _add_options(step: Step) -> None:
     recipe, add = defaults.shipped_recipe(step.root), step.parser.add_argument
     usual = [defaults.values_of(name, recipe)["decode"] for name in ("decode", "decode:words")]
-
-    def scaled(flag: str, text: str, value: Callable[[dict[str, float]], float]) -> None:
-        shown = "; for whole words ".join(
-            f"{value(each) / each['lm_weight']:.3g}" for each in usual
-        )
-        add(flag, type=float, metavar="VALUE", help=f"{text} (default: {shown})")
-
-    scaled("--acwt", "the acoustic scale, in which all beams are given", lambda _: 1)
-    scaled("--beam", "of the search", lambda each: each["beam"])
-    scaled("--lattice-beam", "of the lattices", lambda each: each["lattice_beam"])
-    scaled(
-        "--first-beam",
-        "of the passes that adaptation learns from",
-        lambda each: each["beam"] - min(each["lattice_beam"], each["beam"] / 3),
-    )
+    scales = "; for whole words ".join(f"{1 / each['lm_weight']:.3g}" for each in usual)
+    own = "default: what the model's held-out training speech needed"
+    for flag, text in {
+        "--acwt": f"the acoustic scale, in which all beams are given (default: {scales})",
+        "--beam": f"of the search ({own})",
+        "--lattice-beam": f"of the lattices ({own})",
+        "--first-beam": "of the passes that adaptation learns from (default: a third less at most)",
+    }.items():
+        add(flag, type=float, metavar="VALUE", help=text)
     step.option("--max-active", "decode.max_active", "states in a frame")
+    step.option("--true-length", "true_length", "also write text_true_length, an oracle")
     add("--model", type=Path, help="default: the model dir above OUT, or else the graph's own")
     add_tuning_option(step)
     step.switch("--skip-scoring", "write lattices alone")
 
 
-def _settings(step: Step) -> _Settings:
-    given, search = step.given, step.setting("decode", DecodeSettings)
+def _settings(step: Step, model_dir: ModelDir) -> _Settings:
+    given, search = step.given, step.setting("decode", SearchSettings).with_beams(model_dir.beams)
     for name in ("acwt", "beam", "lattice_beam", "first_beam"):
         parse(Positive | None, getattr(given, name), f"--{name.replace('_', '-')}")
     scale = 1 / given.acwt if given.acwt else search.lm_weight
     beams = {
-        name: scale * value if (value := getattr(given, name)) else scale / search.lm_weight * usual
-        for name, usual in (("beam", search.beam), ("lattice_beam", search.lattice_beam))
+        name: scale * value for name in ("beam", "lattice_beam") if (value := getattr(given, name))
     }
     score: ScoreName = step.setting("score", ScoreName | None) or "likelihood"
     transformed = score != "likelihood"
@@ -155,17 +167,15 @@ def _cohort_inputs(training: Speech | None, model_dir: ModelDir) -> list[Input]:
 def _decoder(
     settings: _Settings, graph_dir: GraphDir, model_dir: ModelDir, training: Speech | None
 ) -> Decoder:
-    model, weights = model_dir.model, settings.search.weights
-    graph = expand(graph_dir.network(), model.hmms, weights)
-    decoder = Decoder(model, graph, settings.search, settings.adapt, first_beam=settings.first_beam)
+    model, grammar, network = model_dir.model, graph_dir.grammar, graph_dir.network()
+    decoder = Decoder(
+        model, grammar, network, settings.search, settings.adapt, first_beam=settings.first_beam
+    )
     if settings.fmllr:
         fmllr = Fmllr(model.adapted_gmms or model.gmms, model.hmms, settings.fmllr)
         decoder = replace(decoder, fmllr=fmllr)
     elif model.adapted_gmms:
         log.info("%s is speaker-adaptive: steps/decode_fmllr.py would adapt it", model_dir.path)
-    if graph_dir.is_finite:
-        loop = loop_grammar(range(1, len(model.lexicon.words)))
-        decoder = replace(decoder, any_length=partial(compile_graph, loop, model, weights))
     if settings.transformations:
         transformations = Transformations(np.empty((0, 0), int), settings.transformations)
         if training:
@@ -186,8 +196,7 @@ def _write_lattices(
     """With fMLLR, also trans.ark, which holds the transforms."""
     utterances, search = features.data.utterances, decoder.settings
     log.debug("graph: %d nodes, %d arcs", len(decoder.graph.column), len(decoder.graph.arc_target))
-    alone = decoder.fmllr and decoder.fmllr.settings.per == "utterance"
-    owners = [utterance.id if alone else utterance.speaker for utterance in utterances]
+    owners = _owners(decoder, features.data)
     transforms, seconds = _transforms(decoder, owners, stored, workers)
     if transforms:
         write_transforms(directory, transforms, home)
@@ -217,6 +226,12 @@ def _write_lattices(
     if failed := [key for report in reports for key in report.failed]:
         log.debug("failed: %s", " ".join(failed))
         log.warning("%s: too short for any hypothesis, so all deletions: %s", home, some(failed))
+
+
+def _owners(decoder: Decoder, data: DataDir) -> list[str]:
+    """Whose transform each utterance takes."""
+    alone = decoder.fmllr and decoder.fmllr.settings.per == "utterance"
+    return [utterance.id if alone else utterance.speaker for utterance in data.utterances]
 
 
 def _transforms(

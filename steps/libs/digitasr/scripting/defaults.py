@@ -18,7 +18,9 @@ def _training(system: str, *keys: str) -> Values:
 
 
 def _decoding(system: str, search: str, **changes: str) -> Values:
-    own = {key: f"systems.{system}.{key}" for key in ("tune", "adapt", "fmllr", "score")}
+    own = {
+        key: f"systems.{system}.{key}" for key in ("tune", "adapt", "fmllr", "score", "true_length")
+    }
     return {"decode": search, **own, "transformations": "markov.transformations", **changes}
 
 
@@ -42,11 +44,13 @@ DEFAULTS: dict[str, Values] = {
     },
     "prepare_lang": {"files": _keys("language", "arpa", "builtin_symbols")},
     "copy_data_dir": {"data": "data"},
+    "augment_data_dir": {"data": "data"},
     **{f"make_{kind}": {"files": {kind: key}, "data": "data"} for kind, key in _FEATURES.items()},
     "train_mono": _training("mono", "frontend"),
     "train_deltas": _training("tri", "frontend"),
     "train_lda_mllt": _training("lda", "frontend"),
     "train_sat": _training("sat"),
+    "train_mmi": _training("mmi"),
     "train_baum_welch": _training("mono_bw"),
     "train_words": _training("word", "frontend"),
     "train_interdigit": _training("interdigit"),
@@ -68,7 +72,8 @@ DEFAULTS: dict[str, Values] = {
     **{name: {"tune": "systems.tri.tune"} for name in ("score", "get_ctm")},
     **{f"{name}:words": {"tune": "systems.word.tune"} for name in ("score", "get_ctm")},
     "lattice_to_nbest": {"nbest": "nbest"},
-    "train_edge_models": _keys("sem", "frontend", "train", "ratio"),
+    "train_edge_models": _keys("sem", "frontend", "train", "ratio", "rivals")
+    | {"decode": "decode"},
     "rescore_nbest": {"tune": "rescorings.tri_structure.tune"},
     "recognize_isolated": {
         "files": _LEXICON | _FEATURES,

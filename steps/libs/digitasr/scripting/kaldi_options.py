@@ -34,6 +34,9 @@ _FLAGS = ("mono", "remove-oov")  # These take no value.
 # Each with Kaldi's default, which is accepted, and what to use in its place.
 _NOT_BUILT = {
     "fmllr-update-type": ("full", ""),
+    "cancel": ("true", ""),
+    "drop-frames": ("false", ""),
+    "weight-tau": ("", "Mixture weights stay as they are."),
     "careful": ("false", ""),
     "train-tree": ("true", ""),
     "cluster-thresh": ("-1", "LEAVES is an upper bound: see train.speaker_parts."),

@@ -11,12 +11,12 @@ from digitasr.directories.lang import Lang
 from digitasr.directories.results import print_errors, write_result
 from digitasr.errors import UserError, suggestion
 from digitasr.evaluation.details import read_scoring
-from digitasr.evaluation.selection import Candidates, select_tuned
-from digitasr.evaluation.tuning import Axes, Grid
+from digitasr.evaluation.selection import Candidates, Lookup, select_tuned
+from digitasr.evaluation.tuning import Axes, Grid, search_weights
 from digitasr.formats.vocabulary import listed, unknown_words
 from digitasr.outputs.fingerprints import Input, files
 from digitasr.scripting.step import Step
-from digitasr.search.hypothesis import Lists, score_weights
+from digitasr.search.hypothesis import score_weights
 from digitasr.search.nbest import winners
 
 log = logging.getLogger(__name__)
@@ -51,16 +51,16 @@ def candidates(
     lang: Lang,
     decode: DecodeDir,
     other: Path | None,
-    lists: Callable[[DecodeDir], Lists],
+    lookup: Callable[[DecodeDir], Lookup],
 ) -> tuple[Candidates, Candidates]:
     """Those of the set itself, and those to tune on."""
     decode.check_data(data)
     references = lang.references(data)
     if unknown := unknown_words(lang.lexicon, references):
         log.warning("%s can never be right in: %s", decode.path, listed(unknown, references))
-    own = Candidates(lists(decode), data.speakers, references)
+    own = Candidates(lookup(decode), data.speakers, references)
     if other and (scored := read_scoring(other)):
-        return own, Candidates(lists(DecodeDir.open(other)), scored.speakers, scored.references)
+        return own, Candidates(lookup(DecodeDir.open(other)), scored.speakers, scored.references)
     return own, own
 
 
@@ -77,9 +77,11 @@ def score(step: Step, data: DataDir, lang: Lang, decode: DecodeDir, counting: bo
     axes, other = search_axes(step), tuning_dir(step, decode.path)
     grid = Grid(axes, score_weights(decode.weights))
 
-    def best_at_each_point(each: DecodeDir) -> Lists:
-        names, weights = each.model.lexicon.words, grid.search_weights
-        return {key: winners(lattice, names, weights) for key, lattice in each.lattices.items()}
+    def best_at_each_point(each: DecodeDir) -> Lookup:
+        names, lattices = each.model.lexicon.words, each.lattices
+        return lambda key, points: (
+            winners(lattices[key], names, search_weights(points)) if key in lattices else []
+        )
 
     inputs = [*decode.inputs, *data.label_inputs, *lang.inputs, *tuning_inputs(other)]
     if (output := step.output(decode.path, "result", inputs, [axes, counting])).needs_making():

@@ -10,18 +10,21 @@ from digitasr.directories import kinds
 from digitasr.directories.data import DataDir
 from digitasr.directories.features import Features
 from digitasr.directories.lang import Lang
-from digitasr.directories.model import ModelDir, log_diagnostics, write_model_dir
+from digitasr.directories.model import ModelDir, log_diagnostics, usual_beams, write_model_dir
 from digitasr.errors import UserError, some
 from digitasr.formats.datadir import Utterance
-from digitasr.formats.settings import NonNegative, Positive, read_value
+from digitasr.formats.settings import NonNegative, Positive, parse, read_value
 from digitasr.frontend.options import FeatureOptions
 from digitasr.frontend.pipeline import FrontEnd, PipelineSettings
 from digitasr.frontend.stored import StoredFeatures
 from digitasr.limits import MAX_ALIGNED_SECONDS
 from digitasr.models.acoustic import AcousticModel
 from digitasr.outputs.fingerprints import Input, files
+from digitasr.scripting.defaults import shipped_recipe, values_of
 from digitasr.scripting.kaldi_options import nested_options
 from digitasr.scripting.step import Step
+from digitasr.search.decoder import Beams, SearchSettings
+from digitasr.training.beams import choose_beams
 from digitasr.training.corpus import Alignments, AlignSettings, Corpus, Example
 from digitasr.training.distortions import noisy_copies
 
@@ -103,7 +106,12 @@ class Speech:
                 f"{some(long)}. Cut them shorter, as a data dir's segments can."
             )
         examples = [
-            Example(u, transcripts[u.id], {options: each[n] for options, each in stored.items()})
+            Example(
+                u,
+                transcripts[u.id],
+                {options: each[n] for options, each in stored.items()},
+                copy_of=self.data.originals.get(u.id),
+            )
             for n, u in enumerate(self.data.utterances)
         ]
         # What a forked job keeps is lost, so a set small enough to be kept does better in threads.
@@ -169,8 +177,21 @@ class Training:
             with output.making() as directory:
                 model = train()
                 alignments = self._plain.align(model, self._beam)
-                write_model_dir(directory, model, alignments)
+                beams = self._beams(model, alignments)
+                write_model_dir(directory, model, alignments, beams)
                 log_diagnostics(output.directory, model, alignments)
+                log.info(
+                    "  held-out speech needs decode.beam %d and decode.lattice_beam %d", *beams
+                )
+
+    def _beams(self, model: AcousticModel, alignments: Alignments) -> Beams:
+        """Under the default weights, and for the word loop, which is as open as any grammar."""
+        recipe, features = shipped_recipe(self.speech.step.root), self.speech.features
+        search = values_of("decode" if model.has_phones else "decode:words", recipe)["decode"]
+        usual = parse(SearchSettings, search, "decode").with_beams(usual_beams(model))
+        _, loop = self.speech.lang.first_grammar(["loop"])
+        with_noise = bool(features.options) and features.data.has_audio
+        return choose_beams(model, self._plain, alignments, loop, usual, with_noise)
 
     @property
     def _beam(self) -> float:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -35,6 +35,30 @@ class DecodeSettings:
     @property
     def weights(self) -> Weights:
         return Weights(self.lm_weight, self.word_penalty)
+
+
+class Beams(NamedTuple):
+    beam: float
+    lattice_beam: float
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    """The same, but that a beam may be left to the model."""
+
+    grammar: GrammarNames
+    lm_weight: Positive
+    word_penalty: float
+    beam: Positive | Literal["auto"]
+    lattice_beam: Positive | Literal["auto"]
+    max_active: Count
+
+    def with_beams(self, own: Beams) -> DecodeSettings:
+        beam = own.beam if self.beam == "auto" else self.beam
+        lattice_beam = own.lattice_beam if self.lattice_beam == "auto" else self.lattice_beam
+        return DecodeSettings(
+            self.grammar, self.lm_weight, self.word_penalty, beam, lattice_beam, self.max_active
+        )
 
 
 def decode(graph: Graph, scores: Scores, settings: DecodeSettings) -> tuple[Lattice, bool]:

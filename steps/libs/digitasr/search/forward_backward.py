@@ -10,22 +10,24 @@ from digitasr.search.graph import Graph
 _LEAST = 1e-250
 
 
-def forward_backward(graph: Graph, scores: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+def forward_backward(
+    graph: Graph, scores: np.ndarray, least: float = _LEAST
+) -> tuple[float, np.ndarray, np.ndarray]:
     """The log likelihood; the occupancies, shaped like `scores` (frames, `graph.pdfs`); and the
     expected number of self-loops in each column.
 
-    Every node is visited in every frame, so this suits a transcript's graph. With no path, the
-    occupancies are 0.
+    Every node is visited in every frame, so this suits a small graph. A node with less than
+    `least` of a frame's probability is dropped. With no path, the occupancies are 0.
     """
     peaks = scores.max(axis=1, keepdims=True).astype(float)
     emissions = np.ascontiguousarray(np.exp(np.maximum(scores - peaks, -500)))
-    total, occupancy, stays = _forward_backward(graph, np.exp(-graph.arc_cost), emissions)
+    total, occupancy, stays = _forward_backward(graph, np.exp(-graph.arc_cost), emissions, least)
     return total + peaks.sum(), occupancy, stays
 
 
 @kernel
 def _forward_backward(
-    graph: Graph, probability: np.ndarray, emissions: np.ndarray
+    graph: Graph, probability: np.ndarray, emissions: np.ndarray, least: float
 ) -> tuple[float, np.ndarray, np.ndarray]:
     frames, nodes, junctions = len(emissions), len(graph.column), len(graph.final_graph_cost)
     first_arc, first_exit, target = graph.first_arc, graph.first_exit, graph.arc_target
@@ -41,7 +43,7 @@ def _forward_backward(
             now[node] *= emissions[frame, graph.column[node]]
             scale[frame] += now[node]
         for node in range(junctions, nodes):
-            now[node] = now[node] / scale[frame] if now[node] > _LEAST * scale[frame] else 0.0
+            now[node] = now[node] / scale[frame] if now[node] > least * scale[frame] else 0.0
             for arc in range(first_exit[node], first_arc[node + 1]):
                 now[target[arc]] += now[node] * probability[arc]
 

@@ -5,6 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -35,6 +36,21 @@ class Grammar:
     def is_finite(self) -> bool:
         """Whether its arcs all lead onward, which bounds the length of a string."""
         return all(arc.source < arc.target for arc in self.arcs)
+
+    @cached_property
+    def leaving(self) -> dict[int, list[WordArc]]:
+        arcs: dict[int, list[WordArc]] = {}
+        for arc in self.arcs:
+            arcs.setdefault(arc.source, []).append(arc)
+        return arcs
+
+    def as_loop(self) -> "Grammar | None":
+        """If it only restricts the length: the loop that gives its strings the same costs."""
+        words = sorted({arc.word for arc in self.arcs})
+        if not (words and self.is_finite) or self != length_grammar(words, self.finals.keys()):
+            return None
+        arcs = tuple(arc._replace(target=0) for arc in self.leaving[0])
+        return Grammar(arcs, {0: next(iter(self.finals.values()))})
 
     def save(self, path: Path) -> None:
         """In OpenFst's text form, for `fstcompile`."""
@@ -117,3 +133,18 @@ def arpa_grammar(path: Path, lexicon: Lexicon) -> Grammar:
     if absent := sorted(set(lexicon.entries) - {lexicon.words[i] for i in word_ids.values()}):
         log.info("%s lacks, and so will never recognise: %s", path, " ".join(absent))
     return ngram_grammar(model, word_ids)
+
+
+def restricted(grammar: Grammar, words: Sequence[Sequence[int]]) -> Grammar | None:
+    """One transcript alone, at the cost that the grammar gives it. None if it does not admit it."""
+    numbers, arcs, reached = {(0, 0): 0}, [], {0}
+    for place, choice in enumerate(words):
+        taken = [
+            arc for state in reached for arc in grammar.leaving.get(state, ()) if arc.word in choice
+        ]
+        for arc in taken:
+            target = numbers.setdefault((place + 1, arc.target), len(numbers))
+            arcs.append(arc._replace(source=numbers[place, arc.source], target=target))
+        reached = {arc.target for arc in taken}
+    finals = {numbers[len(words), s]: grammar.finals[s] for s in reached if s in grammar.finals}
+    return Grammar(tuple(arcs), finals) if finals else None

@@ -32,7 +32,11 @@ def nbest(lattice: Lattice, names: Sequence[str], weights: Weights, count: int) 
 
 def winners(lattice: Lattice, names: Sequence[str], weights: Sequence[Weights]) -> list[Hypothesis]:
     """Every path that is the best under one of the `weights`."""
-    paths = {arcs.tobytes(): arcs for each in weights for arcs in best_paths(lattice, each, 1)}
+    if not len(lattice.source):
+        return []
+    fields = lattice.source, lattice.target, lattice.word, lattice.graph_cost, lattice.acoustic_cost
+    found = _best_path_under_each(*fields, np.array(weights, float))
+    paths = {arcs.tobytes(): arcs for arcs in found}
     return [hypothesis_of(lattice, arcs, names) for arcs in paths.values()]
 
 
@@ -104,6 +108,22 @@ def _best_paths(
             arcs.append(arc)
             state = source[arc]
         paths.append(np.array(arcs[::-1]))
+    return paths
+
+
+@kernel
+def _best_path_under_each(
+    source: np.ndarray,
+    target: np.ndarray,
+    word: np.ndarray,
+    graph_cost: np.ndarray,
+    acoustic_cost: np.ndarray,
+    weights: np.ndarray,
+) -> list[np.ndarray]:
+    paths = []
+    for lm_weight, word_penalty in weights:
+        costs = acoustic_cost + lm_weight * graph_cost + word_penalty * (word > 0)
+        paths.append(_best_paths(source, target, word, costs, 1)[0])
     return paths
 
 

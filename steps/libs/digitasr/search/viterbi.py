@@ -58,6 +58,25 @@ def best_path(graph: Graph, trellis: Trellis) -> Path | None:
     return Path(*_trace_back(graph, trellis.tokens, trellis.best, frames), trellis.cost)
 
 
+def least_costs(trellis: Trellis) -> np.ndarray:
+    """After each frame, the cost of the best token, which the beam is measured from."""
+    return np.minimum.reduceat(trellis.tokens["cost"], trellis.first_token[:-1])[1:]
+
+
+def path_costs(trellis: Trellis) -> np.ndarray:
+    """After each frame, the cost of the best path so far."""
+    return _path_costs(trellis.tokens, trellis.first_token, trellis.best)
+
+
+@kernel
+def _path_costs(tokens: np.ndarray, first_token: np.ndarray, index: int) -> np.ndarray:
+    costs = np.empty(len(first_token) - 2)
+    for frame in range(len(costs), 0, -1):
+        while index >= first_token[frame]:  # A junction's token, and last the state's.
+            costs[frame - 1], index = tokens[index].cost, tokens[index].previous
+    return costs
+
+
 @kernel
 def _forward(
     graph: Graph, scores: LazyScores, beam: float, max_active: int

@@ -17,7 +17,10 @@ class StructureVectorSettings:
     states: Count
     iterations: Count
     prior_frames: Positive
+    covariance_frames: Positive
+    slopes: bool
     stream_width: Count
+    narrowest_stream: Count
     silence_below: Positive
     shrinkage: Probability
 
@@ -27,35 +30,47 @@ def structure_vector(features: np.ndarray, settings: StructureVectorSettings) ->
     from digitasr.structure.utterance_hmm import fit_by_map  # hmmlearn takes a second to import.
 
     spoken = np.flatnonzero(features[:, 0] >= features[:, 0].max() - settings.silence_below)
+    if settings.slopes:
+        padded = np.pad(features, ((1, 1), (0, 0)), "edge")
+        features = np.hstack([features, (padded[2:] - padded[:-2]) / 2])
     frames = features[spoken[0] : spoken[-1] + 1].astype(float)
     frames = frames.repeat(-(-settings.states // len(frames)), axis=0)
     means, covariances = fit_by_map(
-        frames, settings.states, settings.prior_frames, settings.iterations
+        frames,
+        settings.states,
+        settings.prior_frames,
+        settings.covariance_frames,
+        settings.iterations,
     )
     nodes = Nodes(np.arange(settings.states), means)
-    return EdgeMeter(covariances, settings.stream_width).edges(nodes).lengths.ravel()
+    widest = settings.stream_width
+    widths = range(min(settings.narrowest_stream, widest), widest + 1)
+    meters = (EdgeMeter(covariances, width) for width in widths)
+    return np.hstack([meter.edges(nodes).lengths for meter in meters]).ravel()
 
 
 @dataclass(frozen=True)
 class StructureModels:
     """One Gaussian a word. Edges that share a node move together, so the covariance is full;
-    there are more edges than utterances, so it is shared, and shrunk toward its diagonal."""
+    there are more edges than utterances, so it is shared, and shrunk toward its diagonal.
+    That makes this a linear discriminant analysis."""
 
     words: np.ndarray
     means: np.ndarray  # (words, dimensions)
-    precision: np.ndarray
+    pulls: np.ndarray  # The means, times the inverse of the covariance.
 
     @staticmethod
     def train(vectors: np.ndarray, words: np.ndarray, shrinkage: float) -> "StructureModels":
         known, index = np.unique(words, return_inverse=True)
         means = np.array([vectors[index == n].mean(axis=0) for n in range(len(known))])
         residuals = vectors - means[index]
-        covariance = residuals.T @ residuals / len(vectors)
-        diagonal = np.diag(covariance.diagonal() + 1e-9)
-        shrunk = (1 - shrinkage) * covariance + shrinkage * diagonal
-        return StructureModels(known, means, np.linalg.inv(shrunk))
+        # The Woodbury identity leaves a system with a row for each utterance, not each edge.
+        diagonal = shrinkage * (residuals**2).mean(axis=0) + 1e-9
+        root = residuals * np.sqrt((1 - shrinkage) / len(vectors))
+        scaled, inner = root / diagonal, np.eye(len(root)) + root / diagonal @ root.T
+        pulls = means / diagonal - np.linalg.solve(inner, scaled @ means.T).T @ scaled
+        return StructureModels(known, means, pulls)
 
     def recognise(self, vectors: np.ndarray) -> np.ndarray:
-        pulls = self.means @ self.precision
-        scores = vectors @ pulls.T - (pulls * self.means).sum(axis=1) / 2
+        scores = vectors @ self.pulls.T - (self.pulls * self.means).sum(axis=1) / 2
         return self.words[scores.argmax(axis=1)]

@@ -1,4 +1,4 @@
-"""The isolated-word experiment: structure beside the HMM recogniser, leaving one speaker out."""
+"""The isolated-word experiment: structure beside the HMM recogniser, leaving speakers out."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -45,6 +45,7 @@ class IsolatedWords:
     utterances: Sequence[Utterance]
     words: np.ndarray  # Each utterance's, as an id of the lexicon.
     lexicon: Lexicon
+    folds: np.ndarray  # Each utterance's. Those of a fold are left out together.
 
     @property
     def speakers(self) -> np.ndarray:
@@ -96,10 +97,10 @@ def _by_structure(
         warp: np.array(list(workers.each(measure, features, "structures")))
         for warp, features in _features(speech, options, settings, workers).items()
     }
-    words, speakers = speech.words, speech.speakers
+    words = speech.words
     recognised = {warp: np.zeros_like(words) for warp in vectors}
-    for speaker in np.unique(speakers):
-        own = speakers == speaker
+    for fold in np.unique(speech.folds):
+        own = speech.folds == fold
         models = StructureModels.train(vectors[1][~own], words[~own], settings.structure.shrinkage)
         for warp in vectors:
             recognised[warp][own] = models.recognise(vectors[warp][own])
@@ -111,26 +112,26 @@ def _by_hmms(
 ) -> ByWarp:
     """The recipe's monophones. Like a structure, they see one utterance and no speaker's others."""
     frontend, training = FrontEnd(options, settings.hmm.frontend), settings.hmm.train
-    features, speakers = _features(speech, options, settings, workers), speech.speakers
+    features, folds = _features(speech, options, settings, workers), speech.folds
     examples = [
         Example(utterance, ((int(word),),), {options: hold_features(each)})
         for utterance, word, each in zip(speech.utterances, speech.words, features[1], strict=True)
     ]
 
-    def leave_out(own_workers: Workers, speaker: str) -> dict[float, list[int]]:
-        others = Corpus([e for e in examples if e.utterance.speaker != speaker], own_workers)
+    def leave_out(own_workers: Workers, fold: str) -> dict[float, list[int]]:
+        others = Corpus([examples[n] for n in np.flatnonzero(folds != fold)], own_workers)
         model = train_monophones(others, speech.lexicon, frontend, training)
-        own = np.flatnonzero(speakers == speaker)
+        own = np.flatnonzero(folds == fold)
         return {
             warp: _recognise(model, [every[n] for n in own], training.beam)
             for warp, every in features.items()
         }
 
-    names = np.unique(speakers).tolist()
+    names = np.unique(folds).tolist()
     recognised = {warp: np.zeros_like(speech.words) for warp in features}
-    for speaker, found in zip(names, workers.side_by_side(leave_out, names), strict=True):
+    for fold, found in zip(names, workers.side_by_side(leave_out, names), strict=True):
         for warp in recognised:
-            recognised[warp][speakers == speaker] = found[warp]
+            recognised[warp][folds == fold] = found[warp]
     return recognised
 
 

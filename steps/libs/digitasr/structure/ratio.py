@@ -8,7 +8,7 @@
   duration. So a hypothesis gains nothing from the mere number of its phones, as in equation 1.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from itertools import starmap
@@ -18,8 +18,9 @@ import numpy as np
 
 from digitasr.formats.settings import Count, Positive
 from digitasr.kernel import vector_kernel
+from digitasr.models.gmm import powers
 from digitasr.models.hmm import SILENCE, HmmSet
-from digitasr.models.statistics import sum_by
+from digitasr.models.statistics import mean_and_variance, sum_by
 from digitasr.structure.edges import streams
 
 _LONGEST = 30  # Frames that a node can count for.
@@ -61,20 +62,28 @@ class EdgeRatios:
     variances: np.ndarray
     limits: np.ndarray  # The settings `reach` and `clip`.
 
-    def node_scores(self, nodes: StateNodes) -> np.ndarray:
+    def node_scores(self, nodes: StateNodes, against: "WrongEdges | None" = None) -> np.ndarray:
         """Each node's mean log likelihood ratio over its edges."""
         count = len(nodes.pdfs)
-        first, second, lengths = edges(self.whitening, nodes.means, int(self.limits[0]))
-        rows = self.pair_model[nodes.pdfs[first], nodes.pdfs[second]]
-        turned = lengths @ self.rotation
+        first, second, rows, turned = self.measure(nodes)
         own = ((turned - self.means[rows]) ** 2 / self.variances[rows]).sum(axis=1)
-        ratios = (((turned - self.centre) ** 2).sum(axis=1) - own - self._log_volumes[rows]) / 2
+        other = (
+            against.costs(rows, turned) if against else ((turned - self.centre) ** 2).sum(axis=1)
+        )
+        ratios = (other - own - self._log_volumes[rows]) / 2
         ends = np.r_[first, second]
         ratios = np.tile(ratios.clip(-self.limits[1], self.limits[1]), 2)
         return np.bincount(ends, ratios, count) / np.maximum(np.bincount(ends, minlength=count), 1)
 
-    def score(self, nodes: StateNodes) -> float:
-        return float(self.node_scores(nodes) @ np.minimum(nodes.frames, _LONGEST)) / _UNIT_FRAMES
+    def score(self, nodes: StateNodes, against: "WrongEdges | None" = None) -> float:
+        weights = np.minimum(nodes.frames, _LONGEST) / _UNIT_FRAMES
+        return float(self.node_scores(nodes, against) @ weights)
+
+    def measure(self, nodes: StateNodes) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Each edge's two nodes, its model, and its decorrelated lengths."""
+        first, second, lengths = edges(self.whitening, nodes.means, int(self.limits[0]))
+        rows = self.pair_model[nodes.pdfs[first], nodes.pdfs[second]]
+        return first, second, rows, lengths @ self.rotation
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         return {f"ratio_{field.name}": getattr(self, field.name) for field in fields(self)}
@@ -82,6 +91,44 @@ class EdgeRatios:
     @staticmethod
     def from_arrays(arrays: dict[str, np.ndarray]) -> "EdgeRatios":
         return EdgeRatios(*(arrays[f"ratio_{field.name}"] for field in fields(EdgeRatios)))
+
+    @cached_property
+    def _log_volumes(self) -> np.ndarray:
+        return np.log(self.variances).sum(axis=1)
+
+
+@dataclass(frozen=True)
+class WrongEdges:
+    """For each model of an `EdgeRatios`, a Gaussian of the edges that wrong hypotheses give it."""
+
+    means: np.ndarray
+    variances: np.ndarray
+
+    @staticmethod
+    def train(
+        ratios: EdgeRatios,
+        hmms: HmmSet,
+        wrong: Iterable[tuple[StateNodes, np.ndarray]],
+        smoothing: float,
+    ) -> "WrongEdges":
+        """From hypotheses' nodes, with which of them are wrong. A rare pair leans on its monophone
+        states', and those on all wrong edges."""
+        moments = np.zeros((len(ratios.means), 1 + 2 * len(ratios.centre)))
+        for nodes, is_wrong in wrong:
+            first, second, rows, turned = ratios.measure(nodes)
+            touched = is_wrong[first] | is_wrong[second]
+            np.add.at(moments, rows[touched], powers(turned[touched]))
+        parent = np.arange(len(moments))
+        parent[ratios.pair_model] = _number_pairs(hmms, np.empty(0, int))[0]
+        prior = moments.sum(axis=0) + np.r_[1, ratios.centre, 1 + ratios.centre**2]
+        above = sum_by(parent, moments, len(parent))[parent] + smoothing * prior / prior[0]
+        means, variances = mean_and_variance(moments + smoothing * above / above[:, :1])
+        return WrongEdges(means.astype(np.float32), variances.astype(np.float32) + 1e-4)
+
+    def costs(self, rows: np.ndarray, turned: np.ndarray) -> np.ndarray:
+        """Twice the negated log density, but for a constant."""
+        distances = ((turned - self.means[rows]) ** 2 / self.variances[rows]).sum(axis=1)
+        return distances + self._log_volumes[rows]
 
     @cached_property
     def _log_volumes(self) -> np.ndarray:

@@ -12,15 +12,11 @@ from digitasr.frontend.stored import StoredFeatures
 from digitasr.models.hmm import HmmSet
 from digitasr.search.hypothesis import Hypothesis
 from digitasr.structure.edges import find_nodes
-from digitasr.structure.ratio import EdgeRatios, StateNodes
+from digitasr.structure.ratio import EdgeRatios, StateNodes, WrongEdges
 from digitasr.structure.sem import EdgeModels
 
 SEM_FORMAT = StoredFormat("digitasr edge models", 1)
-
-
-def score_names(components: Sequence[int]) -> list[str]:
-    """`phones` is minus their number, for the control that has no structure."""
-    return ["phones", "ratio", *(f"sem{size}" for size in components)]
+LEARNT_SCORES = ("wrong", "pairs")
 
 
 def with_deltas(frontend: FrontEnd) -> FrontEnd:
@@ -28,15 +24,39 @@ def with_deltas(frontend: FrontEnd) -> FrontEnd:
 
 
 @dataclass(frozen=True)
+class Learnt:
+    """What N-best lists of the training speech taught."""
+
+    wrong: WrongEdges
+    pair_weights: np.ndarray
+    components: int  # Of the edge models whose terms are weighed.
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        return {
+            "wrong_means": self.wrong.means,
+            "wrong_variances": self.wrong.variances,
+            "pair_weights": self.pair_weights,
+        }
+
+    @staticmethod
+    def from_arrays(arrays: dict[str, np.ndarray], components: int) -> "Learnt":
+        wrong = WrongEdges(arrays["wrong_means"], arrays["wrong_variances"])
+        return Learnt(wrong, arrays["pair_weights"], components)
+
+
+@dataclass(frozen=True)
 class StructureScorer:
     frontend: FrontEnd
     models: EdgeModels
     ratios: EdgeRatios
-    tree: str = ""  # A hash of the tree whose pdfs the ratios belong to. Version 0.1 stored none.
+    tree: str = ""  # A hash of the tree whose pdfs the ratios belong to. Version 0.1 stored none,
+    learnt: Learnt | None = None  # nor this.
 
     @property
     def names(self) -> list[str]:
-        return score_names(list(self.models.mixtures))
+        """`phones` is minus their number, for the control that has no structure."""
+        sizes = (f"sem{size}" for size in self.models.mixtures)
+        return ["phones", "ratio", *sizes, *(LEARNT_SCORES if self.learnt else ())]
 
     @property
     def width(self) -> int:
@@ -56,20 +76,36 @@ class StructureScorer:
         scored = []
         for hypothesis in hypotheses:
             nodes = find_nodes(hmms, features, hypothesis.labels)
-            ratio = self.ratios.score(StateNodes.of(hmms, with_delta, hypothesis.labels))
-            scores = (-len(nodes.phones), ratio, *self.models.scores(nodes).values())
+            states = StateNodes.of(hmms, with_delta, hypothesis.labels)
+            scores = [
+                -len(nodes.phones),
+                self.ratios.score(states),
+                *self.models.scores(nodes).values(),
+            ]
+            if learnt := self.learnt:
+                scores.append(self.ratios.score(states, learnt.wrong))
+                scores.append(
+                    self.models.pair_scores(nodes, learnt.components) @ learnt.pair_weights
+                )
             scored.append(hypothesis.with_scores(dict(zip(self.names, scores, strict=True))))
         return scored
 
     def save(self, directory: Path) -> None:
-        SEM_FORMAT.write(directory / "model.json", self.frontend.to_fields() | {"tree": self.tree})
-        write_arrays(directory / "model.npz", self.models.to_arrays() | self.ratios.to_arrays())
+        fields = self.frontend.to_fields() | {"tree": self.tree}
+        arrays = self.models.to_arrays() | self.ratios.to_arrays()
+        if self.learnt:
+            fields["pair_components"] = self.learnt.components
+            arrays |= self.learnt.to_arrays()
+        SEM_FORMAT.write(directory / "model.json", fields)
+        write_arrays(directory / "model.npz", arrays)
 
     @staticmethod
     def load(directory: Path) -> "StructureScorer":
         fields = SEM_FORMAT.read(directory / "model.json")
         arrays = read_arrays(directory / "model.npz")
         models, ratios = EdgeModels.from_arrays(arrays), EdgeRatios.from_arrays(arrays)
+        components = fields.get("pair_components")
+        learnt = Learnt.from_arrays(arrays, components) if components else None
         return StructureScorer(
-            FrontEnd.restore(fields, arrays), models, ratios, fields.get("tree", "")
+            FrontEnd.restore(fields, arrays), models, ratios, fields.get("tree", ""), learnt
         )

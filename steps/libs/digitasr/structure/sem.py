@@ -28,6 +28,20 @@ class EdgeModels:
             for size, gmms in self.mixtures.items()
         }
 
+    def pair_scores(self, nodes: Nodes, components: int) -> np.ndarray:
+        """Equation 1 term by term: each edge model's part of it, then its share of the edges."""
+        phones, lengths = self.meter.edges(nodes)
+        models, gmms = self.pair_model[phones[:, 0], phones[:, 1]], self.nearest(components)
+        lengths, models = lengths[models != NO_MODEL], models[models != NO_MODEL]
+        terms = (
+            np.bincount(models, each, gmms.num_pdfs)
+            for each in (gmms.aligned_scores(lengths, models), None)
+        )
+        return np.concatenate(list(terms)) / max(len(nodes.phones), 1)
+
+    def nearest(self, components: int) -> DiagGmms:
+        return self.mixtures[min(self.mixtures, key=lambda size: abs(size - components))]
+
     def to_arrays(self) -> dict[str, np.ndarray]:
         arrays = {
             "covariances": self.meter.covariances,

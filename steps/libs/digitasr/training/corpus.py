@@ -88,8 +88,8 @@ class Alignments:
         return replace(self, shards=shards(spread(list(self), count)))
 
     def only(self, wanted: Callable[[Utterance], bool]) -> "Alignments | None":
-        """Those of some utterances, if there are any."""
-        kept = [aligned for aligned in self if wanted(aligned.example.utterance)]
+        """Those of some utterances, with their augmented copies, if there are any."""
+        kept = [aligned for aligned in self if wanted(aligned.example.original)]
         return replace(self, shards=shards(kept)) if kept else None
 
     def relabelled(self, convert: Callable[[Aligned], np.ndarray]) -> "Alignments":

@@ -1,19 +1,25 @@
 """Kao and Netsch, section 5.1: discriminant training of the means by gradient steps.
 
-Each training utterance is aligned with its transcript and recognised without it. The criterion
-is the first path's log likelihood less the second's, so frames on which they agree cancel.
-Where they disagree, the right mean moves toward the frame and the wrong one away from it.
+Each training utterance is aligned with its transcript, and recognised without it. Where the two
+paths disagree, the right mean moves toward the frame and the wrong one away from it.
 
-Three things are ours, all because of how little data there is:
-- A model makes few errors on its own training data, so the wrong words get a `margin`.
-- A step is divided by the distribution's count of frames, so that one size serves all.
-- A part of each step is shared by all the contexts and genders of a word's distribution.
+The paper gives no more than that. These are ours:
+- A model makes few errors on its own training data. So each speaker is recognised with means that
+  the other speakers give, and every string of an N-best list is a rival, with a `margin` for each
+  frame in a wrong word.
+- The loss is the negated log posterior of the transcript among its rivals,
+  so a rival counts by how near it comes to winning.
+- A step is divided by the distribution's disputed frames, so that one size serves all. A part of it
+  is shared by all the contexts and genders of a word's distribution.
+- The number of steps is the best for a third of the speakers, in a descent without them.
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,23 +27,33 @@ from digitasr.formats.settings import Count, NonNegative, Positive
 from digitasr.kernel import vector_kernel
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import DiagGmms
-from digitasr.models.statistics import accumulate, sum_by
+from digitasr.models.statistics import sum_by
 from digitasr.models.words import word_contexts
+from digitasr.search.decoder import DecodeSettings, decode, search_alignment
 from digitasr.search.grammar import loop_grammar
 from digitasr.search.graph import Graph, Weights, compile_graph, expand
+from digitasr.search.hypothesis import score_weights
+from digitasr.search.nbest import nbest
 from digitasr.search.network import Network
-from digitasr.search.viterbi import best_path, search
-from digitasr.training.corpus import Corpus, Example
+from digitasr.training.corpus import Alignments, Corpus, Example
+from digitasr.training.held_out import Parts, with_means_of_others
 
 log = logging.getLogger(__name__)
 
-_MAX_ACTIVE = 2000
+_MAX_ACTIVE = 4000
+_PARTS = 3
+_REACH = 5  # Times the `scale`. A string that is farther behind has no weight in the loss.
 
 
 @dataclass(frozen=True)
 class DiscriminantSettings:
     iterations: Count
+    steps: Count
+    utterances: Count
+    nbest: Count
     margin: NonNegative
+    scale: Positive
+    lm_weight: Positive
     word_penalty: float
     shared_step: NonNegative
     own_step: NonNegative
@@ -45,68 +61,189 @@ class DiscriminantSettings:
     beam: Positive
 
 
-def train_discriminant(
-    corpus: Corpus, source: AcousticModel, settings: DiscriminantSettings
-) -> AcousticModel:
-    model, words = source, word_contexts(source.contexts)
-    graph = compile_graph(loop_grammar(words.words), model, Weights(1.0, settings.word_penalty))
-    shards = corpus.aligner(model, settings.beam).shards
-    twins = words.twins[model.gmms.owners]
-    for iteration in corpus.workers.iterations(settings.iterations, "training"):
-        totals = np.zeros((len(twins), 1 + model.gmms.means.shape[1]))
-        for part in corpus.workers.map(partial(_gradients, model, graph, settings), shards):
-            totals += part
-        shared = sum_by(twins, totals, twins.max() + 1)[twins]
-        rate = 1 - iteration / settings.iterations
-        steps = (
-            size * each[:, 1:] / (each[:, :1] + settings.damping)
-            for size, each in ((settings.own_step, totals), (settings.shared_step, shared))
+class Rivals(NamedTuple):
+    """Wrong strings, and the frames on which each differs from its transcript's path."""
+
+    utterance: np.ndarray  # For each rival, like the next two.
+    part: np.ndarray
+    lead: np.ndarray  # Its score less the transcript's.
+    rival: np.ndarray  # For each disputed frame and each side, like the rest.
+    gaussian: np.ndarray
+    share: np.ndarray  # Positive on the rival's path, and negative on the transcript's.
+    offset: np.ndarray  # The frame less the Gaussian's mean.
+
+    @staticmethod
+    def join(lists: Sequence["Rivals"]) -> "Rivals":
+        """Each is one utterance's."""
+        firsts = np.cumsum([0, *(len(each.lead) for each in lists)])
+        numbered = (
+            each._replace(utterance=each.utterance + number, rival=each.rival + firsts[number])
+            for number, each in enumerate(lists)
         )
-        model = replace(model, gmms=replace(model.gmms, means=model.gmms.means + rate * sum(steps)))
-        log.debug("iteration %d: gradient norm %.1f", iteration + 1, np.linalg.norm(totals[:, 1:]))
-    return model
+        return Rivals(*map(np.concatenate, zip(*numbered, strict=True)))
 
 
-def mean_gradient(
-    gmms: DiagGmms, features: np.ndarray, right: np.ndarray, wrong: np.ndarray
-) -> np.ndarray:
-    """The gradient in the means of Σ log p(x | right) - log p(x | wrong), for a pdf a frame."""
-    moments = accumulate(gmms, features, right) - accumulate(gmms, features, wrong)
-    return (moments[:, 1 : 1 + features.shape[1]] - moments[:, :1] * gmms.means) / gmms.variances
+def train_discriminant(
+    corpus: Corpus, source: AcousticModel, alignments: Alignments, settings: DiscriminantSettings
+) -> AcousticModel:
+    words = word_contexts(source.contexts)
+    weights = Weights(settings.lm_weight, settings.word_penalty)
+    graph = compile_graph(loop_grammar(words.words), source, weights)
+    parts = Parts.deal([example.original for example in corpus.examples], _PARTS)
+    held_out = with_means_of_others(source, alignments, parts)
+    shards = corpus.sample(settings.utterances).aligner(source, settings.beam).shards
+    twins, moved = words.twins[source.gmms.owners], np.zeros_like(source.gmms.means)
+    for _ in range(settings.iterations):
+        find = partial(
+            _find_rivals, [_shifted(each, moved) for each in held_out], parts, graph, settings
+        )
+        if not (
+            lists := [
+                each for found in corpus.workers.map(find, shards, "rivals") for each in found
+            ]
+        ):
+            break
+        rivals = Rivals.join(lists)
+        trial = _descent(rivals, rivals.part != 0, twins, settings)
+        losses = [
+            loss_and_gradient(rivals, rivals.part == 0, each, settings.scale)[0] for each in trial
+        ]
+        steps = int(np.argmin(losses))
+        moved = moved + next(
+            islice(_descent(rivals, rivals.part >= 0, twins, settings), steps, None)
+        )
+        log.info(
+            "%d rivals of %d utterances; %d steps take the held-out loss from %.1f to %.1f",
+            *(len(rivals.lead), len(lists), steps, losses[0], losses[steps]),
+        )
+    return _shifted(source, moved)
 
 
-def _gradients(
-    model: AcousticModel,
+def loss_and_gradient(
+    rivals: Rivals, counted: np.ndarray, shifts: np.ndarray, scale: float
+) -> tuple[float, np.ndarray]:
+    """With the means shifted and the paths as they were, over the rivals that are `counted`.
+
+    The second has a row for each Gaussian: its disputed frames, then the gradient of the loss
+    times `scale`. Covariances are the identity.
+    """
+    shifts = shifts.astype(np.float32)
+    odds = counted * np.exp(np.minimum((rivals.lead + _gains(rivals, shifts)) / scale, 500))
+    totals = 1 + np.bincount(rivals.utterance, odds)
+    posteriors = odds / totals[rivals.utterance]
+    return float(np.log(totals).sum()), _gradient(rivals, shifts, posteriors)
+
+
+def _descent(
+    rivals: Rivals, counted: np.ndarray, twins: np.ndarray, settings: DiscriminantSettings
+) -> Iterator[np.ndarray]:
+    """The shifts of the means before the first step, and after each."""
+    shifts = np.zeros((len(twins), rivals.offset.shape[1]))
+    yield shifts
+    for _ in range(settings.steps):
+        _, own = loss_and_gradient(rivals, counted, shifts, settings.scale)
+        shared = sum_by(twins, own, twins.max() + 1)[twins]
+        for size, each in ((settings.own_step, own), (settings.shared_step, shared)):
+            shifts = shifts - size * each[:, 1:] / (each[:, :1] + settings.damping)
+        yield shifts
+
+
+def _shifted(model: AcousticModel, shifts: np.ndarray) -> AcousticModel:
+    return replace(model, gmms=replace(model.gmms, means=model.gmms.means + shifts))
+
+
+def _find_rivals(
+    models: Sequence[AcousticModel],
+    parts: Parts,
     graph: Graph,
     settings: DiscriminantSettings,
     shard: Sequence[tuple[Example, Network]],
-) -> np.ndarray:
-    """For each Gaussian, its count of frames in the transcripts' alignments, then its gradient."""
-    word_of = word_contexts(model.contexts).pdf_words
-    pdf_of = model.hmms.labels.pdf
-    frames, rights, wrongs = [], [], []
+) -> list[Rivals]:
+    """Of each utterance that has any."""
+    words, weights = word_contexts(models[0].contexts), Weights(graph.lm_weight, graph.word_penalty)
+    word_of, pdf_of = words.pdf_words, models[0].hmms.labels.pdf
+    search = DecodeSettings((), *weights, settings.beam, _REACH * settings.scale, _MAX_ACTIVE)
+    found = []
     for example, network in shard:
-        features = example.features(model.frontend)
-        scores = model.gmms.scores(features)
-        transcript = expand(network, model.hmms, Weights())
-        trellis, _ = search(
-            transcript, scores.take(transcript.pdfs, axis=1), settings.beam, _MAX_ACTIVE
+        model = models[part := parts.of(example.original)]
+        features, transcript = (
+            example.features(model.frontend),
+            expand(network, model.hmms, weights),
         )
-        if not (supervised := best_path(transcript, trellis)):
+        scores = model.gmms.scores(features)
+        if not (
+            supervised := search_alignment(
+                transcript, scores.take(transcript.pdfs, axis=1), settings.beam
+            )
+        ):
             continue
-        right = pdf_of[supervised.labels]
+        right, said = (
+            pdf_of[supervised.labels],
+            [model.lexicon.words[w] for w in supervised.words[:, 0]],
+        )
+        loop_cost = weights.lm_weight * np.log(len(words.words) + 1) * (len(said) + 1)
         scores = scores if len(graph.pdfs) == len(word_of) else scores.take(graph.pdfs, axis=1)
         _favour_wrong_words(scores, word_of[right], word_of[graph.pdfs], settings.margin)
-        if free := best_path(graph, search(graph, scores, settings.beam, _MAX_ACTIVE)[0]):
-            wrong = pdf_of[free.labels]
-            frames.append(features)
-            rights.append(right)
-            wrongs.append(np.where(word_of[wrong] == word_of[right], right, wrong))
-    if not frames:
-        return np.zeros((len(model.gmms.weights), 1 + model.gmms.means.shape[1]))
-    features, right, wrong = map(np.concatenate, (frames, rights, wrongs))
-    counts = accumulate(model.gmms, features, right)[:, :1]
-    return np.c_[counts, mean_gradient(model.gmms, features, right, wrong)]
+        strings = nbest(
+            decode(graph, scores, search)[0], model.lexicon.words, weights, settings.nbest + 1
+        )
+        if wrong := [each for each in strings if list(each.words) != said][: settings.nbest]:
+            leads = [
+                each.total(score_weights(weights)) + supervised.cost + loop_cost for each in wrong
+            ]
+            paths = [pdf_of[each.labels] for each in wrong]
+            paths = [np.where(word_of[each] == word_of[right], right, each) for each in paths]
+            found.append(rivals_of(model.gmms, features, right, paths, leads, part))
+    return found
+
+
+def rivals_of(
+    gmms: DiagGmms,
+    features: np.ndarray,
+    right: np.ndarray,
+    wrong: Sequence[np.ndarray],
+    leads: Sequence[float],
+    part: int,
+) -> Rivals:
+    """One utterance's, from the pdf of each frame on the transcript's path and on each rival's."""
+    paths = np.array(wrong)
+    rival, frame = np.nonzero(paths != right)
+    frames, pdfs = np.tile(features[frame], (2, 1)), np.r_[paths[rival, frame], right[frame]]
+    row, gaussian, share = gmms.posteriors(frames, pdfs)
+    return Rivals(
+        np.zeros(len(paths), int),
+        np.full(len(paths), part),
+        np.array(leads),
+        np.tile(rival, 2)[row],
+        gaussian,
+        np.where(row < len(frame), share, -share),
+        (frames[row] - gmms.means[gaussian]).astype(np.float32),
+    )
+
+
+@vector_kernel
+def _gains(rivals: Rivals, shifts: np.ndarray) -> np.ndarray:
+    """What shifting the means adds to each rival's lead."""
+    gains = np.zeros(len(rivals.lead))
+    for row in range(len(rivals.rival)):
+        shift, offset, gain = shifts[rivals.gaussian[row]], rivals.offset[row], np.float32(0)
+        for column in range(len(shift)):
+            gain += shift[column] * (offset[column] - np.float32(0.5) * shift[column])
+        gains[rivals.rival[row]] += rivals.share[row] * gain
+    return gains
+
+
+@vector_kernel
+def _gradient(rivals: Rivals, shifts: np.ndarray, posteriors: np.ndarray) -> np.ndarray:
+    sums = np.zeros((len(shifts), 1 + shifts.shape[1]))
+    for row in range(len(rivals.rival)):
+        gaussian, weight = rivals.gaussian[row], rivals.share[row] * posteriors[rivals.rival[row]]
+        sums[gaussian, 0] += abs(weight)
+        for column in range(shifts.shape[1]):
+            sums[gaussian, 1 + column] += weight * (
+                rivals.offset[row, column] - shifts[gaussian, column]
+            )
+    return sums
 
 
 @vector_kernel

@@ -10,8 +10,8 @@ from digitasr.formats.resampling import resample
 from digitasr.frontend.features import compute_features
 from digitasr.frontend.options import FeatureOptions
 from digitasr.frontend.stored import hold_features
-from digitasr.parallel import spread
-from digitasr.training.corpus import Corpus, Example
+from digitasr.parallel import shards, spread
+from digitasr.training.corpus import Aligned, Alignments, Corpus, Example
 
 _BABBLE_UTTERANCES = 100
 _LONGEST_BABBLE = 5.0  # Seconds taken from one utterance.
@@ -63,14 +63,16 @@ class Distorter:
         return np.fft.irfft(np.fft.rfft(samples, size) * response, size)[: len(samples)]
 
 
-def noisy_copies(corpus: Corpus, kinds: Sequence[FeatureOptions]) -> list[Example]:
+def noisy_copies(
+    corpus: Corpus, kinds: Sequence[FeatureOptions], purpose: str = "copy"
+) -> list[Example]:
     """A noisy copy of each utterance, as a speaker of its own, with features of those `kinds`."""
     rate = kinds[0].rate
     distorter = Distorter.of([example.utterance for example in corpus.examples], rate)
 
     def copy(example: Example) -> Example:
         utterance, name = example.utterance, f"{example.utterance.id}-noisy"
-        noisy = distorter.noisy(utterance.samples(rate), seeded_by(utterance, "copy"))
+        noisy = distorter.noisy(utterance.samples(rate), seeded_by(utterance, purpose))
         stored = {
             options: hold_features(compute_features(resample(noisy, rate, options.rate), options))
             for options in dict.fromkeys(kinds)
@@ -79,6 +81,16 @@ def noisy_copies(corpus: Corpus, kinds: Sequence[FeatureOptions]) -> list[Exampl
         return Example(renamed, example.words, stored, copy_of=utterance)
 
     return list(corpus.workers.threads.each(copy, corpus.examples, "augmentation"))
+
+
+def with_noisy_copies(
+    corpus: Corpus, alignments: Alignments, kinds: Sequence[FeatureOptions]
+) -> Alignments:
+    """A copy is as long as its original, and takes its alignment."""
+    aligned = list(alignments)
+    copies = noisy_copies(replace(corpus, examples=[each.example for each in aligned]), kinds)
+    noisy = (Aligned(copy, each.path) for copy, each in zip(copies, aligned, strict=True))
+    return replace(alignments, shards=shards([*aligned, *noisy]))
 
 
 def seeded_by(utterance: Utterance, purpose: str) -> np.random.Generator:

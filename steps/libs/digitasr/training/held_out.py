@@ -14,6 +14,7 @@ import numpy as np
 from digitasr.formats.datadir import Utterance
 from digitasr.formats.settings import Count
 from digitasr.models.acoustic import AcousticModel
+from digitasr.models.statistics import mean_and_variance
 from digitasr.search.decoder import DecodeSettings, decode
 from digitasr.search.grammar import Grammar
 from digitasr.search.graph import Graph, compile_graph
@@ -62,6 +63,28 @@ def cross_validation_model(
     return fit_mixtures(replace(model, gmms=flat, adapted_gmms=None), others, sized)
 
 
+def with_means_of_others(
+    model: AcousticModel, alignments: Alignments, parts: Parts
+) -> list[AcousticModel]:
+    """For each part, a quick cross-validation model of any kind: every mean moves by what leaving
+    that part out does to the mean of its frames."""
+    sums = np.zeros((parts.count, *model.gmms.coefficients.shape))
+    for part in range(parts.count):
+        if own := alignments.only(partial(_is_in, parts, part)):
+            sums[part] = own.total(model.frontend, partial(moments_of, model))
+    total, width = sums.sum(axis=0), model.gmms.means.shape[1]
+    everyone, models = mean_and_variance(total)[0], []
+    for others in total - sums:
+        counts = others[:, :1]
+        shifts = (others[:, 1 : 1 + width] - counts * everyone) / (counts + 1)
+        models.append(replace(model, gmms=replace(model.gmms, means=model.gmms.means + shifts)))
+    return models
+
+
+def _is_in(parts: Parts, part: int, utterance: Utterance) -> bool:
+    return parts.of(utterance) == part
+
+
 @dataclass(frozen=True)
 class HeldOutDecoder:
     """Decodes a training utterance with the model that was not trained on its speaker."""
@@ -85,6 +108,19 @@ class HeldOutDecoder:
             return without, compile_graph(grammar, without, settings.weights)
 
         return HeldOutDecoder(parts, [decoder(part) for part in range(parts.count)], settings)
+
+    @staticmethod
+    def quick(
+        model: AcousticModel,
+        alignments: Alignments,
+        parts: Parts,
+        grammar: Grammar,
+        settings: DecodeSettings,
+    ) -> "HeldOutDecoder":
+        """With only the means made without each part."""
+        graph = compile_graph(grammar, model, settings.weights)
+        models = with_means_of_others(model, alignments, parts)
+        return HeldOutDecoder(parts, [(each, graph) for each in models], settings)
 
     def nbest(self, utterance: Utterance, features: np.ndarray, count: int) -> list[Hypothesis]:
         model, graph = self.decoders[self.parts.of(utterance)]

@@ -38,8 +38,11 @@ def train_sat(
 ) -> AcousticModel:
     """An utterance starts from its `given` transform, or else from one that is estimated here."""
     frontend, transforms = source.frontend, given
-    if lacking := alignments.only(lambda utterance: utterance.id not in given):
-        transforms = {**given, **_estimate(source, lacking, settings.fmllr, {})}
+    if lacking := [aligned for aligned in alignments if aligned.example.utterance.id not in given]:
+        transforms = {
+            **given,
+            **_estimate(source, replace(alignments, shards=[lacking]), settings.fmllr, {}),
+        }
     adapted = _moved_corpus(corpus, transforms)
     model = train_triphones(adapted, source, _moved(alignments, transforms), frontend, settings)
     alignments = adapted.align(model, settings.beam)
@@ -64,6 +67,19 @@ def align_with_fmllr(
     for _ in range(settings.passes):
         transforms |= _estimate(adapted, alignments, settings, transforms)
     return _moved_corpus(corpus, transforms).align(adapted, beam), transforms
+
+
+def under_transforms(
+    model: AcousticModel, alignments: Alignments, given: Transforms, settings: FmllrSettings
+) -> Alignments:
+    """With each utterance's `given` transform, or else one that fits the model's Gaussians."""
+    transforms = dict[str, np.ndarray]()
+    if lacking := [aligned for aligned in alignments if aligned.example.utterance.id not in given]:
+        for _ in range(settings.passes):
+            transforms |= _estimate(
+                model, replace(alignments, shards=[lacking]), settings, transforms
+            )
+    return _moved(alignments, {**given, **transforms})
 
 
 def _estimate(

@@ -16,7 +16,7 @@ from digitasr.models.hmm import SILENCE
 from digitasr.parallel import spread
 from digitasr.training.corpus import Aligned, Alignments
 from digitasr.training.distortions import Distorter, seeded_by
-from digitasr.training.held_out import CALIBRATION_PART, HeldOutDecoder
+from digitasr.training.held_out import HeldOutDecoder
 from digitasr.verification.thresholds import abilities
 from digitasr.verification.training import Tokens, Verifiers, VerifierSettings, train_verifiers
 
@@ -63,7 +63,8 @@ class _TokenFinder:
     ) -> _Decoded:
         """`truth` has a row (phone, start, end) for each phone of the reference.
 
-        An impostor is a phone of a wrong word, at whose middle the reference has another.
+        An impostor is a phone of a wrong word, at whose middle the reference has another. The
+        right phones are the reference's, and those of the words that were recognised rightly.
         """
         hypotheses = self.decoder.nbest(utterance, features[0], self.nbest if said else 1)
         true_phone = np.repeat(truth[:, 0], truth[:, 2] - truth[:, 1])
@@ -73,27 +74,33 @@ class _TokenFinder:
             word = np.searchsorted(hypothesis.spans[:, 1], start, side="right")
             right = np.r_[correct_words(said, hypothesis.words), True][word]
             wrong = ~right & (unit != SILENCE) & (unit != true_phone[(start + end) // 2])
-            rows |= {(*row, 0) for row in np.array([unit, start, end]).T[wrong].tolist()}
+            phones = np.array([unit, start, end]).T
+            rows |= {(*row, 0) for row in phones[wrong].tolist()}
+            if hypothesis is hypotheses[0]:
+                rows |= {(*row, 1) for row in phones[right & (unit != SILENCE)].tolist()}
         phone, start, end, correct = np.array(sorted(rows), int).reshape(-1, 4).T
         best = hypotheses[0].words if hypotheses and said else ()
         ids = [self.recogniser.lexicon.word_ids[word] for word in best]
-        held_out = np.full(len(phone), self.decoder.parts.of(utterance) == CALIBRATION_PART)
-        tokens = Tokens(features[1], phone, start, end, correct == 1, held_out)
+        part = np.full(len(phone), self.decoder.parts.of(utterance))
+        tokens = Tokens(features[1], phone, start, end, correct == 1, part)
         return _Decoded(tokens, ids, correct_words(said, best))
 
 
 def make_verifiers(
     recogniser: AcousticModel,
-    targets: AcousticModel,
+    targets: tuple[AcousticModel, AcousticModel],
     alignments: Alignments,
     oov: Sequence[Utterance],
     decoder: HeldOutDecoder,
     settings: VerifierSettings,
 ) -> Verifiers:
-    """`alignments` are the recogniser's, and `oov` is speech outside the vocabulary."""
+    """`alignments` are the recogniser's, and `oov` is speech outside the vocabulary.
+
+    The second of the `targets` was trained without the calibration speakers.
+    """
     workers, utterances = alignments.workers, [each.example.utterance for each in alignments]
     distorter = Distorter.of(utterances, recogniser.frontend.options.rate)
-    finder = _TokenFinder(recogniser, targets.frontend, decoder, distorter, settings.nbest)
+    finder = _TokenFinder(recogniser, targets[0].frontend, decoder, distorter, settings.nbest)
     oov = spread(oov, settings.oov_utterances)
     found = [
         *workers.each(finder.from_train, list(alignments), "held-out decoding"),
@@ -107,5 +114,5 @@ def make_verifiers(
     shifts = abilities(words, right, len(recogniser.lexicon.words), settings.threshold_beta)
     methods = train_verifiers(targets, tokens, settings, workers)
     return Verifiers(
-        targets.frontend, methods, shifts, recogniser.lexicon.words, recogniser.lexicon.phones
+        targets[0].frontend, methods, shifts, recogniser.lexicon.words, recogniser.lexicon.phones
     )

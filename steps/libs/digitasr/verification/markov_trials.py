@@ -8,7 +8,7 @@ from typing import NamedTuple, get_args
 import numpy as np
 
 from digitasr.evaluation.errors import word_errors
-from digitasr.evaluation.tuning import Axes, Grid, choose_points
+from digitasr.evaluation.tuning import Axes, Grid, search_weights
 from digitasr.formats.ctm import TimedWord
 from digitasr.formats.lexicon import Lexicon, Pronunciation
 from digitasr.formats.settings import Positive
@@ -16,6 +16,7 @@ from digitasr.formats.trials import Columns, Group, Trials, join_trials
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.hmm import SILENCE, HmmSet
 from digitasr.models.phones import PhoneContexts
+from digitasr.models.statistics import sum_by
 from digitasr.search.chains import chain_paths, segment_frames
 from digitasr.search.grammar import bigram_grammar, length_grammar, loop_grammar
 from digitasr.search.graph import Graph, Weights, compile_graph
@@ -139,7 +140,10 @@ def transformation_trials(
         transformations,
         settings,
         {
-            task: [compile_graph(grammar, by_phone, each) for each in grids[task].search_weights]
+            task: [
+                compile_graph(grammar, by_phone, each)
+                for each in search_weights(grids[task].points)
+            ]
             for task, grammar in grammars.items()
         },
         compile_graph(length_grammar(range(1, len(model.lexicon.words)), [1]), model, _FREE),
@@ -171,10 +175,12 @@ def _phones_as_words(model: AcousticModel) -> AcousticModel:
 
 def _tuned(columns: Columns, tuning: Columns, grid: Grid) -> Columns:
     """The errors at the one point that the other speakers choose."""
-    errors: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(len(grid.points), int))
-    for speaker, row in zip(tuning["speaker"].tolist(), tuning["errors"], strict=True):
-        errors[speaker] += row
-    speakers = columns["speaker"].tolist()
-    points = choose_points(grid, speakers, errors)
-    chosen = columns["errors"][range(len(speakers)), [points[speaker] for speaker in speakers]]
-    return {**columns, "errors": chosen}
+    names, owner = np.unique(tuning["speaker"], return_inverse=True)
+    errors = sum_by(owner, tuning["errors"], len(names))
+    points = {
+        name: grid.best(errors[names != name].sum(axis=0)) for name in np.unique(columns["speaker"])
+    }
+    chosen = [
+        row[points[name]] for name, row in zip(columns["speaker"], columns["errors"], strict=True)
+    ]
+    return {**columns, "errors": np.array(chosen)}

@@ -30,6 +30,7 @@ class MveSettings:
     beta: float
     step: Positive
     damping: Positive
+    patience: Count = 10
 
 
 class Gradient(NamedTuple):
@@ -59,42 +60,59 @@ def train_by_mle(segments: Segments, settings: MleSettings) -> Chain:
     return chain
 
 
+class Labelled(NamedTuple):
+    segments: Segments
+    correct: np.ndarray
+
+
 def train_by_mve(
-    pair: Pair, segments: Segments, correct: np.ndarray, settings: MveSettings
+    pair: Pair, training: Labelled, settings: MveSettings, held_out: Labelled | None = None
 ) -> Pair:
     """Equation 4, with a learning rate that falls to zero.
 
-    Ours: a Gaussian's step is divided by its count of segments, so that one rate serves all.
+    Ours: descent stops at the step with the least loss on `held_out`, if that has both kinds.
     """
-    for iteration in range(settings.iterations if len(correct) else 0):
-        rate = settings.step * (1 - iteration / settings.iterations)
-        _, gradients = loss_and_gradients(pair, segments, correct, settings)
-        stepped = []
-        for chain, gradient in zip(pair, gradients, strict=True):
-            tokens = chain.gmms.weights * len(correct) / len(chain.stay) + settings.damping
-            sizes = -rate / tokens
-            step = Gradient(
-                gradient.means * sizes[:, None],
-                gradient.log_deviations * sizes[:, None] / 2,
-                gradient.log_weights * sizes,
-                gradient.stay_logits * -rate / (len(correct) + settings.damping),
-            )
-            stepped.append(moved(chain, step))
-        pair = Pair(*stepped)
-    return pair
+    if not (held_out and held_out.correct.any() and not held_out.correct.all()):
+        held_out = None
+    best, least, waited = pair, np.inf, 0
+    for iteration in range(settings.iterations + 1 if len(training.correct) else 0):
+        if iteration:
+            pair = _stepped(pair, training, settings, 1 - (iteration - 1) / settings.iterations)
+        loss = (
+            _losses(pair.distances(held_out.segments), held_out.correct, settings)[0]
+            if held_out
+            else -iteration
+        )
+        best, least, waited = (pair, loss, 0) if loss < least else (best, least, waited + 1)
+        if waited == settings.patience:
+            break
+    return best
+
+
+def _stepped(pair: Pair, training: Labelled, settings: MveSettings, share: float) -> Pair:
+    """Ours: a Gaussian's step is divided by its count of segments, so that one rate serves all."""
+    rate, count = settings.step * share, len(training.correct)
+    _, gradients = loss_and_gradients(pair, *training, settings)
+    stepped = []
+    for chain, gradient in zip(pair, gradients, strict=True):
+        sizes = -rate / (chain.gmms.weights * count / len(chain.stay) + settings.damping)
+        step = Gradient(
+            gradient.means * sizes[:, None],
+            gradient.log_deviations * sizes[:, None] / 2,
+            gradient.log_weights * sizes,
+            gradient.stay_logits * -rate / (count + settings.damping),
+        )
+        stepped.append(moved(chain, step))
+    return Pair(*stepped)
 
 
 def loss_and_gradients(
     pair: Pair, segments: Segments, correct: np.ndarray, settings: MveSettings
 ) -> tuple[float, tuple[Gradient, Gradient]]:
-    """Equation 5 summed over the segments, of which the correct and the impostors weigh alike."""
     (target, target_states), (anti, anti_states) = (chain.align(segments) for chain in pair)
-    sign, lengths = np.where(correct, 1, -1), segments.lengths
-    weights = len(correct) / 2 / np.bincount(correct, minlength=2)[correct.astype(int)]
-    margin = sign * (settings.alpha * (target - anti) / lengths - settings.beta)
-    losses = (1 - np.tanh(margin / 2)) / 2
-    slopes = -sign * settings.alpha * weights * losses * (1 - losses) / lengths
-    return float(weights @ losses), (
+    loss, derivatives = _losses((target - anti) / segments.lengths, correct, settings)
+    slopes = derivatives / segments.lengths
+    return loss, (
         _gradient(pair.target, segments, target_states, slopes),
         _gradient(pair.anti, segments, anti_states, -slopes),
     )
@@ -113,6 +131,17 @@ def moved(chain: Chain, step: Gradient) -> Chain:
         ),
         odds / (1 + odds),
     )
+
+
+def _losses(
+    distances: np.ndarray, correct: np.ndarray, settings: MveSettings
+) -> tuple[float, np.ndarray]:
+    """Equation 5 summed over the segments, of which the correct and the impostors weigh alike, and
+    its derivative in each distance."""
+    sign = np.where(correct, 1, -1)
+    weights = len(correct) / 2 / np.bincount(correct, minlength=2)[correct.astype(int)]
+    losses = (1 - np.tanh(sign * (settings.alpha * distances - settings.beta) / 2)) / 2
+    return float(weights @ losses), -sign * settings.alpha * weights * losses * (1 - losses)
 
 
 def _gradient(chain: Chain, segments: Segments, states: np.ndarray, slopes: np.ndarray) -> Gradient:

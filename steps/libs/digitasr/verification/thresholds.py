@@ -2,6 +2,8 @@
 
 import numpy as np
 
+_MULTIPLIERS = (1.0, 0.5, 2.0, 4.0, 8.0, 16.0)
+
 
 def general_threshold(scores: np.ndarray, correct: np.ndarray) -> float:
     """Where type I + type II error is least. With only one kind of word, the ratio of one."""
@@ -19,6 +21,22 @@ def abilities(words: np.ndarray, correct: np.ndarray, count: int, beta: float) -
 
     The paper divides by β, but says that the shift stays within ±β. Multiplying gives that.
     """
-    heard, right = np.bincount(words, minlength=count), np.bincount(words, correct, count)
+    recognised, right = np.bincount(words, minlength=count), np.bincount(words, correct, count)
     average = correct.sum() / max(len(correct), 1)
-    return np.where(heard, right / np.maximum(heard, 1) - average, 0) * beta
+    return np.where(recognised, right / np.maximum(recognised, 1) - average, 0) * beta
+
+
+def per_word_thresholds(
+    scores: np.ndarray, correct: np.ndarray, abilities: np.ndarray
+) -> tuple[float, float]:
+    """Equation 7's threshold, and what each word's ability is multiplied by: ours, since the paper
+    gives no β. They are those with the least type I + type II error, of several multipliers."""
+
+    def errors(pair: tuple[float, float]) -> float:
+        accepted = scores + pair[1] * abilities > pair[0]
+        return float(np.mean(~accepted[correct]) + np.mean(accepted[~correct]))
+
+    if correct.all() or not correct.any():
+        return 0.0, 1.0
+    pairs = [(general_threshold(scores + m * abilities, correct), m) for m in _MULTIPLIERS]
+    return min(pairs, key=errors)

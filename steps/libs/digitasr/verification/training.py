@@ -14,14 +14,16 @@ from digitasr.formats.stored import StoredFormat, read_arrays, write_arrays
 from digitasr.frontend.pipeline import FrontEnd
 from digitasr.models.acoustic import AcousticModel
 from digitasr.parallel import Workers, spread
+from digitasr.training.held_out import CALIBRATION_PART
 from digitasr.verification.anti_models import Chain, Pair, Segments, Verifier
-from digitasr.verification.mve import MleSettings, MveSettings, train_by_mle, train_by_mve
+from digitasr.verification.mve import Labelled, MleSettings, MveSettings, train_by_mle, train_by_mve
 
 HELD_OUT = "mle_mve_held_out"  # Trained without the speakers that calibrate the final model.
 METHODS = ("mle", "mve", "mle_mve", HELD_OUT)
 VERIFIERS_FORMAT = StoredFormat("digitasr verifiers", 1)
 _LEAST_IMPOSTORS = 10  # With fewer, a phone's anti-model learns from all the other phones too.
 _GENERAL_SEGMENTS = 1500
+_STOPPING_PART = 1  # Its speakers tell when to stop the descent.
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class VerifierSettings:
     utterances: Count
     oov_utterances: Natural
     nbest: Count
+    segments: Count
     mle: MleSettings
     mve: MveSettings
     threshold_beta: NonNegative
@@ -42,7 +45,7 @@ class Tokens(NamedTuple):
     start: np.ndarray
     end: np.ndarray
     correct: np.ndarray
-    held_out: np.ndarray
+    part: np.ndarray  # Of the speakers.
 
     @staticmethod
     def join(parts: Sequence["Tokens"]) -> "Tokens":
@@ -89,13 +92,19 @@ class Verifiers:
 
 
 def train_verifiers(
-    monophones: AcousticModel, tokens: Tokens, settings: VerifierSettings, workers: Workers
+    targets: tuple[AcousticModel, AcousticModel],
+    tokens: Tokens,
+    settings: VerifierSettings,
+    workers: Workers,
 ) -> dict[str, Verifier]:
-    """MVE alone starts every anti-model from one general model of speech."""
-    sample = np.array(spread(np.flatnonzero(tokens.correct).tolist(), _GENERAL_SEGMENTS))
+    """MVE alone starts every anti-model from one general model of speech.
+
+    The second of the `targets`, both monophones, was trained without the calibration speakers.
+    """
+    sample = _some(tokens.correct, _GENERAL_SEGMENTS)
     general = train_by_mle(tokens.segments(sample, settings.mle.states), settings.mle)
-    phones = range(1, len(monophones.hmms.units))
-    train = partial(_train_phone, monophones, tokens, general, settings)
+    phones = range(1, len(targets[0].hmms.units))
+    train = partial(_train_phone, targets, tokens, general, settings)
     by_method = zip(*workers.map(train, phones, "anti-models"), strict=True)
     return {
         name: Verifier(dict(zip(phones, pairs, strict=True)))
@@ -111,25 +120,52 @@ def phone_chain(monophones: AcousticModel, phone: int) -> Chain:
 
 
 def _train_phone(
-    monophones: AcousticModel,
+    targets: tuple[AcousticModel, AcousticModel],
     tokens: Tokens,
     general: Chain,
     settings: VerifierSettings,
     phone: int,
 ) -> tuple[Pair, ...]:
     """A pair for each of `METHODS`."""
-    plain = Pair(phone_chain(monophones, phone), general)
+    plain, without = (Pair(phone_chain(each, phone), general) for each in targets)
 
-    def material(usable: np.ndarray) -> tuple[Pair, Segments, np.ndarray]:
-        """The pair after MLE, and what MVE learns from."""
+    def impostors_among(usable: np.ndarray) -> np.ndarray:
         own = usable & (tokens.phone == phone)
         impostors = own & ~tokens.correct
         if impostors.sum() < _LEAST_IMPOSTORS:
-            impostors[np.flatnonzero(usable & ~own)[:: len(own) // _GENERAL_SEGMENTS + 1]] = True
-        wrong, chosen = tokens.segments(impostors, plain.least_frames), own | impostors
-        mle = plain._replace(anti=train_by_mle(wrong, settings.mle)) if impostors.any() else plain
-        return mle, tokens.segments(chosen, plain.least_frames), ~impostors[chosen]
+            impostors |= _some(usable & ~own, _GENERAL_SEGMENTS)
+        return impostors
 
-    mle, segments, correct = material(np.ones(len(tokens.phone), bool))
-    mve, mle_mve = (train_by_mve(start, segments, correct, settings.mve) for start in (plain, mle))
-    return mle, mve, mle_mve, train_by_mve(*material(~tokens.held_out), settings.mve)
+    def labelled(usable: np.ndarray) -> Labelled:
+        right = _some(usable & (tokens.phone == phone) & tokens.correct, settings.segments)
+        chosen = right | _some(impostors_among(usable), settings.segments)
+        return Labelled(tokens.segments(chosen, plain.least_frames), right[chosen])
+
+    def by_mle(start: Pair, usable: np.ndarray) -> Pair:
+        if not (impostors := impostors_among(usable)).any():
+            return start
+        return start._replace(
+            anti=train_by_mle(tokens.segments(impostors, start.least_frames), settings.mle)
+        )
+
+    def by_mve(start: Pair, usable: np.ndarray, after_mle: bool) -> Pair:
+        stopping = usable & (tokens.part == _STOPPING_PART)
+        if not (usable & ~stopping).any():
+            stopping[:] = False
+        start = by_mle(start, usable & ~stopping) if after_mle else start
+        return train_by_mve(start, labelled(usable & ~stopping), settings.mve, labelled(stopping))
+
+    everyone = np.ones(len(tokens.phone), bool)
+    return (
+        by_mle(plain, everyone),
+        by_mve(plain, everyone, after_mle=False),
+        by_mve(plain, everyone, after_mle=True),
+        by_mve(without, tokens.part != CALIBRATION_PART, after_mle=True),
+    )
+
+
+def _some(chosen: np.ndarray, most: int) -> np.ndarray:
+    """A mask with at most so many of the `chosen`, evenly spaced."""
+    kept = np.zeros(len(chosen), bool)
+    kept[spread(np.flatnonzero(chosen).tolist(), most)] = True
+    return kept

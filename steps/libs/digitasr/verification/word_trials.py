@@ -11,7 +11,7 @@ from digitasr.frontend.stored import StoredFeatures
 from digitasr.models.acoustic import AcousticModel
 from digitasr.parallel import shards
 from digitasr.search.hypothesis import Hypothesis
-from digitasr.verification.thresholds import general_threshold
+from digitasr.verification.thresholds import general_threshold, per_word_thresholds
 from digitasr.verification.training import HELD_OUT, Verifiers
 
 
@@ -36,16 +36,15 @@ def with_decisions(trials: Trials, verifiers: Verifiers, tuning_set: str | None)
     decided = {}
     for group, columns in trials.items():
         tuning = trials.get(group._replace(set=tuning_set or group.set), columns)
-        thresholds = np.empty(len(columns["score"]))
+        general, per_word = np.zeros((2, len(columns["score"])), bool)
         for speaker in np.unique(columns["speaker"]):
-            others = tuning["speaker"] != speaker
-            own = general_threshold(tuning["score"][others], tuning["right"][others])
-            thresholds[columns["speaker"] == speaker] = own
-        decided[group] = {
-            **columns,
-            "general": columns["score"] > thresholds,
-            "per_word": columns["score"] > thresholds - verifiers.abilities[columns["word"]],
-        }
+            own, others = columns["speaker"] == speaker, tuning["speaker"] != speaker
+            scores, right, words = (tuning[name][others] for name in ("score", "right", "word"))
+            general[own] = columns["score"][own] > general_threshold(scores, right)
+            threshold, multiplier = per_word_thresholds(scores, right, verifiers.abilities[words])
+            shifts = multiplier * verifiers.abilities[columns["word"][own]]
+            per_word[own] = columns["score"][own] > threshold - shifts
+        decided[group] = {**columns, "general": general, "per_word": per_word}
     return decided
 
 

@@ -1,0 +1,7 @@
+# Only the systems that the table of the papers' claims rests on.
+systems:
+  interdigit_full: null
+  interdigit_diag_split: null
+  interdigit_diag_grad: null
+  interdigit_cms_variance: null
+  interdigit_cms_mix: null

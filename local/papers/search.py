@@ -1,0 +1,58 @@
+"""What the search and the tuning add to each system's errors."""
+
+from collections.abc import Iterator, Sequence
+
+from digitasr.directories.results import MOST_SEARCH_ERRORS, read_search_errors
+from digitasr.evaluation.errors import percent
+from digitasr.report.document import Block, Heading
+from digitasr.report.records import Record, rate_record, record
+from digitasr.report.tables import distinct, pivot, select
+from papers.results import Results
+
+SEARCH, UNTUNED = "search_errors", "untuned"
+
+
+def records(results: Results) -> Iterator[Record]:
+    for system in results.folds[0].config.systems:
+        for name in results.sets:
+            if untuned := results.variant(system, name, "text_untuned"):
+                yield rate_record(UNTUNED, system, name, "wer", untuned)
+    for system in results.systems:
+        for name in results.sets:
+            counts = [read_search_errors(fold.decode_dir(system, name)) for fold in results.folds]
+            if (scored := results.scored(system, name)) and None not in counts:
+                count, total = sum(filter(None, counts)), scored.total.errors
+                yield record(
+                    SEARCH, system, name, "share", percent(count, total), count=count, total=total
+                )
+
+
+def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
+    if untuned := select(records, table=UNTUNED):
+        yield Heading("Word error rate under the default weights, untuned")
+        yield pivot(untuned)
+    if search := select(records, table=SEARCH):
+        yield Heading("Search errors")
+        yield pivot(search, digits=1)
+        yield (
+            "The share of the word errors that are in strings whose transcript scores better than "
+            "what was found."
+        )
+
+
+def warnings(results: Results, records: Sequence[Record]) -> Iterator[str]:
+    search = select(records, table=SEARCH)
+    for system in distinct(search, "system"):
+        count, total = (
+            sum(r[key] for r in select(search, system=system)) for key in ("count", "total")
+        )
+        if count > max(MOST_SEARCH_ERRORS * total, 1):
+            yield f"{count} of the {total} errors of `{system}` are the search's. Widen its beam."
+    for system in results.systems:
+        paths = (
+            fold.decode_dir(system, name) / "weights_at_edge"
+            for fold in results.folds
+            for name in results.sets
+        )
+        if any(path.exists() for path in paths):
+            yield f"a weight of `{system}` lies at the edge of its grid, even after widening."
