@@ -16,14 +16,14 @@ Pair = tuple[str | None, str | None]  # A reference word and its hypothesis. Non
 def align_words(reference: Sequence[str], hypothesis: Sequence[str]) -> list[Pair]:
     """Going backwards, a tie falls to a match or substitution first, and then to a deletion.
 
-    A reference word with alternatives, as `oh|zero`, comes back as the one heard, or its last.
+    A reference word with alternatives, as `oh|zero`, comes back as the one found, or its last.
     """
     choices = [alternatives(word) for word in reference]
     cost = [list(range(len(hypothesis) + 1))]
     for said in choices:
         above, row = cost[-1], [len(cost)]
-        for n, heard in enumerate(hypothesis):
-            row.append(min(above[n] + (heard not in said), above[n + 1] + 1, row[n] + 1))
+        for n, found in enumerate(hypothesis):
+            row.append(min(above[n] + (found not in said), above[n + 1] + 1, row[n] + 1))
         cost.append(row)
     pairs: list[Pair] = []
     m, n = len(reference), len(hypothesis)
@@ -45,10 +45,10 @@ def align_words(reference: Sequence[str], hypothesis: Sequence[str]) -> list[Pai
 def correct_words(reference: Sequence[str], hypothesis: Sequence[str]) -> np.ndarray:
     """Whether each word of the hypothesis is right."""
     pairs = align_words(reference, hypothesis)
-    return np.array([said == heard for said, heard in pairs if heard is not None], bool)
+    return np.array([said == found for said, found in pairs if found is not None], bool)
 
 
 def operation(pair: Pair) -> str:
     """C, S, I or D."""
-    said, heard = pair
-    return "I" if said is None else "D" if heard is None else "C" if said == heard else "S"
+    said, found = pair
+    return "I" if said is None else "D" if found is None else "C" if said == found else "S"

@@ -107,5 +107,5 @@ def _operations(alignments: Alignments) -> Iterator[str]:
         for pair in alignment
     )
     width = max((len(word) for key in seen for word in key[:2]), default=0)
-    for (said, heard, name), times in sorted(seen.items()):
-        yield f"{name:<12}  {said:>{width}}    {heard:>{width}} {times:>5}"
+    for (said, found, name), times in sorted(seen.items()):
+        yield f"{name:<12}  {said:>{width}}    {found:>{width}} {times:>5}"

@@ -49,12 +49,12 @@ def split_offset(entry: str) -> tuple[Path, int | None]:
 
 def audio_info(source: Source) -> AudioInfo:
     with _open(source) as sound:
-        heard = (
+        opening = (
             sound.read(_COMPARED_SECONDS * sound.samplerate, "float32")
             if sound.channels > 1
             else None
         )
-        differ = heard is not None and bool((heard != heard[:, :1]).any())
+        differ = opening is not None and bool((opening != opening[:, :1]).any())
         return AudioInfo(sound.samplerate, sound.frames / sound.samplerate, differ)
 
 

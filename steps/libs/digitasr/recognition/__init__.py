@@ -1,1 +1,1 @@
-"""The finished recogniser: what stage 15 exports, and what a program calls."""
+"""The finished recogniser: what steps/export_model.py writes, and what a program calls."""

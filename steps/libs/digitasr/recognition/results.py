@@ -49,7 +49,7 @@ class Interval:
 
 @dataclass(frozen=True)
 class Alignment:
-    """Pauses are left out."""
+    """Silences are left out."""
 
     words: tuple[Interval, ...]
     phones: tuple[Interval, ...]
