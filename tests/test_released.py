@@ -98,8 +98,8 @@ def test_its_scripts_and_keys_give_its_results(old):
     lines.insert(10, "steps/decode.py --stage=7 --config old.yaml data new")
     shell(old.folder, "\n".join([*lines, "steps/prepare_lang.py data new"]))
     made = texts(old.folder / "new")
-    assert len(made) > 15
-    assert made.items() <= texts(old.folder / "exp").items()
+    assert len(then := texts(old.folder / "exp")) > 15
+    assert made.items() >= then.items()
     units = json.loads((old.folder / "new/mono/model.json").read_text())["units"]
     assert units[0] == ["SIL", 3, 1]  # From `pause_states: 3`.
 

@@ -216,7 +216,7 @@ def test_all_folds_are_run_in_turn_and_pooled(digits_run, corpora):
 
 def test_final_is_unchanged_when_the_test_transcripts_are_scrambled(tiny):
     def products():
-        patterns = ("final/model/*", "final*/decode_test/text", "final*/decode_test/ctm")
+        patterns = ("final/model/**/*.*", "final*/decode_test/text", "final*/decode_test/ctm")
         return {p: p.read_bytes() for each in patterns for p in (tiny.folder / "exp").glob(each)}
 
     before, text = products(), tiny.folder / "data/test/text"

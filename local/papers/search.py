@@ -47,7 +47,7 @@ def warnings(results: Results, records: Sequence[Record]) -> Iterator[str]:
             sum(r[key] for r in select(search, system=system)) for key in ("count", "total")
         )
         if count > max(MOST_SEARCH_ERRORS * total, 1):
-            yield f"{count} of the {total} errors of `{system}` are the search's. Widen its beam."
+            yield f"{count} of the {total} errors of `{system}` are the search's. Widen its beams."
     for system in results.systems:
         paths = (
             fold.decode_dir(system, name) / "weights_at_edge"

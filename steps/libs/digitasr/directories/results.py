@@ -76,7 +76,7 @@ def log_search_errors(directory: Path) -> None:
     if (count := read_search_errors(directory)) is not None and (scored := read_scoring(directory)):
         line = f"{directory}: search errors are {count} of the {scored.total.errors} word errors"
         if count > max(MOST_SEARCH_ERRORS * scored.total.errors, 1):
-            log.warning("%s. Widen the beam, or these figures measure it and not the model", line)
+            log.warning("%s. Widen --beam and --lattice-beam, or the figures measure them", line)
         else:
             log.info("%s", line)
 

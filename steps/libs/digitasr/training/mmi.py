@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 
 _LEAST_PROBABILITY = 1e-10  # Of a node in a frame: a beam of 23, in Kaldi's units.
 _LEAST_OCCUPANCY = 1e-3
+_BACK_OFF = 4  # What `tau` is multiplied by after a step that made matters worse.
 _E = 2  # A Gaussian's step is damped by this many times its denominator count.
 
 
@@ -54,15 +55,17 @@ def train_mmi(
         alignments = under_transforms(model, alignments, transforms, settings.fmllr)
     alignments = alignments.sample(settings.utterances)
     graph = _scaled_graph(grammar, model, settings.acwt)
+    tau, least = settings.tau, np.inf
     for iteration in alignments.workers.iterations(settings.iterations, "training"):
-        moments = alignments.workers.total(
-            partial(_moments, model, grammar, graph, settings), alignments.shards
-        )
-        model = replace(
-            model, gmms=extended_baum_welch(model.gmms, moments[0], moments[1], settings.tau)
-        )
-        share = 100 * moments[1, :, 0].sum() / alignments.frames
-        log.info("iteration %d: %.2f%% of the frames go to other pdfs", iteration + 1, share)
+        measure = partial(_moments, model, grammar, graph, settings)
+        moments = alignments.workers.total(measure, alignments.shards)
+        if (share := 100 * moments[1, :, 0].sum() / alignments.frames) <= least:
+            least, start, (numerator, denominator) = share, model.gmms, moments
+        else:
+            log.info("the last step overshot, so a shorter one takes its place")
+            tau *= _BACK_OFF
+        log.info("iteration %d: %.2f%% of the frames go to other pdfs", iteration + 1, least)
+        model = replace(model, gmms=extended_baum_welch(start, numerator, denominator, tau))
     return replace(source, adapted_gmms=model.gmms) if source.adapted_gmms else model
 
 
