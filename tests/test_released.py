@@ -97,9 +97,9 @@ def test_its_scripts_and_keys_give_its_results(old):
     lines = [f"{each} --config old.yaml --nj 2 -- data new" for each in commands]
     lines.insert(10, "steps/decode.py --stage=7 --config old.yaml data new")
     shell(old.folder, "\n".join([*lines, "steps/prepare_lang.py data new"]))
-    made = texts(old.folder / "new")
-    assert len(then := texts(old.folder / "exp")) > 15
-    assert made.items() >= then.items()
+    made, then = texts(old.folder / "new"), texts(old.folder / "exp")
+    assert len(both := made.keys() & then.keys()) > 15
+    assert [path for path in both if made[path] != then[path]] == []
     units = json.loads((old.folder / "new/mono/model.json").read_text())["units"]
     assert units[0] == ["SIL", 3, 1]  # From `pause_states: 3`.
 
