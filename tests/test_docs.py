@@ -13,6 +13,7 @@ from recipe import ROOT, shell
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SHORTENED = {
     "./run.sh": "--stop-stage 1",
+    "./run.sh --corpus indonesian": "--dry-run",  # Its terms keep it off the machines that test.
     "benchmark.py stages": "--stop-stage 0",
     "benchmark.py lengths": "--stop-stage 1",
     "benchmark.py constraints": "--numbers 1",
