@@ -46,7 +46,7 @@ if stage 3 "Features: MFCC, PLP and log mel"; then
       step steps/compute_cmvn_stats.py "$exp/features/$kind/$set"
     done
   done
-  run_steps # With augment_data_dir.py, which makes train_multi for Kao's systems.
+  run_steps # With augment_data_dir.py, which makes train_multi: train, and a noisy copy of it.
 fi
 
 # A training step ends by aligning its data, so the next can train from its directory.
@@ -63,7 +63,7 @@ if stage 5 "Cross-word tied triphones: tri"; then
 fi
 
 if stage 6 "LDA+MLLT, speaker-adaptive training and boosted MMI: lda, sat, mmi"; then
-  step steps/train_lda_mllt.py auto auto "$mfcc/train" "$lang" "$exp/tri" "$exp/lda"
+  step steps/train_lda_mllt.py auto auto "$mfcc/train_multi" "$lang" "$exp/tri" "$exp/lda"
   step steps/train_sat.py auto auto "$mfcc/train" "$lang" "$exp/lda" "$exp/sat"
   step steps/train_mmi.py "$mfcc/train" "$lang" "$exp/sat" "$exp/mmi"
   decode steps/decode.py "$mfcc" "$exp/lda"

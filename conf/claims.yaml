@@ -1,5 +1,6 @@
 # Only the systems that the table of the papers' claims rests on.
 systems:
+  mmi: null
   interdigit_full: null
   interdigit_diag_split: null
   interdigit_diag_grad: null

@@ -61,7 +61,7 @@ systems:
         auto_gaussians_per_state: {at_one_hour: 19, power: 0.4}
         mixtures: &mixtures
           min_occupancy: 20  # Frames for each Gaussian.
-          variance_floor: 0.01  # Of the variance of all frames.
+          variance_floor: 0.1  # Of the variance of all frames. At 0.01, noise costs far more errors.
           variance_smoothing: 20  # Frames' worth of the average variance.
     # The weights to choose among, on dev or else on the other speakers of the scored set.
     tune: &phone_weights
@@ -90,6 +90,7 @@ systems:
     stage: 6
     method: lda_mllt
     source: tri
+    multi_condition: true  # Learnt from clean speech alone, the projection fails in noise.
     frontend: {<<: *cepstra, normalize: mean, deltas: 0, splice: 3}  # Frames on either side.
     train:
       <<: &lean
@@ -149,7 +150,7 @@ systems:
       dimensions: 16
       frames_per_distribution: 1.0  # Of the word's mean duration.
       repeats: 3  # States that share a distribution.
-      silence_states: 16  # Ours: silence, breath and noise, told apart by energy at the start.
+      silence_states: 4  # Ours: silence, breath and noise. Many more learn babble, and absorb words.
       by_gender: true
       gender_smoothing: 10  # Ours: frames' worth of the mean of both genders.
       iterations: 8
@@ -169,7 +170,7 @@ systems:
     multi_condition: true
     train:
       partition: thirds  # Or variance.
-      context_smoothing: 10  # Ours: frames' worth of the whole-word mean.
+      context_smoothing: 20  # Ours: frames' worth of the whole-word mean.
       iterations: 3
       beam: 120
     decode: *word_search

@@ -8,6 +8,7 @@ the search's own weights, or those of --tune-on.
 from digitasr.directories.data import DataDir
 from digitasr.directories.decode import DecodeDir
 from digitasr.directories.lang import Lang
+from digitasr.directories.results import print_errors
 from digitasr.outputs.record import Record
 from digitasr.scripting.scoring import add_tuning_option, score
 from digitasr.scripting.step import Step, run_step
@@ -22,6 +23,7 @@ def main(step: Step) -> None:
     step.suit(decode.model)
     if given.force or given.tune_on or Record(decode.path, "result").fault():
         score(step, data, lang, decode, counting=bool(given.tune_on))
+        print_errors(decode.path, data.synthetic)
     print(decode.path / "ctm")
 
 

@@ -8,6 +8,7 @@ scoring_kaldi/. No speaker's own transcripts ever move their weights.
 from digitasr.directories.data import DataDir
 from digitasr.directories.decode import DecodeDir
 from digitasr.directories.lang import Lang
+from digitasr.directories.results import print_errors
 from digitasr.scripting.scoring import add_tuning_option, score
 from digitasr.scripting.step import Step, run_step
 
@@ -19,6 +20,7 @@ def main(step: Step) -> None:
     decode = DecodeDir.open(given.decode)
     step.suit(decode.model)
     score(step, data, lang, decode)
+    print_errors(decode.path, data.synthetic)
 
 
 if __name__ == "__main__":

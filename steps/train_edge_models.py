@@ -48,9 +48,9 @@ def learn_from_lists(
     _, loop = speech.lang.first_grammar(["loop"])
     search = speech.step.setting("decode", SearchSettings).with_beams(source.beams)
     decoder = HeldOutDecoder.quick(
-        model, alignments, Parts.deal(speech.data.utterances, 3), loop, search
+        model, alignments, Parts.deal(speech.data.utterances), loop, search
     )
-    if features.options and speech.data.has_audio:
+    if features.can_be_augmented:
         alignments = with_noisy_copies(corpus, alignments, list(stored))
     return with_learnt_scores(scorer, model, alignments, decoder, settings)
 

@@ -32,6 +32,7 @@ PUBLISHED = {
     ("markov_2", "eer"): "41.3 28.9 28.7 28.5",
     ("markov_3", "wer"): "6.90 6.80 6.72 6.60",
     ("markov_3", "eer"): "30.33 27.23 27.10 24.24",
+    ("markov_3", "eer_quotient"): "30.33 27.23 27.10 24.24",
 }
 
 
@@ -47,6 +48,11 @@ def records(results: Results) -> Iterator[Record]:
             yield from eer_records(
                 "markov_3", score, name, trials["score"], trials["right"], speakers
             )
+            if "quotient" in trials:  # Version 0.1 did not keep it.
+                found = eer_records(
+                    "markov_3", score, name, trials["quotient"], trials["right"], speakers
+                )
+                yield from (each | {"measure": "eer_quotient"} for each in found)
         else:
             counts = trials["phones"] - trials["errors"], trials["phones"]
             yield share_record("markov_1", score, name, task, speakers, *counts)
@@ -96,6 +102,11 @@ def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
             if gains := [each for each in select(records, table=table) if "against" in each]:
                 yield "By how much the EER (`eer_gain`) and any word errors (`gain`) are lower:"
                 yield pivot(gains, ("measure", "system"), digits=1)
+            if select(records, table=table, measure="eer_quotient"):
+                yield (
+                    "`eer` takes equation 9 as a likelihood ratio, and `eer_quotient` as a "
+                    "quotient of summed log scores."
+                )
             reference = results.whole.config.markov.reference
             if all(results.folds[0].corpus.find(f"{name}/phones.ctm") for name in results.sets):
                 yield "Phones are marked by the corpus's own labels."

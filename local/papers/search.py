@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from digitasr.directories.results import MOST_SEARCH_ERRORS, read_search_errors
+from digitasr.directories.results import read_search_errors, too_many_search_errors
 from digitasr.evaluation.errors import percent
 from digitasr.report.document import Block, Heading
 from digitasr.report.records import Record, rate_record, record
@@ -46,7 +46,7 @@ def warnings(results: Results, records: Sequence[Record]) -> Iterator[str]:
         count, total = (
             sum(r[key] for r in select(search, system=system)) for key in ("count", "total")
         )
-        if count > max(MOST_SEARCH_ERRORS * total, 1):
+        if too_many_search_errors(count, total):
             yield f"{count} of the {total} errors of `{system}` are the search's. Widen its beams."
     for system in results.systems:
         paths = (

@@ -14,7 +14,7 @@ from digitasr.frontend.stored import StoredFeatures
 from digitasr.models.acoustic import AcousticModel
 from digitasr.search.decoder import DecodeSettings, best_labels, cut_where_quiet, decode
 from digitasr.search.grammar import Grammar
-from digitasr.search.graph import Graph, compile_graph, expand
+from digitasr.search.graph import Graph, Weights, compile_graph, expand
 from digitasr.search.lengths import of_lengths
 from digitasr.search.nbest import best_paths
 from digitasr.search.network import Network
@@ -34,13 +34,19 @@ class Decoder:
     adapt: AffineSettings | None = None
     fmllr: Fmllr | None = None
     rescale: Callable[[np.ndarray], np.ndarray] | None = None  # A likelihood transformation.
-    first_beam: float | None = None  # Of the passes that adaptation learns from.
+    first_beam: float | None = None  # Of the passes that adaptation learns from,
+    first_decoder: "Decoder | None" = None  # and what makes them, if not this.
 
     @cached_property
     def graph(self) -> Graph:
         """The one to search. For a grammar of lengths, it is the word loop."""
         loop = self.grammar.as_loop()
         return compile_graph(loop, self.model, self.settings.weights) if loop else self._whole_graph
+
+    def under(self, weights: Weights) -> "Decoder":
+        """It adapts as this one does, so that the scores of the two can be compared."""
+        settings = replace(self.settings, **weights._asdict())
+        return replace(self, settings=settings, first_decoder=self)
 
     def decode(
         self, stored: StoredFeatures, transform: np.ndarray | None = None
@@ -105,6 +111,8 @@ class Decoder:
     def _scorer(
         self, features: np.ndarray, energies: np.ndarray, transform: np.ndarray | None
     ) -> Scorer:
+        if self.first_decoder:
+            return self.first_decoder._scorer(features, energies, transform)
         model, scores = self.model, partial(self._scores, features, transform)
         if self.adapt and len(
             labels := best_labels(self.graph, scores(self.graph), self._first_pass)

@@ -13,6 +13,7 @@ from digitasr.directories.model import ModelDir
 from digitasr.errors import UserError, some
 from digitasr.formats.lattice import Lattice, read_lattices
 from digitasr.formats.stored import StoredFormat
+from digitasr.formats.text import read_text, write_lines
 from digitasr.models.acoustic import AcousticModel
 from digitasr.outputs.fingerprints import Input, files
 from digitasr.outputs.record import Record
@@ -72,7 +73,21 @@ class DecodeDir:
 
     @cached_property
     def lattices(self) -> Mapping[str, Lattice]:
-        return dict(self._read_lattices())
+        return dict(_read_lattices(self.path))
+
+    def later_searches(self) -> list[Path]:
+        """The folders of any lattices that were searched again, under tuned weights."""
+        made = (
+            path for path in self.path.glob("search[0-9]") if Record(self.path, path.name).read()
+        )
+        return sorted(made)
+
+    def of_every_search(self) -> dict[str, list[Lattice]]:
+        found = {key: [lattice] for key, lattice in self.lattices.items()}
+        for folder in self.later_searches():
+            for key, lattice in _read_lattices(folder):
+                found[key].append(lattice)
+        return found
 
     @cached_property
     def posteriors(self) -> Mapping[str, WordPosteriors]:
@@ -88,6 +103,15 @@ class DecodeDir:
         if lacking:
             log.warning("%s has no lattice for %s", self.path, some(lacking))
 
-    def _read_lattices(self) -> Iterator[tuple[str, Lattice]]:
-        for path in kinds.numbered_files(self.path, "lat"):
-            yield from read_lattices(path)
+
+def write_search_weights(folder: Path, weights: Weights) -> None:
+    write_lines(folder / "weights", map(str, weights))
+
+
+def read_search_weights(folder: Path) -> Weights:
+    return Weights(*map(float, read_text(folder / "weights").split()))
+
+
+def _read_lattices(folder: Path) -> Iterator[tuple[str, Lattice]]:
+    for path in kinds.numbered_files(folder, "lat"):
+        yield from read_lattices(path)

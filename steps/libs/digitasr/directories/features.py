@@ -93,6 +93,11 @@ class Features:
         options = self.options or FeatureOptions(settings.features, HIGHEST_RATE, False)
         return FrontEnd(options, replace(settings, features=options.kind))
 
+    @property
+    def can_be_augmented(self) -> bool:
+        """Whether there is audio, and it is known how to make more features like these."""
+        return bool(self.options) and self.data.has_audio
+
     def require_audio(self) -> None:
         """For a step that computes more features like these."""
         self.data.require_audio()

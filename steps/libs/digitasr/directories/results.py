@@ -18,7 +18,7 @@ from digitasr.search.hypothesis import Hypothesis
 
 log = logging.getLogger(__name__)
 
-MOST_SEARCH_ERRORS = 0.05  # Of a table's errors, for it to compare models.
+_MOST_SEARCH_ERRORS = 0.05  # Of a table's errors, for it to compare models.
 
 
 def write_result(
@@ -72,10 +72,14 @@ def read_search_errors(directory: Path) -> int | None:
     return sum(map(int, read_table(path).values())) if path.exists() else None
 
 
+def too_many_search_errors(count: int, errors: int) -> bool:
+    return count > max(_MOST_SEARCH_ERRORS * errors, 1)
+
+
 def log_search_errors(directory: Path) -> None:
     if (count := read_search_errors(directory)) is not None and (scored := read_scoring(directory)):
         line = f"{directory}: search errors are {count} of the {scored.total.errors} word errors"
-        if count > max(MOST_SEARCH_ERRORS * scored.total.errors, 1):
+        if too_many_search_errors(count, scored.total.errors):
             log.warning("%s. Widen --beam and --lattice-beam, or the figures measure them", line)
         else:
             log.info("%s", line)

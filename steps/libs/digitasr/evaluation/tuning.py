@@ -19,7 +19,7 @@ ErrorsAt = Callable[[Sequence[Point]], np.ndarray]  # The errors (speakers, poin
 # is fitted around each point, to neighbours weighted by a Gaussian this many grid steps wide. A
 # plain average would favour the edges, which have worse neighbours on one side only.
 _SMOOTHING = 1.5
-_WIDENINGS = 8  # Steps that an axis may grow by.
+_WIDENINGS = 24  # Steps that an axis may grow by.
 
 
 @dataclass(frozen=True)

@@ -23,14 +23,18 @@ Trials = Mapping[Group, Columns]
 
 
 def join_trials(parts: Iterable[Trials]) -> Trials:
-    """Groups with no trial at all are dropped."""
+    """Groups with no trial at all are dropped, and so are columns that some part lacks."""
     pieces: dict[Group, list[Columns]] = defaultdict(list)
     for part in parts:
         for group, columns in part.items():
             if any(len(column) for column in columns.values()):
                 pieces[group].append(columns)
     return {
-        group: {name: np.concatenate([piece[name] for piece in found]) for name in found[0]}
+        group: {
+            name: np.concatenate([piece[name] for piece in found])
+            for name in found[0]
+            if all(name in piece for piece in found)
+        }
         for group, found in pieces.items()
     }
 

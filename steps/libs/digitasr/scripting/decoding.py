@@ -1,13 +1,11 @@
 """What decode.py, decode_fmllr.py, decode_affine.py and decode_transformed.py share."""
 
 import logging
-import time
-from collections import defaultdict
-from collections.abc import Sequence
+import math
+import statistics
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,25 +14,25 @@ from digitasr.adaptation.decoding import Decoder
 from digitasr.adaptation.fmllr import Fmllr, FmllrSettings
 from digitasr.directories import kinds
 from digitasr.directories.data import DataDir
-from digitasr.directories.decode import DecodeDir
+from digitasr.directories.decode import DecodeDir, read_search_weights, write_search_weights
 from digitasr.directories.features import Features
 from digitasr.directories.graph import GraphDir
 from digitasr.directories.model import ModelDir, write_transforms
-from digitasr.directories.results import log_search_errors
-from digitasr.errors import UserError, some
+from digitasr.directories.results import log_search_errors, print_errors, read_weights
+from digitasr.errors import UserError
+from digitasr.evaluation.tuning import search_weights
 from digitasr.formats.archive import read_archive
-from digitasr.formats.lattice import write_lattices
 from digitasr.formats.settings import Positive, parse
-from digitasr.frontend.stored import StoredFeatures
 from digitasr.outputs.fingerprints import Input, files
 from digitasr.outputs.record import Record
-from digitasr.parallel import Workers, shards
 from digitasr.scripting import defaults
 from digitasr.scripting.examining import examine
+from digitasr.scripting.lattices import Heard, decode_into, estimate_transforms, with_transforms
 from digitasr.scripting.scoring import add_tuning_option, score, search_axes, tuning_dir
 from digitasr.scripting.step import Step
 from digitasr.scripting.training import Speech
 from digitasr.search.decoder import DecodeSettings, SearchSettings
+from digitasr.search.graph import Weights
 from digitasr.verification.transformations import (
     ScoreName,
     Transformations,
@@ -44,7 +42,8 @@ from digitasr.verification.transformations import (
 
 log = logging.getLogger(__name__)
 
-_Job = tuple[str, StoredFeatures, np.ndarray | None]  # With the speaker's fMLLR transform.
+_MOST_SEARCHES = 3
+_REACH = 2 / 3  # Of the lattice beam.
 
 
 @dataclass(frozen=True)
@@ -59,17 +58,11 @@ class _Settings:
     transformations: TransformationSettings | None
 
 
-class _ShardReport(NamedTuple):
-    widened: list[str]  # The utterances that needed a wider beam,
-    failed: list[str]  # and those that got no hypothesis even so.
-    arc_frames: int
-    seconds: float
-
-
 def decode_data(step: Step, description: str | None) -> None:
     _add_options(step)
     given = step.parse(description, "GRAPH DATA OUT")
-    graph, features = GraphDir.open(given.graph), Features.of(DataDir.open(given.data))
+    graph, data = GraphDir.open(given.graph), DataDir.open(given.data)
+    features = Features.of(data)
     kinds.expect_free(given.out, kinds.DECODE)
     model_dir = graph.model_for(given.out, given.model)
     step.suit(model_dir.model)
@@ -89,25 +82,55 @@ def decode_data(step: Step, description: str | None) -> None:
     decoder = cache(partial(_decoder, settings, graph, model_dir, training))
     if (output := step.output(given.out, "lattices", inputs, [settings, link])).needs_making():
         with output.making() as directory:
-            _write_lattices(directory, given.out, decoder(), features, stored, step.workers)
+            transforms, seconds = dict[str, np.ndarray](), 0.0
+            if settings.fmllr:
+                transforms, seconds = estimate_transforms(decoder(), data, stored, step.workers)
+                write_transforms(directory, transforms, given.out)
+            first = with_transforms(decoder(), data, stored, transforms)
+            decode_into(directory, given.out, decoder(), features, first, step.workers, seconds)
             decoded.write(directory)
-            for name in ("result", "search"):
+            for name in ("result", "search", *(each.name for each in decoded.later_searches())):
                 Record(given.out, name).discard()
     if given.skip_scoring:
         return
-    score(step, features.data, graph.lang, decoded)
+
+    @cache
+    def heard() -> dict[str, Heard]:
+        known = dict(read_archive(given.out / "trans.ark")) if settings.fmllr else {}
+        return with_transforms(decoder(), data, stored, known)
+
+    score(step, data, graph.lang, decoded)
+    while weights := _weights_out_of_reach(decoded, settings.search.lattice_beam):
+        name = f"search{len(decoded.later_searches()) + 2}"
+        with step.output(given.out, name, inputs, [settings, weights]).making() as directory:
+            log.info("%s: searching again, under the weights that tuning chose", given.out)
+            write_search_weights(directory / name, weights)
+            again = decoder().under(weights)
+            decode_into(directory / name, given.out, again, features, heard(), step.workers)
+        score(step, data, graph.lang, decoded)
+    print_errors(given.out, data.synthetic)
 
     true_length = bool(step.setting("true_length", bool | None))
     inputs += files(given.out, "text", "weights", "scoring_kaldi/test_filt.txt")
     if (output := step.output(given.out, "search", inputs, [settings, true_length])).needs_making():
         with output.making() as directory:
-            known = dict(read_archive(given.out / "trans.ark")) if settings.fmllr else {}
-            transforms = (known.get(owner) for owner in _owners(decoder(), features.data))
-            by_key = dict(
-                zip(features.data.speakers, zip(stored, transforms, strict=True), strict=True)
-            )
-            examine(directory, decoded, decoder(), by_key, true_length, step.workers)
+            examine(directory, decoded, decoder(), heard(), true_length, step.workers)
     log_search_errors(given.out)
+
+
+def _weights_out_of_reach(decoded: DecodeDir, lattice_beam: float) -> Weights | None:
+    """Those that most speakers were given, if they change the cost of a word or a silence by so
+    much that the best strings under them may not be in the lattices."""
+    searched = [decoded.weights, *map(read_search_weights, decoded.later_searches())]
+    chosen = statistics.mode(search_weights(list(read_weights(decoded.path).values())))
+    graph_cost = math.log(len(decoded.model.lexicon.words))  # Of a word, about.
+
+    def distance(weights: Weights) -> float:
+        scale, penalty = np.subtract(chosen, weights)
+        return float(max(abs(scale * graph_cost + penalty), abs(scale)))
+
+    is_far = min(map(distance, searched)) > _REACH * lattice_beam
+    return chosen if is_far and len(searched) < _MOST_SEARCHES else None
 
 
 def _add_options(step: Step) -> None:
@@ -183,82 +206,3 @@ def _decoder(
             transformations = fit_transformations(model, alignments, settings.transformations)
         decoder = replace(decoder, rescale=partial(transformations.apply, settings.score))
     return decoder
-
-
-def _write_lattices(
-    directory: Path,
-    home: Path,
-    decoder: Decoder,
-    features: Features,
-    stored: Sequence[StoredFeatures],
-    workers: Workers,
-) -> None:
-    """With fMLLR, also trans.ark, which holds the transforms."""
-    utterances, search = features.data.utterances, decoder.settings
-    log.debug("graph: %d nodes, %d arcs", len(decoder.graph.column), len(decoder.graph.arc_target))
-    owners = _owners(decoder, features.data)
-    transforms, seconds = _transforms(decoder, owners, stored, workers)
-    if transforms:
-        write_transforms(directory, transforms, home)
-    every = [
-        (u.id, f, transforms.get(o)) for u, f, o in zip(utterances, stored, owners, strict=True)
-    ]
-    jobs = [(directory.absolute() / f"lat.{n}.gz", each) for n, each in enumerate(shards(every), 1)]
-    reports = list(workers.map(partial(_decode_shard, decoder), jobs, features.data.name))
-
-    frontend = decoder.model.frontend
-    frames = max(sum(features.frames.values()) // frontend.settings.subsample, 1)
-    seconds += sum(report.seconds for report in reports)
-    log.info(
-        "%s: decoded %d utterances at --acwt %.3g --beam %.3g --lattice-beam %.3g; "
-        "lattice depth %.1f; real-time factor %.4f",
-        home,
-        len(utterances),
-        1 / search.lm_weight,
-        search.beam / search.lm_weight,
-        search.lattice_beam / search.lm_weight,
-        sum(report.arc_frames for report in reports) / frames,
-        seconds / (frames * frontend.frame_seconds),
-    )
-    if widened := [key for report in reports for key in report.widened]:
-        log.debug("widened: %s", " ".join(widened))
-        log.info("%s: the beam had to be widened for %s", home, some(widened))
-    if failed := [key for report in reports for key in report.failed]:
-        log.debug("failed: %s", " ".join(failed))
-        log.warning("%s: too short for any hypothesis, so all deletions: %s", home, some(failed))
-
-
-def _owners(decoder: Decoder, data: DataDir) -> list[str]:
-    """Whose transform each utterance takes."""
-    alone = decoder.fmllr and decoder.fmllr.settings.per == "utterance"
-    return [utterance.id if alone else utterance.speaker for utterance in data.utterances]
-
-
-def _transforms(
-    decoder: Decoder, owners: Sequence[str], stored: Sequence[StoredFeatures], workers: Workers
-) -> tuple[dict[str, np.ndarray], float]:
-    """Each owner's, and the seconds of one job that they took."""
-    groups = defaultdict(list)
-    for owner, features in zip(owners, stored, strict=True) if decoder.fmllr else ():
-        groups[owner].append(features)
-    found = list(workers.map(partial(_timed_transform, decoder), list(groups.values()), "fMLLR"))
-    transforms = {owner: each for owner, (each, _) in zip(groups, found, strict=True)}
-    return transforms, sum(seconds for _, seconds in found)
-
-
-def _timed_transform(decoder: Decoder, group: Sequence[StoredFeatures]) -> tuple[np.ndarray, float]:
-    start = time.thread_time()
-    return np.asarray(decoder.speaker_transform(group), np.float32), time.thread_time() - start
-
-
-def _decode_shard(decoder: Decoder, job: tuple[Path, Sequence[_Job]]) -> _ShardReport:
-    (path, shard), start = job, time.thread_time()
-    lattices, widened = {}, []
-    for key, stored, transform in shard:
-        lattices[key], was_widened = decoder.decode(stored, transform)
-        if was_widened and len(lattices[key].source):
-            widened.append(key)
-    write_lattices(path, lattices)
-    failed = [key for key, lattice in lattices.items() if not len(lattice.source)]
-    arc_frames = sum(len(lattice.labels) for lattice in lattices.values())
-    return _ShardReport(widened, failed, arc_frames, time.thread_time() - start)

@@ -8,7 +8,7 @@ from pathlib import Path
 from digitasr.directories.data import DataDir
 from digitasr.directories.decode import DecodeDir
 from digitasr.directories.lang import Lang
-from digitasr.directories.results import print_errors, write_result
+from digitasr.directories.results import write_result
 from digitasr.errors import UserError, suggestion
 from digitasr.evaluation.details import read_scoring
 from digitasr.evaluation.selection import Candidates, Lookup, select_tuned
@@ -20,6 +20,8 @@ from digitasr.search.hypothesis import score_weights
 from digitasr.search.nbest import winners
 
 log = logging.getLogger(__name__)
+
+_LATER_LATTICES = "search?/lat.*.gz"
 
 
 def add_tuning_option(step: Step) -> None:
@@ -72,18 +74,21 @@ def search_axes(step: Step) -> Axes:
 
 
 def score(step: Step, data: DataDir, lang: Lang, decode: DecodeDir, counting: bool = True) -> None:
-    """Write the result of a decode dir, and print its errors. Unless `counting`, no transcript of
-    the set is used."""
+    """Write the result of a decode dir. Unless `counting`, no transcript of the set is used."""
     axes, other = search_axes(step), tuning_dir(step, decode.path)
     grid = Grid(axes, score_weights(decode.weights))
 
     def best_at_each_point(each: DecodeDir) -> Lookup:
-        names, lattices = each.model.lexicon.words, each.lattices
-        return lambda key, points: (
-            winners(lattices[key], names, search_weights(points)) if key in lattices else []
-        )
+        names, lattices = each.model.lexicon.words, each.of_every_search()
+        return lambda key, points: [
+            hypothesis
+            for lattice in lattices.get(key, ())
+            for hypothesis in winners(lattice, names, search_weights(points))
+        ]
 
     inputs = [*decode.inputs, *data.label_inputs, *lang.inputs, *tuning_inputs(other)]
+    for each in filter(None, (decode.path, other)):
+        inputs += files(each, _LATER_LATTICES) if any(each.glob(_LATER_LATTICES)) else []
     if (output := step.output(decode.path, "result", inputs, [axes, counting])).needs_making():
         if not counting:
             data = replace(data, utterances=[replace(u, words=None) for u in data.utterances])
@@ -91,7 +96,6 @@ def score(step: Step, data: DataDir, lang: Lang, decode: DecodeDir, counting: bo
         with output.making() as directory:
             selection = select_tuned(grid, own, tuning)
             write_result(directory, decode.path, data, own.references, selection, decode)
-    print_errors(decode.path, data.synthetic)
 
 
 def add_tuning_set_option(step: Step) -> None:

@@ -190,8 +190,7 @@ class Training:
         search = values_of("decode" if model.has_phones else "decode:words", recipe)["decode"]
         usual = parse(SearchSettings, search, "decode").with_beams(usual_beams(model))
         _, loop = self.speech.lang.first_grammar(["loop"])
-        with_noise = bool(features.options) and features.data.has_audio
-        return choose_beams(model, self._plain, alignments, loop, usual, with_noise)
+        return choose_beams(model, self._plain, alignments, loop, usual, features.can_be_augmented)
 
     @property
     def _beam(self) -> float:
@@ -208,7 +207,7 @@ class Training:
     def _is_augmented(self) -> bool:
         features = self.speech.features
         under = self.speech.step.setting("augment_under_hours", NonNegative | None)
-        if not (under and features.options and features.data.has_audio):
+        if not (under and features.options and features.can_be_augmented):
             return False
         return sum(features.frames.values()) * features.options.frame_shift / 3.6e6 < under
 

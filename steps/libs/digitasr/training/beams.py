@@ -50,7 +50,7 @@ def choose_beams(
 ) -> Beams:
     """A third of the speakers are decoded with means that the other speakers give."""
     originals = [each for each in corpus.examples if not each.copy_of]
-    parts = Parts.deal([each.utterance for each in originals], 3)
+    parts = Parts.deal([each.utterance for each in originals])
     without = with_means_of_others(model, alignments.sample(_MEANS_UTTERANCES), parts)[0]
     held_out = list(
         spread([each for each in originals if parts.of(each.utterance) == 0], _UTTERANCES)

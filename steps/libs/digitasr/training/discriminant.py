@@ -41,7 +41,6 @@ from digitasr.training.held_out import Parts, with_means_of_others
 log = logging.getLogger(__name__)
 
 _MAX_ACTIVE = 4000
-_PARTS = 3
 _REACH = 5  # Times the `scale`. A string that is farther behind has no weight in the loss.
 
 
@@ -89,7 +88,7 @@ def train_discriminant(
     words = word_contexts(source.contexts)
     weights = Weights(settings.lm_weight, settings.word_penalty)
     graph = compile_graph(loop_grammar(words.words), source, weights)
-    parts = Parts.deal([example.original for example in corpus.examples], _PARTS)
+    parts = Parts.deal([example.original for example in corpus.examples])
     held_out = with_means_of_others(source, alignments, parts)
     shards = corpus.sample(settings.utterances).aligner(source, settings.beam).shards
     twins, moved = words.twins[source.gmms.owners], np.zeros_like(source.gmms.means)

@@ -42,7 +42,7 @@ class Parts:
     count: int
 
     @staticmethod
-    def deal(utterances: Sequence[Utterance], count: int) -> "Parts":
+    def deal(utterances: Sequence[Utterance], count: int = 3) -> "Parts":
         by_speaker = len({utterance.speaker for utterance in utterances}) >= count
         owners = sorted({u.speaker if by_speaker else u.id for u in utterances})
         return Parts({owner: turn % count for turn, owner in enumerate(owners)}, by_speaker, count)

@@ -98,15 +98,22 @@ class _Bench:
         return {"phones": np.array([len(said)]), "errors": np.array([errors])}
 
     def _words(self, scores: np.ndarray, words: np.ndarray) -> Columns:
-        """Whether each word, cut out, is recognised, and the log of equation 9 for each frame."""
-        right, ratios = [], []
+        """Whether each word, cut out, is recognised, and equation 9 in two readings: the log of
+        the likelihood ratio for each frame, and the quotient of the two sums of log scores, less
+        one. The paper's gains appear only in the second."""
+        right, ratios, quotients = [], [], []
         for word, start, end in words.tolist():
             cut = scores[max(start - _MARGIN, 0) : end + _MARGIN]
             bound, free = self._best(self.one_word, cut), self._best(self.no_grammar, cut)
             if bound and free:
                 right.append(bound.words[0, 0] == word)
                 ratios.append((free.cost - bound.cost) / len(cut))
-        return {"right": np.array(right, bool), "score": np.array(ratios)}
+                quotients.append((free.cost - bound.cost) / max(abs(free.cost), 1e-6))
+        return {
+            "right": np.array(right, bool),
+            "score": np.array(ratios),
+            "quotient": np.array(quotients),
+        }
 
     def _best(self, graph: Graph, scores: np.ndarray) -> Path | None:
         trellis, _ = search(graph, scores[:, graph.pdfs], self.settings.beam, len(graph.column))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_MULTIPLIERS = (1.0, 0.5, 2.0, 4.0, 8.0, 16.0)
+from digitasr.verification.calibration import fit_logistic
 
 
 def general_threshold(scores: np.ndarray, correct: np.ndarray) -> float:
@@ -30,13 +30,11 @@ def per_word_thresholds(
     scores: np.ndarray, correct: np.ndarray, abilities: np.ndarray
 ) -> tuple[float, float]:
     """Equation 7's threshold, and what each word's ability is multiplied by: ours, since the paper
-    gives no β. They are those with the least type I + type II error, of several multipliers."""
-
-    def errors(pair: tuple[float, float]) -> float:
-        accepted = scores + pair[1] * abilities > pair[0]
-        return float(np.mean(~accepted[correct]) + np.mean(accepted[~correct]))
-
+    gives no β. A logistic regression weighs the ability against the score, as the least error of a
+    few wrong words would be mostly luck."""
     if correct.all() or not correct.any():
         return 0.0, 1.0
-    pairs = [(general_threshold(scores + m * abilities, correct), m) for m in _MULTIPLIERS]
-    return min(pairs, key=errors)
+    alike = len(correct) / 2 / np.bincount(correct)[correct.astype(int)]
+    of_score, of_ability, _ = fit_logistic(np.c_[scores, abilities], correct, alike)
+    multiplier = max(of_ability / of_score, 0.0) if of_score > 0 else 0.0
+    return general_threshold(scores + multiplier * abilities, correct), multiplier
