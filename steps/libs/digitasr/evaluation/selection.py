@@ -1,14 +1,17 @@
 """Choosing each utterance's hypothesis among its candidates, under tuned weights."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from digitasr.evaluation.errors import Transcripts, word_errors
 from digitasr.evaluation.tuning import Choice, Grid, Point, choose_for_speakers, winners_at
+from digitasr.parallel import spread
 from digitasr.search.hypothesis import Hypothesis
+
+_SAMPLE = 200  # Utterances.
 
 # An utterance's hypotheses, among which is the best at each of some points. It may have none.
 Lookup = Callable[[str, Sequence[Point]], Sequence[Hypothesis]]
@@ -44,6 +47,20 @@ def select_tuned(grid: Grid, own: Candidates, tuning: Candidates) -> Selection:
         if found := own.lookup(key, points):
             chosen[key], untuned[key] = (found[index] for index in winners_at(points, found))
     return Selection(chosen, choices, untuned)
+
+
+def without_idle_graph_weight(grid: Grid, candidates: Candidates) -> Grid:
+    """Where every word costs the same, the grammar's weight only repeats the word penalty. The two
+    would then drift along a ridge, to the edge of any grid."""
+    keys = spread(list(candidates.speakers), _SAMPLE)
+    found = [each.scores for key in keys for each in candidates.lookup(key, grid.points)]
+    if not (found and "words" in grid.axes):
+        return grid
+    counts, costs = np.array([[each["words"], each["graph"]] for each in found]).T
+    terms = np.c_[counts, np.ones(len(counts))]
+    if abs(terms @ np.linalg.lstsq(terms, costs)[0] - costs).max() > 1e-3:
+        return grid
+    return replace(grid, axes={name: axis for name, axis in grid.axes.items() if name != "graph"})
 
 
 def errors_at(candidates: Candidates, points: Sequence[Point]) -> np.ndarray:

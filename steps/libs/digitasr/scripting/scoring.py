@@ -11,7 +11,12 @@ from digitasr.directories.lang import Lang
 from digitasr.directories.results import write_result
 from digitasr.errors import UserError, suggestion
 from digitasr.evaluation.details import read_scoring
-from digitasr.evaluation.selection import Candidates, Lookup, select_tuned
+from digitasr.evaluation.selection import (
+    Candidates,
+    Lookup,
+    select_tuned,
+    without_idle_graph_weight,
+)
 from digitasr.evaluation.tuning import Axes, Grid, search_weights
 from digitasr.formats.vocabulary import listed, unknown_words
 from digitasr.outputs.fingerprints import Input, files
@@ -94,7 +99,7 @@ def score(step: Step, data: DataDir, lang: Lang, decode: DecodeDir, counting: bo
             data = replace(data, utterances=[replace(u, words=None) for u in data.utterances])
         own, tuning = candidates(data, lang, decode, other, best_at_each_point)
         with output.making() as directory:
-            selection = select_tuned(grid, own, tuning)
+            selection = select_tuned(without_idle_graph_weight(grid, tuning), own, tuning)
             write_result(directory, decode.path, data, own.references, selection, decode)
 
 
