@@ -126,15 +126,16 @@ if stage 14 "Isolated words by structure alone"; then
   run_steps once # recognize_isolated.py, if the corpus has a data dir named isolated.
 fi
 
-if stage 15 "The final recogniser with its confidence, exported: final"; then
+if stage 15 "The final recogniser with its confidence, exported: final; with --encoder, pretrained"; then
   final=$exp/final
+  [[ -z $encoder ]] || call utils/install_encoder.py --training
   step steps/train_nnet.py "$mfcc/train" "$lang" "$exp/sat" "$final/nnet"
   step steps/calibrate.py "$mfcc/train" "$lang" "$exp/sat" "$final/nnet" "$exp/verifier" "$final/calibration"
   step steps/export_model.py "$final/nnet" "$final/calibration" "$final"
   for set in "${sets[@]}"; do
     step steps/recognize.py "$final/model" "$mfcc/$set" "$final/decode_$set"
   done
-  run_steps
+  run_steps # With --encoder, the same from train_heads.py on.
 fi
 
 if pooling; then

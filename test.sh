@@ -6,10 +6,11 @@ cd -- "$(dirname -- "${BASH_SOURCE[0]}")"
 . ./path.sh
 digitasr_install requirements-test.txt
 digitasr_install requirements-cluster.txt
+install_encoder.py --training
 
 ruff check .
 ruff format --check .
 mypy
 lint-imports --no-logo
-shellcheck --external-sources ./*.sh .ci/run
+shellcheck --external-sources ./*.sh local/build_en.sh .ci/run
 pytest --numprocesses 2 --dist loadgroup "$@"

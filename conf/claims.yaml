@@ -1,4 +1,4 @@
-# Only the systems that the table of the papers' claims rests on.
+# Only what the table of the papers' claims rests on.
 systems:
   mmi: null
   interdigit_full: null
@@ -6,3 +6,6 @@ systems:
   interdigit_diag_grad: null
   interdigit_cms_variance: null
   interdigit_cms_mix: null
+markov:  # Table 1 is left untuned.
+  tune: {recognition: {words: [20]}, bigram: {graph: [10]}}
+nbest_of: [tri]

@@ -349,7 +349,7 @@ final:
   source: sat  # Its states are what the networks score, and its Gaussians adapt to the speaker.
   bands: conf/bands.conf
   neural:
-    members: [level, channel]  # One network each, named by how its input is normalised.
+    members: [level]  # One network each, named by how its input is normalised: level or channel.
     held_out_until: 0.5  # The part of its training for which the first lacks some speakers.
     network:
       channels: [24, 32]  # Of the layers that slide along frequency.
@@ -361,7 +361,7 @@ final:
       rate: 0.01
       decay: 0.15
     augmentation:  # A chance, unless it says otherwise. 0 turns each off.
-      shuffle: 0.7
+      shuffle: 0
       clip_words: 0.4
       tempo: 0.35  # The spread of its logarithm, like the next two.
       warp: 0.18
@@ -373,6 +373,7 @@ final:
       ripple: 0.7  # The spread of the channel's log gain.
       band_limit: 0.4
       mask: 0.15  # The part of the bands that may be hidden.
+      passing_sounds: 0.2  # A breath or a click before or after the words, or alone.
   hybrid:
     prior_scale: 0.1  # Of the log prior that turns a posterior into a likelihood.
     gaussian_weight: 0.2  # With three seconds of a speaker's audio,
@@ -383,10 +384,35 @@ final:
   decode: {grammar: [arpa, loop], lm_weight: 6, word_penalty: 20, beam: 120, lattice_beam: 80, max_active: 5000}
   tune: {graph: [6], words: [0, 10, 20, 30, 40, 50]}  # Chosen on held-out speakers of train.
   posterior_scale: 14  # What lattice costs are divided by.
+  other_speech_penalty: 6  # For each frame of it. Less eats words. null: it is no rival in the search.
   calibration:
     utterances: 120  # Of the held-out speakers, at most.
-    # What each kind of trial counts for. `oov` is DATA/oov_train, and `wordless` is made from train.
-    weights: {clean: 1, noisy: 0.7, excerpt: 0.5, wordless: 0.5, oov: 1}
+    # What each kind of trial counts for. `oov` is DATA/oov_train, and the rest are made from train.
+    weights: {clean: 1, noisy: 0.7, harsh: 0.5, excerpt: 0.5, mixed: 0.3, wordless: 0.5, oov: 1}
+    amid_other_speech: false  # Whether a string can be right, when more was said than its words.
     wordless_share: 0.1  # The chance assumed, in use, that a recording holds none of the words.
     false_rejections: 0.05  # Of the right strings, at the threshold,
     threshold_range: [0.05, 0.5]  # which is kept within this.
+
+# Stage 15, with `./run.sh --encoder`. Its search and calibration have the settings of `final`, whose
+# source it shares. docs/pretrained.md explains the design.
+pretrained:
+  encoder: openai/whisper-base  # For steps/train_heads.py, when it is given none.
+  train:
+    layers: auto  # Of the encoder. auto: all of Whisper's, and two thirds of wav2vec 2.0's.
+    tuned_layers: 0  # The top ones of those, which are fine-tuned and stored with the model.
+    hours: {at_one_hour: 4.5, power: 0.3}  # Of copies. Their states are all held in memory.
+    augmentation:  # Each is a chance, but for the speed.
+      other_speech: 0.25  # DATA/oov_train, words that the grammar lacks, or else speech backwards.
+      mixed: 0.3  # Of that, amid words.
+      excerpts: 0.15
+      respliced: 0.2
+      wordless: 0.04
+      speed: 0.15  # The most that its logarithm moves.
+      passing_sounds: 0.25  # Breaths, clicks and tones, in each second of a pause.
+      reverberation: 0.3
+      noise: 0.65
+      line: 0.35
+    words: {width: 192, dilations: [1, 2], epochs: 4, rate: 0.003}
+    other_speech: {width: 128, dilations: [1, 3, 6], epochs: 3, rate: 0.002}
+    epochs_with_everyone: 1.5  # For the words' head, after those without the held-out speakers.

@@ -4,8 +4,9 @@
 stages [run.sh's options]   each stage's wall time, CPU time and peak memory; give a new --exp
 lengths DATA [the same]     the same, with every ten utterances of a speaker joined into one
 engine DATA EXP             Gaussian scoring, the search, and hmmlearn beside ours; after stage 12
-recognize MODEL AUDIO       the command's time, and the Python call's share of real time
+recognize MODEL AUDIO       the command's time and memory, and the Python call's share of real time
 constraints MODEL DL_DIR    string error on valid card numbers spliced from FSDD
+callers MODEL DL_DIR        errors and verdicts on FSDD, and on coffee orders with no digit
 ingredients DATA EXP        word errors with each part of the final recogniser left out
 """
 
@@ -19,7 +20,16 @@ from digitasr.scripting.running import run, script_parser
 def main() -> None:
     parser = script_parser(__doc__)
     parser.add_argument(
-        "what", choices=("stages", "lengths", "engine", "recognize", "constraints", "ingredients")
+        "what",
+        choices=(
+            "stages",
+            "lengths",
+            "engine",
+            "recognize",
+            "constraints",
+            "callers",
+            "ingredients",
+        ),
     )
     what = parser.parse_args(sys.argv[1:2]).what
     print(to_markdown(importlib.import_module(f"benchmarks.{what}").measure(sys.argv[2:])))

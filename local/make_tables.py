@@ -10,6 +10,7 @@ import shlex
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from digitasr.errors import UserError
 from digitasr.formats.stored import write_json
@@ -25,6 +26,7 @@ from papers import claims, confidence, feng, kao, markov, search, suzuki
 from papers.inspection import inspection
 from papers.results import Results, results_parser
 from stages.plan import Plan
+from stages.studies import PRETRAINED
 
 log = logging.getLogger(__name__)
 
@@ -89,6 +91,11 @@ def summary(results: Results, records: Sequence[Record]) -> Iterator[Block]:
         f"{', '.join(per_speaker) or 'no system'} and their rescorings, and elsewhere per "
         "utterance. The papers' figures come from other data."
     )
+    if any(map(_is_pretrained, records)) and results.whole.encoder:
+        yield (
+            f"`{PRETRAINED}` stands on the encoder `{Path(results.whole.encoder).name}`, which was "
+            "pretrained on other speech. Every other system has heard `train` alone."
+        )
 
 
 def details(results: Results, records: Sequence[Record]) -> Iterator[Block]:
@@ -96,6 +103,10 @@ def details(results: Results, records: Sequence[Record]) -> Iterator[Block]:
     yield pivot(select(records, table="wer", measure="ser"))
     for paper in PAPERS:
         yield from paper.sections(results, records)
+
+
+def _is_pretrained(record: Record) -> bool:
+    return record["system"].partition("_")[0] == PRETRAINED
 
 
 def as_synthetic(block: Block) -> Block:
@@ -110,6 +121,8 @@ def main() -> None:
     if not results.sets:
         log.warning("no dev or test* has transcripts, so there is nothing to score")
     records = [*wer_records(results), *(r for paper in PAPERS for r in paper.records(results))]
+    if results.whole.encoder:
+        records = [r | {"pretrained": True} if _is_pretrained(r) else r for r in records]
     if results.sets and results.systems and not records:
         fault = results.fault(results.systems[0], results.sets[0])
         raise UserError(f"there is no result yet: {fault}")

@@ -21,6 +21,8 @@ Usage: ./run.sh [--name value]...
   --channel N     which channel of a recording to use (default: 1)
   --cluster FILE  YAML that names a Dask scheduler, or Slurm or SGE: docs/cluster.md
   --nj N          jobs; never changes a result (default: the cores)
+  --encoder NAME  a pretrained encoder, such as openai/whisper-base, or a folder: stage 15 then
+                  also makes the system pretrained
   --dry-run       print the stages' commands, and run none
 
 Stages:
@@ -44,10 +46,10 @@ list_stages() {
 }
 
 stage=0 stop_stage=16 corpus='' data='' exp='' fold='' config='' nj=''
-hours='' skip_bad='' allow_commands='' channel='' cluster='' dry_run=false
+hours='' skip_bad='' allow_commands='' channel='' cluster='' encoder='' dry_run=false
 dl_dir=${DIGITASR_CORPORA:-${XDG_CACHE_HOME:-${HOME:-.}/.cache}/digitasr}
 # shellcheck disable=SC2034
-options=(stage stop_stage corpus data exp fold dl_dir config nj hours skip_bad allow_commands channel cluster dry_run)
+options=(stage stop_stage corpus data exp fold dl_dir config nj hours skip_bad allow_commands channel cluster encoder dry_run)
 # shellcheck disable=SC2034
 switches=(dry_run)
 # shellcheck source=utils/parse_options.sh disable=SC2154
@@ -77,7 +79,7 @@ own_data=$data
 step_options=(
   ${config:+--config "$config"} ${nj:+--nj "$nj"} ${cluster:+--cluster "$cluster"}
   ${skip_bad:+--skip-bad "$skip_bad"} ${channel:+--channel "$channel"}
-  ${allow_commands:+--allow-commands "$allow_commands"}
+  ${allow_commands:+--allow-commands "$allow_commands"} ${encoder:+--encoder "$encoder"}
 )
 [[ -z $fold ]] || corpus=${corpus:-digits}
 folds=() sets=() lines=() promised=''

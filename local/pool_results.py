@@ -17,7 +17,6 @@ from digitasr.outputs.output import Output
 from digitasr.outputs.record import Record
 from digitasr.scripting.running import run
 from papers.results import Results, results_parser
-from stages.studies import FINAL, FINAL_ALONE
 
 
 def main() -> None:
@@ -36,7 +35,7 @@ def main() -> None:
                 ("structure", "scores"),
                 ("nbest", "nbest"),
                 ("", "lattices"),
-                ("", "search"),
+                *(("", name) for name in ("search", "search2", "search3")),
             ):
                 Record(home / folder, record).discard()
             inputs = [each for part in parts for each in files(part, "text", "ctm")]
@@ -47,7 +46,7 @@ def main() -> None:
                 write_ctm(
                     directory / "ctm", (word for part in parts for word in read_ctm(part / "ctm"))
                 )
-                if system in (FINAL, FINAL_ALONE):
+                if system in results.whole.recognisers:
                     tables = (read_table(part / "confidence") for part in parts)
                     write_table(
                         directory / "confidence", {k: v for each in tables for k, v in each.items()}

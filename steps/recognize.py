@@ -14,7 +14,13 @@ from digitasr.directories.data import DataDir
 from digitasr.directories.lang import Lang, references
 from digitasr.directories.nbest import write_nbest
 from digitasr.directories.networks import stored_model_inputs
-from digitasr.directories.results import print_errors, print_figure, timed_words
+from digitasr.directories.results import (
+    log_search_errors,
+    print_errors,
+    print_figure,
+    timed_words,
+    write_search_errors,
+)
 from digitasr.evaluation.details import write_scoring
 from digitasr.evaluation.errors import Scored
 from digitasr.formats.ctm import write_ctm
@@ -24,9 +30,9 @@ from digitasr.formats.text import read_table, write_table, write_transcripts
 from digitasr.formats.trials import join_trials, write_trials
 from digitasr.parallel import shards
 from digitasr.recognition.model import FinalModel
+from digitasr.recognition.stored import find_recogniser, load_recogniser
 from digitasr.recognition.trials import by_speaker, confidence_trials, recognize_together
 from digitasr.scripting.step import Step, run_step
-from digitasr.search.graph import compile_graph
 
 
 def write_recognition(
@@ -35,16 +41,17 @@ def write_recognition(
     model: FinalModel,
     data: DataDir,
     truth: Mapping[str, Sequence[str]],
-) -> dict[str, tuple[str, ...]]:
-    """Returns each utterance's words."""
-    graph = compile_graph(model.grammar, model.acoustic, model.decode.weights)
-    recognize = partial(recognize_together, model, graph, step.setting("nbest", ListLength))
+) -> tuple[dict[str, tuple[str, ...]], list[str]]:
+    """Returns each utterance's words, and the search errors."""
+    recognize = partial(recognize_together, model, step.setting("nbest", ListLength), truth)
     groups = (
         [[each] for each in data.utterances] if step.given.alone else by_speaker(data.utterances)
     )
     done = step.workers.map(recognize, groups, data.name)
     text, verdicts, timed, trials, lists, lattices = {}, {}, [], [], {}, {}
-    for utterance, decoded in (pair for found in done for pair in found):
+    lost = []
+    for utterance, decoded, is_lost in (each for found in done for each in found):
+        lost += [utterance.id] * is_lost
         key, (of_words, confidence) = utterance.id, model.confidences(decoded)
         text[key], lists[key], lattices[key] = decoded.words, decoded.hypotheses, decoded.lattice
         verdicts[key] = f"{confidence:.4f} {'accepted' if model.accepts(decoded) else 'rejected'}"
@@ -63,7 +70,7 @@ def write_recognition(
         write_lattices(directory / f"lat.{number}.gz", {key: lattices[key] for key in shard})
     if truth:
         write_trials(directory, join_trials(trials))
-    return text
+    return text, lost
 
 
 def main(step: Step) -> None:
@@ -74,11 +81,12 @@ def main(step: Step) -> None:
         "--lang", type=Path, help="to read the transcripts by (default: the model's words)"
     )
     given = step.parse(
-        __doc__, "MODEL DATA OUT", MODEL="an exported model, such as exp/final/model"
+        __doc__, "MODEL DATA OUT", MODEL="an exported model, such as exp/final/model, or en"
     )
+    given.model = find_recogniser(given.model)
     kinds.expect(given.model, kinds.RECOGNISER)
     kinds.expect_free(given.out, kinds.DECODE)
-    model, data = FinalModel.load(given.model), step.data(given.data)
+    model, data = load_recogniser(given.model), step.data(given.data)
     data.require_audio()
     lang = Lang.open(given.lang) if given.lang else None
     truth = references(data, lang.lexicon if lang else model.acoustic.lexicon)
@@ -90,15 +98,18 @@ def main(step: Step) -> None:
         output := step.output(given.out, "result", inputs, also=[given.alone, given.oov])
     ).needs_making():
         with output.making() as directory:
-            text = write_recognition(step, directory, model, data, truth)
+            text, lost = write_recognition(step, directory, model, data, truth)
             if truth and not given.oov:
-                write_scoring(directory, Scored(truth, text, data.speakers), given.out)
+                scored = Scored(truth, text, data.speakers)
+                write_scoring(directory, scored, given.out)
+                write_search_errors(directory, scored, lost)
     if given.oov:
         verdicts = read_table(given.out / "confidence").values()
         rejected = sum(verdict.endswith("rejected") for verdict in verdicts)
         print_figure(f"rejected {rejected} / {len(verdicts)} {given.out}", data.synthetic)
     else:
         print_errors(given.out, data.synthetic)
+        log_search_errors(given.out)
 
 
 if __name__ == "__main__":

@@ -6,46 +6,22 @@ Writes OUT: the networks, a cross-validation network for steps/calibrate.py, and
 """
 
 import logging
-from collections.abc import Sequence
 
 from digitasr.directories import kinds
 from digitasr.directories.features import check_same_frames
 from digitasr.directories.model import ModelDir
 from digitasr.directories.networks import Networks
-from digitasr.formats.datadir import Utterance
 from digitasr.formats.settings import Count
 from digitasr.frontend.options import read_feature_options
 from digitasr.frontend.pipeline import FrontEnd
-from digitasr.models.acoustic import AcousticModel
-from digitasr.parallel import Workers, spread
 from digitasr.scripting.step import Step, run_step
 from digitasr.scripting.training import Speech, add_oov_option, oov_speech
-from digitasr.search.decoder import GrammarNames, SearchSettings, search_alignment
-from digitasr.search.graph import Graph, compile_graph
-from digitasr.training.corpus import Aligned, Example
+from digitasr.search.decoder import GrammarNames, SearchSettings
 from digitasr.training.ensemble import EnsembleSettings, train_ensemble
 from digitasr.training.held_out import CALIBRATION_PART, Parts
+from digitasr.training.other_speech import recognised
 
 log = logging.getLogger(__name__)
-
-_OOV_UTTERANCES = 1000
-
-
-def recognised(
-    model: AcousticModel,
-    graph: Graph,
-    beam: float,
-    utterances: Sequence[Utterance],
-    workers: Workers,
-) -> list[Aligned]:
-    """Speech outside the vocabulary. What is recognised in it tells its speech from its silence."""
-
-    def best_path(utterance: Utterance) -> Aligned | None:
-        features = model.frontend.of_samples(utterance.samples(model.frontend.options.rate))
-        path = search_alignment(graph, model.gmms.lazy_scores(features, graph.pdfs), beam)
-        return Aligned(Example(utterance, (), {}), path) if path else None
-
-    return list(filter(None, workers.each(best_path, spread(utterances, _OOV_UTTERANCES))))
 
 
 def main(step: Step) -> None:
@@ -76,9 +52,8 @@ def main(step: Step) -> None:
         utterances = [aligned.example.utterance for aligned in alignments]
         held_out = [parts.of(utterance) == CALIBRATION_PART for utterance in utterances]
         _, grammar = speech.lang.first_grammar(step.setting("grammar", GrammarNames))
-        graph = compile_graph(grammar, model, search.weights)
         oov = [utterance for utterance in oov if parts.of(utterance) != CALIBRATION_PART]
-        paths = recognised(model, graph, search.beam / 2, oov, step.workers)
+        paths = recognised(model, grammar, search, oov, step.workers)
         ensemble = train_ensemble(model, alignments, held_out, paths, bands, settings, step.workers)
         Networks(ensemble, bands, model, parts).save(directory)
         size = sum(each.size for network in ensemble.members for each in network.parameters)

@@ -127,3 +127,10 @@ def outputs(exp):
     names = ("text", "ctm", "lat.*", "nbest/text")
     patterns = ("results.json", "*/ali.*", "*/model.npz", *(f"*/decode_*/{name}" for name in names))
     return {p.relative_to(exp): p.read_bytes() for pattern in patterns for p in exp.glob(pattern)}
+
+
+def breath(seed):
+    """Low-passed noise under a Hann window, at 8 kHz."""
+    rng = np.random.default_rng(seed)
+    noise = np.convolve(rng.normal(0, 0.05, 6000), np.hanning(8 + 2 * seed) / 4, "same")
+    return np.pad(noise * np.hanning(6000), 1600) + rng.normal(0, 1e-4, 9200)

@@ -17,6 +17,9 @@ SHORTENED = {
     "benchmark.py stages": "--stop-stage 0",
     "benchmark.py lengths": "--stop-stage 1",
     "benchmark.py constraints": "--numbers 1",
+    "benchmark.py callers": "--help",  # It would download the coffee orders.
+    "local/build_en.sh": "2>&1 --help | grep Usage",
+    "./run.sh --encoder": "--dry-run",
     "benchmark.py ingredients": "--help",
     "learning_curve.py": "--help",
 }

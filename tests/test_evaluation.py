@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from digitasr.evaluation.errors import Scored, word_errors
 from digitasr.evaluation.intervals import gain_interval, rate_interval
+from digitasr.evaluation.selection import Candidates, without_idle_graph_weight
 from digitasr.evaluation.tuning import Grid, choose, choose_for_speakers, winners_at
 from digitasr.search.hypothesis import Hypothesis
 
@@ -88,7 +89,7 @@ def test_the_lowest_of_three_counts_wins_though_it_has_the_worst_neighbour():
     assert Grid({"x": [1, 2, 3]}, {"x": 1}).best(np.array([20, 14, 30, 20])) == 1
 
 
-@pytest.mark.parametrize(("bottom", "found", "edges"), [(9, 9, []), (99, 14, ["x"]), (-5, 0, [])])
+@pytest.mark.parametrize(("bottom", "found", "edges"), [(9, 9, []), (99, 30, ["x"]), (-5, 0, [])])
 def test_a_grid_widens_while_its_edge_wins_but_not_below_zero(bottom, found, edges):
     def errors_at(points):
         return np.array([[(point["x"] - bottom) ** 2 for point in points]] * 3)
@@ -108,3 +109,13 @@ def test_winners_weigh_scores_by_name():
     scores = [{"base": 4.5, "x": 0, "y": 0}, {"base": 0, "x": 1, "y": 0}]
     winners = winners_at(GRID.points, [Hypothesis((), None, None, each) for each in scores])
     assert winners.tolist() == [int(point["x"] > 4.5) for point in GRID.points]
+
+
+@pytest.mark.parametrize(
+    ("costs", "axes"), [((3, 5, 7), ["words"]), ((3, 5, 8), ["graph", "words"])]
+)
+def test_the_grammars_weight_is_tuned_only_if_it_tells_more_than_the_number_of_words(costs, axes):
+    found = [Hypothesis((), None, None, {"graph": -c, "words": -n}) for n, c in enumerate(costs, 1)]
+    grid = Grid({"graph": (1, 2), "words": (0, 9)}, {"graph": 1, "words": 0})
+    candidates = Candidates(lambda *_: found, {"u": "s"}, {})
+    assert list(without_idle_graph_weight(grid, candidates).axes) == axes

@@ -12,7 +12,7 @@ from digitasr.search.hypothesis import Hypothesis
 from digitasr.training.mixtures import MixtureSettings
 from digitasr.verification import mve
 from digitasr.verification.anti_models import Chain, Pair, Segments, Verifier
-from digitasr.verification.thresholds import abilities, general_threshold
+from digitasr.verification.thresholds import abilities, general_threshold, threshold_for
 from toy import random_gmms
 
 MLE = mve.MleSettings(2, 1, 6, MixtureSettings(5, 0.01, 0))
@@ -99,3 +99,11 @@ def test_no_threshold_has_fewer_errors_than_the_general_one(seed):
 def test_a_word_that_is_often_wrong_gets_a_higher_threshold():
     words, right = np.array([1, 1, 2, 2]), np.array([True, True, True, False])
     assert abilities(words, right, 4, beta=2).tolist() == [0, 0.5, -0.5, 0]
+
+
+@given(st.lists(st.floats(0, 1), min_size=1, max_size=30), st.floats(0, 1))
+def test_a_threshold_for_false_accepts_is_the_lowest_that_keeps_to_them(wrong, share):
+    threshold = threshold_for(sorted(wrong), share)
+    assert sum(each >= threshold for each in wrong) <= share * len(wrong)
+    if threshold:
+        assert sum(each >= np.nextafter(threshold, -1) for each in wrong) > share * len(wrong)

@@ -16,7 +16,8 @@ from digitasr.models.hmm import HmmSet
 from digitasr.models.topology import ergodic, left_to_right
 from digitasr.parallel import Workers
 from digitasr.recognition import confidence
-from digitasr.recognition.hybrid import Hybrid, HybridSettings, Scores
+from digitasr.recognition.hybrid import Hybrid, HybridSettings
+from digitasr.recognition.scores import Scores, with_other_speech
 from digitasr.search.decoder import DecodeSettings
 from digitasr.search.grammar import loop_grammar
 from digitasr.search.graph import Weights, compile_graph
@@ -65,14 +66,21 @@ def test_frame_score_features_weigh_every_state_alike(seed):
 
 
 def test_posterior_and_anti_model_features_are_log_odds_and_bounded():
-    found = confidence.posterior_features(np.array([0.8, 0.0, 1.0])).words.ravel()
-    assert found[0] == pytest.approx(logit(0.8))
-    assert np.isfinite(found).all()
+    found = confidence.posterior_features(confidence.Rivalry(np.array([0.8, 0.0, 1.0]), np.inf))
+    assert found.words[0, 0] == pytest.approx(logit(0.8))
+    assert np.isfinite([*found.words.ravel(), *found.string]).all()
     outside = np.linspace(0.1, 0.9, 10)
     words, string = confidence.anti_model_features(STATES, np.array([2.0, -99]), outside)
     expected = [[2, -15], by_word(logit(1 - outside)), by_word(1 - outside)]
     assert pytest.approx(np.array(expected)) == words.T
-    assert string == pytest.approx([np.log(2)])
+    assert string == pytest.approx([np.log(2), -np.log1p(outside[:2].sum())])
+
+
+def test_other_speech_takes_the_place_of_silence_only_where_it_is_likely():
+    total = np.array([[-9.0, -1, -2]] * 3)
+    found = with_other_speech(Scores(np.array([0.0, 0.5, 0.9]), None, None, total), HMMS, 1.5).total
+    assert found[:, 0] == pytest.approx([-9, -2.5, -2.5 + logit(0.9)])
+    assert np.array_equal(found[:, 1:], total[:, 1:])
 
 
 def test_a_word_far_too_short_is_marked_as_odd_and_rushed():
@@ -97,7 +105,12 @@ def hybrid_of(rng, **changes):
         network.parameters[-2] += rng.normal(size=network.parameters[-2].shape)
     priors = np.log(rng.dirichlet(np.ones(model.gmms.num_pdfs)))
     hybrid = Hybrid(
-        model, BANDS, networks, priors, replace(HybridSettings(0.3, 0.2, 0.5, 50, 5, 2), **changes)
+        model,
+        BANDS,
+        networks,
+        priors,
+        replace(HybridSettings(0.3, 0.2, 0.5, 50, 5, 2), **changes),
+        networks[0],
     )
     return hybrid, compile_graph(loop_grammar(WORDS), model, Weights())
 
@@ -118,7 +131,7 @@ def test_the_hybrid_adapts_its_gaussians_to_a_speaker_of_several_utterances():
     (hybrid, graph), waveforms = hybrid_of(rng), list(rng.normal(0, 500, (3, 8000)))
     fixed = replace(hybrid, settings=replace(hybrid.settings, passes=0))
     before, after = (each.scores(waveforms, graph, SEARCH)[0] for each in (fixed, hybrid))
-    assert after.gaussians.max(axis=1).mean() > before.gaussians.max(axis=1).mean() + 1
+    assert after.likelihoods.max(axis=1).mean() > before.likelihoods.max(axis=1).mean() + 1
     assert np.array_equal(after.posteriors, before.posteriors)
 
 
@@ -217,3 +230,13 @@ def test_the_cross_validation_network_never_learns_from_held_out_speech(tmp_path
     )
     assert np.exp(member).mean() > 0.8
     assert np.exp(other).mean() < 0.2
+
+
+def test_a_passing_sound_is_labelled_as_silence(tmp_path):
+    model, aligned = tones(tmp_path, {1: 400}, "u")
+    augmenter = Augmenter([aligned], BANDS, replace(NONE, passing_sounds=1.0))
+    copies = augmenter.copies([0], "level", np.random.default_rng(0))
+    found = [(f, model.hmms.labels.pdf[labels]) for f, labels in (next(copies) for _ in range(30))]
+    assert {int((pdfs > 0).sum()) for _, pdfs in found} == {0, 30}
+    assert all((f[pdfs > 0].argmax(axis=1) < 6).mean() > 0.9 for f, pdfs in found if pdfs.any())
+    assert np.median([f[pdfs == 0, 6:].max() for f, pdfs in found]) > 0

@@ -20,6 +20,7 @@ def test_the_wheel_lays_out_a_recipe_that_runs(tiny_run, tmp_path):
     run(sys.executable, "-m", "pip", "wheel", "--no-deps", ROOT)
     run(sys.executable, "-m", "venv", "clean")
     run("clean/bin/pip", "install", "--no-compile", *tmp_path.glob("*.whl"))
+    assert list(tmp_path.glob("clean/lib/*/site-packages/digitasr/ready_made/en/model.npz"))
     run("clean/bin/digitasr", "init", "my recipe")
     options = ("--data", tiny_run / "data", *QUICK)
     run("./run.sh", *options, "--stop-stage", 4, cwd=tmp_path / "my recipe")

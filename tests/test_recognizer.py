@@ -12,7 +12,7 @@ from scipy.signal import resample_poly
 import digitasr
 from digitasr.formats.datadir import read_data_dir
 from digitasr.formats.text import read_table
-from recipe import script
+from recipe import breath, script
 
 WORDS = ["zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]
 
@@ -65,6 +65,33 @@ def test_silence_and_noise_are_not_accepted(recognizer):
         for known in ({}, {"length": 4}):
             result = recognizer.recognize(samples, 8000, **known)
             assert (result.text, result.accepted) == ("", False)
+
+
+def test_a_breath_is_no_word(recognizer):
+    for seed in range(10):
+        assert recognizer.recognize(breath(seed), 8000).text == ""
+
+
+@pytest.mark.parametrize("seconds", [10, 20])
+def test_a_long_quiet_changes_only_the_times(recognizer, corpora, seconds):
+    samples, rate = soundfile.read(next(corpora.glob("an4/wav/*/ffmm/cen6-ffmm-b.wav")))
+    plain = recognizer.recognize(samples, rate)
+    assert len(plain.words) == 5
+    for quiet in (np.zeros(1), samples[: rate // 8]):
+        found = recognizer.recognize(np.r_[np.resize(quiet, seconds * rate), samples], rate)
+        assert (found.text, found.accepted) == (plain.text, plain.accepted)
+        assert found.words[-1].end == pytest.approx(seconds + plain.words[-1].end, abs=0.05)
+
+
+def test_fewer_false_accepts_ask_for_more_confidence(recognizer, say):
+    samples = say("7295")[0]
+    forced = (
+        recognizer.recognize(samples, 8000, length=6, false_accepts=share) for share in (1, 0.01)
+    )
+    assert [result.accepted for result in forced] == [True, False]
+    for options in ({"false_accepts": 5}, {"false_accepts": 0.1, "threshold": 0.5}):
+        with pytest.raises(digitasr.UserError, match="false accepts"):
+            recognizer.recognize(samples, 8000, **options)
 
 
 def test_what_the_application_knows_binds_the_search(recognizer, say, tmp_path):
@@ -126,8 +153,9 @@ def test_the_commands_forms_of_output(model, wav):
 
     (line,) = recognize("--json", "--threshold", 2, "-", input=wav.read_bytes())
     fields = json.loads(line)
-    assert list(fields) == ["file", "text", "confidence", "accepted", "words"]
+    assert list(fields) == ["file", "text", "confidence", "accepted", "words", "digits"]
     assert (fields["text"], fields["accepted"]) == ("seven two nine five", False)
+    assert (fields["digits"], recognize("--digits", wav)) == ("7295", ["call 7295"])
     assert list(fields["words"][0]) == ["word", "start", "end", "confidence"]
     assert [line.split()[::4] for line in recognize("--ctm", wav)][:2] == [
         ["call", "seven"],

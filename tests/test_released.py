@@ -80,6 +80,13 @@ def test_its_models_work_with_todays_steps(old):
     exp, model = old.folder / "exp", digitasr.Recognizer.load(old.folder / "exp/final/model")
     found = {u.id: model.recognize(u.audio).text for u in read_data_dir(old.folder / "data/test")}
     assert found == read_table(exp / "final_alone/decode_test/text")
+    verdicts = read_table(exp / "final_alone/decode_test/confidence")
+    for u in read_data_dir(old.folder / "data/test"):
+        assert model.recognize(u.audio).confidence == pytest.approx(
+            float(verdicts[u.id].split()[0]), abs=2e-4
+        )
+    with pytest.raises(digitasr.UserError, match="run stage 15 again"):
+        model.recognize(u.audio, false_accepts=0.01)
     shell(
         old.folder,
         """

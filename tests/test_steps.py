@@ -300,3 +300,18 @@ def test_a_phone_as_an_hmmlearn_model_has_our_densities(tiny_run):
     frame = np.random.default_rng(0).normal(0, 0.3, (1, hmm.n_features))
     with np.errstate(divide="ignore"):
         assert hmm.score(frame) == pytest.approx(model.gmms.scores(frame, first)[0, 0], rel=1e-4)
+
+
+def test_weights_beyond_the_lattices_bring_a_second_search(tiny):
+    """The first search charges so much for a word that its narrow lattices lack most of them."""
+    data, graph = "exp/features/mfcc/test", "exp/tri/graph"
+    options = "--set decode.word_penalty=900 --set decode.beam=3000 --set decode.lattice_beam=400"
+    tuning = "--set 'tune.words=[0, 20, 40, 60]'"
+    output = shell(tiny.folder, f"decode.py {options} {tuning} {graph} {data} again")
+    assert "searching again" in output
+    again, usual = (tiny.folder / name for name in ("again", "exp/tri/decode_test"))
+    assert (again / "text").read_text() == (usual / "text").read_text()
+    assert (again / "text_untuned").read_text() != (usual / "text").read_text()
+    assert "searching again" not in shell(
+        tiny.folder, f"decode.py {options} {tuning} {graph} {data} again"
+    )

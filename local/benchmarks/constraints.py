@@ -1,5 +1,6 @@
 """What a known length and a checksum are worth, on valid card numbers spliced from FSDD."""
 
+import time
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
@@ -38,16 +39,23 @@ def measure(arguments: list[str]) -> Iterator[Block]:
     rows = []
     speakers = np.array([speaker for speaker, _, _ in numbers])
     for known, options in _KNOWLEDGE.items():
-        recognize = partial(recognizer.recognize, rate=RATE, **options)
-        results = list(workers().map(recognize, [samples for _, _, samples in numbers], known))
-        wrong = np.array(
-            [r.text.replace("oh", "zero") != n[1] for r, n in zip(results, numbers, strict=True)]
-        )
+        recognize = partial(_timed, recognizer, options)
+        found = workers().map(recognize, [samples for _, _, samples in numbers], known)
+        results, seconds = zip(*found, strict=True)
+        wrong = np.array([r.digits != n[1] for r, n in zip(results, numbers, strict=True)])
         passed = wrong & [result.accepted for result in results]
+        shares = (cell(share_record("", "", "", "", speakers, n), 1) for n in (wrong, passed))
         rows.append(
-            [known, *(cell(share_record("", "", "", "", speakers, n), 1) for n in (wrong, passed))]
+            [known, *shares, f"{sum(seconds) * RATE / sum(len(n[2]) for n in numbers):.3f}"]
         )
-    yield Table(["known", "string error, %", "wrong and accepted, %"], rows)
+    yield Table(["known", "string error, %", "wrong and accepted, %", "of real time"], rows)
+
+
+def _timed(
+    recognizer: digitasr.Recognizer, options: dict[str, Any], samples: np.ndarray
+) -> tuple[digitasr.Result, float]:
+    start = time.thread_time()
+    return recognizer.recognize(samples, RATE, **options), time.thread_time() - start
 
 
 def _numbers(dl_dir: Path, count: int) -> Iterator[tuple[str, str, np.ndarray]]:
@@ -58,10 +66,11 @@ def _numbers(dl_dir: Path, count: int) -> Iterator[tuple[str, str, np.ndarray]]:
         for _ in range(count):
             digits = random.integers(10, size=_LENGTH - 1).tolist()
             total = sum(sum(divmod(2 * d, 10)) for d in digits[::-2]) + sum(digits[-2::-2])
-            words = [DIGITS[digit] for digit in (*digits, -total % 10)]
+            digits.append(-total % 10)
+            words = [DIGITS[digit] for digit in digits]
             chosen = (
                 own[random.integers(len(own))] for own in (takes[speaker, (w,)] for w in words)
             )
             pieces = [piece for take in chosen for piece in (take.samples(RATE) / FULL_SCALE, gap)]
             samples = np.concatenate([gap, gap, *pieces, gap])
-            yield speaker, " ".join(words), samples + random.normal(0, 3e-4, len(samples))
+            yield speaker, "".join(map(str, digits)), samples + random.normal(0, 3e-4, len(samples))

@@ -13,11 +13,11 @@ from digitasr.evaluation.errors import word_errors
 from digitasr.parallel import Workers
 from digitasr.recognition.hybrid import Hybrid
 from digitasr.recognition.model import FinalModel
+from digitasr.recognition.stored import load_recogniser
 from digitasr.recognition.trials import by_speaker
 from digitasr.report.document import Block, Table
 from digitasr.scripting.running import workers
 from digitasr.search.decoder import search_alignment
-from digitasr.search.graph import compile_graph
 from digitasr.training.ensemble import train_ensemble
 from papers.results import Results, results_parser
 from stages.plan import Plan
@@ -25,14 +25,12 @@ from stages.plan import Plan
 _NEVER = 1e9  # Frames' worth of no change.
 IN_DECODING: dict[str, dict[str, float]] = {
     "nothing": {},
-    "the second network": {},
     "the Gaussians": {"gaussian_weight": 0, "passes": 0},
     "their fMLLR": {"fmllr_frames": _NEVER},
     "their shifts": {"shift_frames": _NEVER},
 }
 IN_AUGMENTATION = {
-    "nothing, from one network trained briefly": (),
-    "shuffled and clipped words": ("shuffle",),
+    "nothing, from a network trained briefly": (),
     "tempo and loudness": ("tempo", "loudness"),
     "vocal-tract warps": ("warp",),
     "noise, babble and echo": ("noise", "babble", "reverberation"),
@@ -60,14 +58,13 @@ def measure(arguments: list[str]) -> Iterator[Block]:
 
 def _errors(fold: Plan, left_out: str, brief: float) -> list[int]:
     """The word penalty stays as the whole model chose it."""
-    model = FinalModel.load(made(fold, fold.final) / "model")
-    hybrid = model.hybrid
+    model = load_recogniser(made(fold, fold.final) / "model")
+    if not isinstance(hybrid := model.scorer, Hybrid):
+        raise TypeError("the final recogniser is a hybrid")
     if left_out in IN_AUGMENTATION:
         hybrid = _retrained(fold, hybrid, dict.fromkeys(IN_AUGMENTATION[left_out], 0.0), brief)
-    elif left_out == "the second network":
-        hybrid = replace(hybrid, networks=hybrid.networks[:1])
     changes: Mapping[str, Any] = IN_DECODING.get(left_out, {})
-    model = replace(model, hybrid=replace(hybrid, settings=replace(hybrid.settings, **changes)))
+    model = replace(model, scorer=replace(hybrid, settings=replace(hybrid.settings, **changes)))
     return [_count(fold, model, name) for name in fold.corpus.scored]
 
 
@@ -88,7 +85,6 @@ def _retrained(fold: Plan, hybrid: Hybrid, off: Mapping[str, float], brief: floa
 
 
 def _count(fold: Plan, model: FinalModel, name: str) -> int:
-    graph = compile_graph(model.grammar, model.acoustic, model.decode.weights)
     data = DataDir.open(fold.data_dir("mfcc", name))
     truth, names, errors = (
         Lang.open(fold.lang_dir).references(data),
@@ -96,10 +92,8 @@ def _count(fold: Plan, model: FinalModel, name: str) -> int:
         0,
     )
     for group in by_speaker(data.utterances):
-        waveforms = [utterance.samples(model.hybrid.bands.rate) for utterance in group]
-        for u, scores in zip(
-            group, model.hybrid.scores(waveforms, graph, model.decode), strict=True
-        ):
-            path = search_alignment(graph, scores.total[:, graph.pdfs], model.decode.beam)
+        waveforms = [utterance.samples(model.rate) for utterance in group]
+        for u, heard in zip(group, model.hear(waveforms), strict=True):
+            path = search_alignment(model.graph, heard.scores_for(model.graph), model.decode.beam)
             errors += word_errors(truth[u.id], [names[w] for w in path.words[:, 0]] if path else [])
     return errors

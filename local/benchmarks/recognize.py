@@ -1,5 +1,6 @@
 """The time that one recording takes, from the shell and from Python."""
 
+import resource
 import statistics
 import subprocess
 import sys
@@ -23,7 +24,9 @@ def measure(arguments: list[str]) -> Iterator[Block]:
     runs = timeit.repeat(
         lambda: subprocess.run(command, check=True, capture_output=True), number=1, repeat=9
     )
+    megabytes = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
     yield (
-        f"For {seconds:.1f} s of audio, the command takes {statistics.median(runs):.2f} s, and the "
-        f"Python call {statistics.median(calls) / seconds:.4f} of real time on one core (medians)."
+        f"For {seconds:.1f} s of audio, the command takes {statistics.median(runs):.2f} s and "
+        f"{megabytes:.0f} MB, and the Python call "
+        f"{statistics.median(calls) / seconds:.4f} of real time on one core (medians)."
     )

@@ -45,6 +45,13 @@ def why_unreachable() -> str | None:
     return None
 
 
+def fetched(source: Source, dl_dir: Path, workers: Workers) -> Path:
+    """Its checked folder, which is downloaded first if need be."""
+    if not (dl_dir / source.folder).exists():
+        download(source, dl_dir, workers)
+    return source.checked(dl_dir)
+
+
 def download(source: Source, dl_dir: Path, workers: Workers) -> None:
     """Fill FOLDER.partial, which a later call carries on with, and rename it once it checks."""
     partial = dl_dir / f"{source.folder}.partial"

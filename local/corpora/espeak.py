@@ -10,7 +10,7 @@ import numpy as np
 from digitasr.errors import UserError
 
 # From speak_lib.h.
-_SYNCHRONOUS, _DO_NOT_EXIT, _UTF8 = 2, 0x8000, 1
+_SYNCHRONOUS, _DO_NOT_EXIT, _UTF8, _IPA = 2, 0x8000, 1, 2
 _RATE, _PITCH, _PITCH_RANGE = 1, 3, 4
 _Callback = ctypes.CFUNCTYPE(
     ctypes.c_int, ctypes.POINTER(ctypes.c_short), ctypes.c_int, ctypes.c_void_p
@@ -46,14 +46,25 @@ class Espeak:
         self._pieces = [np.zeros(0)]
         encoded = text.encode()
         with contextlib.chdir(self._folder):
-            if self._library.espeak_SetVoiceByName(voice.name.encode()):
-                raise UserError(f"eSpeak NG has no voice {voice.name}. Choose another.")
+            self._choose(voice.name)
             self._library.espeak_SetParameter(_RATE, voice.words_per_minute, 0)
             self._library.espeak_SetParameter(_PITCH, voice.pitch, 0)
             self._library.espeak_SetParameter(_PITCH_RANGE, voice.pitch_range, 0)
             size = ctypes.c_size_t(len(encoded) + 1)
             self._library.espeak_Synth(encoded, size, 0, 1, 0, _UTF8, None, None)
         return np.concatenate(self._pieces)
+
+    def phonemes(self, text: str, language: str) -> str:
+        """In the IPA, of one clause."""
+        convert, place = self._library.espeak_TextToPhonemes, ctypes.c_char_p(text.encode())
+        convert.restype = ctypes.c_char_p
+        with contextlib.chdir(self._folder):
+            self._choose(language)
+            return (convert(ctypes.byref(place), _UTF8, _IPA) or b"").decode()
+
+    def _choose(self, name: str) -> None:
+        if self._library.espeak_SetVoiceByName(name.encode()):
+            raise UserError(f"eSpeak NG has no voice {name}. Choose another.")
 
     def _receive(self, samples: "ctypes._Pointer[ctypes.c_short]", count: int, _: int) -> int:
         if samples and count > 0:

@@ -2,16 +2,21 @@
 
 import hashlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from digitasr.errors import UserError
 from digitasr.formats.datadir import Utterance
+from digitasr.formats.stored import read_json
 from digitasr.formats.text import numbered_lines, read_table, read_text, read_transcripts
 
 DIGITS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 SPLITS = ("train", "test")
 SPEECHOCEAN_TABLES = ("text", "utt2spk", "spk2gender", "wav.scp")
+SPEECHOCEAN_LEXICON = "resource/lexicon.txt"
+_COFFEE_LABELS = "data/label/label.json"
+_COFFEE_WITHOUT_AUDIO = ("1a5e796d", "2c20cd54", "81774d8e", "99d5b4d7", "a32a3840", "f77914b1")
 
 
 def is_digit_string(words: tuple[str, ...] | None) -> bool:
@@ -34,23 +39,26 @@ def read_an4(root: Path, splits: tuple[str, ...] = SPLITS) -> list[Utterance]:
     return sorted(utterances, key=lambda utterance: utterance.id)
 
 
-def read_speechocean(root: Path) -> list[Utterance]:
-    """The digit strings alone, of both splits."""
+def read_speechocean(root: Path, sentences: bool = False) -> list[Utterance]:
+    """The digit strings of both splits, and if asked all the rest."""
     utterances = []
     for split in SPLITS:
         speakers, genders, paths = (read_table(root / split / t) for t in SPEECHOCEAN_TABLES[1:])
         for name, words in read_transcripts(root / split / "text").items():
-            if is_digit_string(spoken := tuple(word.lower() for word in words)):
+            if is_digit_string(spoken := tuple(word.lower() for word in words)) or sentences:
                 speaker, audio = f"so{speakers[name]}", (root / paths[name]).absolute()
                 key, gender = f"{speaker}-{name}", genders[speakers[name]]
                 utterances.append(Utterance(key, speaker, key, str(audio), spoken, gender))
     return sorted(utterances, key=lambda utterance: utterance.id)
 
 
-def speechocean_files(root: Path) -> Iterator[list[str]]:
+def speechocean_files(root: Path, sentences: bool = False) -> Iterator[list[str]]:
     """It is 650 MB in all, of which the digit strings are 17."""
     yield [f"{split}/{table}" for split in SPLITS for table in SPEECHOCEAN_TABLES]
-    yield [str(Path(u.audio).relative_to(root.absolute())) for u in read_speechocean(root)]
+    yield [
+        str(Path(u.audio).relative_to(root.absolute())) for u in read_speechocean(root, sentences)
+    ]
+    yield [SPEECHOCEAN_LEXICON] * sentences
 
 
 def read_fsdd(root: Path) -> list[Utterance]:
@@ -63,6 +71,22 @@ def read_fsdd(root: Path) -> list[Utterance]:
             Utterance(path.stem, speaker, path.stem, str(path.absolute()), words, "m")
         )
     return utterances
+
+
+def read_coffee_orders(root: Path) -> list[Utterance]:
+    """They have no transcripts or speakers. The words are those of an order's slots."""
+    utterances = []
+    for name, label in sorted(read_json(root / _COFFEE_LABELS).items()):
+        key, audio = Path(name).stem, (root / "data/speech/clean" / name).absolute()
+        words = tuple(" ".join(label["slots"].values()).lower().split())
+        if not name.startswith(_COFFEE_WITHOUT_AUDIO):
+            utterances.append(Utterance(key, key, key, str(audio), words))
+    return utterances
+
+
+def coffee_order_files(root: Path) -> Iterator[list[str]]:
+    yield [_COFFEE_LABELS]
+    yield [str(Path(u.audio).relative_to(root.absolute())) for u in read_coffee_orders(root)]
 
 
 @dataclass(frozen=True)
@@ -124,6 +148,22 @@ SPEECHOCEAN = Source(
     read_speechocean,
     "3a8dcef6bfcbe734099febe8af5d463e2e2829400bcfe66a8c0baf91bc5a57cf",
     files=speechocean_files,
+)
+ALL_OF_SPEECHOCEAN = replace(
+    SPEECHOCEAN,
+    folder="speechocean762_whole",
+    read=partial(read_speechocean, sentences=True),
+    sha256="91d7ca4935bbd28a7b71ddb62cfe9a62039c8d221f8c2d2bbafebe94414b2bd1",
+    texts=(SPEECHOCEAN_LEXICON,),
+    files=partial(speechocean_files, sentences=True),
+)
+COFFEE_ORDERS = Source(
+    "speech-to-intent-benchmark",
+    "Picovoice/speech-to-intent-benchmark",
+    "47b1ca63afe4f08cb83e1f70fec16764879bd130",
+    read_coffee_orders,
+    "0984370621132bc7bb2d2a2c80f4d901fc739a048807ffc2bc1132b9b00b5aa3",
+    files=coffee_order_files,
 )
 FSDD = Source(
     "fsdd",

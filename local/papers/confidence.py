@@ -23,40 +23,57 @@ _probit = np.vectorize(NormalDist().inv_cdf)
 
 
 def records(results: Results) -> Iterator[Record]:
-    for (task, group, name), trials in _trials(results, FINAL, results.sets).items():
-        right, speakers = trials["right"], trials["speaker"]
+    for system in results.whole.recognisers:
+        if system != FINAL_ALONE:
+            yield from _feature_records(results, system)
+        yield from _verdict_records(results, system)
+
+
+def _feature_records(results: Results, system: str) -> Iterator[Record]:
+    """Those of `final` are named by their group of features alone."""
+    for (task, group, name), trials in _trials(results, system, results.sets).items():
+        right, speakers, given = (
+            trials["right"],
+            trials["speaker"],
+            trials.get("score", np.empty(0)),
+        )
+        row = group if system == FINAL else f"{system}_{group}"
         if task == "words":
-            given = trials["score"]
-            for eer in eer_records(TABLE, group, name, given, right, speakers):
+            for eer in eer_records(TABLE, row, name, given, right, speakers):
                 yield eer
                 yield record(
-                    TABLE, group, name, "nce", detection.normalised_cross_entropy(given, right)
+                    TABLE, row, name, "nce", detection.normalised_cross_entropy(given, right)
                 )
             yield record(
-                TABLE, group, name, "calibration_error", detection.calibration_error(given, right)
+                TABLE, row, name, "calibration_error", detection.calibration_error(given, right)
             )
         elif task == "strings":
             for share in REJECTIONS:
-                kept = detection.accepted_at(trials["score"], share)
+                kept = detection.accepted_at(given, share)
                 yield share_record(
-                    TABLE, group, name, f"ser_at_{share}", speakers, kept & ~right, kept
+                    TABLE, row, name, f"ser_at_{share}", speakers, kept & ~right, kept
                 )
+
+
+def _verdict_records(results: Results, system: str) -> Iterator[Record]:
     names = [*results.sets, *[OOV_TEST] * bool(results.folds[0].corpus.find(OOV_TEST))]
-    for system in (FINAL, FINAL_ALONE):
-        for (task, _, name), trials in _trials(results, system, names).items():
-            if task == "verdicts":
-                accepted, right, speakers = trials["accepted"], trials["right"], trials["speaker"]
-                if name == OOV_TEST:
-                    yield share_record(TABLE, system, name, "rejected", speakers, ~accepted)
-                else:
-                    yield share_record(
-                        TABLE, system, name, "accepted", speakers, accepted & right, right
-                    )
+    for (task, _, name), trials in _trials(results, system, names).items():
+        if task == "verdicts":
+            accepted, right, speakers = trials["accepted"], trials["right"], trials["speaker"]
+            if name == OOV_TEST:
+                yield share_record(TABLE, system, name, "rejected", speakers, ~accepted)
+            else:
+                yield share_record(
+                    TABLE, system, name, "accepted", speakers, accepted & right, right
+                )
+                yield share_record(
+                    TABLE, system, name, "wrong_of_accepted", speakers, accepted & ~right, accepted
+                )
 
 
 def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
     ours = select(records, table=TABLE)
-    verdicts = [each for each in ours if each["system"] in (FINAL, FINAL_ALONE)]
+    verdicts = [each for each in ours if each["system"] in results.whole.recognisers]
     if not verdicts:
         return
     yield Heading("Confidence")
@@ -65,12 +82,12 @@ def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
     )
     yield (
         "`eer`, `nce` (normalised cross-entropy) and `calibration_error` are of the words of "
-        "`final`. `ser_at_N` is string error among the strings left when N% are rejected. At the "
-        "model's own threshold, these right strings are accepted, and these with no word of the "
-        "vocabulary rejected:"
+        "`final`, unless a row names another. `ser_at_N` is string error among the strings left "
+        "when N% are rejected. At the model's own threshold, these right strings are accepted, "
+        "these of the accepted are wrong, and these with no word of the vocabulary are rejected:"
     )
     yield pivot(verdicts, ("measure", "set"), "system", digits=1)
-    if sets := distinct(select(ours, measure="eer"), "set"):
+    if sets := distinct(select(ours, measure="eer", system=COMBINED), "set"):
         trials = _trials(results, FINAL, sets)
         yield _det_curves(trials, sets)
         yield _reliability(trials, sets)

@@ -14,7 +14,6 @@ from digitasr.scripting.running import workers
 from stages.command import Command
 from stages.plan import Plan, plan_parser
 from stages.running import Runner
-from stages.studies import FINAL, FINAL_ALONE
 
 
 def results_parser(description: str | None) -> ArgumentParser:
@@ -44,7 +43,7 @@ class Results:
     @property
     def systems(self) -> list[str]:
         config, skipped = self.folds[0].config, {n for fold in self.folds for n in fold.skipped}
-        every = [*config.systems, *config.rescorings, FINAL_ALONE, FINAL]
+        every = [*config.systems, *config.rescorings, *self.whole.recognisers]
         return [name for name in every if name not in skipped]
 
     @property

@@ -24,6 +24,7 @@ from digitasr.structure.rivals import RivalSettings
 from digitasr.structure.training import SemSettings
 from digitasr.training.corpus import AlignSettings
 from digitasr.training.ensemble import EnsembleSettings
+from digitasr.training.heads import PretrainedSettings
 from digitasr.training.held_out import HeldOutSettings
 from digitasr.verification.training import VerifierSettings
 from digitasr.verification.transformations import ScoreName, TransformationSettings
@@ -107,7 +108,14 @@ class Final:
     decode: DecodeSettings
     tune: Axes
     posterior_scale: Positive
+    other_speech_penalty: float | None
     calibration: CalibrationSettings
+
+
+@dataclass(frozen=True)
+class Pretrained:
+    encoder: str
+    train: PretrainedSettings
 
 
 @dataclass(frozen=True)
@@ -127,3 +135,4 @@ class Config:
     verifier: Verification
     isolated: IsolatedSettings
     final: Final
+    pretrained: Pretrained

@@ -11,7 +11,7 @@ from stages.command import Command
 from stages.config import Rescoring
 from stages.config_files import read_stages
 from stages.corpus import Corpus
-from stages.studies import FINAL, FINAL_ALONE, OOV_TEST, Studies
+from stages.studies import FINAL, OOV_TEST, Studies
 from stages.systems import MULTI
 
 NEEDING_AUDIO = ("verify", "train_final", "decode_final")
@@ -26,6 +26,7 @@ def plan_parser(description: str | None) -> ArgumentParser:
     parser.add_argument("--skip-bad", type=truth, help="leave out utterances at fault")
     parser.add_argument("--allow-commands", type=truth, help="run the commands in wav.scp")
     parser.add_argument("--channel", type=int, help="of a recording, counting from 1")
+    parser.add_argument("--encoder", help="a pretrained speech encoder, for the system pretrained")
     parser.add_argument("data", type=Path, help="holds the data dirs train, dev and test*")
     parser.add_argument("exp", type=Path, help="holds all that the steps write")
     return parser
@@ -38,11 +39,13 @@ class Plan(Studies):
             key: value for key in _DATA_OPTIONS if (value := getattr(given, key)) is not None
         }
         root = recipe_root(Path(__file__).parent)
-        return Plan(root, Corpus(given.data), given.exp, given.config, options)
+        return Plan(root, Corpus(given.data), given.exp, given.config, options, given.encoder)
 
     def fold(self, name: str) -> "Plan":
         corpus = Corpus(self.corpus.directory / name)
-        return Plan(self.root, corpus, self.exp / name, self.changes, self.data_options)
+        return Plan(
+            self.root, corpus, self.exp / name, self.changes, self.data_options, self.encoder
+        )
 
     def parts_of(self, stage: int) -> list[str]:
         stages = read_stages(self.root)
@@ -60,7 +63,7 @@ class Plan(Studies):
 
     def result(self, system: str, name: str) -> Command:
         """What chooses the hypotheses of a system or a rescoring, and counts their errors."""
-        if system in (FINAL, FINAL_ALONE):
+        if system in self.recognisers:
             return self.recognition(system, name)
         return (self.decoding if system in self.config.systems else self.rescoring)(system, name)
 
@@ -127,9 +130,10 @@ class Plan(Studies):
             case "isolated":
                 yield from filter(None, [self.isolated])
             case "train_final":
-                yield from (self.networks, self.calibration, self.final)
+                for networks in [self.networks, *([self.heads] if self.encoder else [])]:
+                    yield from (networks, self.calibration_of(networks), self.export_of(networks))
             case "decode_final":
-                for system in (FINAL, FINAL_ALONE):
+                for system in self.recognisers:
                     yield from (self.recognition(system, name) for name in corpus.decoded)
-                if corpus.find(OOV_TEST):
-                    yield self.recognition(FINAL_ALONE, OOV_TEST)
+                    if corpus.find(OOV_TEST) and system != FINAL:
+                        yield self.recognition(system, OOV_TEST)

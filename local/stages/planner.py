@@ -39,6 +39,7 @@ class Planner:
     exp: Path
     changes: Path | None  # The user's file of settings,
     data_options: Mapping[str, Any]  # and those of its section `data` that the command line gives.
+    encoder: str | None = None  # With one, there is the system `pretrained`.
 
     @property
     def config(self) -> Config:

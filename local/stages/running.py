@@ -17,7 +17,7 @@ from stages.plan import Plan
 from stages.upgrade import upgrade_records
 
 OWN = "own"  # The part of a command that a user has added to run.sh.
-_IN_TURN = ("features", OWN)  # Side by side, the one large set would have a single job.
+_IN_TURN = ("features", "train_final", OWN)  # Side by side, the large one would have a single job.
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from functools import cached_property
 from pathlib import Path
 
 from digitasr import __version__
+from digitasr.errors import UserError
 from digitasr.formats.settings import value_text
 from digitasr.outputs.record import Record
 from digitasr.structure.scorer import LEARNT_SCORES
@@ -12,7 +13,7 @@ from stages.command import Command
 from stages.planner import once
 from stages.systems import COPIED, Systems, tuning_options
 
-FINAL, FINAL_ALONE = "final", "final_alone"
+FINAL, FINAL_ALONE, PRETRAINED = "final", "final_alone", "pretrained"
 OOV_TEST = "oov_test"  # A data dir of speech outside the vocabulary, which should be rejected.
 
 
@@ -178,23 +179,24 @@ class Studies(Systems):
             options=["--rate-of", train] if train else [],
         )
 
-    @cached_property
-    def networks(self) -> Command:
-        source, out = self.config.final.source, self.exp / FINAL / "nnet"
-        return self.command(
-            "train_final",
-            "steps/train_nnet",
-            [*self._final_training, out],
-            [Record(out, "model")],
-            [self.model(source)],
-            own={"decode": self.values["systems"][source]["decode"]},
-            options=self._oov_options,
-            reads=self._oov,
-        )
+    @property
+    def recognisers(self) -> list[str]:
+        return [FINAL_ALONE, FINAL, *[PRETRAINED] * bool(self.encoder)]
 
     @cached_property
-    def calibration(self) -> Command:
-        needs, out = [self.networks, self.verifier], self.exp / FINAL / "calibration"
+    def networks(self) -> Command:
+        return self._networks("steps/train_nnet", self.exp / FINAL / "nnet", {})
+
+    @cached_property
+    def heads(self) -> Command:
+        if PRETRAINED in (*self.config.systems, *self.config.rescorings):
+            raise UserError(f"--encoder makes the system {PRETRAINED}. Rename your own.")
+        out = self.exp / PRETRAINED / "heads"
+        return self._networks("steps/train_heads", out, {"encoder": self.encoder})
+
+    @once
+    def calibration_of(self, networks: Command) -> Command:
+        needs, out = [networks, self.verifier], networks.directory.parent / "calibration"
         return self.command(
             "train_final",
             "steps/calibrate",
@@ -205,30 +207,48 @@ class Studies(Systems):
             reads=self._oov,
         )
 
-    @cached_property
-    def final(self) -> Command:
-        needs, out = [self.networks, self.calibration], self.exp / FINAL
+    @once
+    def export_of(self, networks: Command) -> Command:
+        needs, out = [networks, self.calibration_of(networks)], networks.directory.parent
         arguments = [*(each.directory for each in needs), out]
         needs += [self.model(self.config.final.source), self.verifier]
         return self.command(
             "train_final", "steps/export_model", arguments, [Record(out, "model")], needs
         )
 
+    @property
+    def final(self) -> Command:
+        return self.export_of(self.networks)
+
     @once
     def recognition(self, system: str, name: str) -> Command:
         copies = [] if name == OOV_TEST else [self.copy("mfcc", name)]
         data = copies[0].directory if copies else self.corpus.directory / name
         options: list[Path | str] = ["--lang", self.lang_dir] if copies else ["--oov", "true"]
-        options += ["--alone", "true"] if system == FINAL_ALONE else []
+        options += ["--alone", "true"] if system != FINAL else []
+        model = self.export_of(self.heads) if system == PRETRAINED else self.final
         out = self.decode_dir(system, name)
         return self.command(
             "decode_final",
             "steps/recognize",
-            [self.final.directory / "model", data, out],
+            [model.directory / "model", data, out],
             [Record(out, "result")],
-            [self.final, *copies],
+            [model, *copies],
             own=COPIED if copies else {},
             options=options,
+        )
+
+    def _networks(self, script: str, out: Path, own: dict[str, str | None]) -> Command:
+        source = self.config.final.source
+        return self.command(
+            "train_final",
+            script,
+            [*self._final_training, out],
+            [Record(out, "model")],
+            [self.model(source)],
+            own={"decode": self.values["systems"][source]["decode"], **own},
+            options=self._oov_options,
+            reads=self._oov,
         )
 
     def _release(self, system: str) -> str | None:

@@ -18,7 +18,7 @@ def run(arguments: Namespace) -> int:
     recognizer, text = Recognizer.load(arguments.model), " ".join(arguments.text)
     (recording,) = recordings(arguments.audio, arguments.channel)
     words = read_text(Path(text)) if os.path.isfile(text) else text  # noqa: PTH113 (it may be too long)
-    alignment = recognizer.align(recording.load(recognizer.rate), words, recognizer.rate)
+    alignment = recognizer.align(recording.load(recognizer), words, recognizer.rate)
     if arguments.textgrid:
         tiers = {name: list(map(astuple, getattr(alignment, name))) for name in ("words", "phones")}
         print(*textgrid_lines(tiers, alignment.duration), sep="\n")

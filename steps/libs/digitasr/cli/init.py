@@ -53,6 +53,7 @@ def run(arguments: Namespace) -> int:
     for script in (
         target / "run.sh",
         *(p for d in ("steps", "utils", "local") for p in (target / d).glob("*.py")),
+        target / "local/build_en.sh",
     ):
         script.chmod(0o755)
     path_sh = _PATH_SH.format(bin=shlex.quote(str(Path(sys.executable).parent)))

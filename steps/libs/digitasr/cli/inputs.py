@@ -12,6 +12,7 @@ import numpy as np
 from digitasr.errors import UserError
 from digitasr.formats.audio import FULL_SCALE, Source, audio_info, is_command, read_audio
 from digitasr.formats.datadir import read_data_dir
+from digitasr.recognition.recognizer import Recognizer
 
 log = logging.getLogger(__name__)
 
@@ -19,7 +20,7 @@ log = logging.getLogger(__name__)
 class Recording(NamedTuple):
     name: str
     file: str
-    load: Callable[[int], np.ndarray]  # At some rate, within ±1.
+    load: Callable[[Recognizer], np.ndarray]  # At its rate, within ±1.
     whole: str  # The recording that it is cut from,
     start: float = 0.0  # and where.
 
@@ -45,7 +46,7 @@ def recordings(argument: str, channel: int | None, commands: bool = True) -> Ite
 def _load(
     source: Source,
     channel: int | None,
-    rate: int,
+    recognizer: Recognizer,
     start: float = 0.0,
     end: float | None = None,
     commands: bool = True,
@@ -55,8 +56,8 @@ def _load(
             raise UserError(f"`{source}` is a command, and --no-commands forbids it.")
     elif not (isinstance(source, Path) and source.is_fifo()):
         info, name = audio_info(source), "standard input" if isinstance(source, bytes) else source
-        if info.rate < rate:
+        if info.rate < (rate := recognizer.lowest_rate):
             log.warning("%s is sampled at %d Hz, below the model's %d", name, info.rate, rate)
         if info.channels_differ and not channel:
             log.info("%s has channels that differ. The first is used: see --channel", name)
-    return read_audio(source, rate, start, end, channel or 1) / FULL_SCALE
+    return read_audio(source, recognizer.rate, start, end, channel or 1) / FULL_SCALE

@@ -25,7 +25,10 @@ def parser() -> argparse.ArgumentParser:
     align = commands.add_parser("align", help="print word and phone times")
     for each in (recognize, align):
         each.add_argument(
-            "model", type=Path, metavar="MODEL", help="an exported model, such as EXP/final/model"
+            "model",
+            type=Path,
+            metavar="MODEL",
+            help="an exported model, such as EXP/final/model, or en for the ready-made English one",
         )
         each.add_argument("--channel", type=int, metavar="N", help="of several, counting from 1")
 
@@ -36,8 +39,11 @@ def parser() -> argparse.ArgumentParser:
         "--json", action="store_true", help="an object a line, with times and confidence"
     )
     form.add_argument("--ctm", action="store_true", help="a word a line, with times and confidence")
+    form.add_argument(
+        "--digits", action="store_true", help="figures in place of words: `name 5551212`"
+    )
     add("--nbest", type=int, metavar="N", help="up to N strings, as `name-rank word word ...`")
-    add("--length", type=lengths, metavar="N", help="the number of words: 16, or 7,10, or 4-6")
+    add("--length", type=lengths, metavar="N", help="the number of digits: 16, or 7,10, or 4-6")
     add("--pattern", metavar="P", help="a regular expression over digits, such as '555d{4}'")
     add("--grammar", type=Path, metavar="FILE", help="a grammar in JSGF")
     add("--checksum", metavar="luhn", help="the best string that passes this check")
@@ -46,6 +52,12 @@ def parser() -> argparse.ArgumentParser:
         type=float,
         metavar="T",
         help="the least confidence to accept (default: the model's)",
+    )
+    add(
+        "--false-accepts",
+        type=float,
+        metavar="P",
+        help="choose the threshold that accepts this share of wrong strings, such as 0.01",
     )
     add("--no-commands", action="store_true", help="refuse the commands in a data dir's wav.scp")
 

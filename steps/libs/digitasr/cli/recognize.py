@@ -10,13 +10,13 @@ from digitasr.cli.inputs import Recording, recordings
 from digitasr.errors import UserError
 from digitasr.formats.ctm import TimedWord
 from digitasr.recognition.recognizer import Recognizer
-from digitasr.recognition.results import Result
+from digitasr.recognition.results import Alternative, Result
 
 
 def run(arguments: Namespace) -> int:
     """The status is 1 if any recording could not be read. The others are still done."""
     recognizer, failures = Recognizer.load(arguments.model), []
-    names = ("length", "pattern", "grammar", "checksum", "threshold")
+    names = ("length", "pattern", "grammar", "checksum", "threshold", "false_accepts")
     options = {name: getattr(arguments, name) for name in names}
     options["nbest"] = 1 if arguments.nbest is None else arguments.nbest
     recognizer.stream(
@@ -36,7 +36,7 @@ def run(arguments: Namespace) -> int:
             continue
         for recording in found:
             try:
-                samples = recording.load(recognizer.rate)
+                samples = recording.load(recognizer)
                 result = recognizer.recognize(samples, recognizer.rate, **options)
             except UserError as error:
                 report(error, recording.file)
@@ -57,10 +57,14 @@ def _lines(arguments: Namespace, recording: Recording, result: Result) -> Iterat
             start, duration = recording.start + word.start, word.end - word.start
             yield TimedWord(recording.whole, start, duration, word.word, word.confidence).line
     elif arguments.nbest is None:
-        yield f"{recording.name} {result.text}".rstrip()
+        yield f"{recording.name} {_written(arguments, result)}".rstrip()
     else:
-        for rank, text in enumerate([each.text for each in result.nbest] or [""], 1):
-            yield f"{recording.name}-{rank} {text}".rstrip()
+        for rank, each in enumerate(result.nbest or [Alternative("", 0)], 1):
+            yield f"{recording.name}-{rank} {_written(arguments, each)}".rstrip()
+
+
+def _written(arguments: Namespace, string: Result | Alternative) -> str:
+    return (string.digits or "") if arguments.digits else string.text
 
 
 def _rounded(value: object) -> object:

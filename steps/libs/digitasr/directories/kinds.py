@@ -24,8 +24,21 @@ MODEL = Kind("a model dir", "steps/train_mono.py", format="digitasr model")
 EDGE_MODELS = Kind("edge models", "steps/train_edge_models.py", format="digitasr edge models")
 VERIFIERS = Kind("a verifier dir", "steps/train_anti_models.py", format="digitasr verifiers")
 NETWORKS = Kind("a network dir", "steps/train_nnet.py", format="digitasr networks")
+HEADS = Kind("a heads dir", "steps/train_heads.py", format="digitasr encoder heads")
 RECOGNISER = Kind("a recogniser", "steps/export_model.py", format="digitasr recogniser")
-_KINDS = (MODEL, EDGE_MODELS, VERIFIERS, NETWORKS, RECOGNISER, DATA, GRAPH, DECODE, LANG, DICT)
+_KINDS = (
+    MODEL,
+    EDGE_MODELS,
+    VERIFIERS,
+    NETWORKS,
+    HEADS,
+    RECOGNISER,
+    DATA,
+    GRAPH,
+    DECODE,
+    LANG,
+    DICT,
+)
 
 _KALDIS_OWN = {
     "G.fst": "Remove it. With no grammar a lang dir is a word loop, and utils/format_lm.py adds "

@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from digitasr.directories import kinds
+from digitasr.directories.heads import HeadsDir
 from digitasr.formats.stored import StoredFormat, read_arrays, write_arrays
 from digitasr.frontend.options import FeatureOptions
 from digitasr.models.acoustic import AcousticModel
@@ -39,7 +40,6 @@ class Networks:
 
     @staticmethod
     def load(directory: Path) -> "Networks":
-        kinds.expect(directory, kinds.NETWORKS)
         fields = NETWORKS_FORMAT.read(directory / "model.json")
         arrays = read_arrays(directory / "model.npz")
         *members, cross_validation, anti_model = (
@@ -52,6 +52,11 @@ class Networks:
             AcousticModel.load(directory / "acoustic"),
             Parts(**fields["parts"]),
         )
+
+
+def load_networks(directory: Path) -> Networks | HeadsDir:
+    kinds.expect(directory, kinds.NETWORKS, kinds.HEADS)
+    return (Networks if kinds.kind_of(directory) == kinds.NETWORKS else HeadsDir).load(directory)
 
 
 def stored_model_inputs(directory: Path) -> list[Input]:

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
+
 from digitasr.errors import UserError
 from digitasr.formats.settings import Count, NonNegative, Positive, parse, read_kaldi_options
 
@@ -58,6 +60,13 @@ class FeatureOptions:
     @property
     def top_freq(self) -> float:
         return self.high_freq if self.high_freq > 0 else self.rate / 2 + self.high_freq
+
+    def frame_centres(self, samples: int) -> np.ndarray:
+        """In seconds, for a recording of so many samples."""
+        shift, window = self.window_shift, self.window_size
+        if self.snip_edges:
+            return (np.arange((samples - window) // shift + 1) * shift + window / 2) / self.rate
+        return (np.arange((samples + shift // 2) // shift) + 0.5) * shift / self.rate
 
 
 def read_feature_options(path: Path, kind: FeatureKind, rate: int) -> FeatureOptions:

@@ -47,6 +47,12 @@ class AcousticModel:
         contexts: Any = self.contexts
         return replace(self, lexicon=lexicon, contexts=replace(contexts, lexicon=lexicon))
 
+    def without_gaussians(self) -> "AcousticModel":
+        """For a model whose scores come from elsewhere. Each pdf keeps a token one."""
+        return replace(
+            self, gmms=DiagGmms.single(np.zeros((self.gmms.num_pdfs, 1)), 1.0), adapted_gmms=None
+        )
+
     def save(self, directory: Path) -> None:
         fields = self.frontend.to_fields() | {
             "lexicon": self.lexicon.entries,

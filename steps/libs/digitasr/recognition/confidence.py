@@ -3,16 +3,16 @@
 Each function here computes one group. `verification/calibration.py` turns them into probabilities.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from digitasr.frontend.pipeline import FrontEnd
 from digitasr.models.hmm import SILENCE, HmmSet
-from digitasr.models.neural import NeuralModel
 from digitasr.models.statistics import mean_and_variance, sum_by
-from digitasr.recognition.hybrid import Scores
+from digitasr.recognition.scores import Scores, log_odds
 from digitasr.search.hypothesis import Hypothesis
 from digitasr.structure.ratio import EdgeRatios, StateNodes
 from digitasr.verification.anti_models import Verifier
@@ -25,6 +25,7 @@ _NO_STRING_FEATURES = np.empty(0)
 # Every measure is clipped, so that one click or one odd word cannot outweigh all the rest.
 _FRAME_LIMIT = 12.0  # Of a frame's log score.
 _RATIO_LIMIT = 15.0  # Of a word's log likelihood ratio.
+_MARGIN_LIMIT = 4.0  # A lattice holds no string that is much farther behind.
 _LENGTH_LIMIT = 5.0  # In standard deviations.
 
 
@@ -55,15 +56,41 @@ class WordStates:
 
 
 @dataclass(frozen=True)
-class ConfidenceMeter:
-    """The models that the features need, besides the recogniser's own."""
+class GaussianChecks:
+    """Feng and Du's verifier and Suzuki et al.'s structure, each with its front end."""
 
     verifier: Verifier
     verifier_frontend: FrontEnd
-    anti_model: NeuralModel  # Its last output is speech outside the vocabulary.
     ratios: EdgeRatios
     structure_frontend: FrontEnd
+
+    def word_ratios(self, hmms: HmmSet, samples: np.ndarray, hypothesis: Hypothesis) -> np.ndarray:
+        return self.verifier.word_ratios(
+            hmms, [(self.verifier_frontend.of_samples(samples), hypothesis)]
+        )
+
+    def node_scores(self, hmms: HmmSet, samples: np.ndarray, hypothesis: Hypothesis) -> np.ndarray:
+        features = self.structure_frontend.of_samples(samples)
+        return self.ratios.node_scores(StateNodes.of(hmms, features, hypothesis.labels))
+
+
+class Rivalry(NamedTuple):
+    """How a hypothesis stands in the lattice."""
+
+    posteriors: np.ndarray  # Of its words.
+    margin: float  # Its score above that of the best other string, in the posteriors' scale.
+
+
+@dataclass(frozen=True)
+class ConfidenceMeter:
+    """The models that the features need, besides the recogniser's own."""
+
     durations: np.ndarray  # For each word id, the mean and deviation of its log length.
+    checks: GaussianChecks | None
+
+    @property
+    def groups(self) -> tuple[str, ...]:
+        return tuple(name for name in FEATURE_GROUPS if self.checks or name != "structure")
 
     def measure(
         self,
@@ -71,28 +98,33 @@ class ConfidenceMeter:
         samples: np.ndarray,
         scores: Scores,
         hypothesis: Hypothesis,
-        ids: np.ndarray,
-        posteriors: np.ndarray,
+        ids: Sequence[int],
+        rivalry: Rivalry,
     ) -> ConfidenceFeatures:
-        """For a hypothesis of one word or more, with its words' ids and lattice posteriors."""
-        states, labels = WordStates.of(hmms, hypothesis), hypothesis.labels
-        verified = [(self.verifier_frontend.of_samples(samples), hypothesis)]
-        word_ratios = self.verifier.word_ratios(hmms, verified)
-        outside = np.exp(self.anti_model.log_posteriors(scores.energies)[:, -1])
-        nodes = StateNodes.of(hmms, self.structure_frontend.of_samples(samples), labels)
-        return {
-            "posterior": posterior_features(posteriors),
-            "anti_model": anti_model_features(states, word_ratios, outside),
-            "transformed": frame_score_features(states, hmms, labels, scores),
-            "structure": structure_features(states, self.ratios.node_scores(nodes)),
+        """For a hypothesis of one word or more, with its words' ids."""
+        states, checks = WordStates.of(hmms, hypothesis), self.checks
+        word_ratios = (
+            checks.word_ratios(hmms, samples, hypothesis) if checks else np.zeros(len(ids))
+        )
+        features = {
+            "posterior": posterior_features(rivalry),
+            "anti_model": anti_model_features(states, word_ratios, scores.outside),
+            "transformed": frame_score_features(states, hmms, hypothesis.labels, scores),
             "duration": duration_features(states, hypothesis.spans, self.durations[ids]),
         }
+        if checks:
+            features["structure"] = structure_features(
+                states, checks.node_scores(hmms, samples, hypothesis)
+            )
+        return features
 
 
-def posterior_features(posteriors: np.ndarray) -> FeatureGroup:
-    """The log odds of each word's share of the lattice."""
-    share = posteriors.clip(1e-3, 1 - 1e-4)
-    return FeatureGroup(np.log(share / (1 - share))[:, None], _NO_STRING_FEATURES)
+def posterior_features(rivalry: Rivalry) -> FeatureGroup:
+    """The log odds of each word's share of the lattice. The string's feature is its margin, which
+    also shows a word that may be missing."""
+    share = rivalry.posteriors.clip(1e-3, 1 - 1e-4)
+    margin = np.clip([rivalry.margin], -_MARGIN_LIMIT, _MARGIN_LIMIT)
+    return FeatureGroup(np.log(share / (1 - share))[:, None], margin)
 
 
 def anti_model_features(
@@ -100,29 +132,30 @@ def anti_model_features(
 ) -> FeatureGroup:
     """Feng and Du's ratio, then the log odds and the probability that a word is in the vocabulary.
 
-    `outside` is the neural anti-model's probability, for each frame, that it is not. The string's
-    feature is how little of that there is in the whole utterance.
+    `outside` is the probability, for each frame, that it is not. The string's features are how
+    little of that there is in the whole utterance, and outside the words.
     """
     outside = outside.clip(1e-3, 0.999)
     columns = [
         word_ratios.clip(-_RATIO_LIMIT, _RATIO_LIMIT),
-        states.mean_of_frames(np.log(1 / outside - 1)),
+        states.mean_of_frames(-log_odds(outside)),
         1 - states.mean_of_frames(outside),
     ]
-    return FeatureGroup(np.array(columns).T, -np.log([outside.mean()]))
+    between = np.add.reduceat(outside, states.start)[~states.spoken].sum()
+    return FeatureGroup(np.array(columns).T, -np.log([outside.mean(), 1 + between]))
 
 
 def frame_score_features(
     states: WordStates, hmms: HmmSet, labels: np.ndarray, scores: Scores
 ) -> FeatureGroup:
-    """Along the path: the networks' log posterior, the Gaussians' likelihood under Markov and
-    Nakamura's All, and the networks' largest log posterior, whichever pdf has it.
+    """Along the path: the networks' log posterior, the likelihood under Markov and Nakamura's
+    All, and the networks' largest log posterior, whichever pdf has it.
 
     The string's feature falls with the frames that the path calls silence and the networks do not.
     """
     path = np.arange(len(labels)), hmms.labels.pdf[labels]
     neural = np.maximum(scores.posteriors[path], -_FRAME_LIMIT)
-    gaussian = np.clip(against_all(scores.gaussians)[path], -_FRAME_LIMIT, _FRAME_LIMIT)
+    gaussian = np.clip(against_all(scores.likelihoods)[path], -_FRAME_LIMIT, _FRAME_LIMIT)
     largest = scores.posteriors.max(axis=1)
     columns = [states.mean_of_frames(each) for each in (neural, gaussian, largest)]
     in_silence = neural[hmms.labels.unit[labels] == SILENCE]

@@ -1,18 +1,25 @@
-"""What an application knows of the string, as a grammar for the search."""
+"""What an application knows of the string, and the best strings that agree with it."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import reduce
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 from pathlib import Path
 
 from digitasr.errors import UserError, suggestion
+from digitasr.formats.lattice import Lattice
 from digitasr.formats.lexicon import Lexicon
+from digitasr.recognition.model import FinalModel, Heard
+from digitasr.search.decoder import decode
 from digitasr.search.expressions import Choice, Repeat, Words, compile_expression, intersect
-from digitasr.search.grammar import Grammar
+from digitasr.search.grammar import Grammar, restricted
+from digitasr.search.graph import Graph, compile_graph
+from digitasr.search.hypothesis import Hypothesis
 from digitasr.search.jsgf import read_jsgf
 from digitasr.search.patterns import luhn_grammar, pattern_grammar
 
 CHECKSUMS = {"luhn": luhn_grammar}
+_LISTED = 200  # Strings of the lattice that are tried.
+_WIDER = 3  # Times the usual beam.
 
 
 @dataclass(frozen=True)
@@ -43,26 +50,71 @@ class Constraints:
     def __bool__(self) -> bool:
         return self != Constraints()
 
-    def restrict(self, grammar: Grammar, lexicon: Lexicon) -> Grammar:
-        """The strings of `grammar` that meet them all."""
-        if (self.pattern is not None or self.checksum) and not lexicon.digits:
-            raise UserError(
-                "the model does not know which of its words are digits. List them as `word digit` "
-                "in symbols.txt beside the lexicon and run the recipe again, or use a grammar."
-            )
-        parts = []
-        if self.lengths:
-            word = Words(frozenset(range(1, len(lexicon.words))))
-            parts.append(
-                compile_expression(Choice(tuple(Repeat(word, n, n) for n in self.lengths)))
-            )
-        if self.pattern is not None:
-            parts.append(pattern_grammar(self.pattern, lexicon.digits))
-        if self.grammar:
-            parts.append(read_jsgf(self.grammar[0], lexicon))
-        if self.checksum:
-            parts.append(CHECKSUMS[self.checksum](lexicon.digits))
-        restricted = reduce(intersect, [*parts, grammar])
-        if not restricted.arcs:
+
+class Bound:
+    """A model under some constraints. They are checked here, and searched only when need be.
+
+    For a model of numbers, all but a JSGF grammar apply to the figures.
+    """
+
+    def __init__(self, model: FinalModel, constraints: Constraints):
+        lexicon = model.acoustic.lexicon
+        self._model, self._spelling = model, {str(v): word for word, v in lexicon.digits.items()}
+        countable = lexicon.digits if model.numbers else range(1, len(lexicon.words))
+        self._of_figures = _figure_grammars(constraints, lexicon, frozenset(countable))
+        self._of_words = [read_jsgf(constraints.grammar[0], lexicon)] if constraints.grammar else []
+        self._grammar = reduce(intersect, [*self._of_figures, *self._of_words, model.grammar])
+        if not (self._grammar.arcs or (model.numbers and self._of_figures and self._of_words)):
             raise UserError("no string of the model's words meets all the constraints. Loosen one.")
-        return restricted
+
+    def figures(self, words: Sequence[str]) -> str | None:
+        """The likeliest reading that meets the constraints."""
+        for reading in self._model.reader.readings(words):
+            spelt = [[self._spelling[digit]] for digit in reading] if self._model.numbers else []
+            if not spelt or all(restricted(each, spelt) for each in self._of_figures):
+                return reading
+        return None
+
+    def best(self, heard: Heard, lattice: Lattice, count: int) -> list[Hypothesis]:
+        """Mostly they are in the free search's lattice. If not, the constraints are compiled into a
+        search, of plain digits only, where a string that meets them can lie far behind the best."""
+        model = self._model
+        for depth in (count, max(_LISTED, count)):
+            found = [each for each in model.strings(lattice, depth) if self._admits(each.words)]
+            if len(found) >= count:
+                return found[:count]
+        if (found and model.numbers) or not self._grammar.arcs:
+            return found
+        usual = model.decode
+        wide = replace(usual, beam=_WIDER * usual.beam, max_active=_WIDER * usual.max_active)
+        return model.strings(decode(self._graph, heard.scores_for(self._graph), wide)[0], count)
+
+    def _admits(self, words: Sequence[str]) -> bool:
+        ids = self._model.acoustic.lexicon.ids_of(words)
+        if not self._model.numbers:
+            return bool(restricted(self._grammar, ids))
+        is_read = not self._of_figures or self.figures(words)
+        return bool(is_read) and all(restricted(each, ids) for each in self._of_words)
+
+    @cached_property
+    def _graph(self) -> Graph:
+        return compile_graph(self._grammar, self._model.acoustic, self._model.decode.weights)
+
+
+def _figure_grammars(
+    constraints: Constraints, lexicon: Lexicon, countable: frozenset[int]
+) -> list[Grammar]:
+    if (constraints.pattern is not None or constraints.checksum) and not lexicon.digits:
+        raise UserError(
+            "the model does not know which of its words are digits. List them as `word digit` "
+            "in symbols.txt beside the lexicon and run the recipe again, or use a grammar."
+        )
+    parts = []
+    if constraints.lengths:
+        repeats = (Repeat(Words(countable), n, n) for n in constraints.lengths)
+        parts.append(compile_expression(Choice(tuple(repeats))))
+    if constraints.pattern is not None:
+        parts.append(pattern_grammar(constraints.pattern, lexicon.digits))
+    if constraints.checksum:
+        parts.append(CHECKSUMS[constraints.checksum](lexicon.digits))
+    return parts

@@ -5,22 +5,24 @@ only clean speech, but can be fitted to a speaker in seconds, and count for more
 speech there is to fit them on.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from digitasr.adaptation.fmllr import Fmllr, FmllrSettings
 from digitasr.adaptation.shifts import residuals, shifted
-from digitasr.formats.settings import Natural, NonNegative, Positive
+from digitasr.formats.settings import Natural, NonNegative, Positive, parse
 from digitasr.frontend.bands import band_energies
 from digitasr.frontend.features import compute_features
 from digitasr.frontend.options import FeatureOptions
 from digitasr.frontend.pipeline import cmvn_stats, transformed
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.neural import NeuralModel
+from digitasr.recognition.scores import Scores
 from digitasr.search.decoder import DecodeSettings, best_labels
 from digitasr.search.graph import Graph
 
@@ -39,15 +41,6 @@ class HybridSettings:
     passes: Natural
 
 
-class Scores(NamedTuple):
-    """But for the first, each is (frames, pdfs)."""
-
-    energies: np.ndarray  # Of the mel bands.
-    posteriors: np.ndarray  # The networks' mean log posterior.
-    gaussians: np.ndarray
-    total: np.ndarray
-
-
 @dataclass(frozen=True)
 class Hybrid:
     acoustic: AcousticModel
@@ -55,6 +48,7 @@ class Hybrid:
     networks: Sequence[NeuralModel]
     log_priors: np.ndarray
     settings: HybridSettings
+    anti_model: NeuralModel  # Its last output is speech outside the vocabulary.
 
     def scores(
         self,
@@ -71,6 +65,7 @@ class Hybrid:
         posteriors = [
             np.mean([n.log_posteriors(each) for n in self.networks], 0) for each in energies
         ]
+        outside = [np.exp(self.anti_model.log_posteriors(each)[:, -1]) for each in energies]
         seconds = sum(map(len, features)) * model.frontend.frame_seconds
 
         def combined(gaussians: Sequence[np.ndarray], seconds: float) -> list[Scores]:
@@ -78,8 +73,8 @@ class Hybrid:
             scale = (1 + _SHARPNESS * settings.gaussian_weight) / (1 + _SHARPNESS * weight)
             prior = settings.prior_scale * self.log_priors
             return [
-                Scores(bands, neural, own, scale * (neural - prior + weight * own))
-                for bands, neural, own in zip(energies, posteriors, gaussians, strict=True)
+                Scores(other, neural, own, scale * (neural - prior + weight * own))
+                for other, neural, own in zip(outside, posteriors, gaussians, strict=True)
             ]
 
         scores = combined([model.gmms.scores(each) for each in features], min(seconds, 3))
@@ -93,6 +88,37 @@ class Hybrid:
             moved = [transformed(each, transform) for each in features]
             scores = combined(self._shifted_scores(moved, labels), seconds)
         return scores
+
+    def stored(self, directory: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        fields = {
+            "hybrid": asdict(self.settings),
+            "bands": asdict(self.bands),
+            "scorers": [network.to_fields() for network in self.networks],
+            "anti_model": self.anti_model.to_fields(),
+        }
+        arrays = {"log_priors": self.log_priors} | self.anti_model.to_arrays("anti_model.")
+        for number, network in enumerate(self.networks):
+            arrays |= network.to_arrays(f"scorer{number}.")
+        return fields, arrays
+
+    @staticmethod
+    def restore(
+        acoustic: AcousticModel,
+        fields: Mapping[str, Any],
+        arrays: Mapping[str, np.ndarray],
+        directory: Path,
+    ) -> "Hybrid":
+        return Hybrid(
+            acoustic,
+            FeatureOptions(**fields["bands"]),
+            [
+                NeuralModel.restore(f, arrays, f"scorer{n}.")
+                for n, f in enumerate(fields["scorers"])
+            ],
+            arrays["log_priors"],
+            parse(HybridSettings, fields["hybrid"], f"{directory}/model.json: hybrid"),
+            NeuralModel.restore(fields["anti_model"], arrays, "anti_model."),
+        )
 
     def _shifted_scores(
         self, features: Sequence[np.ndarray], labels: Sequence[np.ndarray]

@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
 
@@ -15,14 +14,16 @@ from digitasr.formats.resampling import resample
 from digitasr.formats.text import composed
 from digitasr.limits import MAX_ALIGNED_SECONDS, MAX_NBEST, MAX_SECONDS
 from digitasr.models.hmm import SILENCE
-from digitasr.recognition.constraints import Constraints
+from digitasr.recognition.constraints import Bound, Constraints
 from digitasr.recognition.model import FinalModel
+from digitasr.recognition.pretrained import Pretrained
 from digitasr.recognition.results import Alignment, Alternative, Interval, Partial, Result, Word
-from digitasr.search.decoder import PIECE_FRAMES, decode, search_alignment
+from digitasr.recognition.stored import find_recogniser, load_recogniser
+from digitasr.search.decoder import PIECE_FRAMES, search_alignment
 from digitasr.search.grammar import transcript_grammar
-from digitasr.search.graph import Graph, Weights, compile_graph
-from digitasr.search.hypothesis import score_weights
-from digitasr.search.nbest import nbest as best_strings
+from digitasr.search.graph import Weights, compile_graph
+from digitasr.training.sounds import TELEPHONE_RATE
+from digitasr.verification.thresholds import threshold_for
 
 Audio = str | os.PathLike[str] | np.ndarray | bytes
 
@@ -35,20 +36,35 @@ class Recognizer:
 
     def __init__(self, model: FinalModel):
         self._model = model
-        self._graph = lru_cache(_GRAPHS_KEPT)(self._compile)
+        self._bound = lru_cache(_GRAPHS_KEPT)(partial(Bound, model))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Recognizer":
-        return cls(FinalModel.load(Path(path)))
+        """An exported model's directory, or `en` for the ready-made English model."""
+        return cls(load_recogniser(find_recogniser(os.fspath(path))))
 
     @property
     def rate(self) -> int:
         """The sample rate that the model works at. Other audio is resampled."""
-        return self._model.hybrid.bands.rate
+        return self._model.rate
+
+    @property
+    def lowest_rate(self) -> int:
+        """The lowest sample rate that it was trained for."""
+        return (
+            min(self.rate, TELEPHONE_RATE)
+            if isinstance(self._model.scorer, Pretrained)
+            else self.rate
+        )
 
     @property
     def words(self) -> tuple[str, ...]:
-        return self._model.acoustic.lexicon.words[1:]
+        model = self._model
+        return (
+            tuple(sorted(model.reader.meanings))
+            if model.numbers
+            else model.acoustic.lexicon.words[1:]
+        )
 
     @property
     def threshold(self) -> float:
@@ -66,10 +82,11 @@ class Recognizer:
         checksum: str | None = None,
         nbest: int = 1,
         threshold: float | None = None,
+        false_accepts: float | None = None,
     ) -> Result:
         """Recognise a file, or samples at `rate`: floats within ±1, integers, or 16-bit bytes."""
         finish = self._finisher(
-            Constraints.of(length, pattern, grammar, checksum), nbest, threshold
+            Constraints.of(length, pattern, grammar, checksum), nbest, threshold, false_accepts
         )
         return finish(self._samples(audio, rate))
 
@@ -84,10 +101,11 @@ class Recognizer:
         checksum: str | None = None,
         nbest: int = 1,
         threshold: float | None = None,
+        false_accepts: float | None = None,
     ) -> "Stream":
         """For one utterance. The speaker has stopped after `pause` seconds without a word."""
         finish = self._finisher(
-            Constraints.of(length, pattern, grammar, checksum), nbest, threshold
+            Constraints.of(length, pattern, grammar, checksum), nbest, threshold, false_accepts
         )
         return Stream(rate, self.rate, partial(self._so_far, pause), finish)
 
@@ -101,16 +119,18 @@ class Recognizer:
         graph = compile_graph(
             transcript_grammar(acoustic.lexicon.ids_of(said)), acoustic, Weights()
         )
-        (scores,) = model.hybrid.scores([samples], graph, model.decode)
-        if not (
-            path := search_alignment(graph, scores.total[:, graph.pdfs], 2 * model.decode.beam)
-        ):
+        (heard,) = model.hear([samples])
+        if not (path := search_alignment(graph, heard.scores_for(graph), 2 * model.decode.beam)):
             raise UserError("the audio is too short for its text. Check that they belong together.")
         unit, _, start, end = acoustic.hmms.unit_segments(path.labels)
         phones = np.array([unit, start, end]).T[unit != SILENCE]
 
         def intervals(rows: np.ndarray, names: Sequence[str]) -> tuple[Interval, ...]:
-            return tuple(Interval(names[n], *self._seconds(span)) for n, *span in rows.tolist())
+            spans = heard.pauses.spans(rows[:, 1:]).tolist()
+            return tuple(
+                Interval(names[n], *self._seconds(span))
+                for n, span in zip(rows[:, 0], spans, strict=True)
+            )
 
         words, lexicon = path.words, acoustic.lexicon
         return Alignment(
@@ -125,44 +145,45 @@ class Recognizer:
         samples = samples_of(audio, rate)
         return resample(samples, int(rate or 0), self.rate)
 
-    def _compile(self, constraints: Constraints) -> Graph:
-        model = self._model
-        grammar = (
-            constraints.restrict(model.grammar, model.acoustic.lexicon)
-            if constraints
-            else model.grammar
-        )
-        return compile_graph(grammar, model.acoustic, model.decode.weights)
-
     def _finisher(
-        self, constraints: Constraints, count: int, threshold: float | None
+        self,
+        constraints: Constraints,
+        count: int,
+        threshold: float | None,
+        false_accepts: float | None,
     ) -> Callable[[np.ndarray], Result]:
         """Bad options are refused here, before any audio is read."""
         if not 1 <= count <= MAX_NBEST:
             raise UserError(f"nbest is {count}. Give a number from 1 to the limit of {MAX_NBEST}.")
+        if false_accepts is not None:
+            if threshold is not None:
+                raise UserError(
+                    "both a threshold and a share of false accepts are given. Give one."
+                )
+            threshold = threshold_for(self._model.wrong_confidences, false_accepts)
         threshold = self.threshold if threshold is None else threshold
         if math.isnan(threshold):
             raise UserError("the threshold is not a number. Give one from 0 to 1.")
         return partial(
-            self._result, self._graph(constraints) if constraints else None, count, threshold
+            self._result, self._bound(constraints) if constraints else None, count, threshold
         )
 
     def _result(
-        self, bound: Graph | None, count: int, threshold: float, samples: np.ndarray
+        self, bound: Bound | None, count: int, threshold: float, samples: np.ndarray
     ) -> Result:
         """Under constraints, a first search without them finds whether any word is said at all."""
         model, settings = self._model, self._model.decode
+        (heard,) = model.hear([samples])
         if bound:
             longest = PIECE_FRAMES * model.acoustic.frontend.frame_seconds
-            check_length("audio under constraints", len(samples) / self.rate, longest)
-        if count > 1:
-            wider = min(settings.beam, settings.lattice_beam + 10 * math.log(count))
-            model = replace(model, decode=replace(settings, lattice_beam=wider))
-        (decoded,) = model.recognize([samples], self._graph(Constraints()), count)
-        if bound and decoded.words:
-            decoded = model.recognize_within(samples, decoded, bound, count)
+            check_length("audio under constraints", len(heard.samples) / self.rate, longest)
+        wider = min(settings.beam, settings.lattice_beam + 10 * math.log(count))
+        lattice = model.lattice(heard, wider if count > 1 else None)
+        chosen = model.strings(lattice, count)
+        if bound and chosen and chosen[0].words:
+            chosen = bound.best(heard, lattice, count)
+        decoded, figures = model.judged(heard, lattice, chosen), (bound or model.reader).figures
         of_words, confidence = model.confidences(decoded)
-        totals = [each.total(score_weights(settings.weights)) for each in decoded.hypotheses]
         spans = decoded.hypotheses[0].spans.tolist() if decoded.words else []
         return Result(
             " ".join(decoded.words),
@@ -173,22 +194,23 @@ class Recognizer:
                 for word, span, given in zip(decoded.words, spans, of_words.tolist(), strict=True)
             ),
             tuple(
-                Alternative(" ".join(each.words), total - totals[0])
-                for each, total in zip(decoded.hypotheses, totals, strict=True)
+                Alternative(
+                    " ".join(each.words),
+                    model.cost(chosen[0]) - model.cost(each),
+                    figures(each.words),
+                )
+                for each in chosen
             ),
+            figures(decoded.words),
         )
 
     def _so_far(self, pause: float, samples: np.ndarray) -> Partial:
-        model, graph = self._model, self._graph(Constraints())
-        (scores,) = model.hybrid.scores([samples], graph, model.decode)
-        lattice, _ = decode(
-            graph, scores.total[:, graph.pdfs], replace(model.decode, lattice_beam=1)
-        )
-        found = best_strings(lattice, model.acoustic.lexicon.words, model.decode.weights, 1)
+        (heard,) = self._model.hear([samples])
+        found = self._model.strings(self._model.lattice(heard, 1), 1)
         if not (found and found[0].words):
             return Partial()
-        quiet = len(samples) / self.rate - self._seconds(found[0].spans[-1].tolist())[1]
-        return Partial(" ".join(found[0].words), quiet >= pause)
+        _, end = self._seconds(heard.pauses.spans(found[0].spans)[-1].tolist())
+        return Partial(" ".join(found[0].words), len(samples) / self.rate - end >= pause)
 
     def _seconds(self, span: Sequence[int]) -> tuple[float, float]:
         step = self._model.acoustic.frontend.frame_seconds

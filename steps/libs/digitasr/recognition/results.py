@@ -19,17 +19,20 @@ class Alternative:
 
     text: str
     score: float
+    digits: str | None = None
 
 
 @dataclass(frozen=True)
 class Result:
-    """`confidence` is the probability that the whole string is right."""
+    """`confidence` is the probability that the whole string is right. `digits` is the string in
+    figures, if it can be so written."""
 
     text: str = ""
     confidence: float = 0.0
     accepted: bool = False
     words: tuple[Word, ...] = ()
     nbest: tuple[Alternative, ...] = ()
+    digits: str | None = None
 
 
 @dataclass(frozen=True)

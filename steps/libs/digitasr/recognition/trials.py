@@ -6,12 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from digitasr.evaluation.alignment import correct_words
-from digitasr.evaluation.errors import word_errors
+from digitasr.evaluation.errors import Transcripts, word_errors
 from digitasr.formats.datadir import Utterance
 from digitasr.formats.trials import Columns, Group, Trials
 from digitasr.parallel import shards
-from digitasr.recognition.model import COMBINED, Decoded, FinalModel
-from digitasr.search.graph import Graph
+from digitasr.recognition.model import COMBINED, Decoded, FinalModel, Heard
+from digitasr.search.decoder import PIECE_FRAMES
+from digitasr.search.transcripts import is_search_error
 
 
 def by_speaker(utterances: Sequence[Utterance]) -> list[Sequence[Utterance]]:
@@ -24,11 +25,24 @@ def by_speaker(utterances: Sequence[Utterance]) -> list[Sequence[Utterance]]:
 
 
 def recognize_together(
-    model: FinalModel, graph: Graph, count: int, utterances: Sequence[Utterance]
-) -> list[tuple[Utterance, Decoded]]:
-    """Utterances of one speaker, with up to `count` hypotheses each."""
-    waveforms = [utterance.samples(model.hybrid.bands.rate) for utterance in utterances]
-    return list(zip(utterances, model.recognize(waveforms, graph, count), strict=True))
+    model: FinalModel, count: int, truth: Transcripts, utterances: Sequence[Utterance]
+) -> list[tuple[Utterance, Decoded, bool]]:
+    """Utterances of one speaker, each with `count` hypotheses at most, and if the search erred."""
+    found, every = [], model.hear([utterance.samples(model.rate) for utterance in utterances])
+    for utterance, heard in zip(utterances, every, strict=True):
+        decoded = model.recognize(heard, count)
+        found.append((utterance, decoded, _is_lost(model, heard, decoded, truth.get(utterance.id))))
+    return found
+
+
+def _is_lost(model: FinalModel, heard: Heard, decoded: Decoded, said: Sequence[str] | None) -> bool:
+    is_searched_whole = decoded.hypotheses and len(heard.scores.total) <= PIECE_FRAMES
+    if not (said and is_searched_whole and word_errors(said, decoded.words)):
+        return False
+    words, cost = model.acoustic.lexicon.ids_of(said), model.cost(decoded.hypotheses[0])
+    return is_search_error(
+        model.acoustic, model.grammar, words, heard.scores_for, model.decode.weights, cost
+    )
 
 
 def confidence_trials(

@@ -10,7 +10,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from digitasr.errors import UserError
+from digitasr.errors import UserError, some
 from digitasr.formats.arpa import BEGIN, END, BackoffModel, read_arpa
 from digitasr.formats.lexicon import Lexicon
 from digitasr.formats.text import numbered_lines, write_lines
@@ -131,7 +131,7 @@ def arpa_grammar(path: Path, lexicon: Lexicon) -> Grammar:
     if not word_ids:
         raise UserError(f"{path} shares no word with the lexicon. Spell their words alike.")
     if absent := sorted(set(lexicon.entries) - {lexicon.words[i] for i in word_ids.values()}):
-        log.info("%s lacks, and so will never recognise: %s", path, " ".join(absent))
+        log.info("%s lacks, and so will never recognise: %s", path, some(absent, 20))
     return ngram_grammar(model, word_ids)
 
 

@@ -27,7 +27,10 @@ class WordPosteriors:
             return WordPosteriors(*np.zeros((4, 0), int))
         lengths = np.diff(lattice.first_label)
         costs = arc_costs(lattice, weights) / (scale or weights.lm_weight)
-        posterior, start = _arc_posteriors(lattice.source, lattice.target, costs, lengths)
+        posterior, start = (
+            _arc_posteriors(lattice.source, lattice.target, costs),
+            first_frames(lattice),
+        )
         arcs = (lattice.word, start, start + lengths, posterior)
         return WordPosteriors(*(field[lattice.word > 0] for field in arcs))
 
@@ -44,19 +47,27 @@ class WordPosteriors:
         return found.clip(0, 1)
 
 
+def first_frames(lattice: Lattice) -> np.ndarray:
+    """Of each arc."""
+    return _first_frames(lattice.source, lattice.target, np.diff(lattice.first_label))
+
+
 @kernel
-def _arc_posteriors(
-    source: np.ndarray, target: np.ndarray, cost: np.ndarray, length: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each arc's posterior and first frame."""
+def _first_frames(source: np.ndarray, target: np.ndarray, length: np.ndarray) -> np.ndarray:
+    frame = np.zeros(target.max() + 1, np.int64)
+    for arc in range(len(source)):
+        frame[target[arc]] = frame[source[arc]] + length[arc]
+    return frame[source]
+
+
+@kernel
+def _arc_posteriors(source: np.ndarray, target: np.ndarray, cost: np.ndarray) -> np.ndarray:
     states = target.max() + 1
     forward, backward = np.full(states, -np.inf), np.full(states, -np.inf)
     forward[0] = backward[-1] = 0.0
-    frame = np.zeros(states, np.int64)
     for arc in range(len(source)):
         forward[target[arc]] = np.logaddexp(forward[target[arc]], forward[source[arc]] - cost[arc])
-        frame[target[arc]] = frame[source[arc]] + length[arc]
     for arc in range(len(source) - 1, -1, -1):
         onward = backward[target[arc]] - cost[arc]
         backward[source[arc]] = np.logaddexp(backward[source[arc]], onward)
-    return np.exp(forward[source] - cost + backward[target] - backward[0]), frame[source]
+    return np.exp(forward[source] - cost + backward[target] - backward[0])

@@ -13,18 +13,20 @@ from itertools import pairwise
 import numpy as np
 
 from digitasr.formats.settings import NonNegative
-from digitasr.frontend.bands import Normalisation, normalised, spectrogram
+from digitasr.frontend.bands import Normalisation, band_energies, normalised, spectrogram
 from digitasr.frontend.options import FeatureOptions
 from digitasr.frontend.spectrum import band_centres, mel_filters, warped_filters
 from digitasr.kernel import vector_kernel
 from digitasr.parallel import spread
 from digitasr.training.corpus import Aligned
+from digitasr.training.sounds import passing_sound
 
 _KEPT_UTTERANCES = 1200  # Spectrograms kept in memory. The rest are computed again when drawn.
 _MOST_WORDS = 12  # In a row, from a long utterance.
 _SHORT_SHARE = 0.15  # Of the copies have only a word or two, as an answer to a prompt may.
 _LONGEST_SILENCE = 32  # Frames.
 _WARPS = 400
+_SOUNDS = 300
 _NOISE_FRAMES = 6000
 _BABBLE_UTTERANCES = 300
 _SIBILANT_HERTZ = 1500
@@ -44,6 +46,7 @@ class AugmentationSettings:
     ripple: NonNegative
     band_limit: NonNegative
     mask: NonNegative
+    passing_sounds: NonNegative = 0.0
 
 
 class Augmenter:
@@ -71,9 +74,12 @@ class Augmenter:
                 kept = self._at_some_tempo(len(frames), random)
                 filters = self._vocal_tracts[random.integers(_WARPS)]
                 energies = self._voiced_anew(self._spectra(index)[frames[kept]] @ filters, random)
-                energies = self._in_some_room(energies, spoken[kept], random)
+                energies, spoken, labels = self._with_passing_sound(
+                    energies, spoken[kept], path.labels[frames[kept]], random
+                )
+                energies = self._in_some_room(energies, spoken, random)
                 features = normalised(energies * self._some_channel(random), how)
-                yield self._masked(features, random), path.labels[frames[kept]]
+                yield self._masked(features, random), labels
 
     def _arranged(
         self, words: np.ndarray, length: int, random: np.random.Generator
@@ -120,6 +126,25 @@ class Augmenter:
             hiss = even[:, self.hertz > _SIBILANT_HERTZ].sum(axis=1) / even.sum(axis=1)
             logs -= random.uniform(0, 7) * np.clip((hiss - 0.4) / 0.45, 0, 1)
         return energies * np.exp(logs).astype(np.float32)[:, None]
+
+    def _with_passing_sound(
+        self,
+        energies: np.ndarray,
+        spoken: np.ndarray,
+        labels: np.ndarray,
+        random: np.random.Generator,
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """It comes in a stretch of the utterance's own silence, and takes its labels."""
+        chance, quiet = self.settings.passing_sounds, np.flatnonzero(~spoken)
+        if not (chance and len(quiet) and random.random() < chance):
+            return energies, spoken, labels
+        sound = self._sounds[random.integers(len(self._sounds))]
+        rows, whole = quiet.take(np.arange(len(sound)), mode="wrap"), np.arange(len(labels))
+        level = (energies @ self._unemphasis).max() * 10 ** -random.uniform(0, 2.5)
+        order = [np.r_[rows, whole], np.r_[whole, rows], rows][place := random.integers(3)]
+        energies, first = energies[order], len(whole) * (place == 1)
+        energies[first : first + len(sound)] += level * sound
+        return energies, spoken[order], labels[order]
 
     def _in_some_room(
         self, energies: np.ndarray, spoken: np.ndarray, random: np.random.Generator
@@ -189,6 +214,16 @@ class Augmenter:
     def _hiss(self) -> np.ndarray:
         samples = np.random.default_rng(0).normal(0, 100, _NOISE_FRAMES * self.options.window_shift)
         return (spectrogram(samples, self.options) @ mel_filters(self.options)).astype(np.float32)
+
+    @cached_property
+    def _sounds(self) -> list[np.ndarray]:
+        """Each at unit power where it is loudest."""
+        random, rate, found = np.random.default_rng(0), self.options.rate, []
+        for _ in range(_SOUNDS):
+            samples = np.pad(3000 * passing_sound(rate, random), rate // 10)
+            energies = band_energies(samples, self.options)
+            found.append(energies / (energies @ self._unemphasis).max())
+        return found
 
     @cached_property
     def _speech(self) -> np.ndarray:

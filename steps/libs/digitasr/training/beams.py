@@ -23,6 +23,7 @@ from digitasr.training.distortions import noisy_copies
 from digitasr.training.held_out import Parts, with_means_of_others
 
 _UTTERANCES = 300  # Each also gives a noisy copy.
+_MOST_WORDS = 1000  # A larger lexicon serves for alignment, and its loop is too slow to search.
 _MEANS_UTTERANCES = 1500
 _SEARCH_ERRORS = 0.02  # Of the wrong strings. The aim is 5%, and this is an estimate.
 _TAIL = 0.05  # The share of the utterances to whose needs an exponential tail is fitted.
@@ -49,6 +50,8 @@ def choose_beams(
     with_noise: bool,
 ) -> Beams:
     """A third of the speakers are decoded with means that the other speakers give."""
+    if len(grammar.arcs) > _MOST_WORDS:
+        return Beams(usual.beam, usual.lattice_beam)
     originals = [each for each in corpus.examples if not each.copy_of]
     parts = Parts.deal([each.utterance for each in originals])
     without = with_means_of_others(model, alignments.sample(_MEANS_UTTERANCES), parts)[0]

@@ -12,6 +12,7 @@ from digitasr.frontend.options import FeatureOptions
 from digitasr.frontend.stored import hold_features
 from digitasr.parallel import shards, spread
 from digitasr.training.corpus import Aligned, Alignments, Corpus, Example
+from digitasr.training.sounds import in_a_room, over_a_line, passing_sound
 
 _BABBLE_UTTERANCES = 100
 _LONGEST_BABBLE = 5.0  # Seconds taken from one utterance.
@@ -31,12 +32,24 @@ class Distorter:
     def noisy(self, samples: np.ndarray, random: np.random.Generator) -> np.ndarray:
         """Under noise 3 to 25 dB down, through some channel."""
         level = samples.std() * 10 ** (-random.uniform(3, 25) / 20)
-        return self._filtered(samples + level * self.noise(len(samples), random), random, 0.4)
+        return self.filtered(samples + level * self.noise(len(samples), random), random, 0.4)
+
+    def harsh(self, samples: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """In a room, under noise 0 to 15 dB down, and over a line."""
+        samples = in_a_room(samples, self.rate, random) if random.random() < 0.5 else samples
+        level = samples.std() * 10 ** (-random.uniform(0, 15) / 20)
+        noisy = self.filtered(samples + level * self.noise(len(samples), random), random, 0.4)
+        return over_a_line(noisy, self.rate, random)
+
+    def passing(self, random: np.random.Generator) -> np.ndarray:
+        """A breath, a click or the like, alone in faint noise."""
+        sound = np.pad(passing_sound(self.rate, random), random.integers(self.rate // 2, size=2))
+        return 3000 * (sound + 10 ** -random.uniform(1, 3) * random.normal(size=len(sound)))
 
     def noise(self, length: int, random: np.random.Generator) -> np.ndarray:
         """Babble or coloured noise, at unit power."""
         if random.random() < 0.5:
-            return _at_unit_power(self._filtered(random.normal(size=length), random, 1.0))
+            return _at_unit_power(self.filtered(random.normal(size=length), random, 1.0))
         starts = random.integers(len(self.speech), size=(random.integers(3, 9), 1))
         return _at_unit_power(self.speech.take(starts + np.arange(length), mode="wrap").sum(axis=0))
 
@@ -49,7 +62,7 @@ class Distorter:
             return samples.std() * _at_unit_power(envelope * self.noise(len(samples), random))
         return self.noisy(samples[::-1], random) if kind < 0.5 else samples[::-1]
 
-    def _filtered(
+    def filtered(
         self, samples: np.ndarray, random: np.random.Generator, ripple: float
     ) -> np.ndarray:
         """By a smooth random response, and half of the time by a narrower band too."""

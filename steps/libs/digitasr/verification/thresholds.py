@@ -1,7 +1,13 @@
-"""Feng and Du, sections 4 and 5.2: one threshold for all words, and one for each."""
+"""Feng and Du, sections 4 and 5.2: one threshold for all words, and one for each.
+
+Also the one that a user chooses for whole strings.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
+from digitasr.errors import UserError
 from digitasr.verification.calibration import fit_logistic
 
 
@@ -38,3 +44,18 @@ def per_word_thresholds(
     of_score, of_ability, _ = fit_logistic(np.c_[scores, abilities], correct, alike)
     multiplier = max(of_ability / of_score, 0.0) if of_score > 0 else 0.0
     return general_threshold(scores + multiplier * abilities, correct), multiplier
+
+
+def threshold_for(wrong: Sequence[float], false_accepts: float) -> float:
+    """The lowest that accepts at most that share of the `wrong` confidences, which rise."""
+    if not 0 <= false_accepts <= 1:
+        raise UserError(
+            f"the share of false accepts is {false_accepts}. Give one like 0.01, for 1%."
+        )
+    if not wrong:
+        raise UserError(
+            "this model keeps no wrong strings to choose a threshold by. Give a threshold, or run "
+            "stage 15 again."
+        )
+    rejected = len(wrong) - int(false_accepts * len(wrong))
+    return float(np.nextafter(wrong[rejected - 1], 2)) if rejected else 0.0

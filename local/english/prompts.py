@@ -1,0 +1,75 @@
+"""What the synthetic voices say: numbers as callers do, and words that could be taken for them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from corpora.sources import DIGITS
+from digitasr.evaluation.errors import word_errors
+from digitasr.formats.lexicon import Lexicon
+
+
+@dataclass(frozen=True)
+class Prompts:
+    lexicon: Lexicon
+    numbers: Mapping[str, str]
+    phrases: Sequence[str]  # With # where a number goes.
+
+    def draw(self, random: np.random.Generator) -> str:
+        kind = random.random()
+        if kind < 0.33:
+            return str(random.choice(self._near_misses if kind < 0.27 else self._others))
+        if kind < 0.45:
+            return self._group(random) if kind < 0.41 else self._digit(random)
+        phrase = str(random.choice(self.phrases)) if kind < 0.65 else "#"
+        first, *rest = phrase.split("#")
+        return first + "".join(self._number(random) + each for each in rest)
+
+    def _number(self, random: np.random.Generator) -> str:
+        groups = [self._group(random) for _ in range(random.integers(1, 4))]
+        return str(random.choice([", ", " "])).join(groups)
+
+    def _group(self, random: np.random.Generator) -> str:
+        kind, unit = random.random(), DIGITS[random.integers(1, 10)]
+        if kind < 0.3:
+            return " ".join(self._digit(random) for _ in range(random.integers(1, 5)))
+        if kind < 0.45:
+            return f"{random.choice(['double', 'triple'])} {self._digit(random)}"
+        if kind < 0.85:
+            return self._two_figures(random)
+        rest = self._two_figures(random) if random.random() < 0.4 else ""
+        return f"{unit} {random.choice(['hundred', 'thousand'])} {rest}".strip()
+
+    def _digit(self, random: np.random.Generator) -> str:
+        return str(random.choice([*DIGITS, "oh"]))
+
+    def _two_figures(self, random: np.random.Generator) -> str:
+        word = str(
+            random.choice([w for w, m in self.numbers.items() if len(m) == 2 and m.isdecimal()])
+        )
+        takes_unit = int(self.numbers[word]) >= 20 and random.random() < 0.6
+        return f"{word} {DIGITS[random.integers(1, 10)]}" if takes_unit else word
+
+    @cached_property
+    def _distances(self) -> dict[str, float]:
+        """Of each word from the nearest number word: phones that differ, over its length's root."""
+        entries = self.lexicon.entries
+        own = [way.phones for word in (*DIGITS, "oh", *self.numbers) for way in entries[word]]
+        return {
+            word: min(
+                word_errors(phones, way.phones) / len(phones) ** 0.5
+                for phones in own
+                for way in ways
+            )
+            for word, ways in entries.items()
+        }
+
+    @cached_property
+    def _others(self) -> list[str]:
+        return [word for word, distance in self._distances.items() if distance]
+
+    @cached_property
+    def _near_misses(self) -> list[str]:
+        return [word for word in self._others if self._distances[word] <= 1]

@@ -1,0 +1,150 @@
+"""A frozen encoder of either family: samples in, and a vector for every 20 ms out."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from types import ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from digitasr.encoders import wav2vec2, whisper
+from digitasr.encoders.checkpoint import Checkpoint
+from digitasr.encoders.operations import Operations, Signal
+from digitasr.errors import UserError
+from digitasr.formats.resampling import resample
+
+RATE = 16000
+FRAME_SECONDS = 0.02
+_FRAME = round(RATE * FRAME_SECONDS)
+_FAMILIES = {"whisper": whisper, "wav2vec2": wav2vec2, "hubert": wav2vec2}
+# Attention takes the square of a length, so a long recording goes through in windows.
+_WINDOW, _OVERLAP = 500, 40  # Frames.
+_LEAST_FRAMES = 3
+
+
+class Shape(NamedTuple):
+    layers: int
+    heads: int
+    normalises_first: bool
+
+
+def transformer_layer(operations: Operations, shape: Shape, number: int, signal: Signal) -> Signal:
+    name = f"layers.{number}"
+
+    def attend(inputs: Signal) -> Signal:
+        queries, keys, values = (operations.linear(f"{name}.{n}_proj", inputs) for n in "qkv")
+        mixed = operations.attention(queries, keys, values, shape.heads)
+        return operations.linear(f"{name}.out_proj", mixed)
+
+    def feed_forward(inputs: Signal) -> Signal:
+        hidden = operations.gelu(operations.linear(f"{name}.fc1", inputs))
+        return operations.linear(f"{name}.fc2", hidden)
+
+    for block, norm in ((attend, "attention_norm"), (feed_forward, "final_layer_norm")):
+        if shape.normalises_first:
+            signal = signal + block(operations.layer_norm(f"{name}.{norm}", signal))
+        else:
+            signal = operations.layer_norm(f"{name}.{norm}", signal + block(signal))
+    return signal
+
+
+def windows(frames: int) -> list[tuple[slice, slice]]:
+    """Each window, and the part of it that is kept."""
+    count = math.ceil(frames / _WINDOW)
+    found = []
+    for number in range(count):
+        start, end = frames * number // count, frames * (number + 1) // count
+        first = max(start - _OVERLAP, 0)
+        found.append((slice(first, min(end + _OVERLAP, frames)), slice(start - first, end - first)))
+    return found
+
+
+@dataclass(frozen=True)
+class Encoder:
+    checkpoint: Checkpoint
+    layers: int  # Those that are run, from the first.
+
+    @cached_property
+    def shape(self) -> Shape:
+        try:
+            return Shape(*self._family.shape(self.checkpoint.config))
+        except KeyError as error:
+            raise UserError(f"{self._name} has no {error} in its config.json. Add it.") from None
+
+    def states(self, samples: np.ndarray, rate: int) -> np.ndarray:
+        """(frames, channels), from samples on the 16-bit scale."""
+        samples = resample(samples, rate, RATE)
+        frames = max(math.ceil(len(samples) / _FRAME), _LEAST_FRAMES)
+        # wav2vec 2.0's window is a quarter longer than its shift.
+        samples = np.pad(samples, (0, frames * _FRAME + _FRAME // 4 - len(samples)))
+        samples = self._family.levelled(samples)
+        return np.concatenate(
+            [
+                self.forward(samples[window.start * _FRAME : window.stop * _FRAME + _FRAME // 4])[
+                    kept
+                ]
+                for window, kept in windows(frames)
+            ]
+        )
+
+    def forward(self, samples: np.ndarray) -> np.ndarray:
+        """The network itself, as its authors define it."""
+        signal = self._family.embedded(self.operations, self.checkpoint.config, samples)
+        for number in range(self.layers):
+            signal = transformer_layer(self.operations, self.shape, number, signal)
+        return signal
+
+    @cached_property
+    def operations(self) -> Operations:
+        weights = {}
+        for name, array in self.checkpoint.weights(self._is_used).items():
+            is_kernel = array.ndim == 3
+            weights[self._our_name(name)] = array.transpose(0, 2, 1).copy() if is_kernel else array
+        if f"layers.{self.layers - 1}.fc2.weight" not in weights or any(
+            "adapter" in n for n in weights
+        ):
+            raise UserError(f"{self._name} is not laid out as its family is. Give another encoder.")
+        return Operations(weights)
+
+    def save(self, directory: Path) -> dict[str, Any]:
+        """Returns its fields. One from a folder is copied, so that the directory stands alone."""
+        if not self.checkpoint.name:
+            self.checkpoint.copy(self._is_used, directory / "encoder")
+        return {
+            "name": self.checkpoint.name,
+            "revision": self.checkpoint.revision,
+            "layers": self.layers,
+        }
+
+    @staticmethod
+    def load(fields: Mapping[str, Any], directory: Path) -> "Encoder":
+        if fields["name"]:
+            return Encoder(Checkpoint.on_hub(fields["name"], fields["revision"]), fields["layers"])
+        return Encoder(Checkpoint(directory / "encoder"), fields["layers"])
+
+    @property
+    def _name(self) -> str:
+        return self.checkpoint.name or str(self.checkpoint.folder)
+
+    @property
+    def _family(self) -> ModuleType:
+        if (kind := self.checkpoint.config.get("model_type")) not in _FAMILIES:
+            raise UserError(
+                f"{self._name} is a model of the type {kind}. Give one of: {', '.join(_FAMILIES)}."
+            )
+        return _FAMILIES[kind]
+
+    def _is_used(self, name: str) -> bool:
+        layer = re.search(r"encoder\.layers\.(\d+)", name)
+        return bool(re.match(self._family.OWN, name)) and not (
+            layer and int(layer[1]) >= self.layers
+        )
+
+    def _our_name(self, name: str) -> str:
+        for pattern, ours in self._family.NAMES.items():
+            name = re.sub(pattern, ours, name, count=1)
+        return name

@@ -1,0 +1,184 @@
+"""Training the heads on a pretrained encoder.
+
+The encoder is run once over altered copies of the training speech. On its states we train:
+
+- the words' head, whose classes are the tied states of a phone model, and silence;
+- a head that tells other speech from the rest. It alone may learn from untranscribed speech.
+
+Both first leave out the held-out speakers, on whom confidence is calibrated. The words' head then
+goes on with everyone.
+"""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from digitasr.encoders.checkpoint import Checkpoint
+from digitasr.encoders.encoder import FRAME_SECONDS, Encoder
+from digitasr.encoders.head import Head
+from digitasr.encoders.operations import Operations
+from digitasr.errors import UserError
+from digitasr.formats.settings import Count, Natural, NonNegative, Positive
+from digitasr.models.hmm import SILENCE, HmmSet
+from digitasr.parallel import Workers, spread
+from digitasr.training.viterbi import ScaledSize
+from digitasr.training.waveform_copies import SILENCE_CLASS, UNKNOWN, Copier, CopySettings
+
+log = logging.getLogger(__name__)
+
+# The share of an encoder's layers that `auto` takes. wav2vec 2.0's last ones serve its own task.
+_DEPTH = {"whisper": 1.0}
+_OTHER_DEPTH = 2 / 3
+
+
+@dataclass(frozen=True)
+class HeadSettings:
+    width: Count
+    dilations: tuple[Count, ...]
+    epochs: Positive
+    rate: Positive
+
+
+@dataclass(frozen=True)
+class PretrainedSettings:
+    layers: Count | Literal["auto"]
+    tuned_layers: Natural
+    hours: ScaledSize
+    augmentation: CopySettings
+    words: HeadSettings
+    other_speech: HeadSettings
+    epochs_with_everyone: NonNegative
+
+
+class Heads(NamedTuple):
+    words: Head
+    cross_validation: Head  # The same, before it has met the held-out speakers.
+    other_speech: Head
+    log_priors: np.ndarray  # Of the classes.
+
+
+class Encoded(NamedTuple):
+    states: np.ndarray  # In half precision: whisper-base's take 184 MB an hour.
+    classes: np.ndarray  # (frames, 2), like the next: the labels of each frame's two halves.
+    is_other: np.ndarray
+    is_held_out: bool
+
+
+def classes_of(hmms: HmmSet) -> np.ndarray:
+    """Of each pdf. All those of silence are one, as nothing tells them apart in a new noise."""
+    is_speech = hmms.pdf_unit != SILENCE
+    return np.where(is_speech, np.cumsum(is_speech), SILENCE_CLASS)
+
+
+def frozen_part(checkpoint: Checkpoint, settings: PretrainedSettings) -> Encoder:
+    most = Encoder(checkpoint, 1).shape.layers
+    share = _DEPTH.get(checkpoint.config["model_type"], _OTHER_DEPTH)
+    layers = max(round(share * most), 1) if settings.layers == "auto" else settings.layers
+    if not settings.tuned_layers < layers <= most:
+        raise UserError(
+            f"this encoder has {most} layers. Keep train.layers within that, and "
+            "train.tuned_layers below it."
+        )
+    return Encoder(checkpoint, layers - settings.tuned_layers)
+
+
+def encode_copies(
+    encoder: Encoder, copier: Copier, hours: float, workers: Workers
+) -> list[Encoded]:
+    numbers = range(max(round(3600 * hours / copier.mean_seconds), 1))
+    copies = list(workers.each(partial(_encoded, encoder, copier), numbers, "encoding copies"))
+    hours = sum(len(each.states) for each in copies) * FRAME_SECONDS / 3600
+    log.info("encoded %d copies, %.2f hours", len(copies), hours)
+    return copies
+
+
+def train_heads(
+    encoder: Encoder,
+    copies: Sequence[Encoded],
+    classes: int,
+    settings: PretrainedSettings,
+    workers: Workers,
+) -> Heads:
+    others = [each for each in copies if not each.is_held_out] or copies
+
+    def transcribed(some: Sequence[Encoded]) -> list[tuple[np.ndarray, np.ndarray]]:
+        return [(c.states, c.classes) for c in some if UNKNOWN not in c.classes]
+
+    def train(workers: Workers, name: str) -> list[Head]:
+        from digitasr.training.torch_heads import trained  # In its own job, as a GPU needs.
+
+        def fit(
+            head: Head,
+            examples: Sequence[tuple[np.ndarray, np.ndarray]],
+            epochs: float,
+            rate: float,
+        ) -> Head:
+            progress = partial(workers.iterations, task=name)
+            head, loss = trained(head, encoder.shape, examples, epochs, rate, progress)
+            log.info("the head for %s: cross-entropy %.3f", name, loss)
+            return head
+
+        if name != "words":
+            own, examples = settings.other_speech, [(c.states, c.is_other) for c in others]
+            return [fit(_random_head(encoder, others, 2, own, 0), examples, own.epochs, own.rate)]
+        own = settings.words
+        start = _random_head(encoder, others, classes, own, settings.tuned_layers)
+        early = fit(start, transcribed(others) or transcribed(copies), own.epochs, own.rate)
+        if not (epochs := settings.epochs_with_everyone):
+            return [early, early]
+        return [fit(early, transcribed(copies), epochs, own.rate / 2), early]
+
+    if not transcribed(copies):
+        raise UserError("no copy holds transcribed speech alone. Lower augmentation.other_speech.")
+    (words, early), (other,) = workers.local.side_by_side(train, ["words", "other speech"])
+    labels = np.concatenate([labels for _, labels in transcribed(copies)])
+    counts = np.bincount(labels.ravel(), minlength=classes) + 1
+    return Heads(words, early, other, np.log(counts / counts.sum()).astype(np.float32))
+
+
+def _encoded(encoder: Encoder, copier: Copier, number: int) -> Encoded:
+    (samples, labels), is_held_out = copier.copy(number)
+    states = encoder.states(samples, copier.options.rate)
+    seconds = (np.arange(len(states))[:, None] + [0.25, 0.75]) * FRAME_SECONDS
+    frames = (1000 * seconds / copier.options.frame_shift).astype(int)
+    classes, is_other = labels.astype(np.int16).T.take(frames, axis=1, mode="clip")
+    return Encoded(states.clip(-6e4, 6e4).astype(np.float16), classes, is_other, is_held_out)
+
+
+def _random_head(
+    encoder: Encoder, copies: Sequence[Encoded], classes: int, settings: HeadSettings, tuned: int
+) -> Head:
+    """It starts by standardising each channel of the states, some of which dwarf the others."""
+    deeper, random, width = (
+        replace(encoder, layers=encoder.layers + tuned),
+        np.random.default_rng(0),
+        settings.width,
+    )
+    numbers = range(encoder.layers, deeper.layers)
+    prefixes = tuple(f"layers.{number}." for number in numbers)
+    weights = (
+        {n: a for n, a in deeper.operations.weights.items() if n.startswith(prefixes)}
+        if tuned
+        else {}
+    )
+    head = Head(weights, settings.dilations, numbers)
+    sample = (each.states.astype(np.float32) for each in spread(copies, 100))
+    states = np.concatenate(
+        [head.through_tuned(Operations(weights), encoder.shape, each) for each in sample]
+    )
+    states = (states - states.mean(axis=1, keepdims=True)) / states.std(axis=1, keepdims=True)
+    scales = 1 / (states.std(axis=0) + 1e-3)
+    weights |= {"input_norm.weight": scales, "input_norm.bias": -states.mean(axis=0) * scales}
+
+    shapes = {"input": (width, states.shape[1]), "output": (classes, width)}
+    shapes |= {f"hidden{n}": (width, 3 * width) for n in range(len(settings.dilations))}
+    for name, shape in shapes.items():
+        weights[f"{name}.weight"] = random.normal(0, (3 * shape[1]) ** -0.5, shape)
+        weights[f"{name}.bias"] = np.zeros(shape[0])
+    for name in ("output_norm", *(f"norm{n}" for n in range(len(settings.dilations)))):
+        weights |= {f"{name}.weight": np.ones(width), f"{name}.bias": np.zeros(width)}
+    return replace(head, weights=weights)

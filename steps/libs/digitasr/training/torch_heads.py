@@ -1,0 +1,126 @@
+"""Training one head, in PyTorch: cross-entropy against frame labels. Nothing else imports torch."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import torch
+from torch.nn import functional
+
+from digitasr.encoders.encoder import Shape
+from digitasr.encoders.head import Head
+from digitasr.encoders.operations import EPSILON, Operations, Signal
+
+Example = tuple[np.ndarray, np.ndarray]  # States (frames, channels), and two labels for each.
+
+_BATCH_FRAMES = 1000
+_DROPOUT = 0.15
+_LABEL_SMOOTHING = 0.002  # It bounds what one frame can count for.
+_RISING = 0.05  # The part of the steps in which the rate climbs. It then falls to 0.
+_TUNED_RATE = 0.05  # Of the head's own, for the layers of the encoder.
+_DECAY = 0.05
+
+
+class TorchOperations(Operations):
+    def linear(self, name: str, signal: Signal) -> Signal:
+        return functional.linear(
+            signal, self.weights[f"{name}.weight"], self.weights.get(f"{name}.bias")
+        )
+
+    def layer_norm(self, name: str, signal: Signal) -> Signal:
+        weight, bias = self.weights[f"{name}.weight"], self.weights[f"{name}.bias"]
+        return functional.layer_norm(signal, weight.shape, weight, bias, EPSILON)
+
+    def gelu(self, signal: Signal) -> Signal:
+        return functional.gelu(signal)
+
+    def attention(self, queries: Signal, keys: Signal, values: Signal, heads: int) -> Signal:
+        parts = (
+            each.view(1, len(each), heads, -1).transpose(1, 2) for each in (queries, keys, values)
+        )
+        return (
+            functional.scaled_dot_product_attention(*parts)
+            .transpose(1, 2)
+            .reshape(len(queries), -1)
+        )
+
+    def with_neighbours(self, signal: Signal, reach: int) -> Signal:
+        padded = torch.cat([signal[:1].expand(reach, -1), signal, signal[-1:].expand(reach, -1)])
+        return torch.cat([padded[: len(signal)], signal, padded[2 * reach :]], dim=1)
+
+    def dropout(self, signal: Signal) -> Signal:
+        """Whole channels, for 25 frames at a time: few random numbers, and as good."""
+        kept = torch.rand(len(signal) // 25 + 1, signal.shape[1], device=signal.device) > _DROPOUT
+        return signal * (kept / (1 - _DROPOUT)).repeat_interleave(25, dim=0)[: len(signal)]
+
+
+def trained(
+    head: Head,
+    shape: Shape,
+    examples: Sequence[Example],
+    epochs: float,
+    rate: float,
+    progress: Callable[[int], Iterable[int]],
+) -> tuple[Head, float]:
+    """The head after so many rounds of the examples, and its last cross-entropy."""
+    torch.manual_seed(0)
+    torch.set_num_threads(1)  # More would change the sums with the machine.
+    torch.set_flush_denormal(True)
+    device = "cuda" if torch.cuda.is_available() else "cpu"
+    weights = {
+        name: torch.tensor(array, dtype=torch.float32, device=device, requires_grad=True)
+        for name, array in head.weights.items()
+    }
+    operations, optimiser = TorchOperations(weights), _optimiser(weights, rate)
+    steps = max(round(epochs * sum(len(states) for states, _ in examples) / _BATCH_FRAMES), 1)
+    schedule = torch.optim.lr_scheduler.LambdaLR(
+        optimiser, lambda step: min((step + 1) / (_RISING * steps), 1 - step / steps)
+    )
+    losses, batches = [], _batches(examples)
+    for _ in progress(steps):
+        batch = next(batches)
+        states = (torch.from_numpy(states).to(device).float() for states, _ in batch)
+        signal = torch.cat([head.through_tuned(operations, shape, each) for each in states])
+        logits = head.logits(operations, signal)
+        labels = torch.from_numpy(np.concatenate([labels for _, labels in batch])).to(device).long()
+        loss = _cross_entropy(logits, labels)
+        optimiser.zero_grad()
+        loss.backward()
+        torch.nn.utils.clip_grad_norm_(weights.values(), 1.0)
+        optimiser.step()
+        schedule.step()
+        losses.append(loss.item())
+    torch.set_flush_denormal(False)
+    arrays = {name: each.detach().cpu().numpy() for name, each in weights.items()}
+    halved = {n: a.astype(np.float16) if a.ndim == 2 else a for n, a in arrays.items()}
+    return replace(head, weights=halved), float(np.mean(losses[-100:]))
+
+
+def _cross_entropy(logits: Signal, labels: Signal) -> Signal:
+    """A frame's target is shared between its two labels. One below zero is unknown."""
+    logs, is_known = functional.log_softmax(logits, dim=1), labels >= 0
+    own = logs.gather(1, labels.clamp(min=0)) + _LABEL_SMOOTHING * logs.mean(dim=1, keepdim=True)
+    return -(own * is_known).sum() / is_known.sum().clamp(min=1)
+
+
+def _optimiser(weights: Mapping[str, Signal], rate: float) -> "torch.optim.Optimizer":
+    groups = [
+        {
+            "params": [each],
+            "lr": rate * (_TUNED_RATE if name.startswith("layers.") else 1),
+            "weight_decay": _DECAY if each.ndim == 2 else 0,
+        }
+        for name, each in weights.items()
+    ]
+    return torch.optim.AdamW(groups, betas=(0.9, 0.98), fused=True)
+
+
+def _batches(examples: Sequence[Example]) -> Iterator[list[Example]]:
+    """Round after round, each in a new order."""
+    random, batch, frames = np.random.default_rng(0), list[Example](), 0
+    while True:
+        for index in random.permutation(len(examples)):
+            batch.append(examples[index])
+            if (frames := frames + len(batch[-1][0])) >= 0.9 * _BATCH_FRAMES:
+                yield batch
+                batch, frames = [], 0

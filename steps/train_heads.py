@@ -1,0 +1,95 @@
+#!/usr/bin/env python3
+"""Train heads on a pretrained encoder: one scores a phone model's states, one finds other speech.
+
+Reads the features, audio and text of DATA, LANG, and a phone model with its alignments in ALI.
+Words of DATA that the grammar lacks are other speech. Writes OUT, for steps/calibrate.py. It needs
+PyTorch, which utils/install_encoder.py installs.
+"""
+
+import importlib.util
+import logging
+
+from digitasr.directories import kinds
+from digitasr.directories.heads import HeadsDir
+from digitasr.directories.model import ModelDir
+from digitasr.encoders.checkpoint import FILES, Checkpoint
+from digitasr.errors import UserError
+from digitasr.formats.settings import Count
+from digitasr.outputs.fingerprints import files
+from digitasr.scripting.step import Step, run_step
+from digitasr.scripting.training import Speech, add_oov_option, oov_speech
+from digitasr.search.decoder import GrammarNames, SearchSettings
+from digitasr.training.distortions import Distorter
+from digitasr.training.heads import (
+    PretrainedSettings,
+    classes_of,
+    encode_copies,
+    frozen_part,
+    train_heads,
+)
+from digitasr.training.held_out import CALIBRATION_PART, Parts
+from digitasr.training.other_speech import Vocabulary, recognised
+from digitasr.training.viterbi import hours_of
+from digitasr.training.waveform_copies import Copier, Source
+
+log = logging.getLogger(__name__)
+
+
+def main(step: Step) -> None:
+    add_oov_option(step)
+    step.option("--encoder", "encoder", "a folder, or NAME[@REVISION] on the Hugging Face hub")
+    step.option("--layers", "train.layers", "of the encoder that are used")
+    step.option("--tuned-layers", "train.tuned_layers", "the top ones of those, to fine-tune")
+    given = step.parse(__doc__, "DATA LANG ALI OUT")
+    kinds.expect_free(given.out, kinds.HEADS)
+    settings, search = (
+        step.setting("train", PretrainedSettings),
+        step.setting("decode", SearchSettings),
+    )
+    speech, (oov, oov_inputs) = Speech.open(step, given.data, given.lang), oov_speech(step)
+    speech.features.require_audio()
+    source = ModelDir.open(given.ali, speech.lang)
+    source.require_phones()
+    checkpoint = Checkpoint.find(step.setting("encoder", str))
+    model, encoder = source.model, frozen_part(checkpoint, settings)
+
+    inputs = [*speech.inputs, *speech.data.audio_inputs, *speech.lang.grammar_inputs, *oov_inputs]
+    inputs += [
+        *source.alignment_inputs,
+        *([] if checkpoint.name else files(checkpoint.folder, *FILES)),
+    ]
+    if not (
+        output := step.output(given.out, "model", inputs, also=checkpoint.revision)
+    ).needs_making():
+        return
+    if not importlib.util.find_spec("torch"):
+        raise UserError("training on an encoder needs PyTorch. Run utils/install_encoder.py.")
+    with output.making() as directory:
+        alignments = source.alignments(speech.corpus_for(source), speech.features)
+        parts = Parts.deal(speech.data.utterances, step.setting("parts", Count))
+        _, grammar = speech.lang.first_grammar(step.setting("grammar", GrammarNames))
+        paths = recognised(model, grammar, search.with_beams(source.beams), oov, step.workers)
+        sources = [
+            Source(each, is_transcribed, parts.of(each.example.utterance) == CALIBRATION_PART)
+            for is_transcribed, group in ((True, alignments), (False, paths))
+            for each in group
+        ]
+        classes, options = classes_of(model.hmms), model.frontend.options
+        copier = Copier(
+            sources,
+            classes[model.hmms.labels.pdf],
+            Vocabulary.of(grammar, model.lexicon),
+            options,
+            Distorter.of(speech.data.utterances, options.rate),
+            settings.augmentation,
+        )
+        hours = settings.hours.at(hours_of(model, alignments))
+        copies = encode_copies(encoder, copier, hours, step.workers)
+        heads = train_heads(encoder, copies, classes.max() + 1, settings, step.workers)
+        HeadsDir(encoder, heads, model, parts).save(directory)
+        size = sum(each.size for each in heads.words.weights.values())
+        log.info("%s: %d parameters, on %d frozen layers", given.out, size, encoder.layers)
+
+
+if __name__ == "__main__":
+    run_step(main)
