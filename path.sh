@@ -4,15 +4,16 @@
 
 DIGITASR_ROOT=$(CDPATH='' cd -- "$(dirname -- "${BASH_SOURCE[0]:-$0}")" && pwd)
 
+# Run the first Python for which every pin has a wheel.
 digitasr_python() {
   local python
   for python in python3 python3.13 python3.12 python3.11; do
-    if "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
+    if "$python" -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))' 2>/dev/null; then
       "$python" "$@"
       return
     fi
   done
-  echo "path.sh: error: no Python 3.11 or later is on PATH. Install one." >&2
+  echo "path.sh: error: no Python 3.11, 3.12 or 3.13 is on PATH. The packages have wheels for no other: install one." >&2
   return 1
 }
 

@@ -16,6 +16,7 @@ Usage: ./run.sh [--name value]...
                   (default: \$DIGITASR_CORPORA, else ~/.cache/digitasr)
   --config FILE   YAML laid over conf/recipe.yaml
   --hours H       for synth_ja: the size of train (default: 0.275)
+  --children true           for tidigits: keep the children's speech too
   --skip-bad true           leave out utterances at fault, and count them in the results
   --allow-commands false    refuse the commands in wav.scp
   --channel N     which channel of a recording to use (default: 1)
@@ -46,10 +47,10 @@ list_stages() {
 }
 
 stage=0 stop_stage=16 corpus='' data='' exp='' fold='' config='' nj=''
-hours='' skip_bad='' allow_commands='' channel='' cluster='' encoder='' dry_run=false
+hours='' children='' skip_bad='' allow_commands='' channel='' cluster='' encoder='' dry_run=false
 dl_dir=${DIGITASR_CORPORA:-${XDG_CACHE_HOME:-${HOME:-.}/.cache}/digitasr}
 # shellcheck disable=SC2034
-options=(stage stop_stage corpus data exp fold dl_dir config nj hours skip_bad allow_commands channel cluster encoder dry_run)
+options=(stage stop_stage corpus data exp fold dl_dir config nj hours children skip_bad allow_commands channel cluster encoder dry_run)
 # shellcheck disable=SC2034
 switches=(dry_run)
 # shellcheck source=utils/parse_options.sh disable=SC2154
@@ -63,6 +64,7 @@ read -r fold_count _ <<<"$(corpus_row "${corpus:-digits}")"
 [[ -n $fold_count ]] || die "--corpus is $corpus. --help lists the corpora. Your own is --data DIR."
 [[ $hours =~ ^([0-9]*\.?[0-9]*[1-9][0-9.]*)?$ && (-z $hours || $corpus == synth_ja) ]] ||
   die "--hours is a number above 0, and belongs to --corpus synth_ja."
+[[ -z $children || $corpus == tidigits ]] || die "--children belongs to --corpus tidigits."
 [[ -z $cluster || -f $cluster ]] || die "--cluster $cluster is not a file. Check the path."
 [[ -z $fold || (-z $data && $fold_count -gt 1) ]] ||
   die "--fold belongs to the built-in corpus digits, and others with folds. Leave it out."
@@ -154,7 +156,7 @@ open_experiment() {
 
 write_data_dirs() {
   [[ -n $own_data ]] ||
-    call local/prepare_data.py --fold "${fold:-0}" ${hours:+--hours "$hours"} "$corpus" "$dl_dir" "$whole_data"
+    call local/prepare_data.py --fold "${fold:-0}" ${hours:+--hours "$hours"} ${children:+--children "$children"} "$corpus" "$dl_dir" "$whole_data"
 }
 
 # The sets to decode.

@@ -14,13 +14,14 @@ from digitasr.errors import UserError
 from digitasr.formats.text import write_lines
 from digitasr.outputs.fingerprints import file_digest, files
 from digitasr.outputs.output import Output
-from digitasr.scripting.running import run, script_parser, workers
+from digitasr.scripting.running import run, script_parser, truth, workers
 
 
 def main() -> None:
     parser = script_parser(__doc__)
     parser.add_argument("--fold", default="0", help="a number, or all")
     parser.add_argument("--hours", type=float, default=0.275, help="of synth_ja's train")
+    parser.add_argument("--children", type=truth, default=False, help="of tidigits: keep them too")
     parser.add_argument("corpus", choices=FOLDS)
     parser.add_argument("dl_dir", type=Path)
     parser.add_argument("data", type=Path)
@@ -33,12 +34,18 @@ def main() -> None:
     places = [path.resolve() for path in (data, *(each.checked(dl_dir) for each in corpus.SOURCES))]
     if hasattr(corpus, "LAYOUT"):
         places += [path for path, _ in corpus.LAYOUT.recordings(dl_dir)]
-    size = {"hours": arguments.hours, "workers": workers(1)} if name == "synth_ja" else {}
+    own = {
+        "synth_ja": {"hours": arguments.hours},
+        "tidigits": {"children": arguments.children},
+    }.get(name, {})
+    jobs = {"workers": workers(1)} if name == "synth_ja" else {}
     definition = file_digest(Path(str(corpus.__file__)))
-    whole = Output(data, "corpus", [name, list(map(str, places)), size.get("hours"), definition])
+    whole = Output(
+        data, "corpus", [name, list(map(str, places)), next(iter(own.values()), None), definition]
+    )
     if whole.needs_making():
         with whole.making() as directory:
-            corpus.write(dl_dir, WavStore(directory, data), **size)
+            corpus.write(dl_dir, WavStore(directory, data), **own, **jobs)
 
     chosen = Output(data, "fold", fold, files(data / f"fold{fold}", "*/*"))
     if has_folds and fold != "all" and chosen.needs_making():

@@ -11,7 +11,7 @@ from typing import Literal
 from digitasr.directories import kinds
 from digitasr.directories.lang import references
 from digitasr.errors import UserError, raise_faults
-from digitasr.formats.lexicon import write_dict_dir
+from digitasr.formats.dict_dir import write_dict_dir
 from digitasr.formats.settings import Count, Natural
 from digitasr.formats.text import write_lines
 from digitasr.formats.vocabulary import favour_common_homophones, trainable, words_said

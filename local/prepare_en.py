@@ -26,7 +26,8 @@ from corpora.sources import (
 )
 from digitasr.formats.audio import write_audio
 from digitasr.formats.datadir import Utterance, write_data_dir
-from digitasr.formats.lexicon import Lexicon, Pronunciation, read_lexicon
+from digitasr.formats.dict_dir import read_lexicon
+from digitasr.formats.lexicon import Lexicon, Pronunciation
 from digitasr.formats.resampling import resample
 from digitasr.formats.text import read_table, read_text, write_lines
 from digitasr.outputs.fingerprints import files

@@ -1,19 +1,30 @@
 #!/usr/bin/env python3
 """Check a whole corpus before any training, and list all its faults at once.
 
-Reads the data dirs in CORPUS, the header of every recording, and the lexicon.
+Reads the data dirs in CORPUS, every recording, and the lexicon.
 """
 
 import logging
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from digitasr.directories.data import DataDir, DataSettings, check_recordings, read_allowed
+from digitasr.directories.lang import references
 from digitasr.errors import Fault, UserError, raise_faults, some
 from digitasr.formats.audio import AudioInfo
+from digitasr.formats.checks import unheeded
 from digitasr.formats.corpus import set_names, unused_sets
 from digitasr.formats.datadir import Utterance
-from digitasr.formats.lexicon import Lexicon, read_lexicon
+from digitasr.formats.dict_dir import read_lexicon
+from digitasr.formats.lexicon import Lexicon, alternatives
+from digitasr.formats.slips import (
+    counted,
+    has_as_many_words_as_utterances,
+    odd_phones,
+    similar_words,
+)
+from digitasr.formats.vocabulary import listed
 from digitasr.frontend.options import read_feature_options
 from digitasr.parallel import spread
 from digitasr.scripting.lexicon import add_lexicon_option, given_lexicon, transcript_faults
@@ -41,6 +52,28 @@ def note_spellings(
             )
 
 
+def doubts(step: Step, lexicon: Lexicon, sets: Sequence[DataDir]) -> Iterator[str]:
+    """What may be meant, and is more often a mistake."""
+    train = references(sets[0], lexicon)
+    trained = counted(train)
+    if step.optional_file("lexicon"):
+        yield from (f"in the lexicon, {each}" for each in odd_phones(lexicon))
+        if has_as_many_words_as_utterances(train):
+            yield f"train has {len(trained)} words in {len(train)} utterances. Are spaces missing?"
+    else:
+        known = read_lexicon(step.file("builtin_lexicon")).entries
+        if pairs := [" and ".join(p) for p in similar_words(trained) if not set(p) <= known.keys()]:
+            yield f"these words differ by one letter, and are trained apart: {some(pairs)}"
+    for data in sets:
+        yield from unheeded(data.path, data.utterances)
+        said = references(data, lexicon)
+        new = Counter(
+            w for words in said.values() for w in words if not trained.keys() & alternatives(w)
+        )
+        if new:
+            yield f"{data.name} has words that train lacks: {listed(new, said)}"
+
+
 def describe(
     data: DataDir, audio: Sequence[AudioInfo], train: DataDir, rate: int, channel: int
 ) -> None:
@@ -53,6 +86,8 @@ def describe(
         log.warning("%s: skipped for their faults: %d, such as %s", name, len(skipped), skipped[0])
     if count := sum(0 < each.rate < rate for each in audio):
         log.warning("%s: %d utterances are sampled below the models' %d Hz", name, count, rate)
+    if warnings := sorted({each.warning for each in audio if each.warning}):
+        log.warning("%s: %s", name, some(warnings, 3))
     if count := sum(each.channels_differ for each in audio):
         log.info(
             "%s: %d recordings have channels that differ; --channel is %d", name, count, channel
@@ -92,6 +127,8 @@ def main(step: Step) -> None:
     rate = read_feature_options(step.file("mfcc"), "mfcc", sets[0].commonest_rate()).rate
     for data in sets:
         describe(data, read[data.path][1], sets[0], rate, settings.channel)
+    for doubt in doubts(step, lexicon, sets):
+        log.warning("%s", doubt)
     if unused := unused_sets(root):
         log.info("ignored, since only train is trained on: %s", ", ".join(unused))
 

@@ -49,7 +49,7 @@ def main(step: Step) -> None:
         for (number, original), _ in zip(
             jobs, step.workers.each(write, jobs, "copies"), strict=True
         ):
-            key, audio = f"{original.id}-noisy", str(home / f"wav/{number}.wav")
+            key, audio = f"noisy-{original.id}", str(home / f"wav/{number}.wav")
             copies[original.id] = Utterance(key, key, key, audio, original.words, original.gender)
         write_data_dir(directory, [*data.utterances, *copies.values()])
         originals = {copy.id: key for key, copy in copies.items()}

@@ -8,10 +8,11 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import soundfile
 
 from corpora.espeak import Espeak, Voice
 from digitasr.formats.audio import write_audio
-from digitasr.formats.datadir import Utterance, write_data_dir
+from digitasr.formats.datadir import Utterance, read_data_dir, write_data_dir
 from digitasr.formats.resampling import resample
 
 ROOT = Path(__file__).parents[1]
@@ -134,3 +135,20 @@ def breath(seed):
     rng = np.random.default_rng(seed)
     noise = np.convolve(rng.normal(0, 0.05, 6000), np.hanning(8 + 2 * seed) / 4, "same")
     return np.pad(noise * np.hanning(6000), 1600) + rng.normal(0, 1e-4, 9200)
+
+
+def record(path, container="WAV"):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    soundfile.write(path, np.zeros(1600), 16000, "PCM_16", format=container)
+
+
+def imported(data):
+    train, test = (read_data_dir(data / name) for name in ("train", "test"))
+    assert not {u.speaker for u in train} & {u.speaker for u in test}
+    return sorted((u.speaker, " ".join(u.words)) for u in train + test)
+
+
+def sorts_as_kaldi_needs(directory):
+    """The test of Kaldi's validate_data_dir.sh that a data dir's ids can fail."""
+    command = ["sort", "-k2", "-C", directory / "utt2spk"]
+    return subprocess.run(command, env=os.environ | {"LC_ALL": "C"}, check=False).returncode == 0

@@ -7,19 +7,8 @@ import soundfile
 from digitasr.formats.arpa import read_arpa
 from digitasr.formats.ctm import read_ctm
 from digitasr.formats.datadir import read_data_dir
-from digitasr.formats.lexicon import read_dict_dir
-from recipe import script
-
-
-def record(path, container="WAV"):
-    path.parent.mkdir(parents=True, exist_ok=True)
-    soundfile.write(path, np.zeros(1600), 16000, "PCM_16", format=container)
-
-
-def imported(data):
-    train, test = (read_data_dir(data / name) for name in ("train", "test"))
-    assert not {u.speaker for u in train} & {u.speaker for u in test}
-    return sorted((u.speaker, " ".join(u.words)) for u in train + test)
+from digitasr.formats.dict_dir import read_dict_dir
+from recipe import imported, record, script
 
 
 @pytest.fixture
@@ -47,6 +36,35 @@ def test_splitting_and_combining_give_back_the_whole(whole, tmp_path):
     assert "is a data dir already" in script("utils/combine_data.py", whole, *parts, status=1)[1]
 
 
+@pytest.mark.parametrize(("share", "speakers"), [("0.4", 2), ("40", 2), ("0.4%", 1)])
+def test_a_share_below_one_is_no_percentage(whole, tmp_path, share, speakers):
+    script("utils/split_by_speaker.py", "--test", share, whole, tmp_path / "parts")
+    assert len({u.speaker for u in read_data_dir(tmp_path / "parts/test")}) == speakers
+
+
+def test_channels_of_segments_and_of_ctm_follow_kaldi(whole, tmp_path):
+    soundfile.write(whole / "a.wav", np.tile([0.25, -0.5], (1600, 1)), 16000)
+    (whole / "segments").write_text(
+        (whole / "segments").read_text().replace("a 0.05 -1", "a 0.05 -1 1")
+    )
+    (whole / "reco2file_and_channel").write_text("a call B\n")
+    script("utils/copy_data_dir.py", whole, tmp_path / "copy")
+    first, second = read_data_dir(tmp_path / "copy")[:2]
+    assert [u.samples(16000)[0] for u in (first, second)] == [8192, -16384]
+    assert first.in_ctm == ("call", "B")
+
+
+def test_what_a_data_dir_holds_in_vain_is_named(whole):
+    (whole / "utt2spk.txt").write_text("a0 x")
+    (whole / "spk2utt").write_text("x a0")
+    (whole / "spk2gender").write_text("nobody f")
+    (whole / "wav.scp").write_text((whole / "wav.scp").read_text() + "\nuncut a.wav")
+    warnings = script("utils/validate_data_dir.py", whole)[1]
+    assert all(
+        each in warnings for each in ("utt2spk.txt", "spk2utt differs", "spk2gender", "uncut")
+    )
+
+
 def test_subsets_and_spk2utt(whole, tmp_path):
     script("utils/subset_data_dir.py", whole, 5, tmp_path / "even")
     assert [u.id for u in read_data_dir(tmp_path / "even")] == ["a0", "b0", "c0", "d0", "e0"]
@@ -66,47 +84,21 @@ def test_fixing_drops_what_is_at_fault_and_keeps_a_backup(whole):
     assert (whole / "wav.scp").read_text().startswith("a a.wav\n")
 
 
-@pytest.mark.parametrize(
-    ("name", "beside", "options", "words"),
-    [
-        ("{}/take.wav", "Seven 3", [], "Seven 3"),
-        ("{}_take1.flac", "7 3", [], "7 3"),
-        ("7_{}_32.wav", None, [], "7"),
-        ("{}-seven-three.wav", None, [], "seven three"),
-        ("01_{}_73.wav", None, ["--names", "*_{speaker}_{text}.wav"], "73"),
-    ],
-)
-def test_a_folder_is_imported(tmp_path, name, beside, options, words):
-    for speaker in ("ann", "bo", "cy"):
-        record(path := tmp_path / "in" / name.format(speaker))
-        if beside:
-            path.with_suffix(".txt").write_text(beside)
-    script("local/import_corpus.py", *options, tmp_path / "in", tmp_path / "out")
-    assert imported(tmp_path / "out") == [(speaker, words) for speaker in ("ann", "bo", "cy")]
-
-
-@pytest.mark.parametrize(
-    "content",
-    [
-        "a b.wav,1 2,ann\nb.wav,3,bo",
-        '\ufeffMy list\r\nSpeaker ID;Transcript;File\r\nann;"1 2";a b.wav\r\n;;\r\nbo;3;b.wav\r\n',
-        "client_id\tpath\tsentence\nann\ta b.wav\t1 2\nbo\tb.wav\t3\n",
-    ],
-)
-def test_a_list_is_imported(tmp_path, content):
-    for name in ("a b.wav", "b.wav"):
-        record(tmp_path / name)
-    (tmp_path / "list").write_text(content)
-    script("local/import_corpus.py", tmp_path / "list", tmp_path / "out")
-    assert imported(tmp_path / "out") == [("ann", "1 2"), ("bo", "3")]
-
-
 @pytest.mark.parametrize("case", [str.lower, str.upper])
 def test_tidigits_is_imported(tmp_path, case):
     for name in ("train/man/ae/1z3a.wav", "train/girl/ae/oob.wav", "test/woman/ak/9a.wav"):
         record(tmp_path / case(f"disc/tidigits/{name}"), "NIST")
     script("local/prepare_data.py", "tidigits", tmp_path / case("disc"), tmp_path / "out")
     expected = [("girl_ae", "oh oh"), ("man_ae", "one zero three"), ("woman_ak", "nine")]
+    assert imported(tmp_path / "out") == expected[1:]
+    script(
+        "local/prepare_data.py",
+        "--children",
+        "true",
+        "tidigits",
+        tmp_path / case("disc"),
+        tmp_path / "out",
+    )
     assert imported(tmp_path / "out") == expected
     assert "cannot be downloaded" in script("local/fetch_corpus.py", "timit", tmp_path, status=1)[1]
 
@@ -116,15 +108,18 @@ def test_timit_is_imported_with_its_own_labels(tmp_path, case):
     for name in ("train/dr1/fcjf0/sx37", "train/dr1/fcjf0/sa1", "test/dr2/mtas1/si838"):
         record(tmp_path / case(f"timit/{name}.wav"), "NIST")
         labels = "0 320 h#\n320 640 bcl\n640 800 q\n800 1600 axr\n"
+        labels += "1600 1700 tcl\n" * ("test" in name)
         (tmp_path / case(f"timit/{name}.phn")).write_text(labels)
     script("local/prepare_data.py", "timit", tmp_path, out := tmp_path / "out")
-    assert imported(out) == [("fcjf0", "vcl er"), ("mtas1", "vcl er")]
+    assert imported(out) == [("fcjf0", "vcl er"), ("mtas1", "vcl er cl")]
+    assert read_data_dir(out / "test_core")[0].words == ("cl|vcl", "er", "cl|vcl")
     assert [word[1:4] for word in read_ctm(out / "test/phones.ctm")] == [
         (0.02, 0.02, "vcl"),
         (0.05, 0.05, "er"),
+        (0.1, 0.01, "cl"),
     ]
     assert np.exp(read_arpa(out / "lm.arpa").log_probability("vcl", "er")) == pytest.approx(
-        0.6, 1e-4
+        0.5, 1e-4
     )
 
 

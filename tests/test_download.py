@@ -1,6 +1,8 @@
 """Downloads from a mirror on loopback, which serves tiny corpora in the upstream layouts."""
 
 import io
+import ssl
+import subprocess
 import tarfile
 import threading
 from dataclasses import replace
@@ -20,6 +22,13 @@ class Mirror(BaseHTTPRequestHandler):
         server = self.server
         start = int(self.headers.get("Range", "bytes=0-")[6:-1])
         server.requests.append((self.path, start))
+        if "/raw/" in self.path and server.refusals:
+            status, headers = server.refusals.pop()
+            self.send_response(status)
+            for name, value in {**headers, "Content-Length": "0"}.items():
+                self.send_header(name, value)
+            self.end_headers()
+            return
         if self.path not in server.files:
             self.send_error(404)
             return
@@ -37,6 +46,7 @@ class Mirror(BaseHTTPRequestHandler):
 def mirror(monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Mirror) as server:
         server.files, server.requests, server.hang_up_after = {}, [], None
+        server.refusals = []
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         monkeypatch.setenv("DIGITASR_MIRROR", f"http://127.0.0.1:{server.server_port}")
         monkeypatch.setenv("no_proxy", "127.0.0.1")
@@ -109,6 +119,44 @@ def test_only_the_digit_strings_of_speechocean_are_fetched(mirror, tmp_path):
     download(source, tmp_path / "dl", Workers(2))
     fetched = sorted(path.name for path in (source.checked(tmp_path / "dl") / "WAVE").iterdir())
     assert fetched == ["01.WAV", "11.WAV"]
+
+
+@pytest.mark.parametrize(
+    ("refusals", "waits", "by_archive"),
+    [
+        ([(429, {"Retry-After": "7"})], [7], False),
+        ([(403, {})] * 3, [2, 4], True),
+        ([(403, {"X-RateLimit-Remaining": "0", "X-RateLimit-Reset": "9999999999"})], [], True),
+    ],
+)
+def test_a_rate_limit_is_waited_for_and_then_gone_round(
+    mirror, fsdd, tmp_path, monkeypatch, refusals, waits, by_archive
+):
+    names, waited = [f"recordings/{n}_ann_0.wav" for n in range(3)], []
+    for name in names:
+        mirror.files[f"/{fsdd.repository}/raw/{fsdd.commit}/{name}"] = (
+            tmp_path / "upstream" / name
+        ).read_bytes()
+    mirror.refusals = list(refusals)
+    monkeypatch.setattr("time.sleep", waited.append)
+    download(replace(fsdd, files=lambda _: iter([names])), tmp_path / "dl", Workers())
+    assert fsdd.checked(tmp_path / "dl")
+    assert (waited, "/archive/" in mirror.requests[-1][0]) == (waits, by_archive)
+
+
+def test_a_bad_certificate_is_not_taken_for_no_network(tmp_path, monkeypatch):
+    pem = tmp_path / "own.pem"
+    make = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=127.0.0.1"]
+    subprocess.run([*make, "-keyout", pem, "-out", pem], check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(pem)
+    with ThreadingHTTPServer(("127.0.0.1", 0), Mirror) as server:
+        server.socket = context.wrap_socket(server.socket, server_side=True)
+        threading.Thread(target=server.handle_request, daemon=True).start()
+        monkeypatch.setenv("DIGITASR_MIRROR", f"https://127.0.0.1:{server.server_port}")
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        with pytest.raises(UserError, match="certificate"):
+            why_unreachable()
 
 
 def test_any_answer_counts_as_a_network_and_none_does_not(mirror):

@@ -14,9 +14,10 @@ from pathlib import Path
 
 import pytest
 
+from digitasr.errors import UserError
 from digitasr.formats.datadir import read_data_dir, write_data_dir
-from digitasr.parallel import shards
-from digitasr.scripting.cluster import ClusterSettings, job_queue
+from digitasr.parallel import Workers, shards
+from digitasr.scripting.cluster import ClusterSettings, ClusterWorkers, job_queue
 from recipe import QUICK, ROOT, outputs
 
 STAGES = [int(n) for n in re.findall(r"^if stage (\d+)", (ROOT / "run.sh").read_text(), re.M)][2:]
@@ -142,7 +143,19 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tiny, cluster):
     assert found.items() < outputs(tiny.folder / "exp").items()
 
 
-@pytest.mark.parametrize(("kind", "line"), [("slurm", "#SBATCH -p short"), ("sge", "#$ -q short")])
+def test_a_cluster_that_loses_every_worker_gives_an_error(cluster, tmp_path):
+    workers = ClusterWorkers.of(tmp_path / "cluster.yaml", Workers())
+    client = workers.connect()
+    for process in cluster:
+        process.kill()
+        process.wait()
+    with client, pytest.raises(UserError, match="no worker for 1 s"):
+        list(replace(workers, wait_seconds=1).map(abs, [1, 2]))
+
+
+@pytest.mark.parametrize(
+    ("kind", "line"), [("slurm", "#SBATCH -p short"), ("sge", "#$ -q short"), ("sge", "#$ -V")]
+)
 def test_a_job_queue_gets_its_options(kind, line):
     local = {"host": "127.0.0.1:0", "dashboard_address": "127.0.0.1:0"}
     given = {"cores": 2, "memory": "4GB", "queue": "short", "scheduler_options": local}

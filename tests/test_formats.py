@@ -13,7 +13,7 @@ from digitasr.errors import UserError
 from digitasr.formats.arpa import read_arpa
 from digitasr.formats.audio import read_audio, write_audio
 from digitasr.formats.datadir import read_data_dir
-from digitasr.formats.lexicon import read_dict_dir, write_dict_dir
+from digitasr.formats.dict_dir import read_dict_dir, write_dict_dir
 from digitasr.formats.text import read_transcripts, write_transcripts
 
 TONE = np.rint(8000 * np.sin(2 * np.pi * 440 * np.arange(8000) / 8000))

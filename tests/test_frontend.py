@@ -47,28 +47,30 @@ def test_cmvn_and_deltas_equal_kaldis(reference):
 @given(
     kind=st.sampled_from(["fbank", "mfcc"]),
     rate=st.sampled_from([8000, 11025, 16000]),
-    window=st.sampled_from(["povey", "hamming", "hanning", "rectangular"]),
-    flags=st.tuples(*[st.booleans()] * 4),
+    window=st.sampled_from(["povey", "hamming", "hanning", "sine", "blackman", "rectangular"]),
+    flags=st.tuples(*[st.booleans()] * 5),
     bins=st.integers(15, 30),
     high=st.sampled_from([0, -200, 3400]),
     length=st.integers(500, 3000),
 )
 def test_options_mean_what_they_do_in_kaldi(kind, rate, window, flags, bins, high, length):
-    energy, snip, raw, dc = flags
+    energy, snip, raw, dc, htk = flags
     samples = np.random.default_rng(length).normal(50, 1000, length).round()
     theirs = knf.FbankOptions() if kind == "fbank" else knf.MfccOptions()
     frame = theirs.frame_opts
     frame.samp_freq, frame.dither, frame.window_type = rate, 0, window
     frame.snip_edges, frame.remove_dc_offset = snip, dc
     theirs.mel_opts.num_bins, theirs.mel_opts.high_freq = bins, high
-    theirs.use_energy, theirs.raw_energy = energy, raw
+    theirs.use_energy, theirs.raw_energy, theirs.htk_compat = energy, raw, htk
     online = (knf.OnlineFbank if kind == "fbank" else knf.OnlineMfcc)(theirs)
     online.accept_waveform(rate, samples.tolist())
     online.input_finished()
     expected = [online.get_frame(n) for n in range(online.num_frames_ready)]
 
     ours = FeatureOptions(kind, rate, energy, dither=0, window_type=window, snip_edges=snip)
-    ours = replace(ours, raw_energy=raw, remove_dc_offset=dc, num_mel_bins=bins, high_freq=high)
+    ours = replace(
+        ours, raw_energy=raw, htk_compat=htk, remove_dc_offset=dc, num_mel_bins=bins, high_freq=high
+    )
     np.testing.assert_allclose(compute_features(samples, ours), expected, atol=TOLERANCE)
 
 
@@ -108,6 +110,6 @@ def test_normalisation_removes_the_recordings_gain(normalize):
     ],
 )
 def test_a_bad_front_end_file_is_explained(tmp_path, line, message):
-    (tmp_path / "mfcc.conf").write_text(f"--use-energy=false # fine\n{line}\n")
+    (tmp_path / "mfcc.conf").write_text(f"--allow-downsample=true # fine\n{line}\n")
     with pytest.raises(UserError, match=message):
         read_feature_options(tmp_path / "mfcc.conf", "mfcc", 8000)

@@ -18,7 +18,8 @@ from digitasr.errors import UserError
 from digitasr.evaluation.errors import word_errors
 from digitasr.formats.audio import audio_info, read_audio
 from digitasr.formats.datadir import read_data_dir
-from digitasr.formats.lexicon import Lexicon, read_lexicon, read_symbols
+from digitasr.formats.dict_dir import read_lexicon, read_symbols
+from digitasr.formats.lexicon import Lexicon
 from digitasr.formats.resampling import resample
 from digitasr.formats.text import read_table, write_table
 from recipe import QUICK, ROOT, figure, script
@@ -88,13 +89,13 @@ def test_stereo_is_mono_if_equal_and_else_the_channel_asked_for(tmp_path):
     assert read_audio(unequal, 8000, channel=2) == pytest.approx(-read_audio(unequal, 8000), abs=1)
 
 
-def test_shorten_goes_through_a_tool_or_names_it(tmp_path, monkeypatch):
+def test_shorten_goes_through_sph2pipe_if_that_is_there(tmp_path, monkeypatch):
     header = b"NIST_1A\n   1024\nsample_coding -s26 pcm,embedded-shorten-v2.00\nend_head\n"
     (tmp_path / "a.sph").write_bytes(header.ljust(1100))
     soundfile.write(tmp_path / "a.wav", TONE, 8000)
     tool = f"#!/bin/sh\n{shutil.which('cat')} {tmp_path}/a.wav\n"
     monkeypatch.setenv("PATH", str(tmp_path))
-    with pytest.raises(UserError, match="Install sph2pipe or ffmpeg"):
+    with pytest.raises(UserError, match="sph is "):
         read_audio(str(tmp_path / "a.sph"), 8000)
     (tmp_path / "sph2pipe").write_text(tool)
     (tmp_path / "sph2pipe").chmod(0o755)

@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 from scipy.stats import norm
 
 from digitasr.adaptation.affine import AffineSettings, adapt_means, adapted_scores, estimate_affine
-from digitasr.formats.lexicon import read_lexicon
+from digitasr.formats.dict_dir import read_lexicon
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import DiagGmms
 from digitasr.models.hmm import SILENCE

@@ -34,10 +34,18 @@ def test_a_jobs_error_reaches_the_caller():
         list(FORKED.map(refuse, range(9)))
 
 
-def test_a_job_that_is_killed_is_taken_for_a_lack_of_memory():
+@pytest.mark.parametrize(
+    ("end", "message"),
+    [
+        (lambda: signal.raise_signal(9), "SIGKILL, as when out of memory"),
+        (lambda: signal.raise_signal(signal.SIGUSR1), "SIGUSR1"),
+        (lambda: os._exit(7), "status 7"),
+    ],
+)
+def test_a_job_that_dies_is_reported_by_its_signal_or_status(end, message):
     parent = os.getpid()
-    with pytest.raises(MemoryError):
-        list(FORKED.map(lambda _: os.getpid() == parent or signal.raise_signal(9), range(4)))
+    with pytest.raises(UserError, match=message):
+        list(FORKED.map(lambda _: os.getpid() == parent or end(), range(4)))
 
 
 @given(st.integers(0, 99), st.integers(0, 99))

@@ -7,17 +7,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from corpora.loose import read_list
 from digitasr.errors import UserError
 from digitasr.formats.archive import read_archive
 from digitasr.formats.arpa import read_arpa
 from digitasr.formats.audio import read_audio, wav_bytes
 from digitasr.formats.ctm import TimedWord, read_ctm, write_ctm
 from digitasr.formats.datadir import read_data_dir
+from digitasr.formats.dict_dir import read_lexicon
 from digitasr.formats.lattice import read_lattices
-from digitasr.formats.lexicon import read_lexicon
 from digitasr.frontend.options import read_feature_options
 from digitasr.scripting.kaldi_options import read_config_lines
+from importing.lists import read_list
 from recipe import ROOT
 from stages.config_files import read_config
 
@@ -76,7 +76,9 @@ hundredths = st.integers(0, 9999).map(lambda n: n / 100)
 names = st.text("ab零", min_size=1, max_size=3)
 
 
-@given(st.lists(st.builds(TimedWord, names, hundredths, hundredths, names, st.just(0.5))))
+@given(
+    st.lists(st.builds(TimedWord, names, hundredths, hundredths, names, st.just(0.5), st.just("A")))
+)
 def test_a_ctm_is_read_as_it_was_written(tmp_path_factory, words):
     write_ctm(path := tmp_path_factory.mktemp("ctm") / "ctm", words)
     assert read_ctm(path) == sorted(words)

@@ -3,7 +3,7 @@
 import pytest
 
 from digitasr.formats.datadir import read_data_dir
-from recipe import figure
+from recipe import figure, sorts_as_kaldi_needs
 
 # Word errors allowed on fold 0's test, test_noisy and test_fsdd: at most a quarter above those
 # measured, and more for the final model, which gets less training here.
@@ -31,6 +31,15 @@ def test_the_folds_are_those_of_the_benchmark(digits_run):
         assert trained == everyone - {u.speaker for u in test}
         assert [u.id for u in read_data_dir(fold / "test_noisy")] == [u.id for u in test]
         assert [len(u.words) for u in read_data_dir(fold / "test_fsdd")] == [5] * 120
+
+
+def test_every_data_dir_sorts_as_kaldi_needs(digits_run):
+    tables = [
+        *digits_run.glob("data/digits/**/utt2spk"),
+        *digits_run.glob("exp/digits/features/**/utt2spk"),
+    ]
+    assert len(tables) > 40
+    assert [table for table in tables if not sorts_as_kaldi_needs(table.parent)] == []
 
 
 @pytest.mark.parametrize("system", BOUNDS)

@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -131,6 +131,32 @@ def test_threads_get_what_one_thread_gets(recognizer, say):
 
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(hear, calls)) == list(map(hear, calls))
+
+
+def test_a_recogniser_can_be_sent_to_another_process(recognizer, wav):
+    with ProcessPoolExecutor(1) as pool:
+        assert pool.submit(recognizer.recognize, wav, length=4).result() == recognizer.recognize(
+            wav, length=4
+        )
+
+
+def test_headerless_audio_is_read_with_its_options(model, say, wav):
+    soundfile.write(raw := wav.with_name("line.raw"), say("7295")[0], 8000, "ULAW")
+    out, errors = script("utils/digitasr", "recognize", model, raw, wav, status=1)
+    assert (out, "--rate and --encoding" in errors) == ("call seven two nine five\n", True)
+    out, _ = script(
+        "utils/digitasr",
+        "recognize",
+        model,
+        "--digits",
+        "--rate",
+        8000,
+        "--encoding",
+        "ulaw",
+        raw,
+        wav,
+    )
+    assert out == "line 7295\ncall 7295\n"
 
 
 def test_a_moved_model_gives_stage_15s_words_without_kaldiio(digits_run, model, tmp_path):

@@ -45,7 +45,7 @@ BIGRAM = BackoffModel(
 GRAMMARS = {
     "loop": loop_grammar(WORDS),
     "length": length_grammar(WORDS, [1, 3]),
-    "bigram": ngram_grammar(BIGRAM, {"a": 1, "ab": 2, "ca": 3}),
+    "bigram": ngram_grammar(BIGRAM, {"a": [1], "ab": [2], "ca": [3]}),
 }
 WEIGHTS = Weights(2.0, 0.7)
 seeds = st.integers(0, 2**31)

@@ -5,7 +5,7 @@ from pathlib import Path
 from corpora.audio import WavStore
 from corpora.sources import AN4, SPLITS, read_an4
 from digitasr.formats.datadir import write_data_dir
-from digitasr.formats.lexicon import read_lexicon
+from digitasr.formats.dict_dir import read_lexicon
 from digitasr.formats.text import read_text, write_lines
 
 SOURCES = (AN4,)

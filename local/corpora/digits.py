@@ -5,6 +5,7 @@ docs/corpora.md defines it. Published figures depend on every detail here.
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from zlib import crc32
 
@@ -47,11 +48,17 @@ def write(dl_dir: Path, store: WavStore) -> None:
     for (fold, name), utterances in outside_vocabulary(dl_dir / AN4.folder, an4).items():
         sets[fold, name] = utterances
     isolated = read_fsdd(dl_dir / FSDD.folder)
-    write_data_dir(store.directory / "isolated", isolated)
+    write_data_dir(store.directory / "isolated", map(_speaker_first, isolated))
     for number, utterance, samples in splice_strings(isolated):
         sets[number % FOLDS, "test_fsdd"].append(store.add("fsdd", utterance, samples))
     for (fold, name), utterances in sets.items():
         write_data_dir(store.directory / f"fold{fold}" / name, utterances)
+
+
+def _speaker_first(utterance: Utterance) -> Utterance:
+    """Kaldi needs the ids to sort as their speakers do."""
+    key = f"{utterance.speaker}-{utterance.id}"
+    return replace(utterance, id=key, recording=key)
 
 
 def outside_vocabulary(

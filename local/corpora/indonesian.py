@@ -19,6 +19,7 @@ from corpora.sources import Source
 from digitasr.formats.audio import FULL_SCALE, read_audio
 from digitasr.formats.datadir import Utterance, write_data_dir
 from digitasr.formats.resampling import resample
+from digitasr.formats.sources import Content
 from digitasr.formats.text import read_text, write_lines, write_table
 
 FOLDS = catalogue.FOLDS["indonesian"]
@@ -116,7 +117,7 @@ def _read(root: Path, speaker: str, parts: Sequence[str]) -> Iterator[tuple[Utte
             seen.add(key)
             words = [w for w in texts[key].decode().lower().split() if w not in ("|s|", "|e|")]
             utterance = Utterance(key, speaker, key, "", tuple(words), speaker[0].lower())
-            yield utterance, read_audio(sounds[key], RATE) / FULL_SCALE
+            yield utterance, read_audio(Content(key, sounds[key]), RATE) / FULL_SCALE
 
 
 def _members(path: Path) -> dict[str, bytes]:

@@ -17,11 +17,13 @@ LAYOUT = Layout(
 _WORDS = {"z": "zero", "o": "oh"} | {str(n): DIGITS[n] for n in range(1, 10)}
 
 
-def write(dl_dir: Path, store: WavStore) -> None:
+def write(dl_dir: Path, store: WavStore, children: bool = False) -> None:
+    """Published figures are of the adults alone."""
     sets = defaultdict(list)
     for path, (split, group, code, digits, take) in LAYOUT.recordings(dl_dir):
         speaker, gender = f"{group}_{code}", "m" if group in ("man", "boy") else "f"
         key, words = f"{speaker}-{digits}{take}", tuple(_WORDS[digit] for digit in digits)
-        sets[split].append(Utterance(key, speaker, key, str(path), words, gender))
+        if children or group in ("man", "woman"):
+            sets[split].append(Utterance(key, speaker, key, str(path), words, gender))
     for split, utterances in sets.items():
         write_data_dir(store.directory / split, utterances)

@@ -2,7 +2,11 @@
 
 import contextlib
 import inspect
+import logging
+import os
+import stat
 import sys
+import tempfile
 import zlib
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -36,14 +40,37 @@ def inner_kernel(function: Function) -> Function:
 def _compiled(function: Function, **options: Any) -> Function:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     dispatcher: Any = numba.njit(**options)(function)
-    with contextlib.suppress(RuntimeError):  # There is nowhere to write a cache.
+    try:
         dispatcher._cache = _QuickCache(function)
+    except RuntimeError:  # Numba has nowhere to write.
+        if _fall_back():
+            dispatcher._cache = _QuickCache(function)
     return cast(Function, dispatcher)
+
+
+@cache
+def _fall_back() -> bool:
+    """On a temporary folder that is this user's alone, since what is cached there will be run."""
+    with contextlib.suppress(OSError):
+        folder = Path(tempfile.gettempdir(), f"digitasr-kernels-{os.getuid()}")
+        folder.mkdir(mode=0o700, exist_ok=True)
+        status = folder.lstat()
+        if (status.st_uid, status.st_mode) == (os.getuid(), stat.S_IFDIR | 0o700):
+            os.environ["NUMBA_CACHE_DIR"] = str(folder)
+            numba.config.reload_config()
+            return True
+    logging.getLogger(__name__).warning(
+        "every start compiles anew. Set NUMBA_CACHE_DIR to a folder that can be written."
+    )
+    return False
 
 
 class _QuickCache(FunctionCache):
     """Numba sets up its whole compiler before it loads cached code. That takes most of a second
-    in every process, and the code needs only the runtime."""
+    in every process, and the code needs only the runtime.
+
+    These are Numba's internals, so pyproject.toml bounds its version, and a test uses them.
+    """
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -56,12 +83,12 @@ class _QuickCache(FunctionCache):
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         """Two jobs that saved at once could each file their code under the other's signature."""
-        source = Path(inspect.getfile(self._py_func))
-        with contextlib.suppress(OSError), source.open("rb") as lock:
+        with contextlib.suppress(OSError), Path(self.cache_path, "lock").open("a") as lock:
             if sys.platform != "win32":
                 import fcntl
 
-                fcntl.flock(lock, fcntl.LOCK_EX)
+                with contextlib.suppress(OSError):  # NFS may have no locks at all.
+                    fcntl.flock(lock, fcntl.LOCK_EX)
             super().save_overload(signature, compiled)
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:

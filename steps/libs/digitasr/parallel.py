@@ -16,9 +16,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from itertools import chain
-from multiprocessing import get_context
+from multiprocessing.context import ForkContext, ForkProcess
 from operator import iadd
 from typing import Any, TypeVar
+
+from digitasr.errors import UserError
 
 SHARD_SIZE = 32
 _SHARDS_AT_ONCE = 4  # In a sum.
@@ -41,6 +43,17 @@ def spread(items: Sequence[Item], count: int) -> Sequence[Item]:
 
 def unwatched(items: Iterable[Any], total: int, task: str) -> Iterable[Any]:
     return items
+
+
+class _Forks(ForkContext):
+    """Keeps its processes, so that the status of one that dies can be told."""
+
+    def __init__(self) -> None:
+        self.made: list[ForkProcess] = []
+
+    def Process(self, **options: Any) -> ForkProcess:  # type: ignore[override]
+        self.made.append(ForkProcess(**options))
+        return self.made[-1]
 
 
 @dataclass(frozen=True)
@@ -116,17 +129,18 @@ class Workers:
 
     @contextmanager
     def _pool(self, function: Callable[[Item], Any], items: Sequence[Item]) -> Iterator[Submit]:
-        jobs = min(self.jobs, len(items))
+        jobs, forks = min(self.jobs, len(items)), _Forks()
         pool = (
-            ProcessPoolExecutor(jobs, get_context("fork"), _adopt, (function, items))
+            ProcessPoolExecutor(jobs, forks, _adopt, (function, items))
             if self.forked
             else ThreadPoolExecutor(jobs)
         )
+        work: Any = _run_adopted if self.forked else lambda index: function(items[index])
         try:
-            work: Any = _run_adopted if self.forked else lambda index: function(items[index])
             yield partial(pool.submit, work)
         except BrokenProcessPool:
-            raise MemoryError from None  # Nothing else is likely to have killed it.
+            pool.shutdown(cancel_futures=True)
+            raise UserError(_death_of([each.exitcode for each in forks.made])) from None
         finally:
             pool.shutdown(cancel_futures=True)
 
@@ -142,6 +156,19 @@ def in_order(
             yield pending.popleft().result()
     while pending:
         yield pending.popleft().result()
+
+
+def _death_of(statuses: Sequence[int | None]) -> str:
+    """Once one job has died, the pool ends the others by SIGTERM."""
+    status = next((each for each in statuses if each and each != -signal.SIGTERM), -signal.SIGTERM)
+    if status == -signal.SIGKILL:
+        return "a job was ended by SIGKILL, as when out of memory. Use fewer jobs."
+    how = (
+        f"was ended by {signal.Signals(-status).name}"
+        if status < 0
+        else f"exited with status {status}"
+    )
+    return f"a job {how}. The same command carries on from here; --nj 1 shows any fault in full."
 
 
 def _map_shard(function: Callable[[Item], Result], shard: Sequence[Item]) -> list[Result]:

@@ -5,7 +5,7 @@ from argparse import Namespace
 from dataclasses import astuple
 from pathlib import Path
 
-from digitasr.cli.inputs import recordings
+from digitasr.cli.inputs import Reading, recordings
 from digitasr.errors import UserError
 from digitasr.formats.text import read_text
 from digitasr.formats.textgrid import textgrid_lines
@@ -16,7 +16,7 @@ def run(arguments: Namespace) -> int:
     if Path(arguments.audio).is_dir():
         raise UserError(f"{arguments.audio} is a folder. Give one recording.")
     recognizer, text = Recognizer.load(arguments.model), " ".join(arguments.text)
-    (recording,) = recordings(arguments.audio, arguments.channel)
+    (recording,) = recordings(arguments.audio, Reading.of(arguments))
     words = read_text(Path(text)) if os.path.isfile(text) else text  # noqa: PTH113 (it may be too long)
     alignment = recognizer.align(recording.load(recognizer), words, recognizer.rate)
     if arguments.textgrid:

@@ -1,7 +1,9 @@
 """The recordings that a command's arguments name."""
 
 import logging
+import os
 import sys
+from argparse import Namespace
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -10,54 +12,94 @@ from typing import NamedTuple
 import numpy as np
 
 from digitasr.errors import UserError
-from digitasr.formats.audio import FULL_SCALE, Source, audio_info, is_command, read_audio
+from digitasr.formats.audio import FULL_SCALE, audio_info, read_audio
+from digitasr.formats.containers import as_wav
 from digitasr.formats.datadir import read_data_dir
+from digitasr.formats.headers import has_header
+from digitasr.formats.samples import checked_rate
+from digitasr.formats.sources import Content, Source, file_or_bytes, is_command, name_of
+from digitasr.limits import MAX_RECORDING_SECONDS, MAX_SECONDS
 from digitasr.recognition.recognizer import Recognizer
 
 log = logging.getLogger(__name__)
+
+
+class Reading(NamedTuple):
+    """The options that say how recordings are read."""
+
+    channel: int | None
+    rate: int | None  # Of headerless audio, like the next.
+    encoding: str | None
+    commands: bool = True
+
+    @staticmethod
+    def of(arguments: Namespace) -> "Reading":
+        if arguments.encoding and arguments.rate is None:
+            raise UserError("--encoding is for headerless audio, which needs its --rate too.")
+        rate = arguments.rate is not None and checked_rate(arguments.rate)
+        commands = not getattr(arguments, "no_commands", False)
+        return Reading(arguments.channel, rate or None, arguments.encoding, commands)
 
 
 class Recording(NamedTuple):
     name: str
     file: str
     load: Callable[[Recognizer], np.ndarray]  # At its rate, within ±1.
-    whole: str  # The recording that it is cut from,
+    whole: tuple[str, str]  # The recording that it is cut from and its channel, as CTM names them,
     start: float = 0.0  # and where.
 
 
-def recordings(argument: str, channel: int | None, commands: bool = True) -> Iterator[Recording]:
+def recordings(argument: str, how: Reading) -> Iterator[Recording]:
     """A file's name is never run as a command. Only a wav.scp's entries are."""
     path = Path(argument)
     if argument == "-":
         if sys.stdin.isatty():
             raise UserError("standard input is a terminal. Pipe a recording into it.")
-        yield Recording("-", "-", partial(_load, sys.stdin.buffer.read(), channel), "-")
-    elif not path.is_dir():
+        content = Content("standard input", sys.stdin.buffer.read())
+        yield Recording("-", "-", partial(_load, content, how), ("-", "1"))
+    elif not os.path.isdir(path):  # noqa: PTH112 (the name may be too long)
         name = "_".join(path.stem.split())
-        yield Recording(name, argument, partial(_load, path, channel), name)
+        yield Recording(name, argument, partial(_load, path, how), (name, "1"))
     elif not (path / "wav.scp").exists():
         raise UserError(f"{path} is a folder with no wav.scp. Name its files, as {path}/*.wav.")
     else:
         for u in read_data_dir(path, transcripts=False):
-            load = partial(_load, u.audio, channel, start=u.start, end=u.end, commands=commands)
-            yield Recording(u.id, u.id, load, u.recording, u.start)
+            own = how._replace(channel=u.channel) if u.has_own_channel else how
+            load = partial(_load, u.audio, own, start=u.start, end=u.end)
+            yield Recording(u.id, u.id, load, u.in_ctm, u.start)
 
 
 def _load(
     source: Source,
-    channel: int | None,
+    how: Reading,
     recognizer: Recognizer,
     start: float = 0.0,
     end: float | None = None,
-    commands: bool = True,
 ) -> np.ndarray:
-    if isinstance(source, str) and is_command(source):
-        if not commands:
-            raise UserError(f"`{source}` is a command, and --no-commands forbids it.")
-    elif not (isinstance(source, Path) and source.is_fifo()):
-        info, name = audio_info(source), "standard input" if isinstance(source, bytes) else source
-        if info.rate < (rate := recognizer.lowest_rate):
-            log.warning("%s is sampled at %d Hz, below the model's %d", name, info.rate, rate)
-        if info.channels_differ and not channel:
-            log.info("%s has channels that differ. The first is used: see --channel", name)
-    return read_audio(source, recognizer.rate, start, end, channel or 1) / FULL_SCALE
+    name = name_of(source)
+    if isinstance(source, str) and is_command(source) and not how.commands:
+        raise UserError(f"`{source}` is a command, and --no-commands forbids it.")
+    if how.rate or (isinstance(source, Path) and os.path.exists(source) and not source.is_file()):  # noqa: PTH110
+        source = _in_memory(source, how)  # A pipe can be read only once.
+    info = audio_info(source, MAX_RECORDING_SECONDS if start or end else MAX_SECONDS)
+    if info.warning:
+        log.warning("%s", info.warning)
+    if info.rate < (rate := recognizer.lowest_rate):
+        log.warning("%s is sampled at %d Hz, below the model's %d", name, info.rate, rate)
+    if info.channels_differ and not how.channel:
+        log.info("%s has channels that differ. The first is used: see --channel", name)
+    return read_audio(source, recognizer.rate, start, end, how.channel or 1) / FULL_SCALE
+
+
+def _in_memory(source: Source, how: Reading) -> Content:
+    """With a header, if it has none and the options describe it."""
+    try:
+        audio = file_or_bytes(source)
+        content = Content(
+            name_of(source), audio if isinstance(audio, bytes) else audio.read_bytes()
+        )
+    except OSError as error:
+        raise UserError(f"{source} cannot be read ({error.strerror}). Check its path.") from None
+    if how.rate and not has_header(content.data):
+        return as_wav(content, how.rate, how.encoding or "s16le")
+    return content

@@ -31,6 +31,10 @@ def parser() -> argparse.ArgumentParser:
             help="an exported model, such as EXP/final/model, or en for the ready-made English one",
         )
         each.add_argument("--channel", type=int, metavar="N", help="of several, counting from 1")
+        each.add_argument("--rate", type=int, metavar="HZ", help="of audio that has no header")
+        each.add_argument(
+            "--encoding", choices=("s16le", "ulaw", "alaw"), help="of the same (default: s16le)"
+        )
 
     add = recognize.add_argument
     add("audio", nargs="+", metavar="AUDIO", help="files, data dirs, or - for standard input")

@@ -6,7 +6,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import asdict
 
-from digitasr.cli.inputs import Recording, recordings
+from digitasr.cli.inputs import Reading, Recording, recordings
 from digitasr.errors import UserError
 from digitasr.formats.ctm import TimedWord
 from digitasr.recognition.recognizer import Recognizer
@@ -15,6 +15,7 @@ from digitasr.recognition.results import Alternative, Result
 
 def run(arguments: Namespace) -> int:
     """The status is 1 if any recording could not be read. The others are still done."""
+    how = Reading.of(arguments)
     recognizer, failures = Recognizer.load(arguments.model), []
     names = ("length", "pattern", "grammar", "checksum", "threshold", "false_accepts")
     options = {name: getattr(arguments, name) for name in names}
@@ -30,7 +31,7 @@ def run(arguments: Namespace) -> int:
 
     for argument in arguments.audio:
         try:
-            found = list(recordings(argument, arguments.channel, not arguments.no_commands))
+            found = list(recordings(argument, how))
         except UserError as error:
             report(error, argument)
             continue
@@ -55,7 +56,8 @@ def _lines(arguments: Namespace, recording: Recording, result: Result) -> Iterat
     elif arguments.ctm:
         for word in result.words:
             start, duration = recording.start + word.start, word.end - word.start
-            yield TimedWord(recording.whole, start, duration, word.word, word.confidence).line
+            file, channel = recording.whole
+            yield TimedWord(file, start, duration, word.word, word.confidence, channel).line
     elif arguments.nbest is None:
         yield f"{recording.name} {_written(arguments, result)}".rstrip()
     else:

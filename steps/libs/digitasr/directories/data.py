@@ -10,11 +10,12 @@ from pathlib import Path
 
 from digitasr.directories import kinds
 from digitasr.errors import Fault, UserError, raise_faults
-from digitasr.formats.audio import AudioInfo, audio_info, is_command
+from digitasr.formats.audio import AudioInfo, audio_info
 from digitasr.formats.checks import check_audio, sound_only
 from digitasr.formats.corpus import is_synthetic
 from digitasr.formats.datadir import Utterance, read_data_dir
 from digitasr.formats.settings import Count
+from digitasr.formats.sources import is_command
 from digitasr.formats.text import read_table
 from digitasr.limits import MAX_ALIGNED_SECONDS, MAX_SECONDS
 from digitasr.outputs.fingerprints import AUDIO, Input, files
@@ -83,7 +84,9 @@ class DataDir:
 
     @property
     def label_inputs(self) -> list[Input]:
-        return files(self.path, "text", "utt2spk", "spk2utt", "spk2gender", "segments", "utt2uniq")
+        names = ["text", "utt2spk", "spk2utt", "spk2gender", "segments", "utt2uniq"]
+        names += [name for name in ("reco2file_and_channel",) if (self.path / name).exists()]
+        return files(self.path, *names)
 
     @property
     def audio_inputs(self) -> list[Input]:
@@ -110,7 +113,11 @@ def read_allowed(path: Path, settings: DataSettings, faults: list[str]) -> list[
             message = f"`{u.audio}` is a command, which --allow-commands false forbids."
             faults.append(Fault(f"{path}/wav.scp: {u.id}: {message}", u.id))
         else:
-            utterances.append(u if settings.channel == 1 else replace(u, channel=settings.channel))
+            utterances.append(
+                u
+                if settings.channel == 1 or u.has_own_channel
+                else replace(u, channel=settings.channel)
+            )
     return utterances
 
 

@@ -9,12 +9,8 @@ from pathlib import Path
 from digitasr.directories import kinds
 from digitasr.directories.data import DataDir
 from digitasr.errors import UserError, some
-from digitasr.formats.lexicon import (
-    Lexicon,
-    read_dict_dir,
-    write_dict_dir,
-    write_words,
-)
+from digitasr.formats.dict_dir import read_dict_dir, write_dict_dir, write_words
+from digitasr.formats.lexicon import Lexicon
 from digitasr.formats.stored import StoredFormat
 from digitasr.formats.vocabulary import listed
 from digitasr.models.acoustic import AcousticModel

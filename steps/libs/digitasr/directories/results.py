@@ -98,9 +98,9 @@ def print_errors(directory: Path, synthetic: bool) -> None:
 def timed_words(
     utterance: Utterance, hypothesis: Hypothesis, frame_seconds: float, confidences: np.ndarray
 ) -> list[TimedWord]:
-    spans = hypothesis.spans * frame_seconds
+    spans, (file, channel) = hypothesis.spans * frame_seconds, utterance.in_ctm
     return [
-        TimedWord(utterance.recording, utterance.start + start, end - start, word, confidence)
+        TimedWord(file, utterance.start + start, end - start, word, confidence, channel)
         for word, (start, end), confidence in zip(hypothesis.words, spans, confidences, strict=True)
     ]
 

@@ -68,6 +68,10 @@ class Encoder:
     checkpoint: Checkpoint
     layers: int  # Those that are run, from the first.
 
+    def __reduce__(self) -> tuple[type["Encoder"], tuple[Checkpoint, int]]:
+        """Another process reads the weights itself."""
+        return type(self), (self.checkpoint, self.layers)
+
     @cached_property
     def shape(self) -> Shape:
         try:

@@ -16,7 +16,7 @@ from typing import BinaryIO
 import numpy as np
 
 from digitasr.errors import UserError
-from digitasr.formats.audio import split_offset
+from digitasr.formats.sources import split_offset
 from digitasr.formats.text import read_bytes, read_table, write_bytes, write_table
 
 Location = tuple[Path, int]

@@ -15,16 +15,19 @@ class TimedWord(NamedTuple):
     duration: float
     word: str
     confidence: float
+    channel: str = "1"
 
     @property
     def line(self) -> str:
         times = f"{self.start:.2f} {self.duration:.2f}"
-        return f"{self.recording} 1 {times} {self.word} {self.confidence:.3f}"
+        return f"{self.recording} {self.channel} {times} {self.word} {self.confidence:.3f}"
 
 
 def write_ctm(path: Path, words: Iterable[TimedWord]) -> None:
-    """Write the words by recording and time, which is the order that sclite needs."""
-    write_lines(path, (word.line for word in sorted(words)))
+    """Write the words by recording, channel and time, which is the order that sclite needs."""
+    write_lines(
+        path, (word.line for word in sorted(words, key=lambda w: (w.recording, w.channel, w)))
+    )
 
 
 def read_ctm(path: Path) -> list[TimedWord]:
@@ -33,11 +36,13 @@ def read_ctm(path: Path) -> list[TimedWord]:
         if line.startswith(";;"):
             continue
         try:
-            recording, _, start, duration, word, confidence, *_ = *line.split(), "1"
+            recording, channel, start, duration, word, confidence, *_ = *line.split(), "1"
             if not (0 <= float(start) < math.inf and 0 <= float(duration) < math.inf):
                 raise ValueError(line)
             words.append(
-                TimedWord(recording, float(start), float(duration), word, float(confidence))
+                TimedWord(
+                    recording, float(start), float(duration), word, float(confidence), channel
+                )
             )
         except ValueError:
             message = "write `recording channel start duration word`, in seconds."

@@ -1,4 +1,4 @@
-"""Kaldi data dirs: wav.scp, text, utt2spk, spk2utt, segments and spk2gender."""
+"""Kaldi data dirs: wav.scp, text, and the tables of speakers, segments and channels."""
 
 import logging
 import math
@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from digitasr.errors import Fault, UserError, raise_faults
-from digitasr.formats.audio import is_command, read_audio, split_offset
+from digitasr.formats.audio import read_audio
+from digitasr.formats.sources import is_command, split_offset
 from digitasr.formats.text import (
     composed,
     read_table,
@@ -21,7 +22,16 @@ from digitasr.formats.text import (
 
 log = logging.getLogger(__name__)
 
-TABLES = ("wav.scp", "feats.scp", "segments", "text", "utt2spk", "spk2utt", "spk2gender")
+TABLES = (
+    "wav.scp",
+    "feats.scp",
+    "segments",
+    "text",
+    "utt2spk",
+    "spk2utt",
+    "spk2gender",
+    "reco2file_and_channel",
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +46,13 @@ class Utterance:
     end: float | None = None
     channel: int = 1
     features: str = ""  # Its feats.scp entry, in a data dir with no audio.
+    has_own_channel: bool = False  # From segments, which no option then changes.
+    file_and_channel: tuple[str, ...] = ()  # From reco2file_and_channel.
+
+    @property
+    def in_ctm(self) -> tuple[str, str]:
+        file, channel = self.file_and_channel or (self.recording, "1")
+        return file, channel
 
     def samples(self, rate: int) -> np.ndarray:
         return read_audio(self.audio, rate, self.start, self.end, self.channel)
@@ -58,6 +75,7 @@ def read_data_dir(
     found += [Fault(f"{listing}: {key} has no path. Write `{key} path`.", key) for key in empty]
     spans = _spans(None if given else directory / "segments", entries, found)
     speakers = _speakers(directory, spans, found)
+    files = _files_and_channels(directory / "reco2file_and_channel", found)
     genders = _genders(directory / "spk2gender", found)
     words = {}
     if transcripts and (directory / "text").exists():
@@ -77,9 +95,12 @@ def read_data_dir(
             genders.get(speakers.get(key, key)),
             start,
             end,
-            features=entries[key] if given else "",
+            channel or 1,
+            entries[key] if given else "",
+            bool(channel),
+            files.get(recording, ()),
         )
-        for key, (recording, start, end) in spans.items()
+        for key, (recording, start, end, channel) in spans.items()
     ]
 
 
@@ -92,14 +113,18 @@ def write_data_dir(directory: Path, utterances: Iterable[Utterance]) -> None:
         write_table(directory / "feats.scp", {u.id: u.features for u in ordered})
     else:
         write_table(directory / "wav.scp", {u.recording: u.audio for u in ordered})
-    if any((u.recording, u.start, u.end) != (u.id, 0, None) for u in ordered):
-        spans = {u.id: f"{u.recording} {u.start} {u.end or -1}" for u in ordered}
-        write_table(directory / "segments", spans)
+    if any((u.recording, u.start, u.end) != (u.id, 0, None) or u.has_own_channel for u in ordered):
+        write_table(directory / "segments", {u.id: _segment(u) for u in ordered})
+    if any(u.file_and_channel for u in ordered):
+        write_transcripts(
+            directory / "reco2file_and_channel", {u.recording: u.in_ctm for u in ordered}
+        )
     write_table(directory / "utt2spk", {u.id: u.speaker for u in ordered})
     write_transcripts(directory / "spk2utt", by_speaker)
     if any(u.words is not None for u in ordered):
         write_transcripts(directory / "text", {u.id: u.words or () for u in ordered})
-    if genders := {u.speaker: u.gender for u in ordered if u.gender}:
+    genders = {u.speaker: u.gender for u in ordered if u.gender}
+    if genders and len(genders) == len(by_speaker):  # Kaldi refuses a table of some.
         write_table(directory / "spk2gender", genders)
 
 
@@ -117,25 +142,43 @@ def refuse_to_overwrite(directory: Path) -> None:
         raise UserError(f"{directory} is a data dir already. Remove it, or give another.")
 
 
+def _segment(utterance: Utterance) -> str:
+    span = f"{utterance.recording} {utterance.start} {utterance.end or -1}"
+    return f"{span} {utterance.channel - 1}" if utterance.has_own_channel else span
+
+
+def _files_and_channels(path: Path, faults: list[str]) -> dict[str, tuple[str, ...]]:
+    table = read_transcripts(path, faults) if path.exists() else {}
+    faults += [
+        f"{path}: {key} needs `file channel`, such as `{key} A`."
+        for key, row in table.items()
+        if len(row) != 2
+    ]
+    return {key: row for key, row in table.items() if len(row) == 2}
+
+
 def _spans(
     path: Path | None, recordings: Mapping[str, str], faults: list[str]
-) -> dict[str, tuple[str, float, float | None]]:
-    """Each utterance's recording, start and end, from the file of segments if there is one."""
+) -> dict[str, tuple[str, float, float | None, int | None]]:
+    """Each utterance's recording, start, end and any channel, from segments if that is there."""
     if not (path and path.exists()):
-        return {key: (key, 0.0, None) for key in recordings}
-    spans: dict[str, tuple[str, float, float | None]] = {}
+        return {key: (key, 0.0, None, None) for key in recordings}
+    spans: dict[str, tuple[str, float, float | None, int | None]] = {}
     for key, fields in read_transcripts(path, faults).items():
         try:
-            start, end = map(float, fields[1:])
+            start, end = map(float, fields[1:3])
+            channel = int(" ".join(fields[3:])) + 1 if fields[3:] else None
         except ValueError:
-            fault = "needs `recording start end`, in seconds."
+            fault = "needs `recording start end`, in seconds, and then at most a channel, from 0."
         else:
             if fields[0] not in recordings:
                 fault = f"is cut from {fields[0]}, which wav.scp lacks. Add it."
             elif not 0 <= start < (math.inf if end == -1 else end) or math.isinf(end):
                 fault = f"runs from {start:g} to {end:g} s. Correct the times."
+            elif channel is not None and channel < 1:
+                fault = "has a channel below 0. Correct it."
             else:
-                spans[key] = (fields[0], start, None if end == -1 else end)
+                spans[key] = (fields[0], start, None if end == -1 else end, channel)
                 continue
         faults.append(Fault(f"{path}: {key} {fault}", key))
     return spans
@@ -170,7 +213,8 @@ def _genders(path: Path, faults: list[str]) -> dict[str, str]:
 def _check_same_ids(
     path: Path, table: Mapping[str, object], spans: Mapping[str, object], faults: list[str]
 ) -> None:
-    for key in sorted(table.keys() - spans.keys()):
+    named = {fault.key for fault in faults if isinstance(fault, Fault) and "segments: " in fault}
+    for key in sorted(table.keys() - spans.keys() - named):
         faults.append(
             Fault(f"{path}: {key} has no audio. Add it to wav.scp, or remove this line.", key)
         )

@@ -1,29 +1,23 @@
-"""Pronunciation lexicons and Kaldi's dict dirs."""
+"""Pronunciation lexicons, and how a transcript is read in their words."""
 
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
 from typing import NamedTuple
 
-from digitasr.errors import UserError, raise_faults
 from digitasr.formats.text import (
     composed,
-    numbered_lines,
-    read_text,
-    read_transcripts,
-    write_lines,
-    write_transcripts,
 )
 
 SILENCE_PHONE = "SIL"
 EITHER = "|"
-_PUNCTUATION = '-.,;:!?()+/"\u2010\u2011\u2013\u3001\u3002'
-_USUAL_SILENCE_PHONES = {"SIL", "sil", "SPN", "spn", "NSN", "nsn"}
-_MARK = re.compile(r"\[.*\]|<.*>")  # [noise], <unk>, <s>
+_SPREADSHEETS_NUMBER = re.compile(r"\d+[.,]00?|\d([.,]\d+)?[eE]\+\d+")
+_UNSPACED = re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3005-\u9fff\uac00-\ud7af]+")
+_APOSTROPHES = "'`\u00b4\u2018\u2019\u02bc"
+MARK = re.compile(r"\[.*\]|<.*>")  # [noise], <unk>, <s>
 
 
 class Pronunciation(NamedTuple):
@@ -106,23 +100,42 @@ class Lexicon:
     def _read(self, token: str) -> list[str]:
         if token in self.entries:
             return [token]
-        if word := self._by_folded_case.get(token.casefold()):
+        if word := self._by_folded_case.get(_folded(token)):
             return [word]
         if self._is_mark(token) or not any(map(_is_sounded, token)):
             return []
         if words := self._by_symbol.get(token.casefold()):
             return [EITHER.join(words)]
-        if (bare := token.strip(_PUNCTUATION)) != token:
+        if is_spreadsheets_number(token):
+            return [token]
+        if (bare := _stripped(token)) != token:
             return self._read(bare)
         digits = [
-            str(int(c)) if c.isdecimal() else c.casefold() for c in token if c not in _PUNCTUATION
+            str(int(c)) if c.isdecimal() else c.casefold() for c in token if not _is_punctuation(c)
         ]
         if any(map(str.isdecimal, digits)) and all(digit in self._by_symbol for digit in digits):
             return [EITHER.join(self._by_symbol[digit]) for digit in digits]
-        parts = (
-            [word for part in token.split("-") for word in self._read(part)] if "-" in token else []
-        )
-        return parts if parts and all(map(self.knows, parts)) else [token]
+        return self._read_in_parts(token)
+
+    def _read_in_parts(self, token: str) -> list[str]:
+        """Words that only punctuation separates, or nothing in a script that has no spaces."""
+        if len(parts := _between(token, _separates)) > 1 or (
+            len(token) > 1 and all(map(_is_numeral, token))
+        ):
+            return [word for part in (parts if parts[1:] else token) for word in self._read(part)]
+        if len(parts := _between(token, _is_punctuation)) == 1 and _UNSPACED.fullmatch(token):
+            parts = self._longest_words(token)
+        words = [word for part in parts for word in self._read(part)] if parts[1:] else []
+        return words if words and all(map(self.knows, words)) else [token]
+
+    def _longest_words(self, token: str) -> list[str]:
+        """Greedily. The rest stays whole from where no word fits."""
+        words = []
+        while token:
+            fitting = (token[:n] for n in range(len(token), 0, -1) if token[:n] in self.entries)
+            words.append(next(fitting, token))
+            token = token[len(words[-1]) :]
+        return words
 
     @cached_property
     def _by_symbol(self) -> dict[str, list[str]]:
@@ -134,91 +147,59 @@ class Lexicon:
         return dict(words)
 
     def _is_mark(self, word: str) -> bool:
-        return word in self.marks or bool(_MARK.fullmatch(word))
+        return word in self.marks or bool(MARK.fullmatch(word))
 
     @cached_property
     def _by_folded_case(self) -> dict[str, str]:
-        return {word.casefold(): word for word in sorted(self.entries)}
+        return {_folded(word): word for word in sorted(self.entries)}
 
 
 def alternatives(word: str) -> list[str]:
     return word.split(EITHER)
 
 
-def read_symbols(path: Path) -> dict[str, tuple[str, ...]]:
-    """Lines of `word symbol ...`, such as `zero 0 z`."""
-    return read_transcripts(path) if path.exists() else {}
-
-
-def read_dict_dir(directory: Path) -> Lexicon:
-    names = [name for name in ("lexiconp.txt", "lexicon.txt") if (directory / name).exists()]
-    if not names:
-        raise UserError(f"{directory} has no lexicon.txt. Write one, as `word phone phone ...`.")
-    listed = directory / "silence_phones.txt"
-    silences = set(composed(read_text(listed)).split()) if listed.exists() else None
-    lexicon = read_lexicon(directory / names[0], silences)
-    left_out = frozenset(read_symbols(directory / "left_out.txt"))
-    return replace(lexicon, symbols=read_symbols(directory / "symbols.txt"), left_out=left_out)
-
-
-def read_lexicon(path: Path, silence_phones: set[str] | None = None) -> Lexicon:
-    """Read `word phone ...` lines, or `word probability phone ...` from a lexiconp.txt."""
-    silences = {SILENCE_PHONE} | (
-        _USUAL_SILENCE_PHONES if silence_phones is None else silence_phones
-    )
-    entries: dict[str, dict[tuple[str, ...], float]] = defaultdict(dict)
-    marks, faults = set(), []
-    for number, line in numbered_lines(path):
-        word, *phones = composed(line).split()
-        word = re.sub(r"(?<=.)\(\d+\)$", "", word)  # CMU's variants: ONE(2)
-        probability = _probability(phones.pop(0)) if path.stem == "lexiconp" and phones else 1.0
-        if not phones:
-            faults.append(f"{path}:{number}: {word} has no phones. Add them after the word.")
-        elif EITHER in word:
-            faults.append(f"{path}:{number}: a word cannot hold {EITHER}. Rename {word}.")
-        elif probability is None:
-            faults.append(f"{path}:{number}: put a probability in (0, 1] after {word}.")
-        elif (spoken := tuple(p for p in phones if p not in silences)) and not _MARK.fullmatch(
-            word
-        ):
-            entries[word].setdefault(spoken, probability)
-        else:
-            marks.add(word)
-    if not entries and not faults:
-        faults.append(f"{path} has no spoken word. Write one a line, as `word phone phone ...`.")
-    raise_faults(faults)
-    return Lexicon(
-        {word: tuple(map(Pronunciation._make, entries[word].items())) for word in sorted(entries)},
-        frozenset(marks - entries.keys()),
-    )
-
-
-def write_dict_dir(directory: Path, lexicon: Lexicon) -> None:
-    rows = [(mark, Pronunciation((SILENCE_PHONE,))) for mark in sorted(lexicon.marks)]
-    rows += [(word, entry) for word in lexicon.words[1:] for entry in lexicon.entries[word]]
-    write_lines(
-        directory / "lexiconp.txt",
-        (f"{word} {entry.probability!r} {' '.join(entry.phones)}" for word, entry in rows),
-    )
-    write_transcripts(directory / "symbols.txt", lexicon.symbols)
-    write_lines(directory / "silence_phones.txt", [SILENCE_PHONE])
-    write_lines(directory / "optional_silence.txt", [SILENCE_PHONE])
-    write_lines(directory / "nonsilence_phones.txt", lexicon.phones[1:])
-    if lexicon.left_out:
-        write_lines(directory / "left_out.txt", sorted(lexicon.left_out))
-
-
-def write_words(directory: Path, lexicon: Lexicon) -> None:
-    """Write the symbol table words.txt."""
-    write_lines(directory / "words.txt", (f"{w} {i}" for w, i in lexicon.word_ids.items()))
-
-
 def _is_sounded(character: str) -> bool:
     return unicodedata.category(character)[0] in "LMN" or character in "#*"
 
 
-def _probability(text: str) -> float | None:
-    try:
-        return value if 0 < (value := float(text)) <= 1 else None
-    except ValueError:
-        return None
+def is_spreadsheets_number(token: str) -> bool:
+    """Such as 15217.0 or 1.52E+15, which are not what was said."""
+    return bool(_SPREADSHEETS_NUMBER.fullmatch(token))
+
+
+def _is_punctuation(character: str) -> bool:
+    """Of any script, but for the keys of a telephone."""
+    is_mark = unicodedata.category(character)[0] == "P" or character in "+~`\u00b4\u2212"
+    return is_mark and character not in "#*"
+
+
+def _separates(character: str) -> bool:
+    """Hyphens, apostrophes and the like may also lie inside a word."""
+    is_inner = (
+        unicodedata.category(character) in ("Pd", "Pc") or character in f"{_APOSTROPHES}.\u00b7"
+    )
+    return _is_punctuation(character) and not is_inner
+
+
+def _is_numeral(character: str) -> bool:
+    """Of Chinese or Japanese, where each is a word."""
+    return bool(_UNSPACED.match(character)) and unicodedata.numeric(character, 99) < 10
+
+
+def _between(token: str, is_separator: Callable[[str], bool]) -> list[str]:
+    return "".join(" " if is_separator(each) else each for each in token).split()
+
+
+def _stripped(token: str) -> str:
+    """A mark keeps its brackets."""
+    ends = "".join(
+        each for each in token if _is_punctuation(each) or not (_is_sounded(each) or each in "<>")
+    )
+    inner = token.strip(ends.replace("[", "").replace("]", ""))
+    return inner if MARK.fullmatch(inner) else token.strip(ends)
+
+
+def _folded(word: str) -> str:
+    return re.sub(
+        f"[{_APOSTROPHES}]", "'", unicodedata.normalize("NFKC", composed(word))
+    ).casefold()

@@ -3,7 +3,7 @@
 import argparse
 import logging
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from hashlib import sha256
 from pathlib import Path
@@ -14,9 +14,22 @@ from digitasr.formats.datadir import Utterance, refuse_to_overwrite, write_new_d
 log = logging.getLogger(__name__)
 
 
+def percentage(text: str) -> float:
+    value = float(text.removesuffix("%"))
+    return 100 * value if value < 1 and not text.endswith("%") else value
+
+
 def add_split_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--test", type=float, default=20, metavar="PERCENT", help="default: 20")
-    parser.add_argument("--dev", type=float, default=0, metavar="PERCENT", help="default: 0")
+    parser.add_argument(
+        "--test",
+        type=percentage,
+        default=20,
+        metavar="PERCENT",
+        help="below 1 it is a share, so 0.25 is 25; write 0.25%% for that (default: 20)",
+    )
+    parser.add_argument(
+        "--dev", type=percentage, default=0, metavar="PERCENT", help="likewise (default: 0)"
+    )
 
 
 def some_speakers(utterances: Sequence[Utterance], share: float) -> list[Utterance]:
@@ -32,6 +45,17 @@ def some_speakers(utterances: Sequence[Utterance], share: float) -> list[Utteran
 
 
 def write_split(data: Path, utterances: Sequence[Utterance], test: float, dev: float) -> None:
+    write_sets(data, split(utterances, test, dev))
+
+
+def write_sets(data: Path, sets: Mapping[str, Sequence[Utterance]]) -> None:
+    for name in sets:
+        refuse_to_overwrite(data / name)
+    for name, utterances in sets.items():
+        write_new_data_dir(data / name, utterances)
+
+
+def split(utterances: Sequence[Utterance], test: float, dev: float) -> dict[str, list[Utterance]]:
     """`test` and `dev` are in percent."""
     if not (test >= 0 and dev >= 0 and test + dev < 100):
         raise UserError("--test and --dev are percentages, and must leave some for train.")
@@ -47,7 +71,4 @@ def write_split(data: Path, utterances: Sequence[Utterance], test: float, dev: f
     if not rest:
         raise UserError("nothing is left for train. Lower --test and --dev, or add recordings.")
     sets["train"] = {utterance.id for utterance in rest}
-    for name in sets:
-        refuse_to_overwrite(data / name)
-    for name, keys in sets.items():
-        write_new_data_dir(data / name, [u for u in utterances if u.id in keys])
+    return {name: [u for u in utterances if u.id in keys] for name, keys in sets.items()}

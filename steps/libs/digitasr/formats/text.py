@@ -1,13 +1,18 @@
 """Text files and Kaldi's `key value` tables, as any editor or system saves them."""
 
 import codecs
+import contextlib
 import gzip
+import re
 import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from digitasr.errors import Fault, UserError, raise_faults
+
+# Variation selectors and fillers, which Unicode counts as marks and letters.
+_FILLERS = re.compile("[\u034f\u115f\u1160\u3164\ufe00-\ufe0f\uffa0\U000e0100-\U000e01ef]")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -27,11 +32,14 @@ def write_bytes(path: Path, content: bytes) -> None:
     path.write_bytes(gzip.compress(content, 1, mtime=0) if path.suffix == ".gz" else content)
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, declared: str = "") -> str:
+    """An encoding that the file has `declared` serves if it is not UTF-8 after all."""
     content = read_bytes(path)
     try:
         text = content.decode(_encoding(content)).replace("\ufeff", "")
     except UnicodeDecodeError as error:
+        with contextlib.suppress(LookupError, UnicodeError):
+            return content.decode(declared).replace("\r\n", "\n").replace("\r", "\n")
         line = content.count(b"\n", 0, error.start) + 1
         raise UserError(f"{path}:{line}: this is not UTF-8. Save the file as UTF-8.") from None
     if "\0" in text:
@@ -54,7 +62,7 @@ def _encoding(content: bytes) -> str:
 def numbered_lines(path: Path) -> Iterator[tuple[int, str]]:
     """The lines that are not blank, stripped, with their numbers."""
     for number, line in enumerate(read_text(path).split("\n"), 1):
-        if stripped := line.strip():
+        if stripped := _trimmed(line):
             yield number, stripped
 
 
@@ -63,8 +71,22 @@ def write_lines(path: Path, lines: Iterable[str]) -> None:
 
 
 def composed(text: str) -> str:
-    """One spelling for composed and decomposed accents."""
-    return unicodedata.normalize("NFC", text)
+    """One spelling for what looks the same: accents composed, and nothing that cannot be seen."""
+    if text.isascii() and text.isprintable():
+        return text
+    return unicodedata.normalize("NFC", "".join(filter(_is_seen, text)))
+
+
+def _is_seen(character: str) -> bool:
+    is_hidden = unicodedata.category(character) in ("Cc", "Cf") and not character.isspace()
+    return not (is_hidden or _FILLERS.match(character))
+
+
+def _trimmed(line: str) -> str:
+    line = line.strip()
+    while line and not (_is_seen(line[0]) and _is_seen(line[-1])):
+        line = (line[:-1] if _is_seen(line[0]) else line[1:]).strip()
+    return line
 
 
 def read_table(path: Path, faults: list[str] | None = None) -> dict[str, str]:

@@ -7,14 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from digitasr.errors import some
-from digitasr.formats.lexicon import (
-    Lexicon,
-    Pronunciation,
-    alternatives,
-    read_dict_dir,
-    read_lexicon,
-    read_symbols,
-)
+from digitasr.formats.dict_dir import read_dict_dir, read_lexicon, read_symbols
+from digitasr.formats.lexicon import Lexicon, Pronunciation, alternatives
 
 log = logging.getLogger(__name__)
 

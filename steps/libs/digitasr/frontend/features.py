@@ -37,6 +37,10 @@ def _from_bands(bands: np.ndarray, log_energy: np.ndarray, options: FeatureOptio
         features = cepstra * _lifter(options)
         if options.use_energy:
             features[:, 0] = log_energy
+        elif options.htk_compat and options.kind == "mfcc":
+            features[:, 0] *= np.sqrt(2)
+    if options.htk_compat and (options.use_energy or options.kind != "fbank"):
+        features = np.roll(features, -1, axis=1)  # HTK has the energy last.
     return features.astype(np.float32)
 
 
@@ -53,7 +57,7 @@ def _dct(size: int, count: int) -> np.ndarray:
 def _plp(bands: np.ndarray, options: FeatureOptions) -> np.ndarray:
     equal_loudness, inverse_dft = _plp_terms(options)
     loudness = np.exp(np.log(bands * equal_loudness) * options.compress_factor)
-    return _lpc_cepstra(loudness @ inverse_dft, options.num_ceps)
+    return _lpc_cepstra(loudness @ inverse_dft, options.num_ceps) * options.cepstral_scale
 
 
 @cache

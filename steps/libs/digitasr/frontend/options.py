@@ -10,6 +10,19 @@ from digitasr.errors import UserError
 from digitasr.formats.settings import Count, NonNegative, Positive, parse, read_kaldi_options
 
 FeatureKind = Literal["mfcc", "plp", "fbank"]
+# Options of Kaldi's that change nothing here: at any value (None), or at this one. Audio is always
+# resampled, and no frequency is warped.
+_NO_CHANGE = {
+    **dict.fromkeys(("allow_downsample", "allow_upsample", "debug_mel", "max_feature_vectors")),
+    **dict.fromkeys(("vtln_low", "vtln_high")),
+    **{
+        "use_log_fbank": True,
+        "subtract_mean": False,
+        "vtln_warp": 1,
+        "min_duration": 0,
+        "channel": -1,
+    },
+}
 
 
 @dataclass(frozen=True)
@@ -23,7 +36,7 @@ class FeatureOptions:
     dither: NonNegative = 1.0
     remove_dc_offset: bool = True
     preemphasis_coefficient: NonNegative = 0.97
-    window_type: Literal["povey", "hamming", "hanning", "rectangular"] = "povey"
+    window_type: Literal["povey", "hamming", "hanning", "sine", "blackman", "rectangular"] = "povey"
     round_to_power_of_two: bool = True
     raw_energy: bool = True
     energy_floor: NonNegative = 0.0
@@ -34,6 +47,15 @@ class FeatureOptions:
     cepstral_lifter: NonNegative = 22.0
     lpc_order: Count = 12
     compress_factor: Positive = 0.33333
+    cepstral_scale: Positive = 1.0
+    blackman_coeff: float = 0.42
+    use_power: bool = True
+    htk_compat: bool = False
+
+    @property
+    def energy_column(self) -> int:
+        """Of cepstra."""
+        return self.num_ceps - 1 if self.htk_compat else 0
 
     @property
     def framing(self) -> tuple[object, ...]:
@@ -72,9 +94,12 @@ class FeatureOptions:
 def read_feature_options(path: Path, kind: FeatureKind, rate: int) -> FeatureOptions:
     """Read a front-end file. `rate` holds unless the file sets --sample-frequency."""
     defaults = {"sample_frequency": rate, "use_energy": kind != "fbank"}
-    options = parse(
-        FeatureOptions, defaults | read_kaldi_options(path) | {"kind": kind}, f"{path}: "
-    )
+    given = {
+        k: v
+        for k, v in read_kaldi_options(path).items()
+        if _NO_CHANGE.get(k, not v) not in (v, None)
+    }
+    options = parse(FeatureOptions, defaults | given | {"kind": kind}, f"{path}: ")
     if not options.low_freq < options.top_freq <= options.rate / 2:
         raise UserError(f"{path}: keep --low-freq below --high-freq, within {options.rate / 2} Hz.")
     if options.window_shift < 1 or options.window_size < 2:

@@ -76,7 +76,8 @@ class FrontEnd:
 
     def energies(self, features: np.ndarray) -> np.ndarray:
         """A log energy, on some scale, for each frame that `apply` gives."""
-        energies = features if self.options.kind == "fbank" else features[:, :1]
+        column = min(self.options.energy_column, features.shape[1] - 1)
+        energies = features if self.options.kind == "fbank" else features[:, [column]]
         return self._subsampled(energies).mean(axis=1)
 
     def _subsampled(self, features: np.ndarray) -> np.ndarray:

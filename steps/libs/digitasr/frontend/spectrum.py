@@ -24,7 +24,8 @@ def power_spectra(
         block = np.zeros((min(count - first, _BLOCK), options.fft_size))
         energy = _fill_windows(block, samples[first * shift :], shift, window, *how)
         energy = np.maximum(energy, options.energy_floor or EPSILON)
-        yield _power(np.fft.rfft(block).view(float)), np.log(energy)
+        power = _power(np.fft.rfft(block).view(float))
+        yield power if options.use_power else np.sqrt(power), np.log(energy)
 
 
 @cache
@@ -119,11 +120,14 @@ def _power(spectra: np.ndarray) -> np.ndarray:
 
 @cache
 def _window(options: FeatureOptions) -> np.ndarray:
-    size = options.window_size
+    size, blackman = options.window_size, options.blackman_coeff
+    phases = np.linspace(0, 2 * np.pi, size)
     return {
         "povey": np.hanning(size) ** 0.85,
         "hamming": np.hamming(size),
         "hanning": np.hanning(size),
+        "sine": np.sin(phases / 2),
+        "blackman": blackman - np.cos(phases) / 2 + (0.5 - blackman) * np.cos(2 * phases),
         "rectangular": np.ones(size),
     }[options.window_type]
 

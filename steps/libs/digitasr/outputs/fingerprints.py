@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 from digitasr.errors import UserError
 from digitasr.formats.archive import read_index
-from digitasr.formats.audio import is_command, split_offset
 from digitasr.formats.datadir import Utterance, read_data_dir
+from digitasr.formats.sources import is_command, split_offset
 
 AUDIO = "(audio)"  # As an input's pattern: the recordings of a data dir, wherever they lie.
 FEATURES, CMVN = "(feats.scp)", "(cmvn.scp)"  # Likewise, the matrices that an scp points at.

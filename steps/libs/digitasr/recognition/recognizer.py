@@ -5,12 +5,21 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache, partial
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
 from digitasr.errors import UserError
-from digitasr.formats.audio import check_length, read_audio, samples_of
+from digitasr.formats.audio import FULL_SCALE, check_length
+from digitasr.formats.headers import has_header
 from digitasr.formats.resampling import resample
+from digitasr.formats.samples import (
+    as_bytes,
+    checked_rate,
+    on_16_bit_scale,
+    one_channel,
+    samples_at,
+)
 from digitasr.formats.text import composed
 from digitasr.limits import MAX_ALIGNED_SECONDS, MAX_NBEST, MAX_SECONDS
 from digitasr.models.hmm import SILENCE
@@ -25,18 +34,22 @@ from digitasr.search.graph import Weights, compile_graph
 from digitasr.training.sounds import TELEPHONE_RATE
 from digitasr.verification.thresholds import threshold_for
 
-Audio = str | os.PathLike[str] | np.ndarray | bytes
+Audio = str | os.PathLike[str] | np.ndarray | bytes | memoryview | BinaryIO
 
 _GRAPHS_KEPT = 16
 _PARTIAL_SECONDS = 0.25  # Of new audio between two partial results, or a thirtieth of all if more.
 
 
 class Recognizer:
-    """An exported model. One instance may be used from many threads at once."""
+    """An exported model. One instance may be used from many threads at once, or be pickled."""
 
     def __init__(self, model: FinalModel):
         self._model = model
         self._bound = lru_cache(_GRAPHS_KEPT)(partial(Bound, model))
+
+    def __reduce__(self) -> tuple[type["Recognizer"], tuple[FinalModel]]:
+        """So that it can be sent to another process."""
+        return type(self), (self._model,)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Recognizer":
@@ -88,7 +101,7 @@ class Recognizer:
         finish = self._finisher(
             Constraints.of(length, pattern, grammar, checksum), nbest, threshold, false_accepts
         )
-        return finish(self._samples(audio, rate))
+        return finish(samples_at(audio, rate, self.rate))
 
     def stream(
         self,
@@ -107,11 +120,15 @@ class Recognizer:
         finish = self._finisher(
             Constraints.of(length, pattern, grammar, checksum), nbest, threshold, false_accepts
         )
-        return Stream(rate, self.rate, partial(self._so_far, pause), finish)
+        return Stream(checked_rate(rate), self.rate, partial(self._so_far, pause), finish)
 
     def align(self, audio: Audio, text: str | Sequence[str], rate: int | None = None) -> Alignment:
         """Find when each word of `text`, and each of its phones, is said."""
-        model, acoustic, samples = self._model, self._model.acoustic, self._samples(audio, rate)
+        model, acoustic, samples = (
+            self._model,
+            self._model.acoustic,
+            samples_at(audio, rate, self.rate),
+        )
         check_length("the audio", len(samples) / self.rate, MAX_ALIGNED_SECONDS)
         said = acoustic.lexicon.spoken(composed(text).split() if isinstance(text, str) else text)
         if unknown := sorted({word for word in said if not acoustic.lexicon.knows(word)}):
@@ -138,12 +155,6 @@ class Recognizer:
             intervals(phones, lexicon.phones),
             len(samples) / self.rate,
         )
-
-    def _samples(self, audio: Audio, rate: int | None) -> np.ndarray:
-        if isinstance(audio, str | os.PathLike):
-            return read_audio(Path(audio), self.rate)
-        samples = samples_of(audio, rate)
-        return resample(samples, int(rate or 0), self.rate)
 
     def _finisher(
         self,
@@ -228,15 +239,26 @@ class Stream:
         finish: Callable[[np.ndarray], Result],
     ):
         self._rate, self._model_rate, self._so_far, self._finish = rate, model_rate, so_far, finish
-        self._chunks = [samples_of(b"", rate)]
+        self._chunks = list[np.ndarray]()
         self._odd_byte, self._count, self._due, self._partial = b"", 0, _PARTIAL_SECONDS, Partial()
 
     def feed(self, chunk: np.ndarray | bytes) -> Partial:
         """Add samples, of any number, in a form that `Recognizer.recognize` takes."""
-        if isinstance(chunk, bytes | bytearray):
-            whole = self._odd_byte + chunk
+        if (content := as_bytes(chunk)) is not None:
+            if not self._count and has_header(content):
+                raise UserError(
+                    "a stream takes samples, and this is a file. Give it to `recognize`."
+                )
+            whole = self._odd_byte + content
             chunk, self._odd_byte = whole[: len(whole) // 2 * 2], whole[len(whole) // 2 * 2 :]
-        samples = samples_of(chunk, self._rate)
+        samples = one_channel(chunk).copy()  # A microphone library uses its buffer again.
+        if not len(samples):
+            return self._partial
+        if self._chunks and samples.dtype != self._chunks[0].dtype:
+            self._chunks, samples = (
+                [on_16_bit_scale(np.concatenate(self._chunks)) / FULL_SCALE],
+                on_16_bit_scale(samples) / FULL_SCALE,
+            )
         seconds = (self._count + len(samples)) / self._rate
         check_length("the stream", seconds, MAX_SECONDS)
         self._chunks.append(samples)
@@ -251,4 +273,8 @@ class Stream:
         return self._finish(self._all())
 
     def _all(self) -> np.ndarray:
-        return resample(np.concatenate(self._chunks), self._rate, self._model_rate)
+        return resample(
+            on_16_bit_scale(np.concatenate(self._chunks or [np.empty(0)])),
+            self._rate,
+            self._model_rate,
+        )

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
@@ -18,6 +18,7 @@ from digitasr.formats.settings import Count, Positive, parse, read_yaml
 from digitasr.parallel import Item, Result, Workers, in_order
 
 _RETRIES = 2  # Of a shard that raises. One whose worker dies is run again by Dask itself.
+_WATCH_SECONDS = 1
 _INSTALL = (
     "Install it: pip install 'digitasr[cluster]', or in a checkout, -r requirements-cluster.txt."
 )
@@ -36,6 +37,7 @@ class ClusterSettings:
 @dataclass(frozen=True)
 class ClusterWorkers(Workers):
     connect: Callable[[], Any] = field(kw_only=True)  # A step with nothing to do never does.
+    wait_seconds: float = field(kw_only=True)
 
     @staticmethod
     def of(path: Path, local: Workers) -> "ClusterWorkers":
@@ -44,7 +46,13 @@ class ClusterWorkers(Workers):
         if sum(kind is not None for kind in kinds) != 1:
             raise UserError(f"{path} must have one of scheduler, scheduler_file, slurm and sge.")
         connect = cache(lambda: _client(path, settings))
-        return ClusterWorkers(local.jobs, local.watch, local.forked, connect=connect)
+        return ClusterWorkers(
+            local.jobs,
+            local.watch,
+            local.forked,
+            connect=connect,
+            wait_seconds=settings.wait_seconds,
+        )
 
     def side_by_side(
         self, function: Callable[[Workers, Item], Result], items: Sequence[Item]
@@ -64,7 +72,8 @@ class ClusterWorkers(Workers):
 
         def submit(index: int) -> Any:
             packed = cloudpickle.dumps(items[index])
-            return client.submit(_call, shared, packed, pure=False, retries=_RETRIES)
+            future = client.submit(_call, shared, packed, pure=False, retries=_RETRIES)
+            return _Watched(future, self.wait_seconds)
 
         try:
             ahead = 3 * max(sum(client.nthreads().values()), 1)
@@ -73,6 +82,28 @@ class ClusterWorkers(Workers):
             raise UserError(
                 "one shard keeps killing its worker. Give the workers more memory."
             ) from None
+
+
+class _Watched(NamedTuple):
+    """Dask's own future would wait for ever for workers to come back."""
+
+    future: Any
+    wait_seconds: float
+
+    def result(self) -> Any:
+        while True:
+            try:
+                return self.future.result(timeout=_WATCH_SECONDS)
+            except TimeoutError:
+                if self.future.done():
+                    return self.future.result()
+            try:
+                self.future.client.wait_for_workers(1, timeout=self.wait_seconds)
+            except TimeoutError:
+                raise UserError(
+                    f"the cluster has had no worker for {self.wait_seconds:g} s. Start some, "
+                    "and run the same command again."
+                ) from None
 
 
 def job_queue(settings: ClusterSettings) -> Any:
@@ -84,7 +115,10 @@ def job_queue(settings: ClusterSettings) -> Any:
     kind, options = (
         (SGECluster, settings.sge) if settings.slurm is None else (SLURMCluster, settings.slurm)
     )
-    return kind(**{"scheduler_options": {"dashboard_address": None}, **(options or {})})
+    options = {"scheduler_options": {"dashboard_address": None}, **(options or {})}
+    if kind is SGECluster:  # Unlike Slurm, it passes on no environment unless it is asked to.
+        options["job_extra_directives"] = [*options.get("job_extra_directives", ()), "-V"]
+    return kind(**options)
 
 
 def _client(path: Path, settings: ClusterSettings) -> Any:

@@ -1,11 +1,20 @@
 """The lexicon of a corpus, for the steps that come before its lang dir."""
 
+from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
 from digitasr.formats.datadir import Utterance
-from digitasr.formats.lexicon import Lexicon
-from digitasr.formats.vocabulary import listed, read_any_lexicon, spelling_the_rest, unknown_words
+from digitasr.formats.dict_dir import read_lexicon
+from digitasr.formats.lexicon import Lexicon, is_spreadsheets_number
+from digitasr.formats.slips import counted, has_as_many_words_as_utterances, likely_slips
+from digitasr.formats.vocabulary import (
+    Transcripts,
+    listed,
+    read_any_lexicon,
+    spelling_the_rest,
+    unknown_words,
+)
 from digitasr.scripting.step import Step
 
 
@@ -24,13 +33,33 @@ def given_lexicon(step: Step, utterances: Iterable[Utterance]) -> Lexicon:
 def transcript_faults(
     step: Step, lexicon: Lexicon, path: Path, utterances: Iterable[Utterance], training: bool
 ) -> list[str]:
-    """A training set with no transcripts, or words that the lexicon lacks."""
+    """A training set with no transcripts, words that the lexicon lacks, and likely slips."""
     said = {utterance.id: lexicon.spoken(utterance.words or ()) for utterance in utterances}
     if training and not any(said.values()):
         return [f"{path}/text is missing or has no words. Training needs lines of `id word ...`."]
+    if numbers := Counter(w for words in said.values() for w in words if is_spreadsheets_number(w)):
+        return [
+            f"{path}/text has numbers as a spreadsheet saves them, with a .0 or an exponent "
+            f"that was not said: {listed(numbers, said)}. Save that column as text."
+        ]
+    if training and not step.optional_file("lexicon"):
+        return _spelling_faults(step, path, said)
     if not (unknown := unknown_words(lexicon, said)):
         return []
     cure = (
         f"Add them to the lexicon in {step.optional_file('lexicon')}, or correct the transcripts."
     )
     return [f"{path}/text has words that the lexicon lacks: {listed(unknown, said)}. {cure}"]
+
+
+def _spelling_faults(step: Step, path: Path, said: Transcripts) -> list[str]:
+    """With no lexicon, any token would become a word."""
+    cure = "Correct the transcripts, or if they are right, list the words in dict/lexicon.txt."
+    if has_as_many_words_as_utterances(said):
+        words = counted(said)
+        return [
+            f"{path}/text has {len(words)} words in {len(said)} utterances, such as "
+            f"{', '.join(sorted(words, key=words.__getitem__)[:3])}. Are spaces missing? {cure}"
+        ]
+    known = read_lexicon(step.file("builtin_lexicon")).entries
+    return [f"{path}/text: {slip} {cure}" for slip in likely_slips(said, known)]

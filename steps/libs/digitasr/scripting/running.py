@@ -7,6 +7,7 @@ import platform
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -71,9 +72,11 @@ def _show_progress(items: Iterable[Any], total: int, task: str) -> Iterator[Any]
 
         yield from tqdm(items, desc=f"  {task}", total=total, leave=False, delay=0.5)
         return
-    shown = time.monotonic()
+    start = shown = time.monotonic()
     for done, item in enumerate(items):
         if time.monotonic() - shown > _QUIET_SECONDS:
-            print(f"  {task}: {done} of {total}", file=sys.stderr)
+            seconds = (time.monotonic() - start) * max(total - done, 0) / max(done, 1)
+            left = f", {timedelta(seconds=round(seconds))} left" if done and total else ""
+            print(f"  {task}: {done} of {total}{left}", file=sys.stderr)
             shown = time.monotonic()
         yield item

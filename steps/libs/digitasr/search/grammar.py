@@ -97,8 +97,9 @@ def bigram_grammar(words: Sequence[int], strings: Iterable[Sequence[int]]) -> Gr
     return Grammar(tuple(arcs), finals)
 
 
-def ngram_grammar(model: BackoffModel, word_ids: Mapping[str, int]) -> Grammar:
-    """A unigram or bigram over the words of `word_ids`, which the model must know.
+def ngram_grammar(model: BackoffModel, word_ids: Mapping[str, Sequence[int]]) -> Grammar:
+    """A unigram or bigram over the words of `word_ids`, which the model must know. One that has
+    several ids, as 0 does, shares its probability among them.
 
     Backing off is multiplied out, so that it can never undercut a listed bigram. Words that
     predict nothing of their own share one state.
@@ -108,9 +109,15 @@ def ngram_grammar(model: BackoffModel, word_ids: Mapping[str, int]) -> Grammar:
     history = {word: word if word in predictive else None for word in (BEGIN, *word_ids)}
     states = {past: state for state, past in enumerate(dict.fromkeys(history.values()))}
     arcs = (
-        WordArc(state, states[history[word]], index, -model.log_probability(past, word))
+        WordArc(
+            state,
+            states[history[word]],
+            index,
+            math.log(len(ids)) - model.log_probability(past, word),
+        )
         for past, state in states.items()
-        for word, index in word_ids.items()
+        for word, ids in word_ids.items()
+        for index in ids
     )
     finals = {state: -model.log_probability(past, END) for past, state in states.items()}
     return Grammar(
@@ -123,14 +130,21 @@ def arpa_grammar(path: Path, lexicon: Lexicon) -> Grammar:
     """The ARPA file's unigram or bigram, over those of its words that the lexicon has."""
     model = read_arpa(path)
     spellings = {word: lexicon.spoken([word]) for word in model.unigrams}
+    if several := [
+        w for w, spelt in spellings.items() if spelt[1:] and all(map(lexicon.knows, spelt))
+    ]:
+        raise UserError(
+            f"{path} has words that are read as several: {some(several)}. Spell them out."
+        )
     word_ids = {
-        word: lexicon.word_ids[spelt[0]]
-        for word, spelt in spellings.items()
-        if spelt and spelt[0] in lexicon.entries
+        word: lexicon.ids_of(spelt)[0] for word, spelt in spellings.items() if len(spelt) == 1
     }
+    word_ids = {word: ids for word, ids in word_ids.items() if ids}
     if not word_ids:
         raise UserError(f"{path} shares no word with the lexicon. Spell their words alike.")
-    if absent := sorted(set(lexicon.entries) - {lexicon.words[i] for i in word_ids.values()}):
+    if absent := sorted(
+        set(lexicon.entries) - {lexicon.words[i] for ids in word_ids.values() for i in ids}
+    ):
         log.info("%s lacks, and so will never recognise: %s", path, some(absent, 20))
     return ngram_grammar(model, word_ids)
 

@@ -1,4 +1,4 @@
-"""Grammars in JSGF, the Java Speech Grammar Format. Weights and tags are read and ignored."""
+"""Grammars in JSGF, the Java Speech Grammar Format. Tags are ignored, and so are weights, but 0."""
 
 import re
 from collections import deque
@@ -6,7 +6,7 @@ from pathlib import Path
 
 from digitasr.errors import UserError, suggestion
 from digitasr.formats.lexicon import Lexicon, alternatives
-from digitasr.formats.text import composed, read_text
+from digitasr.formats.text import composed, read_bytes, read_text
 from digitasr.search.expressions import (
     Choice,
     Expression,
@@ -18,9 +18,10 @@ from digitasr.search.expressions import (
 )
 from digitasr.search.grammar import Grammar
 
-_IGNORED = r"\s+|//[^\n]*|/\*.*?\*/|/[\d.\s]+/|\{(?:\\.|[^\\}])*\}|#JSGF[^;\n]*;?"
+_IGNORED = r"\s+|//[^\n]*|/\*.*?\*/|\{(?:\\.|[^\\}])*\}|#JSGF[^;\n]*;?"
+_WEIGHT = r"/\s*(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?[fFdD]?\s*/"
 _TOKEN = re.compile(
-    rf'(?:{_IGNORED})|(<[^<>\s]+>|"[^"\n]*"|[^\s;=|*+<>()\[\]{{}}/"]+|.)', re.DOTALL
+    rf'(?:{_IGNORED})|({_WEIGHT}|<[^<>\s]+>|"[^"\n]*"|[^\s;=|*+<>()\[\]{{}}/"]+|.)', re.DOTALL
 )
 _CLOSING = {"(": ")", "[": "]"}
 _BUILT_IN: dict[str, Expression] = {"NULL": Series(()), "VOID": Choice(())}
@@ -36,7 +37,9 @@ def read_jsgf(path: Path, lexicon: Lexicon) -> Grammar:
 
 class _Parser:
     def __init__(self, path: Path, lexicon: Lexicon):
-        self.path, self.lexicon, self.text, self.place = path, lexicon, composed(read_text(path)), 0
+        header = re.match(rb"\s*#JSGF\s+\S+\s+([\w.-]+)", read_bytes(path))
+        self.text = composed(read_text(path, header[1].decode() if header else ""))
+        self.path, self.lexicon, self.place, self.name = path, lexicon, 0, ""
         self.tokens = deque((m[1], m.start()) for m in _TOKEN.finditer(self.text) if m[1])
         self.uses: dict[str, int] = {}
 
@@ -45,7 +48,7 @@ class _Parser:
         while self.tokens:
             token = self.take()
             if token == "grammar":
-                self.take()
+                self.name = self.take()
             elif token == "import":
                 raise self.fault("imports are not read. Copy those rules into this file.")
             else:
@@ -70,6 +73,8 @@ class _Parser:
             token, parts = self.take(), branches[-1]
             if token == "|":
                 branches.append([])
+            elif re.fullmatch(_WEIGHT, token):
+                parts.append(_BUILT_IN["NULL" if float(token.strip("/fFdD \t\n")) else "VOID"])
             elif token in ("*", "+") and parts:
                 parts[-1] = Repeat(parts[-1], int(token == "+"), None)
             else:
@@ -84,8 +89,10 @@ class _Parser:
             self.expect(_CLOSING[token])
             return Repeat(inner, 0, 1) if token == "[" else inner
         if token[0] == "<" and token[1:]:
-            self.uses.setdefault(token[1:-1], self.place)
-            return Rule(token[1:-1])
+            grammar, _, name = token[1:-1].rpartition(".")
+            name = name if f".{self.name}".endswith(f".{grammar}") else token[1:-1]  # Its own.
+            self.uses.setdefault(name, self.place)
+            return Rule(name)
         if token == "=":
             raise self.fault("the rule before this one lacks its `;`.")
         words = self.lexicon.spoken(token.strip('"').split())

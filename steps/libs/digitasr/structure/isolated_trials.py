@@ -1,7 +1,7 @@
 """The isolated-word experiment: structure beside the HMM recogniser, leaving speakers out."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -93,6 +93,7 @@ def _by_structure(
     speech: IsolatedWords, options: FeatureOptions, settings: IsolatedSettings, workers: Workers
 ) -> ByWarp:
     measure = partial(structure_vector, settings=settings.structure)
+    options = replace(options, htk_compat=False)  # It takes the energy from the first column.
     vectors = {
         warp: np.array(list(workers.each(measure, features, "structures")))
         for warp, features in _features(speech, options, settings, workers).items()

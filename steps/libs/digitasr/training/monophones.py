@@ -55,7 +55,8 @@ def _flat_model(
     parts = []
     for example in corpus.examples:
         features = example.features(frontend)
-        by_energy = powers(features[np.argsort(features[:, 0])])
+        column = min(frontend.options.energy_column, features.shape[1] - 1)
+        by_energy = powers(features[np.argsort(features[:, column])])
         quiet, loud = np.split(by_energy, [int(_QUIET_PART * len(features))])
         parts.append([quiet.sum(axis=0, dtype=float), loud.sum(axis=0, dtype=float)])
     moments = np.sum(parts, axis=0)

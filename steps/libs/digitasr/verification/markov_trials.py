@@ -168,7 +168,7 @@ def transformation_trials(
 def marked_phones(marks: Iterable[TimedWord], model: AcousticModel) -> dict[str, np.ndarray]:
     """For each utterance of a CTM of phones, rows of (phone, first frame, end)."""
     rows, step = defaultdict(list), model.frontend.frame_seconds
-    for key, start, duration, phone, _ in marks:
+    for key, start, duration, phone, *_ in marks:
         if index := model.lexicon.phone_ids.get(phone):
             first = round(start / step)
             rows[key].append((index, first, max(round((start + duration) / step), first + 1)))

@@ -1,0 +1,115 @@
+"""Decoding a compressed or streamed recording to its very end, with PyAV, which ships FFmpeg."""
+
+import io
+import tempfile
+from collections.abc import Iterator
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from digitasr.errors import UserError
+from digitasr.formats.headers import mp3_states_its_length
+from digitasr.formats.sources import stamp
+
+# Playlists and the like, which would open other files or addresses, are not among them.
+_FORMATS = (
+    "aac,ac3,aiff,amr,asf,au,avi,caf,flac,flv,matroska,mov,mp3,mpegts,nistsphere,ogg,w64,wav,wv"
+)
+_STATE_THEIR_LENGTH = ("mov", "matroska", "flac")
+_TOLERANCE = 0.25  # Seconds between a header and its stream, which a codec's delay may explain.
+
+
+def decoded(name: str, audio: Path | bytes, limit: float) -> tuple[np.ndarray, int, str]:
+    """The samples (frames, channels) within ±1, their rate, and any warning.
+
+    They lie in a temporary file, and the latest are kept for a recording's other segments.
+    """
+    return _decoded(name, audio, stamp(audio) if isinstance(audio, Path) else None, limit)
+
+
+@lru_cache(maxsize=4)
+def _decoded(
+    name: str, audio: Path | bytes, _: object, limit: float
+) -> tuple[np.ndarray, int, str]:
+    import av  # Slow to import, and most recordings are WAVs.
+
+    options = {"format_whitelist": _FORMATS, "protocol_whitelist": "none", "ignore_length": "1"}
+    frames = rate = channels = 0
+    with (
+        audio.open("rb") if isinstance(audio, Path) else io.BytesIO(audio) as file,
+        tempfile.TemporaryFile() as store,
+    ):
+        is_tagged = mp3_states_its_length(file)
+        try:
+            with av.open(
+                _rewound(file), "r", container_options=options, metadata_errors="ignore"
+            ) as container:
+                if not container.streams.audio:
+                    raise UserError(
+                        f"{name} is not readable audio: it has no sound track. Check the file."
+                    )
+                stated, damaged = _stated_seconds(container, is_tagged), list[int]()
+                for block, rate in _blocks(container, damaged):
+                    store.write(block.tobytes())
+                    frames, channels = frames + len(block), block.shape[1]
+                    if frames > limit * rate:
+                        raise UserError(
+                            f"{name} goes on past the limit of {limit:.0f} s. Cut it shorter, as a "
+                            "data dir's segments can."
+                        )
+        except (av.FFmpegError, ValueError):
+            raise UserError(
+                f"{name} is not readable audio: its format is unknown, or it is damaged or "
+                "truncated. Convert it to WAV or FLAC."
+            ) from None
+        store.flush()
+        seconds = frames / (rate or 1)
+        if stated and seconds < stated - _TOLERANCE:
+            raise UserError(f"{name} is truncated: {seconds:.2f} of {stated:.2f} s. Copy it again.")
+        warning = f"{name} has damaged parts, which are left out" if damaged else ""
+        if stated and seconds > stated + _TOLERANCE:
+            warning = f"{name} lasts {seconds:.2f} s, and its header says {stated:.2f}"
+        samples = (
+            np.memmap(store, np.float32, "r", shape=(frames, channels))
+            if frames
+            else np.empty((0, 1))
+        )
+    return samples, rate, warning
+
+
+def _rewound(file: BinaryIO) -> BinaryIO:
+    file.seek(0)
+    return file
+
+
+def _stated_seconds(container: Any, is_tagged: bool) -> float | None:
+    """None where the length is only FFmpeg's estimate."""
+    stream, kind = container.streams.audio[0], container.format.name.partition(",")[0]
+    if not (kind in _STATE_THEIR_LENGTH or (kind == "mp3" and is_tagged)):
+        return None
+    if stream.duration:
+        return float(stream.duration * stream.time_base)
+    return container.duration / 1e6 if container.duration and len(container.streams) == 1 else None
+
+
+def _blocks(container: Any, damaged: list[int]) -> Iterator[tuple[np.ndarray, int]]:
+    """At the rate and with the channels of the first. Adds to `damaged` the packets left out."""
+    import av
+
+    converter: Any = None
+    form = rate = layout = None
+    for packet in container.demux(container.streams.audio[0]):
+        try:
+            frames = packet.decode()
+        except av.InvalidDataError:
+            damaged.append(packet.pos)
+            continue
+        for frame in frames:
+            rate, layout = rate or frame.rate, layout or frame.layout
+            if form != (form := (frame.format.name, frame.rate, frame.layout.name)):
+                converter = av.AudioResampler("flt", layout, rate)
+            frame.pts = None
+            for block in converter.resample(frame):
+                yield block.to_ndarray().reshape(block.samples, -1), rate
