@@ -4,6 +4,7 @@ Each takes log likelihoods (frames, states) to log scores of the same shape, so 
 follows is the usual one, for any model.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
@@ -12,6 +13,7 @@ import numpy as np
 
 from digitasr.formats.settings import Count, Positive
 from digitasr.models.acoustic import AcousticModel
+from digitasr.models.hmm import SILENCE
 from digitasr.models.statistics import sum_by
 from digitasr.training.corpus import Alignments
 
@@ -32,6 +34,9 @@ class TransformationSettings:
 class Transformations:
     cohorts: np.ndarray  # (states, K)
     settings: TransformationSettings
+    # Ours: these states, silence's, are set against all the others. Their closest are all far from
+    # speech, so against a cohort silence would win inside words.
+    without_cohort: Sequence[int] = ()
 
     def apply(self, name: ScoreName, scores: np.ndarray) -> np.ndarray:
         first, last = self.settings.first_weight, self.settings.last_weight
@@ -39,7 +44,9 @@ class Transformations:
             case "all":
                 return against_all(scores)
             case "cohort":
-                return against_cohort(scores, self.cohorts)
+                result, states = against_cohort(scores, self.cohorts), list(self.without_cohort)
+                result[:, states] = against_all(scores)[:, states]
+                return result
             case "wmr":
                 return by_rank(scores, scores.shape[1] if first == "states" else first, last)
         return scores
@@ -74,7 +81,8 @@ def fit_transformations(
     model: AcousticModel, alignments: Alignments, settings: TransformationSettings
 ) -> Transformations:
     sample = alignments.sample(_COHORT_UTTERANCES)
-    return Transformations(find_cohorts(model, sample, settings.cohort_size), settings)
+    silence = np.flatnonzero(model.hmms.pdf_unit == SILENCE).tolist()
+    return Transformations(find_cohorts(model, sample, settings.cohort_size), settings, silence)
 
 
 def find_cohorts(model: AcousticModel, alignments: Alignments, size: int) -> np.ndarray:
