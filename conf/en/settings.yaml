@@ -12,4 +12,5 @@ final:
   calibration:
     utterances: 300
     amid_other_speech: true
+    weights: {mixed: 1}
     threshold_range: [0.5, 0.9]

@@ -53,6 +53,7 @@ class TrialMaker:
             Trial("wordless", distorter.passing(random)),
         ]
         if self._is_plain(excerpt_spans):
+            trials += self._in_a_sentence(excerpt, excerpt_spans, random)
             excerpt = distorter.harsh(excerpt, random) if random.random() < 0.3 else excerpt
             trials.append(Trial("excerpt", excerpt, *self._said(excerpt_spans)))
         return trials
@@ -92,6 +93,19 @@ class TrialMaker:
             )
         place = random.choice([spans[0, 1], *spans[:, 2]]) * self._shift
         return np.r_[samples[:place], other, samples[place:]]
+
+    def _in_a_sentence(
+        self, excerpt: np.ndarray, spans: np.ndarray, random: np.random.Generator
+    ) -> list[Trial]:
+        """A word or two amid a whole utterance of other speech, if there is any."""
+        if not self.other:
+            return []
+        drawn = self.other[int(random.integers(len(self.other)))]
+        whole = self._samples(drawn.example.utterance)
+        place = random.choice([0, *drawn.path.words[:, 2]]) * self._shift
+        level = (np.quantile(abs(whole), 0.99) + 1) / (np.quantile(abs(excerpt), 0.99) + 1)
+        samples = np.r_[whole[:place], level * excerpt, whole[place:]]
+        return [Trial("mixed", samples, self._said(spans)[0], True)]
 
     def _excerpt(
         self, samples: np.ndarray, spans: np.ndarray, random: np.random.Generator
