@@ -3,7 +3,6 @@ Netsch's oracle columns, what is recognised given each string's true length."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -56,7 +55,12 @@ def examine(
             if seconds <= LONGEST_STRING:
                 (weights,) = search_weights([points[scored.speakers[key]]])
                 wrong[key] = _Wrong(heard[key], said, found, lattices[key], weights)
-    graph_of = cache(partial(_length_graph, decoder))
+    graphs: dict[int, Graph] = {}  # Unlike functools.cache, a dict can be sent to a cluster.
+
+    def graph_of(length: int) -> Graph:
+        if length not in graphs:
+            graphs[length] = _length_graph(decoder, length)
+        return graphs[length]
 
     def findings(each: _Wrong) -> tuple[bool, Sequence[str]]:
         scores = decoder.scorer(*each.heard)
