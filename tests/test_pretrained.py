@@ -93,8 +93,12 @@ def test_held_out_and_untranscribed_speech_teach_only_the_heads_that_they_may(en
 
     assert share(found.words, 1, 3) > 0.9
     assert share(found.cross_validation, 1, 3) < 0.5
-    assert share(found.words, 2, 4) < 0.1
     assert share(found.other_speech, 2, 1) > 0.9 > 0.1 > share(found.other_speech, 0, 1)
+
+    labels = copies[2].classes
+    copies[2] = copies[2]._replace(classes=np.where(labels == UNKNOWN, UNKNOWN, 1))
+    relabelled = heads.train_heads(encoder, copies, 5, settings, Workers())
+    np.testing.assert_equal(relabelled.words.weights, found.words.weights)
 
 
 def test_a_fine_tuned_head_gives_in_numpy_what_it_does_in_pytorch(encoder):

@@ -1,16 +1,15 @@
 """Pronunciation lexicons, and how a transcript is read in their words."""
 
+import importlib
 import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from digitasr.formats.text import (
-    composed,
-)
+from digitasr.formats.text import composed
 
 SILENCE_PHONE = "SIL"
 EITHER = "|"
@@ -203,3 +202,10 @@ def _folded(word: str) -> str:
     return re.sub(
         f"[{_APOSTROPHES}]", "'", unicodedata.normalize("NFKC", composed(word))
     ).casefold()
+
+
+def __getattr__(name: str) -> Any:
+    """The scripts that version 0.1 laid out look here for the readers and writers of files."""
+    if name in ("read_dict_dir", "read_lexicon", "read_symbols", "write_dict_dir"):
+        return getattr(importlib.import_module("digitasr.formats.dict_dir"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
