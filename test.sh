@@ -4,6 +4,7 @@ set -euo pipefail
 cd -- "$(dirname -- "${BASH_SOURCE[0]}")"
 # shellcheck source=path.sh
 . ./path.sh
+unset PYTHONDONTWRITEBYTECODE # The tests start hundreds of steps, and each would compile the library.
 digitasr_install requirements-test.txt
 digitasr_install requirements-cluster.txt
 install_encoder.py --training
