@@ -7,6 +7,7 @@ engine DATA EXP             Gaussian scoring, the search, and hmmlearn beside ou
 recognize MODEL AUDIO       the command's time and memory, and the Python call's share of real time
 constraints MODEL DL_DIR    string error on valid card numbers spliced from FSDD
 callers MODEL DL_DIR        errors and verdicts on FSDD, and on coffee orders with no digit
+live MODEL DATA DL_DIR      an idle line, and DATA's strings joined with long noise between them
 ingredients DATA EXP        word errors with each part of the final recogniser left out
 """
 
@@ -28,6 +29,7 @@ def main() -> None:
             "recognize",
             "constraints",
             "callers",
+            "live",
             "ingredients",
         ),
     )

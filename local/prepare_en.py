@@ -21,6 +21,7 @@ from corpora.sources import (
     AN4,
     DIGITS,
     SPEECHOCEAN_LEXICON,
+    is_digit_string,
     read_an4,
     read_speechocean,
 )
@@ -105,8 +106,10 @@ def main() -> None:
         joint_lexicon(*lexicons, CONF / "en/lexicon.txt"),
         read_table(CONF / "en/numbers.txt"),
     )
-    prompts = Prompts(lexicon, numbers, read_text(CONF / "en/phrases.txt").splitlines())
-    real = read_an4(an4) + read_speechocean(speechocean, sentences=True)
+    learners = read_speechocean(speechocean, sentences=True)
+    real = read_an4(an4) + learners
+    sentences = [u.words for u in learners if u.words and not is_digit_string(u.words)]
+    prompts = Prompts(lexicon, numbers, read_text(CONF / "en/phrases.txt").splitlines(), sentences)
     with output.making() as directory:
         speak = partial(synthesised, prompts, directory.absolute(), given.data.absolute())
         # eSpeak has global state, so it cannot be shared by threads.

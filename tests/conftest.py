@@ -2,10 +2,13 @@ import os
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
+import soundfile
 import yaml
 from hypothesis import settings
 
+import digitasr
 from recipe import QUICK, Recipe, write_tiny_corpus
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -73,3 +76,23 @@ def digits_run(corpora, tmp_path_factory):
 @pytest.fixture(scope="session")
 def model(digits_run):
     return digits_run / "exp/digits/final/model"
+
+
+@pytest.fixture(scope="session")
+def recognizer(model):
+    return digitasr.Recognizer.load(model)
+
+
+@pytest.fixture(scope="session")
+def say(corpora):
+    """Digits spliced from one speaker of FSDD, and where each lies."""
+
+    def spliced(digits):
+        takes = [soundfile.read(corpora / f"fsdd/recordings/{d}_theo_0.wav")[0] for d in digits]
+        pieces = [np.pad(take, (1600, 0)) for take in takes]
+        ends = np.cumsum([len(piece) for piece in pieces])
+        samples = np.pad(np.concatenate(pieces), (0, 1600))
+        noise = np.random.default_rng(0).normal(0, 1e-4, len(samples))
+        return samples + noise, np.c_[ends - [len(take) for take in takes], ends] / 8000
+
+    return spliced

@@ -18,12 +18,14 @@ SHORTENED = {
     "benchmark.py lengths": "--stop-stage 1",
     "benchmark.py constraints": "--numbers 1",
     "benchmark.py callers": "--help",  # It would download the coffee orders.
+    "benchmark.py live": "--help",
     "local/build_en.sh": "2>&1 --help | grep Usage",
     "./run.sh --encoder": "--dry-run",
     "benchmark.py ingredients": "--help",
     "learning_curve.py": "--help",
 }
-RUN_ELSEWHERE = ("./test.sh", "pip install", "digitasr init")  # By CI, and by test_install.py.
+# By CI and by test_install.py. test_live.py pipes in what the last two would.
+RUN_ELSEWHERE = ("./test.sh", "pip install", "digitasr init", "arecord", "ffmpeg")
 
 
 def blocks(language):

@@ -78,7 +78,7 @@ def test_posterior_and_anti_model_features_are_log_odds_and_bounded():
 
 def test_other_speech_takes_the_place_of_silence_only_where_it_is_likely():
     total = np.array([[-9.0, -1, -2]] * 3)
-    found = with_other_speech(Scores(np.array([0.0, 0.5, 0.9]), None, None, total), HMMS, 1.5).total
+    found = with_other_speech(total, np.array([0.0, 0.5, 0.9]), HMMS, 1.5)
     assert found[:, 0] == pytest.approx([-9, -2.5, -2.5 + logit(0.9)])
     assert np.array_equal(found[:, 1:], total[:, 1:])
 

@@ -17,26 +17,6 @@ from recipe import breath, script
 WORDS = ["zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine"]
 
 
-@pytest.fixture(scope="module")
-def recognizer(model):
-    return digitasr.Recognizer.load(model)
-
-
-@pytest.fixture(scope="module")
-def say(corpora):
-    """Digits spliced from one speaker of FSDD, and where each lies."""
-
-    def spliced(digits):
-        takes = [soundfile.read(corpora / f"fsdd/recordings/{d}_theo_0.wav")[0] for d in digits]
-        pieces = [np.pad(take, (1600, 0)) for take in takes]
-        ends = np.cumsum([len(piece) for piece in pieces])
-        samples = np.pad(np.concatenate(pieces), (0, 1600))
-        noise = np.random.default_rng(0).normal(0, 1e-4, len(samples))
-        return samples + noise, np.c_[ends - [len(take) for take in takes], ends] / 8000
-
-    return spliced
-
-
 @pytest.fixture
 def wav(say, tmp_path):
     soundfile.write(tmp_path / "call.wav", say("7295")[0], 8000)
@@ -110,17 +90,6 @@ def test_what_the_application_knows_binds_the_search(recognizer, say, tmp_path):
     found = recognizer.recognize(say(valid + "7")[0], 8000, checksum="luhn", length=11)
     digits = [WORDS.index(word.replace("oh", "zero")) for word in found.text.split()][::-1]
     assert (sum(digits[::2]) + sum(sum(divmod(2 * d, 10)) for d in digits[1::2])) % 10 == 0
-
-
-def test_a_stream_gives_partials_then_the_whole_files_answer(recognizer, say):
-    samples, spans = say("7295")
-    pcm = (np.r_[samples, np.tile(samples[-1600:], 7)] * 32768).astype(np.int16).tobytes()
-    stream = recognizer.stream(8000)
-    partials = [stream.feed(pcm[start : start + 1601]) for start in range(0, len(pcm), 1601)]
-    assert "seven two" in [partial.text for partial in partials]
-    ended = [partial.ended for partial in partials].index(True) / 10
-    assert 0.7 < ended - spans[-1, 1] < 1.4
-    assert stream.finish() == recognizer.recognize(pcm, 8000)
 
 
 def test_threads_get_what_one_thread_gets(recognizer, say):

@@ -13,7 +13,7 @@ from digitasr.formats.arpa import BackoffModel
 from digitasr.formats.lattice import read_lattices, write_lattices
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import DiagGmms
-from digitasr.models.hmm import HmmSet
+from digitasr.models.hmm import SILENCE, HmmSet
 from digitasr.models.phones import PhoneContexts
 from digitasr.models.topology import ergodic
 from digitasr.search import lattice as lattice_module
@@ -28,6 +28,7 @@ from digitasr.search.grammar import (
 )
 from digitasr.search.graph import Weights, compile_graph
 from digitasr.search.hypothesis import score_weights
+from digitasr.search.incremental import IncrementalSearch
 from digitasr.search.lattice import make_lattice
 from digitasr.search.lengths import of_lengths
 from digitasr.search.nbest import nbest, oracle
@@ -100,6 +101,23 @@ def test_best_path_nbest_and_oracle_equal_exhaustive_search(kind, grammar, seed)
     closest = tuple(oracle(narrow, reference))
     errors = {w: kaldialign.edit_distance(reference, w)["total"] for w in held}
     assert errors[closest] == min(errors.values())
+
+
+@given(seed=seeds, cuts=st.sets(st.integers(1, 199)), kind=st.sampled_from(["tri", "word"]))
+def test_a_search_in_blocks_finds_the_words_and_times_of_a_whole_one(seed, cuts, kind):
+    rng = np.random.default_rng(seed)
+    model = toy_model(kind, rng)
+    graph = compile_graph(GRAMMARS["loop"], model, WEIGHTS)
+    scores = rng.normal(-5, 3, (240, model.gmms.num_pdfs)).astype("f")
+    scores[:200, model.hmms.pdf_unit == SILENCE] -= 2
+    scores[200:, model.hmms.pdf_unit == SILENCE] += 20  # Every path that may end has then ended.
+    scores = scores[:, graph.pdfs]
+    incremental = IncrementalSearch(graph, 1e4, 10**6, first_frame=1000)
+    for block in np.split(scores, sorted(cuts)):
+        incremental.advance(np.ascontiguousarray(block))
+    whole = best_path(graph, search(graph, scores, 1e4, 10**6)[0])
+    assert len(whole.words) > 5
+    assert np.array_equal(incremental.best_words(), whole.words + np.array([0, 1000, 1000]))
 
 
 @given(seed=seeds, lengths=st.sets(st.integers(1, 5), min_size=1))

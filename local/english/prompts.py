@@ -16,16 +16,25 @@ class Prompts:
     lexicon: Lexicon
     numbers: Mapping[str, str]
     phrases: Sequence[str]  # With # where a number goes.
+    sentences: Sequence[Sequence[str]]  # Any at all, into which a number is put.
 
     def draw(self, random: np.random.Generator) -> str:
         kind = random.random()
-        if kind < 0.33:
-            return str(random.choice(self._near_misses if kind < 0.27 else self._others))
-        if kind < 0.45:
-            return self._group(random) if kind < 0.41 else self._digit(random)
-        phrase = str(random.choice(self.phrases)) if kind < 0.65 else "#"
+        if kind < 0.28:
+            return str(random.choice(self._near_misses if kind < 0.23 else self._others))
+        if kind < 0.4:
+            return self._group(random) if kind < 0.36 else self._digit(random)
+        if kind < 0.62:
+            return self._amid_a_sentence(random)
+        phrase = str(random.choice(self.phrases)) if kind < 0.77 else "#"
         first, *rest = phrase.split("#")
         return first + "".join(self._number(random) + each for each in rest)
+
+    def _amid_a_sentence(self, random: np.random.Generator) -> str:
+        """With no pause around it. It need make no sense."""
+        words = self.sentences[int(random.integers(len(self.sentences)))][:6]
+        place = random.integers(len(words) + 1)
+        return " ".join([*words[:place], self._group(random), *words[place:]])
 
     def _number(self, random: np.random.Generator) -> str:
         groups = [self._group(random) for _ in range(random.integers(1, 4))]

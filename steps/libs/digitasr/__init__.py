@@ -7,7 +7,8 @@ from digitasr.errors import UserError
 
 if TYPE_CHECKING:
     from digitasr.models.hmmlearn_export import to_hmmlearn
-    from digitasr.recognition.recognizer import Recognizer, Stream
+    from digitasr.recognition.live.stream import Stream
+    from digitasr.recognition.recognizer import Recognizer
     from digitasr.recognition.results import Alignment, Alternative, Interval, Partial, Result, Word
 
 __version__ = "0.2.0"
@@ -25,7 +26,7 @@ __all__ = [
 ]
 _MODULES = {
     "Recognizer": "recognition.recognizer",
-    "Stream": "recognition.recognizer",
+    "Stream": "recognition.live.stream",
     "to_hmmlearn": "models.hmmlearn_export",
 }
 

@@ -1,19 +1,20 @@
 """The recordings that a command's arguments name."""
 
 import logging
+import math
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from digitasr.errors import UserError
-from digitasr.formats.audio import FULL_SCALE, audio_info, read_audio
-from digitasr.formats.containers import as_wav
+from digitasr.formats.audio import FULL_SCALE, audio_info, blocks_of, read_audio
+from digitasr.formats.containers import as_wav, open_sound
 from digitasr.formats.datadir import read_data_dir
 from digitasr.formats.headers import has_header
 from digitasr.formats.samples import checked_rate
@@ -44,9 +45,39 @@ class Reading(NamedTuple):
 class Recording(NamedTuple):
     name: str
     file: str
-    load: Callable[[Recognizer], np.ndarray]  # At its rate, within ±1.
+    source: Source
+    how: Reading
     whole: tuple[str, str]  # The recording that it is cut from and its channel, as CTM names them,
     start: float = 0.0  # and where.
+    end: float | None = None
+
+    def load(self, recognizer: Recognizer) -> np.ndarray:
+        """At its rate, within ±1."""
+        limit = MAX_RECORDING_SECONDS if self.start or self.end else MAX_SECONDS
+        source, channel = self._checked(recognizer, limit), self.how.channel or 1
+        return read_audio(source, recognizer.rate, self.start, self.end, channel) / FULL_SCALE
+
+    @contextmanager
+    def blocks(self, recognizer: Recognizer) -> Iterator[tuple[Iterator[np.ndarray], int]]:
+        """Of any length, piece by piece, with their own rate."""
+        source, channel = self._checked(recognizer, math.inf), self.how.channel or 1
+        with open_sound(source, math.inf) as sound:
+            yield blocks_of(name_of(source), sound, self.start, self.end, channel), sound.rate
+
+    def _checked(self, recognizer: Recognizer, limit: float) -> Source:
+        source, how, name = self.source, self.how, name_of(self.source)
+        if isinstance(source, str) and is_command(source) and not how.commands:
+            raise UserError(f"`{source}` is a command, and --no-commands forbids it.")
+        is_there = isinstance(source, Path) and os.path.exists(source)  # noqa: PTH110
+        if how.rate or (is_there and not Path(name).is_file()):
+            source = _in_memory(source, how)  # A pipe can be read only once.
+        info = audio_info(source, limit)
+        if info.warning:
+            log.warning("%s", info.warning)
+        warn_of_low_rate(name, info.rate, recognizer)
+        if info.channels_differ and not how.channel:
+            log.info("%s has channels that differ. The first is used: see --channel", name)
+        return source
 
 
 def recordings(argument: str, how: Reading) -> Iterator[Recording]:
@@ -56,39 +87,21 @@ def recordings(argument: str, how: Reading) -> Iterator[Recording]:
         if sys.stdin.isatty():
             raise UserError("standard input is a terminal. Pipe a recording into it.")
         content = Content("standard input", sys.stdin.buffer.read())
-        yield Recording("-", "-", partial(_load, content, how), ("-", "1"))
+        yield Recording("-", "-", content, how, ("-", "1"))
     elif not os.path.isdir(path):  # noqa: PTH112 (the name may be too long)
         name = "_".join(path.stem.split())
-        yield Recording(name, argument, partial(_load, path, how), (name, "1"))
+        yield Recording(name, argument, path, how, (name, "1"))
     elif not (path / "wav.scp").exists():
         raise UserError(f"{path} is a folder with no wav.scp. Name its files, as {path}/*.wav.")
     else:
         for u in read_data_dir(path, transcripts=False):
             own = how._replace(channel=u.channel) if u.has_own_channel else how
-            load = partial(_load, u.audio, own, start=u.start, end=u.end)
-            yield Recording(u.id, u.id, load, u.in_ctm, u.start)
+            yield Recording(u.id, u.id, u.audio, own, u.in_ctm, u.start, u.end)
 
 
-def _load(
-    source: Source,
-    how: Reading,
-    recognizer: Recognizer,
-    start: float = 0.0,
-    end: float | None = None,
-) -> np.ndarray:
-    name = name_of(source)
-    if isinstance(source, str) and is_command(source) and not how.commands:
-        raise UserError(f"`{source}` is a command, and --no-commands forbids it.")
-    if how.rate or (isinstance(source, Path) and os.path.exists(source) and not source.is_file()):  # noqa: PTH110
-        source = _in_memory(source, how)  # A pipe can be read only once.
-    info = audio_info(source, MAX_RECORDING_SECONDS if start or end else MAX_SECONDS)
-    if info.warning:
-        log.warning("%s", info.warning)
-    if info.rate < (rate := recognizer.lowest_rate):
-        log.warning("%s is sampled at %d Hz, below the model's %d", name, info.rate, rate)
-    if info.channels_differ and not how.channel:
-        log.info("%s has channels that differ. The first is used: see --channel", name)
-    return read_audio(source, recognizer.rate, start, end, how.channel or 1) / FULL_SCALE
+def warn_of_low_rate(name: str, rate: int, recognizer: Recognizer) -> None:
+    if rate < (lowest := recognizer.lowest_rate):
+        log.warning("%s is sampled at %d Hz, below the model's %d", name, rate, lowest)
 
 
 def _in_memory(source: Source, how: Reading) -> Content:

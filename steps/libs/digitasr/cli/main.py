@@ -23,7 +23,10 @@ def parser() -> argparse.ArgumentParser:
         "recognize", help="print `name word word ...` for each recording"
     )
     align = commands.add_parser("align", help="print word and phone times")
-    for each in (recognize, align):
+    listen = commands.add_parser(
+        "listen", help="print `start end verdict word ...` for each string on standard input"
+    )
+    for each in (recognize, listen, align):
         each.add_argument(
             "model",
             type=Path,
@@ -38,14 +41,30 @@ def parser() -> argparse.ArgumentParser:
 
     add = recognize.add_argument
     add("audio", nargs="+", metavar="AUDIO", help="files, data dirs, or - for standard input")
-    form = recognize.add_mutually_exclusive_group()
-    form.add_argument(
-        "--json", action="store_true", help="an object a line, with times and confidence"
+    add("--split", action="store_true", help="a line for each string, with its times and verdict")
+    add("--no-commands", action="store_true", help="refuse the commands in a data dir's wav.scp")
+    for each in (recognize, listen):
+        add = each.add_mutually_exclusive_group().add_argument
+        add("--json", action="store_true", help="an object a line, with times and confidence")
+        add("--digits", action="store_true", help="figures in place of words: 5551212")
+        if each is recognize:
+            add("--ctm", action="store_true", help="a word a line, with times and confidence")
+            add("--segments", action="store_true", help="with --split, Kaldi's `segments` file")
+        _add_search_options(each)
+
+    align.add_argument("audio", metavar="AUDIO", help="a file, or - for standard input")
+    align.add_argument(
+        "text", nargs="+", metavar="TEXT", help="the words, or a file that holds them"
     )
-    form.add_argument("--ctm", action="store_true", help="a word a line, with times and confidence")
-    form.add_argument(
-        "--digits", action="store_true", help="figures in place of words: `name 5551212`"
-    )
+    form = align.add_mutually_exclusive_group()
+    form.add_argument("--ctm", action="store_true", help="the words as CTM (the default)")
+    form.add_argument("--phones", action="store_true", help="the phones as CTM")
+    form.add_argument("--textgrid", action="store_true", help="both, as a Praat TextGrid")
+    return top
+
+
+def _add_search_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
     add("--nbest", type=int, metavar="N", help="up to N strings, as `name-rank word word ...`")
     add("--length", type=lengths, metavar="N", help="the number of digits: 16, or 7,10, or 4-6")
     add("--pattern", metavar="P", help="a regular expression over digits, such as '555d{4}'")
@@ -63,17 +82,9 @@ def parser() -> argparse.ArgumentParser:
         metavar="P",
         help="choose the threshold that accepts this share of wrong strings, such as 0.01",
     )
-    add("--no-commands", action="store_true", help="refuse the commands in a data dir's wav.scp")
-
-    align.add_argument("audio", metavar="AUDIO", help="a file, or - for standard input")
-    align.add_argument(
-        "text", nargs="+", metavar="TEXT", help="the words, or a file that holds them"
+    add(
+        "--pause", type=float, metavar="SECONDS", help="the silence that ends a string (default: 1)"
     )
-    form = align.add_mutually_exclusive_group()
-    form.add_argument("--ctm", action="store_true", help="the words as CTM (the default)")
-    form.add_argument("--phones", action="store_true", help="the phones as CTM")
-    form.add_argument("--textgrid", action="store_true", help="both, as a Praat TextGrid")
-    return top
 
 
 def lengths(text: str) -> list[int]:

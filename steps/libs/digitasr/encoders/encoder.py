@@ -79,13 +79,14 @@ class Encoder:
         except KeyError as error:
             raise UserError(f"{self._name} has no {error} in its config.json. Add it.") from None
 
-    def states(self, samples: np.ndarray, rate: int) -> np.ndarray:
-        """(frames, channels), from samples on the 16-bit scale."""
+    def states(self, samples: np.ndarray, rate: int, fainter: float = 1) -> np.ndarray:
+        """(frames, channels), from samples on the 16-bit scale. A part of a recording may have a
+        power so many times `fainter` than the whole."""
         samples = resample(samples, rate, RATE)
         frames = max(math.ceil(len(samples) / _FRAME), _LEAST_FRAMES)
         # wav2vec 2.0's window is a quarter longer than its shift.
         samples = np.pad(samples, (0, frames * _FRAME + _FRAME // 4 - len(samples)))
-        samples = self._family.levelled(samples)
+        samples = self._family.levelled(samples) / fainter**0.5
         return np.concatenate(
             [
                 self.forward(samples[window.start * _FRAME : window.stop * _FRAME + _FRAME // 4])[

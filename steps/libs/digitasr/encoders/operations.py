@@ -22,7 +22,8 @@ class Operations:
         self.weights = weights
 
     def linear(self, name: str, signal: Signal) -> Signal:
-        output = signal @ self.weights[f"{name}.weight"].T
+        # With the weights on the left, BLAS is faster on a short signal.
+        output = (self.weights[f"{name}.weight"] @ signal.T).T
         output += self.weights.get(f"{name}.bias", 0)
         return output
 
@@ -31,7 +32,7 @@ class Operations:
         return _layer_norm(np.ascontiguousarray(signal), weight, bias)
 
     def gelu(self, signal: Signal) -> Signal:
-        return _gelu(signal.ravel()).reshape(signal.shape)
+        return _gelu(signal.T.ravel()).reshape(signal.T.shape).T
 
     def attention(self, queries: Signal, keys: Signal, values: Signal, heads: int) -> Signal:
         queries, keys, values = (

@@ -1,6 +1,7 @@
 """Reading and writing recordings. `sources.py` says what a recording may be."""
 
 import io
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import numpy as np
 import soundfile
 
 from digitasr.errors import UserError
-from digitasr.formats.containers import open_sound
+from digitasr.formats.containers import Sound, open_sound
 from digitasr.formats.resampling import resample
 from digitasr.formats.sources import Source, name_of
 from digitasr.limits import MAX_RECORDING_SECONDS, MAX_SECONDS
@@ -43,20 +44,38 @@ def read_audio(
     """One channel from `start` to `end` seconds, at `rate`, on the 16-bit scale."""
     name, is_whole = name_of(source), not start and end is None
     with open_sound(source, MAX_SECONDS if is_whole else MAX_RECORDING_SECONDS) as sound:
-        check_segment(name, start, end, sound.frames / sound.rate)
-        first = round(start * sound.rate)
-        last = sound.frames if end is None else min(round(end * sound.rate), sound.frames)
+        first, last = _frames(name, sound, start, end)
         check_length(name, (last - first) / sound.rate, MAX_SECONDS)
-        if channel < 1 or channel > sound.channels > 1:
-            raise UserError(f"{name} has no channel {channel}. Give 1 to {sound.channels}.")
-        blocks = [np.empty(0)]
-        for done in range(first, last, _BLOCK):
-            block = sound.read(done, min(done + _BLOCK, last))
-            blocks.append(block[:, min(channel, sound.channels) - 1] * FULL_SCALE)
-    samples = np.concatenate(blocks)
-    if not np.isfinite(samples).all():
-        raise UserError(f"{name} holds samples that are not numbers. Export it again.")
-    return resample(samples, sound.rate, rate)
+        samples = np.concatenate([np.empty(0), *blocks_of(name, sound, start, end, channel)])
+    return resample(samples * FULL_SCALE, sound.rate, rate)
+
+
+def blocks_of(
+    name: str, sound: Sound, start: float, end: float | None, channel: int
+) -> Iterator[np.ndarray]:
+    """The same piece by piece, at its own rate and within ±1."""
+    (first, last), column = (
+        _frames(name, sound, start, end),
+        column_of(name, channel, sound.channels),
+    )
+    for done in range(first, last, _BLOCK):
+        block = sound.read(done, min(done + _BLOCK, last))[:, column]
+        if not np.isfinite(block).all():
+            raise UserError(f"{name} holds samples that are not numbers. Export it again.")
+        yield block
+
+
+def column_of(name: str, channel: int, channels: int) -> int:
+    """A recording of one channel serves for any."""
+    if channel < 1 or channel > channels > 1:
+        raise UserError(f"{name} has no channel {channel}. Give 1 to {channels}.")
+    return min(channel, channels) - 1
+
+
+def _frames(name: str, sound: Sound, start: float, end: float | None) -> tuple[int, int]:
+    check_segment(name, start, end, sound.frames / sound.rate)
+    last = sound.frames if end is None else min(round(end * sound.rate), sound.frames)
+    return round(start * sound.rate), last
 
 
 def check_length(name: str, seconds: float, limit: float) -> None:

@@ -59,10 +59,16 @@ def as_bytes(audio: Any) -> bytes | None:
 
 
 def one_channel(audio: Any) -> np.ndarray:
-    """The first that is not all zeros, in its own type. Bytes are 16-bit little-endian samples."""
+    """The first that is not all zeros."""
+    channels = channels_of(audio)
+    return channels[channels.any(axis=1).argmax()]
+
+
+def channels_of(audio: Any) -> np.ndarray:
+    """(channels, samples), in their own type. Bytes are 16-bit little-endian samples."""
     if isinstance(audio, bytes):
         _refuse_floats(audio)
-        return np.frombuffer(audio, "<i2", len(audio) // 2)
+        return np.frombuffer(audio, "<i2", len(audio) // 2)[None]
     try:
         samples = np.asarray(audio)
     except (TypeError, ValueError, RuntimeError):
@@ -71,7 +77,7 @@ def one_channel(audio: Any) -> np.ndarray:
     if samples.dtype.kind not in "fiu" or samples.ndim not in (1, 2):
         raise UserError("give the audio as a path, an open file, bytes, or an array of samples.")
     if samples.ndim == 1 or not samples.size:
-        return samples.ravel()
+        return samples.reshape(1, -1)
     rows, columns = samples.shape
     has_channels_first = rows <= 2 < columns or rows <= _MOST_CHANNELS < columns
     channels = samples if has_channels_first else samples.T
@@ -79,16 +85,17 @@ def one_channel(audio: Any) -> np.ndarray:
         raise UserError(
             f"the audio's shape is {samples.shape}. Give (samples,) or (samples, channels)."
         )
-    return channels[channels.any(axis=1).argmax()]
+    return channels
 
 
-def on_16_bit_scale(samples: np.ndarray) -> np.ndarray:
-    """Wide integers often hold 16 or 24 bits, so they are taken at the least scale that fits."""
+def on_16_bit_scale(samples: np.ndarray, earlier_peak: float = 0) -> np.ndarray:
+    """Wide integers often hold 16 or 24 bits, so they are taken at the least scale that fits them,
+    and any earlier samples of the same stream."""
     values, kind, bits = samples.astype(float), samples.dtype.kind, 8 * samples.itemsize
     if not np.isfinite(values).all():
         raise UserError("some samples are not numbers. Check how they were made.")
     values -= 2.0 ** (bits - 1) if kind == "u" else 0
-    peak = abs(values).max(initial=0)
+    peak = abs(values).max(initial=earlier_peak)
     if kind == "f" and peak <= _LOUDEST_FLOAT:
         return values * FULL_SCALE
     if kind == "f" or bits > 16:

@@ -22,14 +22,15 @@ def band_energies(samples: np.ndarray, options: FeatureOptions) -> np.ndarray:
     return np.concatenate(blocks, dtype=np.float32)
 
 
-def normalised(energies: np.ndarray, how: Normalisation) -> np.ndarray:
+def normalised(energies: np.ndarray, how: Normalisation, fainter: float = 1) -> np.ndarray:
     """`level` takes out the gain. `channel` also takes out the louder frames' mean spectrum.
 
-    The constants bring either to about zero mean and unit variance.
+    The constants bring either to about zero mean and unit variance. A part of a recording
+    may be so many times `fainter` than the whole.
     """
     totals = energies.sum(axis=1)
     ranked = np.sort(totals)
-    gain = energies.shape[1] / (float(ranked[int(0.9 * len(ranked))]) + 1e-10)
+    gain = energies.shape[1] / (float(fainter * ranked[int(0.9 * len(ranked))]) + 1e-10)
     logs = np.log(energies * gain + _FLOOR)
     if how == "channel":
         return (logs - logs[totals >= ranked[len(ranked) // 2]].mean(axis=0)) * 0.4 + 0.5

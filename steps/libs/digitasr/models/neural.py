@@ -56,6 +56,11 @@ class NeuralModel:
         outputs, _ = self.forward(np.concatenate([quiet, features, quiet]))
         return outputs.repeat(self.frame_step, axis=0)[padding : padding + len(features)]
 
+    def window_log_posteriors(self, energies: np.ndarray, fainter: float) -> np.ndarray:
+        """The same for a window of a stream, whose speech may go on past either end."""
+        outputs, _ = self.forward(normalised(energies, self.normalisation, fainter))
+        return outputs.repeat(self.frame_step, axis=0)[: len(energies)]
+
     def forward(
         self, features: np.ndarray, kept: list[Activation] | None = None
     ) -> tuple[np.ndarray, np.ndarray]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from functools import cached_property, reduce
 from pathlib import Path
 
@@ -51,6 +52,14 @@ class Constraints:
         return self != Constraints()
 
 
+class Progress(Enum):
+    """How far the first words of a string have come."""
+
+    UNFINISHED = auto()
+    MAY_END = auto()
+    COMPLETE = auto()  # No more can follow.
+
+
 class Bound:
     """A model under some constraints. They are checked here, and searched only when need be.
 
@@ -64,7 +73,7 @@ class Bound:
         self._of_figures = _figure_grammars(constraints, lexicon, frozenset(countable))
         self._of_words = [read_jsgf(constraints.grammar[0], lexicon)] if constraints.grammar else []
         self._grammar = reduce(intersect, [*self._of_figures, *self._of_words, model.grammar])
-        if not (self._grammar.arcs or (model.numbers and self._of_figures and self._of_words)):
+        if not (self.is_searchable or (model.numbers and self._of_figures and self._of_words)):
             raise UserError("no string of the model's words meets all the constraints. Loosen one.")
 
     def figures(self, words: Sequence[str]) -> str | None:
@@ -83,11 +92,24 @@ class Bound:
             found = [each for each in model.strings(lattice, depth) if self._admits(each.words)]
             if len(found) >= count:
                 return found[:count]
-        if (found and model.numbers) or not self._grammar.arcs:
+        if (found and model.numbers) or not self.is_searchable:
             return found
         usual = model.decode
         wide = replace(usual, beam=_WIDER * usual.beam, max_active=_WIDER * usual.max_active)
-        return model.strings(decode(self._graph, heard.scores_for(self._graph), wide)[0], count)
+        return model.strings(decode(self.graph, heard.scores_for(self.graph), wide)[0], count)
+
+    def progress(self, words: Sequence[str]) -> Progress | None:
+        """None if no string that meets the constraints begins so."""
+        ids = self._model.acoustic.lexicon.ids_of(words)
+        if not self._model.numbers:
+            return _progress([(self._grammar, ids)])
+        of_words = [(each, ids) for each in self._of_words]
+        for reading in list(self._model.reader.readings(words)) or [""]:
+            spelt = [[self._spelling[digit]] for digit in reading]
+            if found := _progress([*of_words, *((each, spelt) for each in self._of_figures)]):
+                is_open = found is Progress.COMPLETE and self._model.reader.may_be_filled(words)
+                return Progress.MAY_END if is_open else found
+        return None
 
     def _admits(self, words: Sequence[str]) -> bool:
         ids = self._model.acoustic.lexicon.ids_of(words)
@@ -96,9 +118,25 @@ class Bound:
         is_read = not self._of_figures or self.figures(words)
         return bool(is_read) and all(restricted(each, ids) for each in self._of_words)
 
+    @property
+    def is_searchable(self) -> bool:
+        """Whether some string of plain digits meets them, so that there is a graph."""
+        return bool(self._grammar.arcs)
+
     @cached_property
-    def _graph(self) -> Graph:
+    def graph(self) -> Graph:
         return compile_graph(self._grammar, self._model.acoustic, self._model.decode.weights)
+
+
+def _progress(parts: Sequence[tuple[Grammar, Sequence[Sequence[int]]]]) -> Progress | None:
+    """Of some words through each of several grammars, all of which must hold."""
+    reached = [(grammar, grammar.after(words)) for grammar, words in parts]
+    if not all(states for _, states in reached):
+        return None
+    if not all(states & grammar.finals.keys() for grammar, states in reached):
+        return Progress.UNFINISHED
+    may_go_on = all(states & grammar.leaving.keys() for grammar, states in reached)
+    return Progress.MAY_END if may_go_on else Progress.COMPLETE
 
 
 def _figure_grammars(

@@ -37,6 +37,11 @@ class Reader:
     def figures(self, words: Sequence[str]) -> str | None:
         return next(self.readings(words), None)
 
+    def may_be_filled(self, words: Sequence[str]) -> bool:
+        """Whether a next word could replace a last zero, as "five" does after "twenty"."""
+        meaning = self.meanings.get(words[-1], "") if words else ""
+        return meaning.endswith("0") and int(meaning) > 10
+
     def readings(self, words: Sequence[str]) -> Iterator[str]:
         """The likeliest first: "eight hundred five" is 805, but could be 8005."""
         if not (words and all(word in self.meanings for word in words)):

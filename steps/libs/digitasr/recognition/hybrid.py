@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from digitasr.frontend.options import FeatureOptions
 from digitasr.frontend.pipeline import cmvn_stats, transformed
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.neural import NeuralModel
-from digitasr.recognition.scores import Scores
+from digitasr.recognition.scores import Scores, Window
 from digitasr.search.decoder import DecodeSettings, best_labels
 from digitasr.search.graph import Graph
 
@@ -49,6 +49,8 @@ class Hybrid:
     log_priors: np.ndarray
     settings: HybridSettings
     anti_model: NeuralModel  # Its last output is speech outside the vocabulary.
+
+    live_window: ClassVar = Window(27, 15, 12)
 
     def scores(
         self,
@@ -88,6 +90,15 @@ class Hybrid:
             moved = [transformed(each, transform) for each in features]
             scores = combined(self._shifted_scores(moved, labels), seconds)
         return scores
+
+    def window_scores(self, samples: np.ndarray, fainter: float) -> tuple[np.ndarray, np.ndarray]:
+        """`Scores.total` and `outside`, by one network alone, on the scale of the whole sum."""
+        energies, settings = band_energies(samples, self.bands), self.settings
+        network = min(self.networks, key=lambda each: each.normalisation != "level")
+        neural = network.window_log_posteriors(energies, fainter)
+        scale = 1 + _SHARPNESS * settings.gaussian_weight
+        outside = np.exp(self.anti_model.window_log_posteriors(energies, fainter)[:, -1])
+        return scale * (neural - settings.prior_scale * self.log_priors), outside
 
     def stored(self, directory: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         fields = {

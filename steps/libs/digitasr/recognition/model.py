@@ -72,6 +72,13 @@ class FinalModel:
     def rate(self) -> int:
         return self.acoustic.frontend.options.rate
 
+    @property
+    def frame_seconds(self) -> float:
+        return self.acoustic.frontend.frame_seconds
+
+    def seconds(self, span: Sequence[int]) -> tuple[float, float]:
+        return round(span[0] * self.frame_seconds, 3), round(span[1] * self.frame_seconds, 3)
+
     @cached_property
     def graph(self) -> Graph:
         return compile_graph(self.grammar, self.acoustic, self.decode.weights)
@@ -84,9 +91,12 @@ class FinalModel:
         """Utterances of one speaker."""
         cut = [Pauses.cut(samples, self.acoustic.frontend.options) for samples in waveforms]
         scores = self.scorer.scores([samples for samples, _ in cut], self.graph, self.decode)
-        if (penalty := self.other_speech_penalty) is not None:
-            scores = [with_other_speech(each, self.acoustic.hmms, penalty) for each in scores]
+        scores = [each._replace(total=self._rivalled(each.total, each.outside)) for each in scores]
         return [Heard(*pair, own) for pair, own in zip(cut, scores, strict=True)]
+
+    def window_scores(self, samples: np.ndarray, fainter: float) -> np.ndarray:
+        """For the search, of a stream's window whose power is so many times below its speech's."""
+        return self._rivalled(*self.scorer.window_scores(samples, fainter))
 
     def lattice(self, heard: Heard, lattice_beam: float | None = None) -> Lattice:
         settings = replace(self.decode, lattice_beam=lattice_beam or self.decode.lattice_beam)
@@ -132,6 +142,9 @@ class FinalModel:
 
     def cost(self, hypothesis: Hypothesis) -> float:
         return -hypothesis.total(score_weights(self.decode.weights))
+
+    def _rivalled(self, total: np.ndarray, outside: np.ndarray) -> np.ndarray:
+        return with_other_speech(total, outside, self.acoustic.hmms, self.other_speech_penalty)
 
     def _margin(self, best: Hypothesis, lattice: Lattice) -> float:
         own = self.meaning(best.words)

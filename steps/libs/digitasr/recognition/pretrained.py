@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from digitasr.encoders.encoder import FRAME_SECONDS, Encoder
 from digitasr.encoders.head import Head
 from digitasr.models.acoustic import AcousticModel
-from digitasr.recognition.scores import Scores
+from digitasr.recognition.scores import Scores, Window
 from digitasr.search.decoder import DecodeSettings
 from digitasr.search.graph import Graph
 from digitasr.training.heads import classes_of
@@ -25,22 +26,33 @@ class Pretrained:
     log_priors: np.ndarray  # Of the classes.
     prior_scale: float
 
+    live_window: ClassVar = Window(30, 60, 20)
+
     def scores(
         self, waveforms: Sequence[np.ndarray], graph: Graph, search: DecodeSettings
     ) -> list[Scores]:
         return [self._scores(samples) for samples in waveforms]
 
-    def _scores(self, samples: np.ndarray) -> Scores:
-        options, classes = self.acoustic.frontend.options, classes_of(self.acoustic.hmms)
-        states, shape = self.encoder.states(samples, options.rate), self.encoder.shape
+    def window_scores(self, samples: np.ndarray, fainter: float) -> tuple[np.ndarray, np.ndarray]:
+        """`Scores.total` and `outside`."""
+        scores = self._scores(samples, fainter)
+        return scores.total, scores.outside
+
+    def _scores(self, samples: np.ndarray, fainter: float = 1) -> Scores:
+        options, shape = self.acoustic.frontend.options, self.encoder.shape
+        states = self.encoder.states(samples, options.rate, fainter)
         seconds = options.frame_centres(len(samples))
         rows = np.minimum((seconds / FRAME_SECONDS).astype(int), len(states) - 1)
-        posteriors = self.words.log_posteriors(shape, states)[:, classes][rows]
+        posteriors = self.words.log_posteriors(shape, states)[:, self._classes][rows]
         outside = np.exp(self.other_speech.log_posteriors(shape, states)[rows, 1])
-        priors = self.log_priors[classes]
+        priors = self.log_priors[self._classes]
         return Scores(
             outside, posteriors, posteriors - priors, posteriors - self.prior_scale * priors
         )
+
+    @cached_property
+    def _classes(self) -> np.ndarray:
+        return classes_of(self.acoustic.hmms)
 
     def stored(self, directory: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         fields = {

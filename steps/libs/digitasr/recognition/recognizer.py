@@ -1,8 +1,8 @@
-"""The public interface: `Recognizer`, and its `Stream` for audio that is still arriving."""
+"""The public interface: `Recognizer`."""
 
 import math
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import BinaryIO
@@ -10,25 +10,21 @@ from typing import BinaryIO
 import numpy as np
 
 from digitasr.errors import UserError
-from digitasr.formats.audio import FULL_SCALE, check_length
-from digitasr.formats.headers import has_header
-from digitasr.formats.resampling import resample
-from digitasr.formats.samples import (
-    as_bytes,
-    checked_rate,
-    on_16_bit_scale,
-    one_channel,
-    samples_at,
-)
+from digitasr.formats.audio import check_length
+from digitasr.formats.samples import checked_rate, samples_at
 from digitasr.formats.text import composed
-from digitasr.limits import MAX_ALIGNED_SECONDS, MAX_NBEST, MAX_SECONDS
+from digitasr.limits import MAX_ALIGNED_SECONDS, MAX_NBEST
 from digitasr.models.hmm import SILENCE
 from digitasr.recognition.constraints import Bound, Constraints
+from digitasr.recognition.live.listening import Listener
+from digitasr.recognition.live.stream import Stream
+from digitasr.recognition.live.tape import Chunk
 from digitasr.recognition.model import FinalModel
 from digitasr.recognition.pretrained import Pretrained
-from digitasr.recognition.results import Alignment, Alternative, Interval, Partial, Result, Word
+from digitasr.recognition.request import Request
+from digitasr.recognition.results import Alignment, Interval, Partial, Result
 from digitasr.recognition.stored import find_recogniser, load_recogniser
-from digitasr.search.decoder import PIECE_FRAMES, search_alignment
+from digitasr.search.decoder import search_alignment
 from digitasr.search.grammar import transcript_grammar
 from digitasr.search.graph import Weights, compile_graph
 from digitasr.training.sounds import TELEPHONE_RATE
@@ -37,7 +33,6 @@ from digitasr.verification.thresholds import threshold_for
 Audio = str | os.PathLike[str] | np.ndarray | bytes | memoryview | BinaryIO
 
 _GRAPHS_KEPT = 16
-_PARTIAL_SECONDS = 0.25  # Of new audio between two partial results, or a thirtieth of all if more.
 
 
 class Recognizer:
@@ -98,10 +93,9 @@ class Recognizer:
         false_accepts: float | None = None,
     ) -> Result:
         """Recognise a file, or samples at `rate`: floats within ±1, integers, or 16-bit bytes."""
-        finish = self._finisher(
-            Constraints.of(length, pattern, grammar, checksum), nbest, threshold, false_accepts
-        )
-        return finish(samples_at(audio, rate, self.rate))
+        constraints = Constraints.of(length, pattern, grammar, checksum)
+        request = self._request(constraints, nbest, threshold, false_accepts)
+        return request.result(samples_at(audio, rate, self.rate))[0]
 
     def stream(
         self,
@@ -115,12 +109,36 @@ class Recognizer:
         nbest: int = 1,
         threshold: float | None = None,
         false_accepts: float | None = None,
-    ) -> "Stream":
+    ) -> Stream:
         """For one utterance. The speaker has stopped after `pause` seconds without a word."""
-        finish = self._finisher(
-            Constraints.of(length, pattern, grammar, checksum), nbest, threshold, false_accepts
-        )
-        return Stream(checked_rate(rate), self.rate, partial(self._so_far, pause), finish)
+        constraints = Constraints.of(length, pattern, grammar, checksum)
+        request = self._request(constraints, nbest, threshold, false_accepts)
+        return Stream(request, checked_rate(rate), pause)
+
+    def listen(
+        self,
+        chunks: Iterable[Chunk],
+        rate: int,
+        *,
+        pause: float = 1.0,
+        on_partial: Callable[[Partial], object] | None = None,
+        length: int | Iterable[int] | None = None,
+        pattern: str | None = None,
+        grammar: str | Path | None = None,
+        checksum: str | None = None,
+        nbest: int = 1,
+        threshold: float | None = None,
+        false_accepts: float | None = None,
+    ) -> Iterator[Result]:
+        """A result for each string as it ends, with times from the start of the stream."""
+        if not pause >= 0:
+            raise UserError(f"the pause is {pause}. Give it in seconds, such as 1.")
+        if isinstance(chunks, str | os.PathLike):
+            raise UserError("`listen` takes chunks of samples. For a file, give its blocks.")
+        constraints = Constraints.of(length, pattern, grammar, checksum)
+        request = self._request(constraints, nbest, threshold, false_accepts)
+        listener = Listener(request, checked_rate(rate), pause, on_partial)
+        return listener.results([chunks] if isinstance(chunks, bytes | np.ndarray) else chunks)
 
     def align(self, audio: Audio, text: str | Sequence[str], rate: int | None = None) -> Alignment:
         """Find when each word of `text`, and each of its phones, is said."""
@@ -145,7 +163,7 @@ class Recognizer:
         def intervals(rows: np.ndarray, names: Sequence[str]) -> tuple[Interval, ...]:
             spans = heard.pauses.spans(rows[:, 1:]).tolist()
             return tuple(
-                Interval(names[n], *self._seconds(span))
+                Interval(names[n], *model.seconds(span))
                 for n, span in zip(rows[:, 0], spans, strict=True)
             )
 
@@ -156,13 +174,13 @@ class Recognizer:
             len(samples) / self.rate,
         )
 
-    def _finisher(
+    def _request(
         self,
         constraints: Constraints,
         count: int,
         threshold: float | None,
         false_accepts: float | None,
-    ) -> Callable[[np.ndarray], Result]:
+    ) -> Request:
         """Bad options are refused here, before any audio is read."""
         if not 1 <= count <= MAX_NBEST:
             raise UserError(f"nbest is {count}. Give a number from 1 to the limit of {MAX_NBEST}.")
@@ -175,106 +193,6 @@ class Recognizer:
         threshold = self.threshold if threshold is None else threshold
         if math.isnan(threshold):
             raise UserError("the threshold is not a number. Give one from 0 to 1.")
-        return partial(
-            self._result, self._bound(constraints) if constraints else None, count, threshold
-        )
-
-    def _result(
-        self, bound: Bound | None, count: int, threshold: float, samples: np.ndarray
-    ) -> Result:
-        """Under constraints, a first search without them finds whether any word is said at all."""
-        model, settings = self._model, self._model.decode
-        (heard,) = model.hear([samples])
-        if bound:
-            longest = PIECE_FRAMES * model.acoustic.frontend.frame_seconds
-            check_length("audio under constraints", len(heard.samples) / self.rate, longest)
-        wider = min(settings.beam, settings.lattice_beam + 10 * math.log(count))
-        lattice = model.lattice(heard, wider if count > 1 else None)
-        chosen = model.strings(lattice, count)
-        if bound and chosen and chosen[0].words:
-            chosen = bound.best(heard, lattice, count)
-        decoded, figures = model.judged(heard, lattice, chosen), (bound or model.reader).figures
-        of_words, confidence = model.confidences(decoded)
-        spans = decoded.hypotheses[0].spans.tolist() if decoded.words else []
-        return Result(
-            " ".join(decoded.words),
-            confidence,
-            bool(decoded.words) and confidence >= threshold,
-            tuple(
-                Word(word, *self._seconds(span), given)
-                for word, span, given in zip(decoded.words, spans, of_words.tolist(), strict=True)
-            ),
-            tuple(
-                Alternative(
-                    " ".join(each.words),
-                    model.cost(chosen[0]) - model.cost(each),
-                    figures(each.words),
-                )
-                for each in chosen
-            ),
-            figures(decoded.words),
-        )
-
-    def _so_far(self, pause: float, samples: np.ndarray) -> Partial:
-        (heard,) = self._model.hear([samples])
-        found = self._model.strings(self._model.lattice(heard, 1), 1)
-        if not (found and found[0].words):
-            return Partial()
-        _, end = self._seconds(heard.pauses.spans(found[0].spans)[-1].tolist())
-        return Partial(" ".join(found[0].words), len(samples) / self.rate - end >= pause)
-
-    def _seconds(self, span: Sequence[int]) -> tuple[float, float]:
-        step = self._model.acoustic.frontend.frame_seconds
-        return round(span[0] * step, 3), round(span[1] * step, 3)
-
-
-class Stream:
-    """One utterance as it arrives, made by `Recognizer.stream`. Use it from one thread."""
-
-    def __init__(
-        self,
-        rate: int,
-        model_rate: int,
-        so_far: Callable[[np.ndarray], Partial],
-        finish: Callable[[np.ndarray], Result],
-    ):
-        self._rate, self._model_rate, self._so_far, self._finish = rate, model_rate, so_far, finish
-        self._chunks = list[np.ndarray]()
-        self._odd_byte, self._count, self._due, self._partial = b"", 0, _PARTIAL_SECONDS, Partial()
-
-    def feed(self, chunk: np.ndarray | bytes) -> Partial:
-        """Add samples, of any number, in a form that `Recognizer.recognize` takes."""
-        if (content := as_bytes(chunk)) is not None:
-            if not self._count and has_header(content):
-                raise UserError(
-                    "a stream takes samples, and this is a file. Give it to `recognize`."
-                )
-            whole = self._odd_byte + content
-            chunk, self._odd_byte = whole[: len(whole) // 2 * 2], whole[len(whole) // 2 * 2 :]
-        samples = one_channel(chunk).copy()  # A microphone library uses its buffer again.
-        if not len(samples):
-            return self._partial
-        if self._chunks and samples.dtype != self._chunks[0].dtype:
-            self._chunks, samples = (
-                [on_16_bit_scale(np.concatenate(self._chunks)) / FULL_SCALE],
-                on_16_bit_scale(samples) / FULL_SCALE,
-            )
-        seconds = (self._count + len(samples)) / self._rate
-        check_length("the stream", seconds, MAX_SECONDS)
-        self._chunks.append(samples)
-        self._count += len(samples)
-        if seconds >= self._due:
-            self._due = seconds + max(_PARTIAL_SECONDS, seconds / 30)
-            self._partial = self._so_far(self._all())
-        return self._partial
-
-    def finish(self) -> Result:
-        """What `Recognizer.recognize` gives for all the audio so far."""
-        return self._finish(self._all())
-
-    def _all(self) -> np.ndarray:
-        return resample(
-            on_16_bit_scale(np.concatenate(self._chunks or [np.empty(0)])),
-            self._rate,
-            self._model_rate,
+        return Request(
+            self._model, self._bound(constraints) if constraints else None, count, threshold
         )

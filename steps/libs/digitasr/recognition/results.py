@@ -34,6 +34,15 @@ class Result:
     nbest: tuple[Alternative, ...] = ()
     digits: str | None = None
 
+    @property
+    def start(self) -> float:
+        """Of the first word, or 0 with none, like the next."""
+        return self.words[0].start if self.words else 0.0
+
+    @property
+    def end(self) -> float:
+        return self.words[-1].end if self.words else 0.0
+
 
 @dataclass(frozen=True)
 class Partial:

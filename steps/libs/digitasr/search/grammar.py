@@ -44,6 +44,14 @@ class Grammar:
             arcs.setdefault(arc.source, []).append(arc)
         return arcs
 
+    def after(self, words: Sequence[Collection[int]]) -> set[int]:
+        """The states that some words lead to, with a choice at each place."""
+        states = {0}
+        for choice in words:
+            arcs = (arc for state in states for arc in self.leaving.get(state, ()))
+            states = {arc.target for arc in arcs if arc.word in choice}
+        return states
+
     def as_loop(self) -> "Grammar | None":
         """If it only restricts the length: the loop that gives its strings the same costs."""
         words = sorted({arc.word for arc in self.arcs})

@@ -45,10 +45,22 @@ def search(
     scores = LazyScores.of(scores)
     for factor in widenings:
         limit = int(max_active * min(factor, _MOST_ACTIVE))
-        trellis = Trellis(*_forward(graph, scores, float(beam * factor), limit))
+        trellis = search_from(first_tokens(), graph, scores, beam * factor, limit)
         if trellis.best >= 0:
             break
     return trellis, factor > 1
+
+
+def first_tokens() -> np.ndarray:
+    """Before any frame there is one, at the graph's start."""
+    return np.array([(0.0, 0, -1, 0)], TOKEN)
+
+
+def search_from(
+    tokens: np.ndarray, graph: Graph, scores: Scores, beam: float, max_active: int
+) -> Trellis:
+    """The trellis begins with these tokens, which may be the last of an earlier one."""
+    return Trellis(*_forward(tokens, graph, LazyScores.of(scores), float(beam), max_active))
 
 
 def best_path(graph: Graph, trellis: Trellis) -> Path | None:
@@ -79,15 +91,16 @@ def _path_costs(tokens: np.ndarray, first_token: np.ndarray, index: int) -> np.n
 
 @kernel
 def _forward(
-    graph: Graph, scores: LazyScores, beam: float, max_active: int
+    initial: np.ndarray, graph: Graph, scores: LazyScores, beam: float, max_active: int
 ) -> tuple[np.ndarray, np.ndarray, int, float]:
     nodes, (frames, columns) = len(graph.column), scores.matrix.shape
     place = np.full(nodes, -1, np.int32)  # Where each node's newest token is.
     scored = np.full(columns, 0 if len(scores.pdfs) else frames)  # How far each column is.
     first_token = np.zeros(frames + 2, np.int64)
     tokens = np.empty(2 * nodes + frames * min(nodes, max_active, 1000), TOKEN)
-    tokens[0].cost, tokens[0].node, tokens[0].previous = 0.0, 0, -1
-    start, end = 0, 1
+    start, end = 0, len(initial)
+    for index in range(end):
+        tokens[index] = initial[index]
     for frame in range(frames):
         if end + nodes > len(tokens):
             tokens = np.concatenate((tokens[:end], np.empty(end + nodes, TOKEN)))

@@ -1,0 +1,74 @@
+"""The forms in which a result is printed."""
+
+import json
+from argparse import Namespace
+from collections.abc import Iterator
+from dataclasses import asdict
+
+from digitasr.cli.inputs import Recording
+from digitasr.formats.ctm import TimedWord
+from digitasr.recognition.results import Alternative, Result
+
+_SEGMENT_MARGIN = 0.2  # Seconds.
+
+
+def of_recording(arguments: Namespace, recording: Recording, result: Result) -> Iterator[str]:
+    if arguments.json:
+        yield _json(arguments, {"file": recording.file}, result)
+    elif arguments.ctm:
+        for word in result.words:
+            start, duration = recording.start + word.start, word.end - word.start
+            file, channel = recording.whole
+            yield TimedWord(file, start, duration, word.word, word.confidence, channel).line
+    elif arguments.nbest is None:
+        yield f"{recording.name} {_written(arguments, result)}".rstrip()
+    else:
+        for rank, each in enumerate(result.nbest or [Alternative("", 0)], 1):
+            yield f"{recording.name}-{rank} {_written(arguments, each)}".rstrip()
+
+
+def of_part(arguments: Namespace, recording: Recording, result: Result) -> Iterator[str]:
+    """For one string of a recording. It is named by its times in hundredths, as Kaldi's are."""
+    name = f"{recording.name}-{round(100 * result.start):07d}-{round(100 * result.end):07d}"
+    if arguments.ctm:
+        yield from of_recording(arguments, recording, result)
+    elif arguments.segments:
+        start = recording.start + max(result.start - _SEGMENT_MARGIN, 0)
+        end = recording.start + result.end + _SEGMENT_MARGIN
+        yield f"{name} {recording.whole[0]} {start:.2f} {end:.2f}"
+    else:
+        yield from of_string(arguments, result, name, file=recording.file)
+
+
+def of_string(arguments: Namespace, result: Result, name: str = "", **fields: str) -> Iterator[str]:
+    """For one string of a stream: its times, its verdict and its words."""
+    times = f"{result.start:.2f} {result.end:.2f}"
+    if arguments.json:
+        yield _json(arguments, {**fields, "start": result.start, "end": result.end}, result)
+        return
+    strings: tuple[Result | Alternative, ...] = (
+        (result,) if arguments.nbest is None else result.nbest
+    )
+    for rank, each in enumerate(strings, 1):
+        own = f"{name}-{rank}" if name and arguments.nbest else name
+        verdict = "alternative" if rank > 1 else "accepted" if result.accepted else "rejected"
+        yield f"{own} {times} {verdict} {_written(arguments, each)}".strip()
+
+
+def _json(arguments: Namespace, first: dict[str, object], result: Result) -> str:
+    fields = first | asdict(result)
+    if arguments.nbest is None:
+        del fields["nbest"]
+    return json.dumps(_rounded(fields), ensure_ascii=False)
+
+
+def _written(arguments: Namespace, string: Result | Alternative) -> str:
+    return (string.digits or "") if arguments.digits else string.text
+
+
+def _rounded(value: object) -> object:
+    if isinstance(value, dict):
+        return {key: _rounded(each) for key, each in value.items()}
+    if isinstance(value, tuple):
+        return [_rounded(each) for each in value]
+    return round(value, 4) if isinstance(value, float) else value

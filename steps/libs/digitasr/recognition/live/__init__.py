@@ -1,0 +1,1 @@
+"""Recognising audio as it arrives. docs/live.md explains the design."""

@@ -1,0 +1,122 @@
+"""A stream without end, cut into strings. Each is decoded once more, whole, when it ends."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+from digitasr.formats.resampling import resample
+from digitasr.formats.samples import on_16_bit_scale
+from digitasr.recognition.constraints import Progress
+from digitasr.recognition.live.follower import Follower
+from digitasr.recognition.live.scoring import BlockScorer
+from digitasr.recognition.live.tape import Chunk, Tape
+from digitasr.recognition.request import Request
+from digitasr.recognition.results import Partial, Result
+
+# In seconds.
+_MARGIN = 0.5  # Of audio, on either side of a string's words.
+_LATEST_WORD = 3  # No path that puts a string's first word longer ago is waited for.
+_LONG, _LONGEST = 20, 27  # A string this long ends at any short pause, and then at its last word.
+_SHORT_PAUSE = 0.2
+
+
+class Listener:
+    def __init__(
+        self,
+        request: Request,
+        rate: int,
+        pause: float,
+        on_partial: Callable[[Partial], object] | None,
+    ):
+        self._request, self._pause, self._on_partial = request, pause, on_partial
+        self._tape = Tape(rate)
+        self._scorer = BlockScorer(request.model, self._tape)
+        self._begin(0)
+
+    def results(self, chunks: Iterable[Chunk]) -> Iterator[Result]:
+        """If the chunks break off with an error, what was heard comes first, and then the error."""
+        source = iter(chunks)
+        while True:
+            try:
+                chunk = next(source)
+            except StopIteration:
+                break
+            except Exception:
+                yield from self._at_the_end()
+                raise
+            self._tape.append(chunk)
+            while self._scorer.is_ready:
+                yield from self._next_block()
+        yield from self._at_the_end()
+
+    def _begin(self, frame: int) -> None:
+        """A new string, whose audio begins no earlier than this frame."""
+        self._follower = Follower(self._request, self._pause, self._scorer.frame)
+        self._earliest = frame
+        self._doubted: tuple[str, ...] = ()  # Words that seemed complete, and were not.
+        self._shown: tuple[str, ...] = ()
+
+    def _next_block(self) -> Iterator[Result]:
+        follower = self._follower
+        follower.advance(self._scorer.next_block())
+        self._show(follower.words)
+        start = follower.spans[0][0] if follower.spans else follower.frame
+        oldest = min(start, follower.frame - self._frames(_LATEST_WORD)) - self._frames(_MARGIN)
+        self._tape.forget(min(self._scorer.sample(oldest), self._scorer.first_needed))
+
+        seconds = (follower.frame - start) * self._request.model.frame_seconds
+        if seconds >= _LONGEST:
+            cut = follower.spans[-1][0 if len(follower.spans) > 1 and not follower.silence else 1]
+            yield from self._ended(self._decoded(cut)[0], cut)
+        elif follower.has_ended or (seconds >= _LONG and follower.silence >= _SHORT_PAUSE):
+            is_early = follower.progress is Progress.COMPLETE and follower.silence < self._pause
+            if is_early and follower.words == self._doubted:
+                return
+            result, is_forced = self._decoded(self._end())
+            if is_early and is_forced:  # Heard whole, it is not complete after all.
+                self._doubted = follower.words
+            else:
+                yield from self._ended(result, min(self._end(), follower.frame))
+
+    def _at_the_end(self) -> Iterator[Result]:
+        while self._scorer.has_more:
+            yield from self._next_block()
+        if self._follower.spans:
+            yield from self._ended(self._decoded(self._end())[0], self._follower.frame)
+
+    def _end(self) -> int:
+        """The frame at which the string's audio ends. What is heard past the search's counts."""
+        follower, window = self._follower, self._request.model.scorer.live_window
+        return min(follower.spans[-1][1] + self._frames(_MARGIN), follower.frame + window.right)
+
+    def _decoded(self, end: int) -> tuple[Result, bool]:
+        tape, sample = self._tape, self._scorer.sample
+        first = max(self._follower.spans[0][0] - self._frames(_MARGIN), self._earliest)
+        start = max(sample(first), tape.start)
+        samples = on_16_bit_scale(tape.read(start, sample(end)))
+        result, is_forced = self._request.result(
+            resample(samples, tape.rate, self._request.model.rate)
+        )
+        return later(result, lambda _: start / tape.rate), is_forced
+
+    def _ended(self, result: Result, frame: int) -> Iterator[Result]:
+        self._show(())
+        self._begin(frame)
+        if result.words:
+            yield result
+
+    def _show(self, words: tuple[str, ...]) -> None:
+        if self._on_partial and words != self._shown:
+            self._shown = words
+            self._on_partial(Partial(" ".join(words)))
+
+    def _frames(self, seconds: float) -> int:
+        return round(seconds / self._request.model.frame_seconds)
+
+
+def later(result: Result, delay: Callable[[float], float]) -> Result:
+    """With each word moved by the seconds that `delay` gives for its start."""
+    words = (
+        replace(w, start=round(w.start + delay(w.start), 3), end=round(w.end + delay(w.start), 3))
+        for w in result.words
+    )
+    return replace(result, words=tuple(words))

@@ -1,0 +1,76 @@
+"""Frame scores for a stream, block by block, each from a bounded window around it."""
+
+from collections import deque
+
+import numpy as np
+
+from digitasr.formats.resampling import resample
+from digitasr.formats.samples import on_16_bit_scale
+from digitasr.models.hmm import SILENCE
+from digitasr.recognition.live.tape import Tape
+from digitasr.recognition.model import FinalModel
+
+_SMOOTHED = 10  # Frames, over which a level is measured.
+_MEMORY = 400  # Frames, over which the loudest level and the faintest are kept.
+_STEADY = 4.0  # A level within this many times the faintest is only the line's own noise.
+_USUAL_PEAK = 2.0  # An utterance's loudest level, over that by which it is normalised.
+_NO_SPEECH = -30.0  # The score of every state but silence's, in such noise.
+
+
+class BlockScorer:
+    """Blocks lie at fixed places in the stream, so how it came in chunks changes nothing."""
+
+    def __init__(self, model: FinalModel, tape: Tape):
+        self._model, self._tape, self._window = model, tape, model.scorer.live_window
+        self._shift = model.acoustic.frontend.options.window_shift
+        blocks = _MEMORY // self._window.block
+        self._loudest, self._faintest = deque[float](maxlen=blocks), deque[float](maxlen=blocks)
+        self._peak = 0.0  # Of the samples as they came, which may tell their scale.
+        is_silence = model.acoustic.hmms.pdf_unit == SILENCE
+        self._silence = np.where(is_silence, 0, _NO_SPEECH).astype(np.float32)
+        self.frame = 0  # The first of the next block.
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether all of the next block's window has come."""
+        return self.sample(self.frame + self._window.block + self._window.right) <= self._tape.end
+
+    @property
+    def has_more(self) -> bool:
+        return self.sample(self.frame + 1) <= self._tape.end
+
+    @property
+    def first_needed(self) -> int:
+        return self.sample(self.frame - self._window.left)
+
+    def sample(self, frame: int) -> int:
+        """Where a frame begins in the stream."""
+        return frame * self._shift * self._tape.rate // self._model.rate
+
+    def next_block(self) -> np.ndarray:
+        """(frames, pdfs). Past either end of the stream, its window holds zeros."""
+        left, block, right = self._window
+        first, end = self.frame - left, self.frame + block + right
+        heard = self._samples(first, end)
+        before = max(-first, 0) * self._shift
+        samples = np.zeros((end - first) * self._shift)
+        samples[before : before + len(heard)] = heard[: len(samples) - before]
+        self.frame += block
+
+        # The difference is what the front ends' pre-emphasis sees, with no hum or offset.
+        rises = np.diff(samples, prepend=samples[0]).reshape(-1, self._shift)
+        powers = np.einsum("ij,ij->i", rises, rises) / self._shift + 1e-3
+        levels = np.convolve(powers[max(-first, 0) :], np.full(_SMOOTHED, 1 / _SMOOTHED), "valid")
+        self._loudest.append(levels.max())
+        self._faintest.append(levels.min())
+        if self._loudest[-1] < _STEADY * min(self._faintest):
+            return np.tile(self._silence, (block, 1))
+        own_level = np.sort(powers)[int(0.9 * len(powers))]
+        fainter = max(max(self._loudest) / _USUAL_PEAK / own_level, 1)
+        return self._model.window_scores(samples, fainter)[left : left + block]
+
+    def _samples(self, first: int, end: int) -> np.ndarray:
+        """At the model's rate."""
+        given = self._tape.read(self.sample(first), self.sample(end))
+        self._peak = max(self._peak, float(given.max(initial=0)))
+        return resample(on_16_bit_scale(given, self._peak), self._tape.rate, self._model.rate)

@@ -1,0 +1,66 @@
+"""One utterance as it arrives."""
+
+import numpy as np
+
+from digitasr.formats.audio import check_length
+from digitasr.formats.resampling import resample
+from digitasr.formats.samples import on_16_bit_scale
+from digitasr.limits import MAX_SECONDS
+from digitasr.recognition.live.follower import Follower
+from digitasr.recognition.live.listening import later
+from digitasr.recognition.live.scoring import BlockScorer
+from digitasr.recognition.live.tape import Chunk, Tape
+from digitasr.recognition.request import Request
+from digitasr.recognition.results import Partial, Result
+
+# In seconds. Of a longer stretch with no word, only the two edges are kept.
+_LONGEST_IDLE, _EDGE = 30, 3
+
+
+class Stream:
+    """Made by `Recognizer.stream`. Use it from one thread."""
+
+    def __init__(self, request: Request, rate: int, pause: float):
+        self._request, self._tape = request, Tape(rate)
+        self._scorer, self._follower = (
+            BlockScorer(request.model, self._tape),
+            Follower(request, pause),
+        )
+        self._earlier = list[
+            np.ndarray
+        ]()  # What is kept from before the tape, on the 16-bit scale.
+        self._gaps = list[float]()  # The seconds that were dropped after each of those.
+        self._partial = Partial()
+
+    def feed(self, chunk: Chunk) -> Partial:
+        """Add samples, of any number, in a form that `Recognizer.recognize` takes."""
+        self._tape.append(chunk)
+        while self._scorer.is_ready:
+            self._follower.advance(self._scorer.next_block())
+            self._partial = Partial(" ".join(self._follower.words), self._follower.has_ended)
+            self._drop_idle_audio()
+        return self._partial
+
+    def finish(self) -> Result:
+        """What `Recognizer.recognize` gives for all the audio so far."""
+        tape = self._tape
+        pieces = [*self._earlier, on_16_bit_scale(tape.read(tape.start, tape.end))]
+        samples = resample(np.concatenate(pieces), tape.rate, self._request.model.rate)
+        cuts = np.cumsum([len(each) for each in self._earlier]) / tape.rate
+        result, _ = self._request.result(samples)
+        return later(result, lambda start: sum(self._gaps[: cuts.searchsorted(start, "right")]))
+
+    def _drop_idle_audio(self) -> None:
+        tape, spans, sample = self._tape, self._follower.spans, self._scorer.sample
+        now, last_word = sample(self._follower.frame), sample(spans[-1][1]) if spans else 0
+        kept = sum(map(len, self._earlier)) + now - tape.start
+        check_length("the stream's speech", kept / tape.rate, MAX_SECONDS)
+        if now - max(last_word, tape.start) < _LONGEST_IDLE * tape.rate:
+            return
+        start, end = tape.start, now - _EDGE * tape.rate
+        if last_word > start or not self._gaps:
+            start = max(last_word, start) + _EDGE * tape.rate
+            self._earlier.append(on_16_bit_scale(tape.read(tape.start, start)))
+            self._gaps.append(0.0)
+        self._gaps[-1] += (end - start) / tape.rate
+        tape.forget(end)
