@@ -381,6 +381,7 @@ final:
     fmllr_frames: 2000  # Frames' worth of no change, like the next.
     shift_frames: 10
     passes: 3  # Of adaptation.
+  encoder_prior_scale: 0.7  # What `hybrid.prior_scale` is, for `pretrained`.
   decode: {grammar: [arpa, loop], lm_weight: 6, word_penalty: 20, beam: 120, lattice_beam: 80, max_active: 5000}
   tune: {graph: [6], words: [0, 10, 20, 30, 40, 50]}  # Chosen on held-out speakers of train.
   posterior_scale: 14  # What lattice costs are divided by.
@@ -391,8 +392,8 @@ final:
     weights: {clean: 1, noisy: 0.7, harsh: 0.5, excerpt: 0.5, mixed: 0.3, wordless: 0.5, oov: 1}
     amid_other_speech: false  # Whether a string can be right, when more was said than its words.
     wordless_share: 0.1  # The chance assumed, in use, that a recording holds none of the words.
-    false_rejections: 0.05  # Of the right strings, at the threshold,
-    threshold_range: [0.05, 0.5]  # which is kept within this.
+    false_rejections: 0.08  # Of the right strings, at the threshold,
+    threshold_range: [0.05, 0.9]  # which is kept within this.
 
 # Stage 15, with `./run.sh --encoder`. Its search and calibration have the settings of `final`, whose
 # source it shares. docs/pretrained.md explains the design.
@@ -401,7 +402,7 @@ pretrained:
   train:
     layers: auto  # Of the encoder. auto: all of Whisper's, and two thirds of wav2vec 2.0's.
     tuned_layers: 0  # The top ones of those, which are fine-tuned and stored with the model.
-    hours: {at_one_hour: 4.5, power: 0.3}  # Of copies. Their states are all held in memory.
+    hours: {at_one_hour: 3, power: 0.3}  # Of copies. Their states are all held in memory.
     augmentation:  # Each is a chance, but for the speed.
       other_speech: 0.25  # DATA/oov_train, words that the grammar lacks, or else speech backwards.
       mixed: 0.3  # Of that, amid words.
@@ -413,6 +414,6 @@ pretrained:
       reverberation: 0.3
       noise: 0.65
       line: 0.35
-    words: {width: 192, dilations: [1, 2], epochs: 4, rate: 0.003}
-    other_speech: {width: 128, dilations: [1, 3, 6], epochs: 3, rate: 0.002}
-    epochs_with_everyone: 1.5  # For the words' head, after those without the held-out speakers.
+    words: {width: 192, dilations: [1, 2], epochs: 8, rate: 0.003, dropout: 0.35}
+    other_speech: {width: 128, dilations: [1, 3, 6], epochs: 5, rate: 0.002, dropout: 0.3}
+    epochs_with_everyone: 5  # For the words' head, after those without the held-out speakers.

@@ -16,7 +16,7 @@ from digitasr.directories.model import ModelDir, tree_digest
 from digitasr.directories.networks import Networks, load_networks, stored_model_inputs
 from digitasr.errors import UserError
 from digitasr.formats.datadir import Utterance
-from digitasr.formats.settings import Positive
+from digitasr.formats.settings import NonNegative, Positive
 from digitasr.formats.text import read_text
 from digitasr.frontend.options import read_feature_options
 from digitasr.frontend.pipeline import FrontEnd, PipelineSettings
@@ -77,9 +77,8 @@ def uncalibrated(
         scorer = Hybrid(without, networks.bands, [network], priors, hybrid, anti_model)
     else:
         _, head, other_speech, priors = networks.heads
-        scorer = Pretrained(
-            acoustic, networks.encoder, head, other_speech, priors, hybrid.prior_scale
-        )
+        scale = step.setting("encoder_prior_scale", NonNegative)
+        scorer = Pretrained(acoustic, networks.encoder, head, other_speech, priors, scale)
     checks = None
     if verification:
         verifiers, structure = verification

@@ -79,10 +79,14 @@ def test_a_stream_of_any_rate_and_scale_finishes_as_the_whole_does(recognizer, s
 
 
 def test_partials_obey_the_constraints(recognizer, say):
-    stream = recognizer.stream(8000, pattern="d1d")
-    partials = [stream.feed(chunk).text.split() for chunk in chunks(pcm(say("7295")[0], hiss(1)))]
-    assert {tuple(words[1:2]) for words in partials} == {(), ("one",)}
-    assert max(map(len, partials)) <= 3
+    def shown(**known):
+        stream = recognizer.stream(8000, **known)
+        return {stream.feed(chunk).text for chunk in chunks(pcm(say("7295")[0], hiss(1)))}
+
+    assert max(shown(), key=len) == "seven two nine five"
+    assert max(len(text.split()) for text in shown(length=3)) == 3
+    assert "seven" in (patterned := shown(pattern="d1d"))
+    assert {tuple(text.split()[1:2]) for text in patterned} <= {(), ("one",)}
 
 
 def test_a_complete_string_ends_sooner_and_an_unfinished_one_later(recognizer, say):

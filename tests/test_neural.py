@@ -73,4 +73,7 @@ def test_the_logistic_fit_is_scikit_learns():
     truth = rng.logistic(features @ [1, -0.1] - 2) > 0
     theirs = LogisticRegression(C=1e4).fit(features, truth, weights)
     expected = np.r_[theirs.coef_[0], theirs.intercept_]
+    assert fit_logistic(features, truth, weights, signed=[1]) == pytest.approx(expected, rel=0.01)
+    alone = LogisticRegression(C=1e4).fit(features[:, :1], truth, weights)
+    expected = np.r_[alone.coef_[0], 0, alone.intercept_]  # The second may not fall below zero.
     assert fit_logistic(features, truth, weights) == pytest.approx(expected, rel=0.01)

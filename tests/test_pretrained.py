@@ -23,7 +23,7 @@ from digitasr.training.waveform_copies import UNKNOWN
 from recipe import QUICK, figure, script
 
 TINY = "openai/whisper-tiny"
-HEAD = heads.HeadSettings(16, (1, 2), 30, 0.01)
+HEAD = heads.HeadSettings(16, (1, 2), 30, 0.01, 0.15)
 
 
 def test_the_recipe_trains_exports_and_marks_a_pretrained_system(tiny, tmp_path):

@@ -33,7 +33,7 @@ class Prompts:
     def _amid_a_sentence(self, random: np.random.Generator) -> str:
         """With no pause around it. It need make no sense."""
         words = self.sentences[int(random.integers(len(self.sentences)))][:6]
-        place = random.integers(len(words) + 1)
+        place = int(random.integers(len(words) + 1))
         return " ".join([*words[:place], self._group(random), *words[place:]])
 
     def _number(self, random: np.random.Generator) -> str:

@@ -107,6 +107,7 @@ class Final:
     hybrid: HybridSettings
     decode: DecodeSettings
     tune: Axes
+    encoder_prior_scale: NonNegative
     posterior_scale: Positive
     other_speech_penalty: float | None
     calibration: CalibrationSettings

@@ -88,19 +88,28 @@ def channels_of(audio: Any) -> np.ndarray:
     return channels
 
 
-def on_16_bit_scale(samples: np.ndarray, earlier_peak: float = 0) -> np.ndarray:
-    """Wide integers often hold 16 or 24 bits, so they are taken at the least scale that fits them,
-    and any earlier samples of the same stream."""
-    values, kind, bits = samples.astype(float), samples.dtype.kind, 8 * samples.itemsize
+def on_16_bit_scale(samples: np.ndarray) -> np.ndarray:
+    values = centred(samples)
+    return values * gain_for(samples.dtype, abs(values).max(initial=0))
+
+
+def centred(samples: np.ndarray) -> np.ndarray:
+    """As floats around zero, on their own scale."""
+    values = samples.astype(float)
     if not np.isfinite(values).all():
         raise UserError("some samples are not numbers. Check how they were made.")
-    values -= 2.0 ** (bits - 1) if kind == "u" else 0
-    peak = abs(values).max(initial=earlier_peak)
-    if kind == "f" and peak <= _LOUDEST_FLOAT:
-        return values * FULL_SCALE
-    if kind == "f" or bits > 16:
+    return values - 2.0 ** (8 * samples.itemsize - 1) if samples.dtype.kind == "u" else values
+
+
+def gain_for(dtype: np.dtype, peak: float) -> float:
+    """To the 16-bit scale. Wide integers often hold 16 or 24 bits, so they are taken at the least
+    scale that fits."""
+    bits = 8 * dtype.itemsize
+    if dtype.kind == "f" and peak <= _LOUDEST_FLOAT:
+        return FULL_SCALE
+    if dtype.kind == "f" or bits > 16:
         bits = next((each for each in (16, 24, 32) if peak <= 2.0 ** (each - 1)), 64)
-    return values * (FULL_SCALE / 2.0 ** (bits - 1))
+    return FULL_SCALE / 2.0 ** (bits - 1)
 
 
 def _unpacked(audio: Any, rate: Any) -> tuple[Any, Any]:

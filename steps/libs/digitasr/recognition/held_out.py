@@ -125,4 +125,5 @@ def _outcome(
         is_whole and meaning == model.meaning(trial.words),
         bool(trial.words),
         settings.weights[trial.kind],
+        is_whole,
     )

@@ -13,7 +13,7 @@ from digitasr.search.hypothesis import Hypothesis
 from digitasr.search.posteriors import first_frames
 
 _KEPT_QUIET, _KEPT_ZEROS = 0.6, 0.1  # Seconds, on either side of a sound.
-_SMOOTHING = 5  # Frames.
+_SMOOTHING = 9  # Frames. A level is their median, so that a click is no sound.
 # In dB. Quiet is near to the noise floor and well below the peak, or very far below the peak.
 _ABOVE_FLOOR, _WELL_BELOW, _FAR_BELOW = 6, 15, 55
 
@@ -60,7 +60,10 @@ class Pauses:
 def _is_kept(powers: np.ndarray, frames_a_second: float) -> np.ndarray:
     if len(powers) < _SMOOTHING or not (has_signal := powers > 0).any():
         return np.ones(len(powers), bool)
-    levels = 10 * np.log10(np.convolve(powers, np.ones(_SMOOTHING), "same") + 1e-10)
+    windows = np.lib.stride_tricks.sliding_window_view(
+        np.pad(powers, _SMOOTHING // 2, "reflect"), _SMOOTHING
+    )
+    levels = 10 * np.log10(np.sort(windows)[:, _SMOOTHING // 2] + 1e-10)
     floor, peak = np.quantile(levels[has_signal], 0.1), levels.max()
     is_sound = levels > np.clip(floor + _ABOVE_FLOOR, peak - _FAR_BELOW, peak - _WELL_BELOW)
     near_sound = _near(is_sound, round(_KEPT_QUIET * frames_a_second))

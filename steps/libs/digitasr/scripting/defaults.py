@@ -114,6 +114,7 @@ DEFAULTS: dict[str, Values] = {
             "hybrid",
             "decode",
             "tune",
+            "encoder_prior_scale",
             "posterior_scale",
             "other_speech_penalty",
             "calibration",

@@ -22,7 +22,7 @@ from digitasr.encoders.encoder import FRAME_SECONDS, Encoder
 from digitasr.encoders.head import Head
 from digitasr.encoders.operations import Operations
 from digitasr.errors import UserError
-from digitasr.formats.settings import Count, Natural, NonNegative, Positive
+from digitasr.formats.settings import Count, Natural, NonNegative, Positive, Probability
 from digitasr.models.hmm import SILENCE, HmmSet
 from digitasr.parallel import Workers, spread
 from digitasr.training.viterbi import ScaledSize
@@ -41,6 +41,7 @@ class HeadSettings:
     dilations: tuple[Count, ...]
     epochs: Positive
     rate: Positive
+    dropout: Probability
 
 
 @dataclass(frozen=True)
@@ -111,6 +112,8 @@ def train_heads(
     def train(workers: Workers, name: str) -> list[Head]:
         from digitasr.training.torch_heads import trained  # In its own job, as a GPU needs.
 
+        own = settings.words if name == "words" else settings.other_speech
+
         def fit(
             head: Head,
             examples: Sequence[tuple[np.ndarray, np.ndarray]],
@@ -118,14 +121,13 @@ def train_heads(
             rate: float,
         ) -> Head:
             progress = partial(workers.iterations, task=name)
-            head, loss = trained(head, encoder.shape, examples, epochs, rate, progress)
+            head, loss = trained(head, encoder.shape, examples, epochs, rate, own.dropout, progress)
             log.info("the head for %s: cross-entropy %.3f", name, loss)
             return head
 
         if name != "words":
-            own, examples = settings.other_speech, [(c.states, c.is_other) for c in others]
+            examples = [(c.states, c.is_other) for c in others]
             return [fit(_random_head(encoder, others, 2, own, 0), examples, own.epochs, own.rate)]
-        own = settings.words
         start = _random_head(encoder, others, classes, own, settings.tuned_layers)
         early = fit(start, transcribed(others) or transcribed(copies), own.epochs, own.rate)
         if not (epochs := settings.epochs_with_everyone):

@@ -14,7 +14,6 @@ from digitasr.encoders.operations import EPSILON, Operations, Signal
 Example = tuple[np.ndarray, np.ndarray]  # States (frames, channels), and two labels for each.
 
 _BATCH_FRAMES = 1000
-_DROPOUT = 0.15
 _LABEL_SMOOTHING = 0.002  # It bounds what one frame can count for.
 _RISING = 0.05  # The part of the steps in which the rate climbs. It then falls to 0.
 _TUNED_RATE = 0.05  # Of the head's own, for the layers of the encoder.
@@ -22,6 +21,10 @@ _DECAY = 0.05
 
 
 class TorchOperations(Operations):
+    def __init__(self, weights: Mapping[str, Signal], dropped: float = 0):
+        super().__init__(weights)
+        self._dropped = dropped
+
     def linear(self, name: str, signal: Signal) -> Signal:
         return functional.linear(
             signal, self.weights[f"{name}.weight"], self.weights.get(f"{name}.bias")
@@ -50,8 +53,9 @@ class TorchOperations(Operations):
 
     def dropout(self, signal: Signal) -> Signal:
         """Whole channels, for 25 frames at a time: few random numbers, and as good."""
-        kept = torch.rand(len(signal) // 25 + 1, signal.shape[1], device=signal.device) > _DROPOUT
-        return signal * (kept / (1 - _DROPOUT)).repeat_interleave(25, dim=0)[: len(signal)]
+        draws = torch.rand(len(signal) // 25 + 1, signal.shape[1], device=signal.device)
+        gains = (draws >= self._dropped) / (1 - self._dropped)
+        return signal * gains.repeat_interleave(25, dim=0)[: len(signal)]
 
 
 def trained(
@@ -60,6 +64,7 @@ def trained(
     examples: Sequence[Example],
     epochs: float,
     rate: float,
+    dropout: float,
     progress: Callable[[int], Iterable[int]],
 ) -> tuple[Head, float]:
     """The head after so many rounds of the examples, and its last cross-entropy."""
@@ -71,7 +76,7 @@ def trained(
         name: torch.tensor(array, dtype=torch.float32, device=device, requires_grad=True)
         for name, array in head.weights.items()
     }
-    operations, optimiser = TorchOperations(weights), _optimiser(weights, rate)
+    operations, optimiser = TorchOperations(weights, dropout), _optimiser(weights, rate)
     steps = max(round(epochs * sum(len(states) for states, _ in examples) / _BATCH_FRAMES), 1)
     schedule = torch.optim.lr_scheduler.LambdaLR(
         optimiser, lambda step: min((step + 1) / (_RISING * steps), 1 - step / steps)

@@ -4,14 +4,13 @@ A string can fail in two ways, and each has its model: the speech may hold none 
 vocabulary, or hold it and be misrecognised. A probability is the product of the two.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 _RIDGE = 1.0  # On features of unit variance.
-_NEWTON_STEPS = 25
 _MODELS = ("in_vocabulary", "word", "string")
 
 
@@ -33,6 +32,7 @@ class Outcome(NamedTuple):
     right: bool
     in_vocabulary: bool
     weight: float
+    is_in_scope: bool  # False where more was said than the recogniser is meant to hear.
 
 
 @dataclass(frozen=True)
@@ -46,20 +46,25 @@ class Calibration:
 
     @staticmethod
     def fit(names: Sequence[str], outcomes: Sequence[Outcome], wordless: float) -> "Calibration":
-        """`wordless` is the share of strings that are expected, in use, to hold no known word."""
+        """`wordless` is the share of strings that are expected, in use, to hold no known word.
+
+        The words' model learns only from speech in scope. Other speech is the string's to notice,
+        and would make every word in noise seem doubtful.
+        """
         words = [_word_features(names, outcome.features) for outcome in outcomes]
         strings = np.array([_string_features(names, outcome.features) for outcome in outcomes])
-        _, right_words, right, known, weights = zip(*outcomes, strict=True)
+        _, right_words, right, known, weights, in_scope = zip(*outcomes, strict=True)
         known_weights = np.multiply(weights, known)
-        word_weights = known_weights.repeat([len(each) for each in words])
-        in_vocabulary = fit_logistic(strings, np.array(known), np.array(weights))
+        word_weights = (known_weights * in_scope).repeat([len(each) for each in words])
+        length = [2 * words[0].shape[1]]  # The one feature of which more may be worse.
+        in_vocabulary = fit_logistic(strings, np.array(known), np.array(weights), length)
         odds = (known_weights.sum() + 0.5) / (sum(weights) - known_weights.sum() + 0.5)
         in_vocabulary[-1] += np.log((1 - wordless) / wordless / odds)
         return Calibration(
             tuple(names),
             in_vocabulary,
             fit_logistic(np.concatenate(words), np.concatenate(right_words), word_weights),
-            fit_logistic(strings, np.array(right), known_weights),
+            fit_logistic(strings, np.array(right), known_weights, length),
         )
 
     def probabilities(self, features: ConfidenceFeatures) -> tuple[np.ndarray, float]:
@@ -78,18 +83,28 @@ class Calibration:
         return Calibration(tuple(stored["cues"]), *(np.array(stored[name]) for name in _MODELS))
 
 
-def fit_logistic(features: np.ndarray, truth: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Newton's method. Half a trial of each kind at the mean keeps the offset finite."""
+def fit_logistic(
+    features: np.ndarray, truth: np.ndarray, weights: np.ndarray, signed: Collection[int] = ()
+) -> np.ndarray:
+    """Only the `signed` features may get a weight below zero: one that merely offsets another
+    feature misleads on speech unlike the trials. Half a trial of each kind at the mean keeps the
+    offset finite."""
+    from scipy.optimize import minimize  # Slow to import, and recognition does without.
+
     mean, scale = features.mean(axis=0), features.std(axis=0) + 1e-6
     inputs = np.pad((features - mean) / scale, ((0, 2), (0, 1)))
     inputs[:, -1] = 1
     truth, weights = np.r_[truth, 0, 1], np.r_[weights, 0.5, 0.5]
-    model, ridge = np.zeros(inputs.shape[1]), np.diag([_RIDGE] * features.shape[1] + [1e-6])
-    for _ in range(_NEWTON_STEPS):
-        given = _logistic(model, inputs[:, :-1])
-        curvature = (inputs.T * weights * given * (1 - given)) @ inputs + ridge
-        step = np.linalg.solve(curvature, inputs.T @ (weights * (truth - given)) - ridge @ model)
-        model += step / max(np.abs(step).max(), 1)
+    ridge = np.r_[np.full(len(mean), _RIDGE), 0]
+
+    def loss_and_gradient(model: np.ndarray) -> tuple[float, np.ndarray]:
+        odds = inputs @ model
+        loss = weights @ (np.logaddexp(0, odds) - truth * odds) + ridge @ model**2 / 2
+        misses = _logistic(model, inputs[:, :-1]) - truth
+        return loss, inputs.T @ (weights * misses) + ridge * model
+
+    bounds = [(None if n in signed else 0, None) for n in range(len(mean))] + [(None, None)]
+    model = minimize(loss_and_gradient, np.zeros(len(ridge)), jac=True, bounds=bounds).x
     return np.r_[model[:-1] / scale, model[-1] - model[:-1] @ (mean / scale)]
 
 

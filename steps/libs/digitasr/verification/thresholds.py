@@ -41,7 +41,7 @@ def per_word_thresholds(
     if correct.all() or not correct.any():
         return 0.0, 1.0
     alike = len(correct) / 2 / np.bincount(correct)[correct.astype(int)]
-    of_score, of_ability, _ = fit_logistic(np.c_[scores, abilities], correct, alike)
+    of_score, of_ability, _ = fit_logistic(np.c_[scores, abilities], correct, alike, signed=(0, 1))
     multiplier = max(of_ability / of_score, 0.0) if of_score > 0 else 0.0
     return general_threshold(scores + multiplier * abilities, correct), multiplier
 

@@ -15,8 +15,7 @@ from digitasr.recognition.results import Partial, Result
 # In seconds.
 _MARGIN = 0.5  # Of audio, on either side of a string's words.
 _LATEST_WORD = 3  # No path that puts a string's first word longer ago is waited for.
-_LONG, _LONGEST = 20, 27  # A string this long ends at any short pause, and then at its last word.
-_SHORT_PAUSE = 0.2
+_LONGEST, _LAST_PART = 25, 8  # A string this long is cut, at the widest gap in its last part.
 
 
 class Listener:
@@ -63,11 +62,10 @@ class Listener:
         oldest = min(start, follower.frame - self._frames(_LATEST_WORD)) - self._frames(_MARGIN)
         self._tape.forget(min(self._scorer.sample(oldest), self._scorer.first_needed))
 
-        seconds = (follower.frame - start) * self._request.model.frame_seconds
-        if seconds >= _LONGEST:
-            cut = follower.spans[-1][0 if len(follower.spans) > 1 and not follower.silence else 1]
+        if follower.frame - start >= self._frames(_LONGEST):
+            self._scorer.frame = cut = self._widest_gap()
             yield from self._ended(self._decoded(cut)[0], cut)
-        elif follower.has_ended or (seconds >= _LONG and follower.silence >= _SHORT_PAUSE):
+        elif follower.has_ended:
             is_early = follower.progress is Progress.COMPLETE and follower.silence < self._pause
             if is_early and follower.words == self._doubted:
                 return
@@ -82,6 +80,13 @@ class Listener:
             yield from self._next_block()
         if self._follower.spans:
             yield from self._ended(self._decoded(self._end())[0], self._follower.frame)
+
+    def _widest_gap(self) -> int:
+        """The frame in its middle."""
+        now, (starts, ends) = self._follower.frame, zip(*self._follower.spans, strict=True)
+        gaps = zip(ends, [*starts[1:], now], strict=True)
+        late = (gap for gap in gaps if gap[1] > now - self._frames(_LAST_PART))
+        return sum(max(late, key=lambda gap: gap[1] - gap[0])) // 2
 
     def _end(self) -> int:
         """The frame at which the string's audio ends. What is heard past the search's counts."""

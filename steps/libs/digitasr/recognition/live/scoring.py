@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from digitasr.formats.resampling import resample
-from digitasr.formats.samples import on_16_bit_scale
+from digitasr.formats.samples import centred, gain_for
 from digitasr.models.hmm import SILENCE
 from digitasr.recognition.live.tape import Tape
 from digitasr.recognition.model import FinalModel
@@ -25,7 +25,7 @@ class BlockScorer:
         self._shift = model.acoustic.frontend.options.window_shift
         blocks = _MEMORY // self._window.block
         self._loudest, self._faintest = deque[float](maxlen=blocks), deque[float](maxlen=blocks)
-        self._peak = 0.0  # Of the samples as they came, which may tell their scale.
+        self._peak = self._gain = 0.0  # The samples' scale may show only as they get loud.
         is_silence = model.acoustic.hmms.pdf_unit == SILENCE
         self._silence = np.where(is_silence, 0, _NO_SPEECH).astype(np.float32)
         self.frame = 0  # The first of the next block.
@@ -72,5 +72,10 @@ class BlockScorer:
     def _samples(self, first: int, end: int) -> np.ndarray:
         """At the model's rate."""
         given = self._tape.read(self.sample(first), self.sample(end))
-        self._peak = max(self._peak, float(given.max(initial=0)))
-        return resample(on_16_bit_scale(given, self._peak), self._tape.rate, self._model.rate)
+        values = centred(given)
+        self._peak = abs(values).max(initial=self._peak)
+        if (gain := gain_for(given.dtype, self._peak)) != self._gain:
+            self._gain = gain
+            self._loudest.clear()
+            self._faintest.clear()
+        return resample(values * gain, self._tape.rate, self._model.rate)
