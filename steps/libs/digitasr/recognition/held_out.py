@@ -125,5 +125,5 @@ def _outcome(
         is_whole and meaning == model.meaning(trial.words),
         bool(trial.words),
         settings.weights[trial.kind],
-        is_whole,
+        is_whole and trial.kind != "harsh",
     )

@@ -32,7 +32,7 @@ class Outcome(NamedTuple):
     right: bool
     in_vocabulary: bool
     weight: float
-    is_in_scope: bool  # False where more was said than the recogniser is meant to hear.
+    is_ordinary: bool  # Neither very harsh, nor with more said than the recogniser is to hear.
 
 
 @dataclass(frozen=True)
@@ -48,14 +48,14 @@ class Calibration:
     def fit(names: Sequence[str], outcomes: Sequence[Outcome], wordless: float) -> "Calibration":
         """`wordless` is the share of strings that are expected, in use, to hold no known word.
 
-        The words' model learns only from speech in scope. Other speech is the string's to notice,
-        and would make every word in noise seem doubtful.
+        The words' model learns only from ordinary speech. The rest is the string's to notice, and
+        would make every word seem doubtful.
         """
         words = [_word_features(names, outcome.features) for outcome in outcomes]
         strings = np.array([_string_features(names, outcome.features) for outcome in outcomes])
-        _, right_words, right, known, weights, in_scope = zip(*outcomes, strict=True)
+        _, right_words, right, known, weights, ordinary = zip(*outcomes, strict=True)
         known_weights = np.multiply(weights, known)
-        word_weights = (known_weights * in_scope).repeat([len(each) for each in words])
+        word_weights = (known_weights * ordinary).repeat([len(each) for each in words])
         length = [2 * words[0].shape[1]]  # The one feature of which more may be worse.
         in_vocabulary = fit_logistic(strings, np.array(known), np.array(weights), length)
         odds = (known_weights.sum() + 0.5) / (sum(weights) - known_weights.sum() + 0.5)
