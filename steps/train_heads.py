@@ -11,14 +11,12 @@ import logging
 
 from digitasr.directories import kinds
 from digitasr.directories.heads import HeadsDir
-from digitasr.directories.model import ModelDir
 from digitasr.encoders.checkpoint import FILES, Checkpoint
 from digitasr.errors import UserError
-from digitasr.formats.settings import Count
 from digitasr.outputs.fingerprints import files
+from digitasr.scripting.neural import NeuralTraining
 from digitasr.scripting.step import Step, run_step
-from digitasr.scripting.training import Speech, add_oov_option, oov_speech
-from digitasr.search.decoder import GrammarNames, SearchSettings
+from digitasr.scripting.training import add_oov_option
 from digitasr.training.distortions import Distorter
 from digitasr.training.heads import (
     PretrainedSettings,
@@ -27,7 +25,7 @@ from digitasr.training.heads import (
     frozen_part,
     train_heads,
 )
-from digitasr.training.held_out import CALIBRATION_PART, Parts
+from digitasr.training.held_out import CALIBRATION_PART
 from digitasr.training.other_speech import Vocabulary, recognised
 from digitasr.training.viterbi import hours_of
 from digitasr.training.waveform_copies import Copier, Source
@@ -42,33 +40,19 @@ def main(step: Step) -> None:
     step.option("--tuned-layers", "train.tuned_layers", "the top ones of those, to fine-tune")
     given = step.parse(__doc__, "DATA LANG ALI OUT")
     kinds.expect_free(given.out, kinds.HEADS)
-    settings, search = (
-        step.setting("train", PretrainedSettings),
-        step.setting("decode", SearchSettings),
-    )
-    speech, (oov, oov_inputs) = Speech.open(step, given.data, given.lang), oov_speech(step)
-    speech.features.require_audio()
-    source = ModelDir.open(given.ali, speech.lang)
-    source.require_phones()
+    settings, training = step.setting("train", PretrainedSettings), NeuralTraining.open(step)
     checkpoint = Checkpoint.find(step.setting("encoder", str))
-    model, encoder = source.model, frozen_part(checkpoint, settings)
+    model, encoder = training.source.model, frozen_part(checkpoint, settings)
 
-    inputs = [*speech.inputs, *speech.data.audio_inputs, *speech.lang.grammar_inputs, *oov_inputs]
-    inputs += [
-        *source.alignment_inputs,
-        *([] if checkpoint.name else files(checkpoint.folder, *FILES)),
-    ]
-    if not (
-        output := step.output(given.out, "model", inputs, also=checkpoint.revision)
-    ).needs_making():
+    inputs = [*training.inputs, *([] if checkpoint.name else files(checkpoint.folder, *FILES))]
+    output = step.output(given.out, "model", inputs, also=checkpoint.revision)
+    if not output.needs_making():
         return
     if not importlib.util.find_spec("torch"):
         raise UserError("training on an encoder needs PyTorch. Run utils/install_encoder.py.")
     with output.making() as directory:
-        alignments = source.alignments(speech.corpus_for(source), speech.features)
-        parts = Parts.deal(speech.data.utterances, step.setting("parts", Count))
-        _, grammar = speech.lang.first_grammar(step.setting("grammar", GrammarNames))
-        paths = recognised(model, grammar, search.with_beams(source.beams), oov, step.workers)
+        alignments, parts, grammar = training.alignments(), training.parts(), training.grammar()
+        paths = recognised(model, grammar, training.search, training.oov, step.workers)
         sources = [
             Source(each, is_transcribed, parts.of(each.example.utterance) == CALIBRATION_PART)
             for is_transcribed, group in ((True, alignments), (False, paths))
@@ -80,7 +64,7 @@ def main(step: Step) -> None:
             classes[model.hmms.labels.pdf],
             Vocabulary.of(grammar, model.lexicon),
             options,
-            Distorter.of(speech.data.utterances, options.rate),
+            Distorter.of(training.speech.data.utterances, options.rate),
             settings.augmentation,
         )
         hours = settings.hours.at(hours_of(model, alignments))

@@ -27,20 +27,20 @@ def measure(arguments: list[str]) -> Iterator[Block]:
     parser.add_argument("dl_dir", type=Path)
     parser.add_argument("--every", type=int, default=1, help="take one recording in so many")
     given = parser.parse_args(arguments)
-    recognizer = digitasr.Recognizer.load(given.model)
+    recognizer, jobs = digitasr.Recognizer.load(given.model), workers()
     fsdd, coffee = (
         fetched(each, given.dl_dir, workers(4).threads) for each in (FSDD, COFFEE_ORDERS)
     )
 
     strings = list(splice_strings(read_fsdd(fsdd)))[:: given.every]
     waveforms = [samples / FULL_SCALE for _, _, samples in strings]
-    results = list(workers().each(lambda each: recognizer.recognize(each, RATE), waveforms, "FSDD"))
+    results = list(jobs.each(lambda each: recognizer.recognize(each, RATE), waveforms, "FSDD"))
     spoken = [utterance for _, utterance, _ in strings]
     truth = ["".join(str(DIGITS.index(word)) for word in u.words or ()) for u in spoken]
     rows = list(_rows("FSDD, in fives", spoken, truth, results))
 
     orders = read_coffee_orders(coffee)[:: given.every]
-    heard = list(workers().each(lambda u: recognizer.recognize(u.audio), orders, "coffee orders"))
+    heard = list(jobs.each(lambda u: recognizer.recognize(u.audio), orders, "coffee orders"))
     sizes = ["".join(_SIZES.get(word, "") for word in u.words or ()) for u in orders]
     plain = [n for n, size in enumerate(sizes) if not size]
     accepted = np.array([heard[n].accepted for n in plain])

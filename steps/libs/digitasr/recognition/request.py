@@ -26,14 +26,13 @@ class Request:
         """
         model, bound, count, settings = self.model, self.bound, self.nbest, self.model.decode
         (heard,) = model.hear([samples])
-        if bound:
-            longest = PIECE_FRAMES * model.frame_seconds
-            check_length("audio under constraints", len(heard.samples) / model.rate, longest)
         wider = min(settings.beam, settings.lattice_beam + 10 * math.log(count))
         lattice = model.lattice(heard, wider if count > 1 else None)
         chosen = model.strings(lattice, count)
         free = chosen[0].words if chosen else ()
         if bound and free:
+            longest = PIECE_FRAMES * model.frame_seconds
+            check_length("audio under constraints", len(heard.samples) / model.rate, longest)
             chosen = bound.best(heard, lattice, count)
         decoded, figures = model.judged(heard, lattice, chosen), (bound or model.reader).figures
         of_words, confidence = model.confidences(decoded)

@@ -26,9 +26,8 @@ class Stream:
             BlockScorer(request.model, self._tape),
             Follower(request, pause),
         )
-        self._earlier = list[
-            np.ndarray
-        ]()  # What is kept from before the tape, on the 16-bit scale.
+        # What is kept from before the tape, on the 16-bit scale.
+        self._earlier = list[np.ndarray]()
         self._gaps = list[float]()  # The seconds that were dropped after each of those.
         self._partial = Partial()
 
@@ -55,10 +54,12 @@ class Stream:
         now, last_word = sample(self._follower.frame), sample(spans[-1][1]) if spans else 0
         kept = sum(map(len, self._earlier)) + now - tape.start
         check_length("the stream's speech", kept / tape.rate, MAX_SECONDS)
-        if now - max(last_word, tape.start) < _LONGEST_IDLE * tape.rate:
+        is_dropping = bool(self._gaps) and last_word <= tape.start
+        idle = (now - max(last_word, tape.start)) / tape.rate
+        if idle < (2 * _EDGE if is_dropping else _LONGEST_IDLE):
             return
         start, end = tape.start, now - _EDGE * tape.rate
-        if last_word > start or not self._gaps:
+        if not is_dropping:
             start = max(last_word, start) + _EDGE * tape.rate
             self._earlier.append(on_16_bit_scale(tape.read(tape.start, start)))
             self._gaps.append(0.0)
