@@ -13,5 +13,5 @@ ruff check .
 ruff format --check .
 mypy
 lint-imports --no-logo
-shellcheck --external-sources ./*.sh local/build_en.sh .ci/run
+shellcheck --external-sources ./*.sh local/build_en.sh local/benchmarks/*.sh .ci/run
 pytest --numprocesses 2 --dist loadgroup "$@"

@@ -3,6 +3,7 @@
 
 stages [run.sh's options]   each stage's wall time, CPU time and peak memory; give a new --exp
 lengths DATA [the same]     the same, with every ten utterances of a speaker joined into one
+kaldi CORPUS DICT WORK      one GMM recipe on our steps and, with --kaldi, on Kaldi's
 engine DATA EXP             Gaussian scoring, the search, and hmmlearn beside ours; after stage 12
 recognize MODEL AUDIO       the command's time and memory, and the Python call's share of real time
 constraints MODEL DL_DIR    string error on valid card numbers spliced from FSDD
@@ -25,6 +26,7 @@ def main() -> None:
         choices=(
             "stages",
             "lengths",
+            "kaldi",
             "engine",
             "recognize",
             "constraints",

@@ -1,0 +1,33 @@
+#!/usr/bin/env bash
+# One GMM recipe, for Kaldi's steps (sh) or ours (py). benchmarks/kaldi.py lays out its folder.
+set -euo pipefail
+x=$1 nj=$2 leaves=$3 gaussians=$4 corpus=$5
+shift 5
+
+"utils/prepare_lang.$x" dict "<UNK>" local/lang lang
+if [[ $x == sh ]]; then # Ours has the word loop already.
+  fstcompile --isymbols=lang/words.txt --osymbols=lang/words.txt G.txt | fstarcsort >lang/G.fst
+fi
+
+for set in train "$@"; do
+  "utils/copy_data_dir.$x" "$corpus/$set" "data/$set"
+  "steps/make_mfcc.$x" --nj "$nj" --mfcc-config mfcc.conf "data/$set"
+  "steps/compute_cmvn_stats.$x" "data/$set"
+done
+
+"steps/train_mono.$x" --nj "$nj" data/train lang exp/mono
+"steps/align_si.$x" --nj "$nj" data/train lang exp/mono exp/mono_ali
+"steps/train_deltas.$x" "$leaves" "$gaussians" data/train lang exp/mono_ali exp/tri
+"steps/align_si.$x" --nj "$nj" data/train lang exp/tri exp/tri_ali
+"steps/train_lda_mllt.$x" "$leaves" "$gaussians" data/train lang exp/tri_ali exp/lda
+"steps/align_si.$x" --nj "$nj" data/train lang exp/lda exp/lda_ali
+"steps/train_sat.$x" "$leaves" "$gaussians" data/train lang exp/lda_ali exp/sat
+
+for system in mono tri lda sat; do
+  "utils/mkgraph.$x" lang "exp/$system" "exp/$system/graph"
+  [[ $system == sat ]] && decode=decode_fmllr || decode=decode
+  for set in "$@"; do
+    "steps/$decode.$x" --nj "$nj" --config decode.config --skip-scoring true \
+      "exp/$system/graph" "data/$set" "exp/$system/decode_$set"
+  done
+done
