@@ -3,7 +3,7 @@
 
 Reads the features, audio and text of DATA, LANG, and a phone model with its alignments in ALI.
 Words of DATA that the grammar lacks are other speech. Writes OUT, for steps/calibrate.py. It needs
-PyTorch, which utils/install_encoder.py installs.
+PyTorch, which utils/install_encoder.py installs, and can be started by torchrun.
 """
 
 import importlib.util
@@ -12,6 +12,7 @@ import logging
 from digitasr.directories import kinds
 from digitasr.directories.heads import HeadsDir
 from digitasr.encoders.checkpoint import FILES, Checkpoint
+from digitasr.encoders.encoder import Encoder
 from digitasr.errors import UserError
 from digitasr.outputs.fingerprints import files
 from digitasr.scripting.neural import NeuralTraining
@@ -27,10 +28,37 @@ from digitasr.training.heads import (
 )
 from digitasr.training.held_out import CALIBRATION_PART
 from digitasr.training.other_speech import Vocabulary, recognised
+from digitasr.training.ranks import Ranks, joined
 from digitasr.training.viterbi import hours_of
 from digitasr.training.waveform_copies import Copier, Source
 
 log = logging.getLogger(__name__)
+
+
+def trained(
+    training: NeuralTraining, encoder: Encoder, settings: PretrainedSettings, ranks: Ranks
+) -> HeadsDir:
+    model, workers = training.source.model, training.step.workers
+    alignments, parts, grammar = training.alignments(), training.parts(), training.grammar()
+    paths = recognised(model, grammar, training.search, training.oov, workers)
+    sources = [
+        Source(each, is_transcribed, parts.of(each.example.utterance) == CALIBRATION_PART)
+        for is_transcribed, group in ((True, alignments), (False, paths))
+        for each in group
+    ]
+    classes, options = classes_of(model.hmms), model.frontend.options
+    copier = Copier(
+        sources,
+        classes[model.hmms.labels.pdf],
+        Vocabulary.of(grammar, model.lexicon),
+        options,
+        Distorter.of(training.speech.data.utterances, options.rate),
+        settings.augmentation,
+    )
+    hours = settings.hours.at(hours_of(model, alignments))
+    copies = encode_copies(encoder, copier, hours, workers, ranks)
+    heads = train_heads(encoder, copies, classes.max() + 1, settings, workers, ranks)
+    return HeadsDir(encoder, heads, model, parts)
 
 
 def main(step: Step) -> None:
@@ -42,37 +70,22 @@ def main(step: Step) -> None:
     kinds.expect_free(given.out, kinds.HEADS)
     settings, training = step.setting("train", PretrainedSettings), NeuralTraining.open(step)
     checkpoint = Checkpoint.find(step.setting("encoder", str))
-    model, encoder = training.source.model, frozen_part(checkpoint, settings)
+    encoder = frozen_part(checkpoint, settings)
 
     inputs = [*training.inputs, *([] if checkpoint.name else files(checkpoint.folder, *FILES))]
     output = step.output(given.out, "model", inputs, also=checkpoint.revision)
-    if not output.needs_making():
-        return
-    if not importlib.util.find_spec("torch"):
-        raise UserError("training on an encoder needs PyTorch. Run utils/install_encoder.py.")
-    with output.making() as directory:
-        alignments, parts, grammar = training.alignments(), training.parts(), training.grammar()
-        paths = recognised(model, grammar, training.search, training.oov, step.workers)
-        sources = [
-            Source(each, is_transcribed, parts.of(each.example.utterance) == CALIBRATION_PART)
-            for is_transcribed, group in ((True, alignments), (False, paths))
-            for each in group
-        ]
-        classes, options = classes_of(model.hmms), model.frontend.options
-        copier = Copier(
-            sources,
-            classes[model.hmms.labels.pdf],
-            Vocabulary.of(grammar, model.lexicon),
-            options,
-            Distorter.of(training.speech.data.utterances, options.rate),
-            settings.augmentation,
-        )
-        hours = settings.hours.at(hours_of(model, alignments))
-        copies = encode_copies(encoder, copier, hours, step.workers)
-        heads = train_heads(encoder, copies, classes.max() + 1, settings, step.workers)
-        HeadsDir(encoder, heads, model, parts).save(directory)
-        size = sum(each.size for each in heads.words.weights.values())
-        log.info("%s: %d parameters, on %d frozen layers", given.out, size, encoder.layers)
+    with joined() as ranks:
+        if not any(ranks.gathered(ranks.is_first and output.needs_making())):
+            return
+        if not importlib.util.find_spec("torch"):
+            raise UserError("training on an encoder needs PyTorch. Run utils/install_encoder.py.")
+        if not ranks.is_first:
+            trained(training, encoder, settings, ranks)
+            return
+        with output.making() as directory:
+            (result := trained(training, encoder, settings, ranks)).save(directory)
+            size = sum(each.size for each in result.heads.words.weights.values())
+            log.info("%s: %d parameters, on %d frozen layers", given.out, size, encoder.layers)
 
 
 if __name__ == "__main__":

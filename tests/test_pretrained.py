@@ -2,7 +2,9 @@
 
 import json
 import shutil
+import socket
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,13 +19,12 @@ from digitasr.formats.datadir import read_data_dir
 from digitasr.formats.text import read_table
 from digitasr.parallel import Workers
 from digitasr.training import heads, sounds
+from digitasr.training.ranks import Ranks
 from digitasr.training.torch_heads import TorchOperations
 from digitasr.training.viterbi import ScaledSize
 from digitasr.training.waveform_copies import UNKNOWN
-from recipe import QUICK, figure, script
-
-TINY = "openai/whisper-tiny"
-HEAD = heads.HeadSettings(16, (1, 2), 30, 0.01, 0.15)
+from recipe import QUICK, figure, script, shell
+from two_ranks import HEAD, TINY, patterned
 
 
 def test_the_recipe_trains_exports_and_marks_a_pretrained_system(tiny, tmp_path):
@@ -63,16 +64,34 @@ def test_the_recipe_trains_exports_and_marks_a_pretrained_system(tiny, tmp_path)
     assert len(read_table(exp / "pretrained/decode_test/confidence")) == 14
 
 
+def torchrun(folder, command):
+    """As two processes on loopback."""
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        port = server.getsockname()[1]
+    options = f"--nproc-per-node 2 --master-addr 127.0.0.1 --master-port {port} --no-python"
+    return shell(folder, f"GLOO_SOCKET_IFNAME=lo torchrun {options} {command}")
+
+
+def test_the_step_runs_under_torchrun_and_one_rank_writes(tiny):
+    small = "--set train.hours.at_one_hour=0.03 --set train.words.width=16 --layers 1 --nj 1"
+    directories = "exp/features/mfcc/train exp/lang exp/sat heads"
+    command = f"steps/train_heads.py --encoder {TINY} {small} {directories}"
+    printed = torchrun(tiny.folder, command)
+    assert (printed.count("encoded "), printed.count("frozen layers")) == (2, 1)
+    assert "is up to date" in shell(tiny.folder, command)
+
+
+def test_each_rank_learns_what_only_the_other_has_heard(recipe):
+    torchrun(recipe.folder, f"python {Path(__file__).with_name('two_ranks.py')}")
+    first, second = (np.load(recipe.folder / f"rank{number}.npz") for number in (0, 1))
+    np.testing.assert_equal(dict(first), dict(second))
+    assert first["heard"].tolist() == np.repeat([0, 1, 2, 3], 10).tolist()
+    assert first["priors"] == pytest.approx([1 / 3, 1 / 3, 1 / 6, 1 / 6], abs=0.01)
+
+
 @pytest.fixture(scope="module")
 def encoder():
     return Encoder(Checkpoint.find(TINY), 1)
-
-
-def patterned(classes, is_other=0, is_held_out=False):
-    """States that show their class plainly."""
-    labels = np.repeat(classes, 10)[:, None].repeat(2, axis=1)
-    states = np.random.default_rng(0).normal(size=(9, 384))[labels[:, 0]].astype(np.float16)
-    return heads.Encoded(states, labels, 0 * labels + is_other, is_held_out)
 
 
 def test_held_out_and_untranscribed_speech_teach_only_the_heads_that_they_may(encoder):
@@ -84,7 +103,7 @@ def test_held_out_and_untranscribed_speech_teach_only_the_heads_that_they_may(en
     settings = heads.PretrainedSettings(
         1, 0, ScaledSize(1, 1), None, replace(HEAD, epochs=150), replace(HEAD, epochs=150), 100
     )
-    found = heads.train_heads(encoder, copies, 5, settings, Workers())
+    found = heads.train_heads(encoder, copies, 5, settings, Workers(), Ranks())
 
     def share(head, index, kind):
         return np.exp(
@@ -97,14 +116,14 @@ def test_held_out_and_untranscribed_speech_teach_only_the_heads_that_they_may(en
 
     labels = copies[2].classes
     copies[2] = copies[2]._replace(classes=np.where(labels == UNKNOWN, UNKNOWN, 1))
-    relabelled = heads.train_heads(encoder, copies, 5, settings, Workers())
+    relabelled = heads.train_heads(encoder, copies, 5, settings, Workers(), Ranks())
     np.testing.assert_equal(relabelled.words.weights, found.words.weights)
 
 
 def test_a_fine_tuned_head_gives_in_numpy_what_it_does_in_pytorch(encoder):
     copies = [patterned([0, 1, 2, 1])]
     settings = heads.PretrainedSettings(2, 1, ScaledSize(1, 1), None, HEAD, HEAD, 0)
-    head = heads.train_heads(encoder, copies, 3, settings, Workers()).words
+    head = heads.train_heads(encoder, copies, 3, settings, Workers(), Ranks()).words
     name = "layers.1.fc1.weight"
     assert (
         abs(head.weights[name] - replace(encoder, layers=2).operations.weights[name]).max() > 1e-4

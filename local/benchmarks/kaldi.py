@@ -38,7 +38,7 @@ def measure(arguments: list[str]) -> Iterator[Block]:
     add("corpus", type=Path, help="holds train and the sets")
     add("dict", type=Path, help="a dict dir")
     add("work", type=Path, help="a new directory")
-    add("--kaldi", type=Path, help="its egs/wsj/s5, with its programs on PATH (default: ours alone)")
+    add("--kaldi", type=Path, help="its egs/wsj/s5. Its programs must be on PATH")
     add("--sets", nargs="+", default=["test"])
     add("--leaves", default="120")
     add("--gaussians", default="1000")

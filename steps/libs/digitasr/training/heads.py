@@ -25,6 +25,7 @@ from digitasr.errors import UserError
 from digitasr.formats.settings import Count, Natural, NonNegative, Positive, Probability
 from digitasr.models.hmm import SILENCE, HmmSet
 from digitasr.parallel import Workers, spread
+from digitasr.training.ranks import Ranks
 from digitasr.training.viterbi import ScaledSize
 from digitasr.training.waveform_copies import SILENCE_CLASS, UNKNOWN, Copier, CopySettings
 
@@ -88,9 +89,10 @@ def frozen_part(checkpoint: Checkpoint, settings: PretrainedSettings) -> Encoder
 
 
 def encode_copies(
-    encoder: Encoder, copier: Copier, hours: float, workers: Workers
+    encoder: Encoder, copier: Copier, hours: float, workers: Workers, ranks: Ranks
 ) -> list[Encoded]:
-    numbers = range(max(round(3600 * hours / copier.mean_seconds), 1))
+    """This rank's share of so many hours."""
+    numbers = ranks.share(range(max(round(3600 * hours / copier.mean_seconds), ranks.count)))
     copies = list(workers.each(partial(_encoded, encoder, copier), numbers, "encoding copies"))
     hours = sum(len(each.states) for each in copies) * FRAME_SECONDS / 3600
     log.info("encoded %d copies, %.2f hours", len(copies), hours)
@@ -103,6 +105,7 @@ def train_heads(
     classes: int,
     settings: PretrainedSettings,
     workers: Workers,
+    ranks: Ranks,
 ) -> Heads:
     others = [each for each in copies if not each.is_held_out] or copies
 
@@ -121,7 +124,9 @@ def train_heads(
             rate: float,
         ) -> Head:
             progress = partial(workers.iterations, task=name)
-            head, loss = trained(head, encoder.shape, examples, epochs, rate, own.dropout, progress)
+            head, loss = trained(
+                head, encoder.shape, examples, epochs, rate, own.dropout, ranks, progress
+            )
             log.info("the head for %s: cross-entropy %.3f", name, loss)
             return head
 
@@ -136,9 +141,10 @@ def train_heads(
 
     if not transcribed(copies):
         raise UserError("no copy holds transcribed speech alone. Lower augmentation.other_speech.")
-    (words, early), (other,) = workers.local.side_by_side(train, ["words", "other speech"])
+    jobs = workers.local if ranks.count == 1 else replace(workers.local, jobs=1)  # Ranks keep step.
+    (words, early), (other,) = jobs.side_by_side(train, ["words", "other speech"])
     labels = np.concatenate([labels for _, labels in transcribed(copies)])
-    counts = np.bincount(labels.ravel(), minlength=classes) + 1
+    counts = np.sum(ranks.gathered(np.bincount(labels.ravel(), minlength=classes)), axis=0) + 1
     return Heads(words, early, other, np.log(counts / counts.sum()).astype(np.float32))
 
 

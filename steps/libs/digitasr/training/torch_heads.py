@@ -1,4 +1,4 @@
-"""Training one head, in PyTorch: cross-entropy against frame labels. Nothing else imports torch."""
+"""Training one head, in PyTorch: cross-entropy against frame labels."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -6,14 +6,17 @@ from dataclasses import replace
 import numpy as np
 import torch
 from torch.nn import functional
+from torch.nn.parallel import DistributedDataParallel
 
 from digitasr.encoders.encoder import Shape
 from digitasr.encoders.head import Head
 from digitasr.encoders.operations import EPSILON, Operations, Signal
+from digitasr.training.ranks import Ranks
 
 Example = tuple[np.ndarray, np.ndarray]  # States (frames, channels), and two labels for each.
 
-_BATCH_FRAMES = 1000
+_BATCH_FRAMES = 1000  # Of all ranks together,
+_MOST_SHARING = 4  # up to so many. With more, the batch grows.
 _LABEL_SMOOTHING = 0.002  # It bounds what one frame can count for.
 _RISING = 0.05  # The part of the steps in which the rate climbs. It then falls to 0.
 _TUNED_RATE = 0.05  # Of the head's own, for the layers of the encoder.
@@ -58,6 +61,24 @@ class TorchOperations(Operations):
         return signal * gains.repeat_interleave(25, dim=0)[: len(signal)]
 
 
+class _Module(torch.nn.Module):
+    """From a batch of utterances' states to the logits of all their frames."""
+
+    def __init__(self, head: Head, shape: Shape, dropout: float, device: str):
+        super().__init__()
+        self.head, self.shape = head, shape
+        self.weights = {
+            name: torch.nn.Parameter(torch.tensor(array, dtype=torch.float32, device=device))
+            for name, array in head.weights.items()
+        }
+        self.registered = torch.nn.ParameterList(self.weights.values())
+        self.operations = TorchOperations(self.weights, dropout)
+
+    def forward(self, batch: Sequence[Signal]) -> Signal:
+        tuned = [self.head.through_tuned(self.operations, self.shape, each) for each in batch]
+        return self.head.logits(self.operations, torch.cat(tuned))
+
+
 def trained(
     head: Head,
     shape: Shape,
@@ -65,28 +86,30 @@ def trained(
     epochs: float,
     rate: float,
     dropout: float,
+    ranks: Ranks,
     progress: Callable[[int], Iterable[int]],
 ) -> tuple[Head, float]:
-    """The head after so many rounds of the examples, and its last cross-entropy."""
-    torch.manual_seed(0)
+    """The head after so many rounds of the examples, and its last cross-entropy.
+
+    Each rank has examples of its own. All start from the first one's head, and end with the same.
+    """
+    torch.manual_seed(ranks.own)
     torch.set_num_threads(1)  # More would change the sums with the machine.
     torch.set_flush_denormal(True)
     device = "cuda" if torch.cuda.is_available() else "cpu"
-    weights = {
-        name: torch.tensor(array, dtype=torch.float32, device=device, requires_grad=True)
-        for name, array in head.weights.items()
-    }
-    operations, optimiser = TorchOperations(weights, dropout), _optimiser(weights, rate)
-    steps = max(round(epochs * sum(len(states) for states, _ in examples) / _BATCH_FRAMES), 1)
+    module = _Module(head, shape, dropout, device)
+    model = DistributedDataParallel(module) if ranks.count > 1 else module
+    weights, own_frames = module.weights, _BATCH_FRAMES / min(ranks.count, _MOST_SHARING)
+    frames = sum(ranks.gathered(sum(len(states) for states, _ in examples)))
+    steps = max(round(epochs * frames / (ranks.count * own_frames)), 1)
+    optimiser = _optimiser(weights, rate)
     schedule = torch.optim.lr_scheduler.LambdaLR(
         optimiser, lambda step: min((step + 1) / (_RISING * steps), 1 - step / steps)
     )
-    losses, batches = [], _batches(examples)
+    losses, batches = [], _batches(examples, own_frames)
     for _ in progress(steps):
         batch = next(batches)
-        states = (torch.from_numpy(states).to(device).float() for states, _ in batch)
-        signal = torch.cat([head.through_tuned(operations, shape, each) for each in states])
-        logits = head.logits(operations, signal)
+        logits = model([torch.from_numpy(states).to(device).float() for states, _ in batch])
         labels = torch.from_numpy(np.concatenate([labels for _, labels in batch])).to(device).long()
         loss = _cross_entropy(logits, labels)
         optimiser.zero_grad()
@@ -120,12 +143,12 @@ def _optimiser(weights: Mapping[str, Signal], rate: float) -> "torch.optim.Optim
     return torch.optim.AdamW(groups, betas=(0.9, 0.98), fused=True)
 
 
-def _batches(examples: Sequence[Example]) -> Iterator[list[Example]]:
+def _batches(examples: Sequence[Example], size: float) -> Iterator[list[Example]]:
     """Round after round, each in a new order."""
     random, batch, frames = np.random.default_rng(0), list[Example](), 0
     while True:
         for index in random.permutation(len(examples)):
             batch.append(examples[index])
-            if (frames := frames + len(batch[-1][0])) >= 0.9 * _BATCH_FRAMES:
+            if (frames := frames + len(batch[-1][0])) >= 0.9 * size:
                 yield batch
                 batch, frames = [], 0
