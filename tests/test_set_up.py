@@ -10,7 +10,7 @@ import pytest
 from recipe import ROOT
 
 KERNEL = """
-import fcntl, numba
+import fcntl, sys
 from digitasr.kernel import kernel
 
 real = fcntl.flock
@@ -25,6 +25,7 @@ fcntl.flock = as_on_nfs
 def twice(x):
     return 2 * x
 
+assert "numba" not in sys.modules
 print(twice(2), sum(twice.stats.cache_hits.values()))
 """
 

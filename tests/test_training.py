@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -11,6 +10,7 @@ from scipy.stats import norm
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.mixture import GaussianMixture
 
+from digitasr.kernel import kernel
 from digitasr.models.gmm import DiagGmms, powers
 from digitasr.models.hmm import HmmSet
 from digitasr.models.phones import LEFT, RIGHT
@@ -108,7 +108,7 @@ def test_a_context_that_only_marks_a_speaker_is_not_split_off():
     assert (leaves(0 * speakers), leaves(speakers)) == (4, 3)
 
 
-@numba.njit
+@kernel
 def _held_out(moments, floor):
     return _held_out_likelihood(moments, floor)
 

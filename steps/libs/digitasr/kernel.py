@@ -1,111 +1,65 @@
-"""The decorators of every compiled loop."""
+"""The decorators of every compiled loop. Numba is imported only when one of them first runs."""
 
-import contextlib
-import inspect
-import logging
-import os
-import stat
-import sys
-import tempfile
-import zlib
-from collections.abc import Callable, Iterator
+import importlib
+import threading
+from collections.abc import Callable
 from functools import cache
-from pathlib import Path
-from typing import Any, TypeVar, cast
-
-import numba
-from numba.core.caching import FunctionCache
+from types import ModuleType
+from typing import Any, TypeVar
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-at: Any = numba.uint64  # `array[at(index)]` skips the test for an index that counts from the end.
+VECTOR_SIZE = 32  # Of the vectors in simd.py.
+
+_lock = threading.RLock()
+
+
+class _StandIn:
+    """For something of Numba's. Once a module's first kernel is called, all the stand-ins among
+    that module's names give way to the real things, which the compiler has to see."""
+
+    def __init__(self, make: Callable[[], Any], names: dict[str, Any]):
+        self._make, self._names = cache(make), names
+
+    def __call__(self, *arguments: Any) -> Any:
+        with _lock:
+            real = self.real()
+        return real(*arguments)
+
+    def real(self) -> Any:
+        names, self._names = self._names, {}
+        waiting = {name: each for name, each in names.items() if isinstance(each, _StandIn)}
+        names.update({name: each.real() for name, each in waiting.items()})  # All at once.
+        return self._make()
+
+
+def for_kernels(module: str, name: str) -> Any:
+    """A name of a module that imports Numba."""
+    return _StandIn(lambda: getattr(importlib.import_module(module), name), {})
+
+
+at = for_kernels("numba", "uint64")  # `array[at(index)]` skips the test for a negative index.
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, cache on disk, and release the GIL while running."""
-    return _compiled(function, fastmath=False, _nrt=True)
+    return _deferred(function, fastmath=False, _nrt=True)
 
 
 def vector_kernel(function: Function) -> Function:
     """A kernel whose sums may be reordered for SIMD. It must never meet an infinity or a NaN."""
-    return _compiled(function, fastmath=True, _nrt=True)
+    return _deferred(function, fastmath=True, _nrt=True)
 
 
 def inner_kernel(function: Function) -> Function:
     """For a short kernel that only others call, very often. It must neither make an array nor
     return one, and so saves the counting of references, which can cost more than its work."""
-    return _compiled(function, fastmath=False, _nrt=False, no_cpython_wrapper=True)
+    return _deferred(function, fastmath=False, _nrt=False, no_cpython_wrapper=True)
 
 
-def _compiled(function: Function, **options: Any) -> Function:
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    dispatcher: Any = numba.njit(**options)(function)
-    try:
-        dispatcher._cache = _QuickCache(function)
-    except RuntimeError:  # Numba has nowhere to write.
-        if _fall_back():
-            dispatcher._cache = _QuickCache(function)
-    return cast(Function, dispatcher)
+def import_compiler() -> ModuleType:
+    return importlib.import_module("digitasr.compiling")
 
 
-@cache
-def _fall_back() -> bool:
-    """On a temporary folder that is this user's alone, since what is cached there will be run."""
-    with contextlib.suppress(OSError):
-        folder = Path(tempfile.gettempdir(), f"digitasr-kernels-{os.getuid()}")
-        folder.mkdir(mode=0o700, exist_ok=True)
-        status = folder.lstat()
-        if (status.st_uid, status.st_mode) == (os.getuid(), stat.S_IFDIR | 0o700):
-            os.environ["NUMBA_CACHE_DIR"] = str(folder)
-            numba.config.reload_config()
-            return True
-    logging.getLogger(__name__).warning(
-        "every start compiles anew. Set NUMBA_CACHE_DIR to a folder that can be written."
-    )
-    return False
-
-
-class _QuickCache(FunctionCache):
-    """Numba sets up its whole compiler before it loads cached code. That takes most of a second
-    in every process, and the code needs only the runtime.
-
-    These are Numba's internals, so pyproject.toml bounds its version, and a test uses them.
-    """
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            from numba.core.runtime import rtsys
-
-            rtsys.initialize(context)
-            return self._load_overload(signature, context)
-        except (AttributeError, ImportError, TypeError, OSError):  # Another Numba's internals.
-            return super().load_overload(signature, context)
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        """Two jobs that saved at once could each file their code under the other's signature."""
-        with contextlib.suppress(OSError), Path(self.cache_path, "lock").open("a") as lock:
-            if sys.platform != "win32":
-                import fcntl
-
-                with contextlib.suppress(OSError):  # NFS may have no locks at all.
-                    fcntl.flock(lock, fcntl.LOCK_EX)
-            super().save_overload(signature, compiled)
-
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
-        """Numba would miss a change to a kernel that this one calls, if it is in another file."""
-        sources = sorted({_checksum(path) for path in _files_used(self._py_func)})
-        return *super()._index_key(signature, codegen), *sources
-
-
-def _files_used(function: Any) -> Iterator[str]:
-    for name in function.__code__.co_names:
-        used = function.__globals__.get(name)
-        if str(getattr(used, "__module__", "")).startswith("digitasr."):
-            yield inspect.getfile(cast(Any, inspect.getmodule(used)))
-            if hasattr(used, "py_func"):
-                yield from _files_used(used.py_func)
-
-
-@cache
-def _checksum(path: str) -> int:
-    return zlib.crc32(Path(path).read_bytes())
+def _deferred(function: Any, **options: Any) -> Any:
+    return _StandIn(lambda: import_compiler().compiled(function, options), function.__globals__)

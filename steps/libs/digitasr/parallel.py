@@ -21,6 +21,7 @@ from operator import iadd
 from typing import Any, TypeVar
 
 from digitasr.errors import UserError
+from digitasr.kernel import import_compiler
 
 SHARD_SIZE = 32
 _SHARDS_AT_ONCE = 4  # In a sum.
@@ -129,6 +130,7 @@ class Workers:
 
     @contextmanager
     def _pool(self, function: Callable[[Item], Any], items: Sequence[Item]) -> Iterator[Submit]:
+        import_compiler()  # Or each fork would.
         jobs, forks = min(self.jobs, len(items)), _Forks()
         pool = (
             ProcessPoolExecutor(jobs, forks, _adopt, (function, items))

@@ -6,15 +6,14 @@ each operation to suit the processor. Nothing here checks an index.
 
 import operator
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic as _intrinsic
 from numba.extending import models, overload, register_model
 
-VECTOR_SIZE = 32
-Vector: TypeAlias = Any  # It exists in compiled code alone, where +, -, * and / work on it.
+from digitasr.kernel import VECTOR_SIZE
 
 intrinsic: Any = _intrinsic  # It hides a function's first argument, which mypy cannot know.
 

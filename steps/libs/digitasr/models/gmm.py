@@ -6,9 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from digitasr.kernel import vector_kernel
+from digitasr.kernel import VECTOR_SIZE, vector_kernel
 from digitasr.models.scoring import LazyScores, Posteriors, score_aligned
-from digitasr.simd import VECTOR_SIZE
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,16 @@
 `coefficients` and `offsets` are those of a `DiagGmms`.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from digitasr.kernel import at, inner_kernel, kernel
-from digitasr.simd import VECTOR_SIZE, Vector, every, load, maximum, sqrt, store
+from digitasr.kernel import VECTOR_SIZE, at, for_kernels, inner_kernel, kernel
+
+Vector: TypeAlias = Any  # It exists in compiled code alone, where +, -, * and / work on it.
+every, load, maximum, sqrt, store = (
+    for_kernels("digitasr.simd", name) for name in ("every", "load", "maximum", "sqrt", "store")
+)
 
 _NEGLIGIBLE = -20.0  # A term this far below a mixture's largest is lost in float32 anyway.
 _LEAST_SHARE = 1e-5  # Less of a frame than this is not worth adding up.

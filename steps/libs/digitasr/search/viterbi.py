@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from digitasr.kernel import at, inner_kernel, kernel
+from digitasr.kernel import VECTOR_SIZE, at, inner_kernel, kernel
 from digitasr.models.scoring import LazyScores, score_tile
 from digitasr.search.graph import Graph
-from digitasr.simd import VECTOR_SIZE
 
 Scores = np.ndarray | LazyScores  # Log likelihoods: (frames, `graph.pdfs`).
 
