@@ -1,13 +1,20 @@
-"""report.html in a real browser."""
+"""The verdicts: report.html in a real browser, and the lines that a run ends with."""
 
+import json
 import os
 import shutil
 
 import pytest
 from playwright.sync_api import sync_playwright
 
-from digitasr.report.document import Grid, Heading, Specimen, Table
+from digitasr.evaluation.details import read_scoring
+from digitasr.report.document import Commands, Grid, Heading, Specimen, Specimens, Table
+from digitasr.report.forest import Finding, Forest, verdict
 from digitasr.report.html import to_html
+from digitasr.report.markdown import to_markdown
+from papers.terminal import last_words
+
+SETS = ("test", "test_fsdd", "test_noisy")
 
 
 @pytest.fixture(scope="module")
@@ -16,6 +23,24 @@ def browser():
         (pytest.fail if os.environ.get("CI") else pytest.skip)("needs Chromium on PATH")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium)
+
+
+def opened(browser, run, width=1280):
+    page = browser.new_page(viewport={"width": width, "height": 800})
+    page.goto((run / "exp/digits/report.html").as_uri())
+    return page
+
+
+def records_of(run, table):
+    records = json.loads((run / "exp/digits/results.json").read_text())
+    return [record for record in records if record["table"] == table]
+
+
+def fewest_errors(run):
+    errors = {}
+    for record in records_of(run, "wer"):
+        errors[record["system"]] = errors.get(record["system"], 0) + record.get("errors", 0)
+    return min(errors, key=errors.get)
 
 
 @pytest.mark.parametrize("width", [360, 1280])
@@ -27,18 +52,106 @@ def test_the_report_is_whole_fits_the_window_and_fetches_nothing(browser, digits
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
     assert page.locator("tr.published").count() > 21
-    worst = page.locator("article").first
+    worst = page.locator(".specimen").first
     for part in ("reference", "hypothesis", "rank 1", "The structure of the reference"):
         assert part in worst.inner_text()
     played = "audio => (audio.muted = true, audio.play().then(() => audio.duration))"
     assert worst.locator("audio").evaluate(played) > 1
 
 
+def test_a_laptops_first_screen_has_every_claim_the_best_system_and_the_warnings(
+    browser, digits_run
+):
+    page, claims = opened(browser, digits_run), records_of(digits_run, "claims")
+    assert page.locator(".finding .verdict").all_inner_texts() == [r["verdict"] for r in claims]
+    assert {record["paper"] for record in claims} == {"kao", "suzuki", "feng", "markov"}
+    assert page.locator("#best code").first.inner_text() == fewest_errors(digits_run)
+    assert "digitasr recognize exp/digits/final/model" in page.locator("#best pre").inner_text()
+    assert "Too few errors" in page.locator("#warnings").inner_text()
+    for part in ("#claims", "#best", "#warnings"):
+        box = page.locator(part).bounding_box()
+        assert box["y"] + box["height"] < 800
+    zero = page.locator(".axis .track span").get_by_text("0", exact=True).bounding_box()
+    for claim, line in zip(claims, page.locator(".finding .interval").all(), strict=True):
+        is_right_of_zero = line.bounding_box()["x"] > zero["x"] + zero["width"] / 2
+        assert is_right_of_zero == (claim["verdict"] == "reproduced") or abs(claim["low"]) < 1
+
+
+def test_the_contents_lead_to_each_paper_and_long_tables_unfold(browser, digits_run):
+    page = opened(browser, digits_run)
+    for paper in ("Kao", "Suzuki", "Feng", "Markov"):
+        page.locator("nav a").get_by_text(paper).click()
+        assert page.locator("h2:target").inner_text().startswith(paper)
+    table = page.locator(".table:has(.unfold)").first
+    shown = table.locator("tr:visible").count()
+    table.locator("summary").click()
+    assert shown < table.locator("tr:visible").count() == table.locator("tr").count()
+    assert "tied triphones" in table.inner_text()
+
+
+def test_errors_are_filtered_by_set_speaker_and_confusion(browser, digits_run):
+    page, system = opened(browser, digits_run), fewest_errors(digits_run)
+    scored = {name: read_scoring(digits_run / f"exp/digits/{system}/decode_{name}") for name in SETS}
+    shown = page.locator(".specimen:visible")
+    assert shown.count() == sum(each.total.wrong_sentences for each in scored.values())
+    assert page.locator(".specimen:has(audio):has(img):has(.tier)").count() == shown.count()
+
+    page.select_option("[name=set]", "test_noisy")
+    assert shown.count() == scored["test_noisy"].total.wrong_sentences
+    speaker, counts = max(scored["test_noisy"].by_speaker.items(), key=lambda item: item[1].errors)
+    page.select_option("[name=speaker]", speaker)
+    assert shown.count() == counts.wrong_sentences == int(page.locator("output").inner_text())
+
+    page.reload()
+    for name in ("set", "speaker"):
+        page.select_option(f"[name={name}]", "")
+    (confusion,) = page.select_option("[name=confusion]", index=1)
+    marked = "".join(word for word in confusion.split(" → ") if word != "(none)")
+    assert 0 < shown.count() < page.locator(".specimen").count()
+    assert all(marked in each.locator("mark").all_inner_texts() for each in shown.all())
+
+
 def test_ids_and_words_stay_text(browser):
-    nasty = '"><b id=`x`>&amp;</b><script>document.title = 1</script>'
+    nasty = """'"><b id=`x`>&amp;</b><script>document.title = 1</script>"""
     table, grid = Table([nasty], [[nasty]]), Grid(nasty, [nasty], [nasty], [[1]], True)
-    specimen = Specimen(nasty, 1, None, b"", {nasty: [(nasty, 0, 1)]}, [table, grid])
+    tiers, words = {nasty: [(nasty, 0, 1)]}, [(nasty, None), (nasty, nasty)]
+    specimen = Specimen(nasty, nasty, nasty, words, 1, None, b"", tiers, [table, grid])
+    forest = Forest([Finding(nasty, nasty, nasty, 1, None, [])])
+    body = [Heading(nasty), nasty, Specimens([specimen])]
     page = browser.new_page()
-    page.set_content(to_html([Heading(nasty, 1), Heading(nasty), nasty, specimen]))
-    assert page.locator("b, script").count() == 0
-    assert page.locator("td, h3, .tier span").all_inner_texts()[:3] == [nasty] * 3
+    page.set_content(to_html(nasty, forest, [Commands([nasty])], [nasty], body))
+    assert (page.locator("b").count(), page.locator("script").count()) == (0, 1)
+    assert page.locator("h1, pre, del, .tier span, td.label").all_inner_texts() == [nasty] * 5
+    page.select_option("[name=speaker]", nasty)
+    assert page.locator(".specimen").is_visible()
+
+
+@pytest.mark.parametrize(
+    ("interval", "expected"),
+    [
+        ((0.1, 9), "reproduced"),
+        ((0, 9), "not shown"),
+        ((-9, 0), "not shown"),
+        ((-9, -0.1), "contradicted"),
+        (None, "not shown"),
+    ],
+)
+def test_a_verdict_follows_its_interval(interval, expected):
+    assert verdict(interval) == expected
+
+
+def test_values_counts_and_intervals_line_up():
+    rows = [["a", "6.38 (116/1818) [4.9, 8.1]"], ["b", "12.00 (3/25) [10.0, 14.5]"], ["c", "1.50"]]
+    first, second, third = to_markdown([Table(["system", "test"], rows)]).splitlines()[2:]
+    assert first.index(".") == second.index(".") == third.index(".")
+    assert (first.index(")"), first.index("]")) == (second.index(")"), second.index("]"))
+
+
+def test_a_run_ends_in_under_twenty_lines_however_much_there_is_to_say():
+    findings = [Finding(paper, "", "", 5, (1, 9), []) for paper in "abcd" for _ in range(9)]
+    best = Table(["system", "test"], [["mono", "1.0"]] * 3)
+    lines = list(last_words("title", Forest(findings), best, ["x"] * 2, ["long " * 99] * 30))
+    assert len(lines) <= 17  # Stage 16's heading, a blank and the report's place are the others.
+    assert max(map(len, lines)) <= 100
+    assert "9 reproduced" in lines[1]
+    assert lines[-1] == "There are 27 more warnings."

@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from digitasr.evaluation.intervals import Interval
 from digitasr.formats.trials import Group
-from digitasr.report.document import Block, Heading, Table
+from digitasr.report.document import Block, Table
+from digitasr.report.forest import RULE, Finding, Forest, verdict
 from digitasr.report.records import Record, error_gain_record, gain_record
 from digitasr.report.tables import cell, select
 from papers import feng, markov, suzuki
@@ -22,24 +24,36 @@ _NOISE = ("test_snr15", "test_snr5")  # Where there are errors enough to verify 
 
 class Claim(NamedTuple):
     paper: str
+    finding: str
     system: str
     against: str
     sets: Sequence[str]
     published: str = ""
 
 
+PAPERS = {
+    "kao": "Kao and Netsch",
+    "suzuki": "Suzuki et al.",
+    "feng": "Feng and Du",
+    "markov": "Markov and Nakamura",
+}
+_CMS, _DIAG, _GRAD = "interdigit_cms", "interdigit_diag", "interdigit_cms_grad"
 WORD_ERRORS = (
-    Claim("kao", "interdigit", "word", _TELEPHONE, "28 to 45"),
-    Claim("kao", "interdigit_cms", "interdigit", _TELEPHONE, "33 to 56"),
-    Claim("kao", "interdigit_diag", "interdigit", _TELEPHONE, "27 to 41"),
-    Claim("kao", "interdigit_cms_grad", "interdigit_cms", _TELEPHONE, "12 to 29"),
-    Claim("kao", "interdigit_cms_grad", "word", _TELEPHONE, "66 to 77"),
-    Claim("suzuki", "tri_sem4", "tri_penalty", ["test_snr15"], "15"),
-    Claim("suzuki", "tri_structure", "tri_penalty", ["test_snr15"]),
-    Claim("suzuki", "tri_structure", "tri_penalty", ["test_snr5"]),
-    Claim("suzuki", "sat_structure", "sat_penalty", _NOISE),
+    Claim("kao", "Inter-digit models", "interdigit", "word", _TELEPHONE, "28 to 45"),
+    Claim("kao", "Mean subtraction", _CMS, "interdigit", _TELEPHONE, "33 to 56"),
+    Claim("kao", "Affine adaptation", _DIAG, "interdigit", _TELEPHONE, "27 to 41"),
+    Claim("kao", "Gradient training", _GRAD, _CMS, _TELEPHONE, "12 to 29"),
+    Claim("kao", "Table 6 against table 1", _GRAD, "word", _TELEPHONE, "66 to 77"),
+    Claim("suzuki", "Rescoring by equation 1", "tri_sem4", "tri_penalty", ["test_snr15"], "15"),
+    Claim("suzuki", "Our scores, on triphones", "tri_structure", "tri_penalty", ["test_snr15"]),
+    Claim("suzuki", "Our scores, on triphones", "tri_structure", "tri_penalty", ["test_snr5"]),
+    Claim("suzuki", "Our scores, after SAT", "sat_structure", "sat_penalty", _NOISE),
 )
-_FENG = {"eer_gain": "28", "summed_error_gain": "16"}
+_FENG = {
+    "eer_gain": ("MLE and then MVE: EER", "28"),
+    "summed_error_gain": ("A threshold for each word", "16"),
+}
+_SCORES = {"all": "All", "cohort": "Cohort", "wmr": "WMR"}
 _MEASURES = {"gain": "word errors", "eer_gain": "EER", "summed_error_gain": "type I + II error"}
 
 
@@ -50,27 +64,40 @@ def records(results: Results) -> Iterator[Record]:
     }.values()
 
 
+def forest(records: Sequence[Record]) -> Forest:
+    return Forest(
+        [
+            Finding(
+                PAPERS[r["paper"]],
+                r["finding"],
+                r["set"],
+                r["value"],
+                _interval(r),
+                [float(figure) for figure in r["published"].split(" to ") if figure],
+            )
+            for r in select(records, table=TABLE)
+        ]
+    )
+
+
 def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
     if claims := select(records, table=TABLE):
-        yield Heading("The papers' claims")
-        rows = [
-            [
-                r["paper"].title(),
-                r["about"],
-                r["system"],
-                r["against"],
-                r["set"],
-                cell(r, 1),
-                r["published"],
-            ]
-            for r in claims
-        ]
-        yield Table(
-            ["paper", "what is cut", "by", "against", "on", "ours, %", "the paper's"],
-            rows,
-            labels=5,
-        )
-        yield "A claim is shown where its paired interval lies above zero."
+        yield table(claims)
+        yield RULE
+
+
+def table(claims: Sequence[Record]) -> Table:
+    header = ["paper", "verdict", "what is cut", "by", "against", "on", "ours, %", "the paper's"]
+    fields = ("verdict", "about", "system", "against", "set")
+    rows = [
+        [r["paper"].title(), *(r[field] for field in fields), cell(r, 1), r["published"]]
+        for r in claims
+    ]
+    return Table(header, rows, labels=6)
+
+
+def _interval(record: Record) -> Interval | None:
+    return (record["low"], record["high"]) if "low" in record else None
 
 
 def _sets(results: Results, wanted: Sequence[str]) -> tuple[str, Sequence[str]]:
@@ -79,9 +106,11 @@ def _sets(results: Results, wanted: Sequence[str]) -> tuple[str, Sequence[str]]:
     return "all" if len(names) == len(results.test_sets) > 1 else "+".join(names), names
 
 
-def _about(record: Record, paper: str, published: str, about: str = "") -> Record:
+def _about(record: Record, paper: str, finding: str, published: str, about: str = "") -> Record:
     return record | {
         "paper": paper,
+        "finding": finding,
+        "verdict": verdict(_interval(record)),
         "about": about or _MEASURES[record["measure"]],
         "published": published,
     }
@@ -93,7 +122,7 @@ def _word_errors(results: Results) -> Iterator[Record]:
         before, after = (results.together(each, sets) for each in (claim.against, claim.system))
         if before and after:
             found = gain_record(TABLE, claim.system, name, claim.against, before, after)
-            yield _about(found, claim.paper, claim.published)
+            yield _about(found, claim.paper, claim.finding, claim.published)
 
 
 def _isolated_words(results: Results) -> Iterator[Record]:
@@ -105,14 +134,17 @@ def _isolated_words(results: Results) -> Iterator[Record]:
             before, after = (trials[Group("isolated", each, name)] for each in ("hmm", "structure"))
             speakers = np.unique(before["speaker"], return_inverse=True)[1]
             errors = [np.bincount(speakers, each["wrong"]) for each in (before, after)]
-            yield _about(error_gain_record(TABLE, "structure", name, "hmm", *errors), "suzuki", "")
+            found = error_gain_record(TABLE, "structure", name, "hmm", *errors)
+            yield _about(found, "suzuki", "Structure alone", "")
 
 
 def _verification(results: Results) -> Iterator[Record]:
     for found in feng.gains_on(results, TABLE, *_sets(results, _NOISE)):
-        yield _about(found, "feng", _FENG[found["measure"]])
+        yield _about(found, "feng", *_FENG[found["measure"]])
     for found in markov.phone_gains(results, TABLE, *_sets(results, ())):
-        yield _about(found, "markov", "30 to 31", "EER of phones")
+        finding = f"{_SCORES[found['system']]}: EER of phones"
+        yield _about(found, "markov", finding, "30 to 31", "EER of phones")
     for found in select(markov.word_gains(results, TABLE, *_sets(results, ())), system="wmr"):
         is_eer = found["measure"] == "eer_gain"
-        yield _about(found, "markov", "20" if is_eer else "4", "EER of words" if is_eer else "")
+        about, published = ("EER of words", "20") if is_eer else ("word errors", "4")
+        yield _about(found, "markov", f"WMR: {about}", published, about)

@@ -9,7 +9,7 @@ from digitasr.evaluation import detection
 from digitasr.formats.trials import Group, Trials, join_trials
 from digitasr.recognition.model import COMBINED
 from digitasr.report import plots
-from digitasr.report.document import Block, Heading, Picture
+from digitasr.report.document import Block, Picture
 from digitasr.report.records import Record, eer_records, record, share_record
 from digitasr.report.tables import distinct, pivot, select
 from papers.results import Results
@@ -76,7 +76,6 @@ def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
     verdicts = [each for each in ours if each["system"] in results.whole.recognisers]
     if not verdicts:
         return
-    yield Heading("Confidence")
     yield pivot(
         [r for r in ours if r not in verdicts], ("set", "system"), "measure", 1, False, MEASURES
     )

@@ -61,7 +61,7 @@ def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
     for measure, published in PUBLISHED.items():
         laid_out = pivot(select(ours, measure=measure), ("measure", "set"), "system", digits=1)
         rows += [*laid_out.rows, [measure, "paper", *published]]
-    yield Heading("Feng and Du, table I: word verification")
+    yield Heading("Table I and figure 1: three ways to train, and two to set thresholds")
     yield Table(laid_out.header, rows, labels=2)
     counts = {r["set"]: f"{r['right']} and {r['wrong']}" for r in select(ours, measure="eer")}
     yield (

@@ -100,27 +100,27 @@ def records(results: Results) -> Iterator[Record]:
 
 def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
     ours = [record for record in records if record["table"].startswith("kao_")]
+    yield from _figure_1(results)
     for system, (table, title, _, published) in ROWS.items():
         if published and (own := select(ours, system=system, measure="wer")):
             rows = [[r["set"], *_columns(ours, r)] for r in own]
             figures = (row.split() for row in published.split(","))
             rows += [[f"paper, {c}", *row, "", ""] for c, row in zip(CORPORA, figures, strict=True)]
-            yield Heading(f"Kao and Netsch, table {table[-1]}: {title}, `{system}`")
+            yield Heading(f"Table {table[-1]}: {title}, `{system}`")
             yield Table(["set", *COLUMNS, *ORACLE.values()], rows)
     if more := select(ours, table=MORE, measure="wer"):
-        yield Heading("Kao and Netsch: their other trials, and their next steps")
+        yield Heading("Their other trials, and their next steps")
         rows = [[ROWS[r["system"]].title, r["set"], *_columns(ours, r)] for r in more]
         yield Table(["method", "set", *COLUMNS, *ORACLE.values()], rows, labels=2)
     if find(ours, measure="gain"):
-        yield Heading("Kao and Netsch: word errors cut")
+        yield Heading("Word errors cut")
         yield gains(ours)
     if ours:
-        yield Heading("Kao and Netsch: model sizes")
+        yield Heading("Model sizes")
         sized = [select(ours, system=system)[0] for system in distinct(ours, "system")]
         rows = [[record["system"], *(record[size] for size in SIZES)] for record in sized]
         yield Table(["system", *SIZES], [*rows, *PUBLISHED_SIZES])
         yield "Parameters are means and mixture weights. Over folds, sizes are averaged."
-    yield from _figure_1(results)
 
 
 def _columns(records: Sequence[Record], like: Record) -> list[str]:
@@ -156,7 +156,7 @@ def _figure_1(results: Results) -> Iterator[Block]:
         axes.plot(places, columns["distance"], ".-")
         axes.sharey(every[0])
     every[0].set_ylim(0, 1.05 * max(columns["distance"].max() for _, columns in profiles))
-    yield Heading("Kao and Netsch, figure 1: the expected score along each word")
+    yield Heading("Figure 1: the expected score along each word")
     names = ", ".join(group.set for group, _ in profiles)
     caption = f"Whole-word models on their training data: {names}. The centre third is shaded."
     yield plots.picture("kao_1", caption, every, "distribution", "mean squared distance")

@@ -97,7 +97,7 @@ def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
                 laid_out = pivot(own, ("measure", "set"), "system", columns=get_args(ScoreName))
                 rows += [*laid_out.rows, [measure, "paper", *published.split()]]
         if rows:
-            yield Heading(f"Markov and Nakamura, table {table[-1]}: {title}")
+            yield Heading(f"Table {table[-1]}: {title}")
             yield Table(laid_out.header, rows, labels=2)
             if gains := [each for each in select(records, table=table) if "against" in each]:
                 yield "By how much the EER (`eer_gain`) and any word errors (`gain`) are lower:"

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
-from digitasr.directories.results import read_search_errors, too_many_search_errors
+from digitasr.directories.results import read_search_errors
 from digitasr.evaluation.errors import percent
 from digitasr.report.document import Block, Heading
 from digitasr.report.records import Record, rate_record, record
-from digitasr.report.tables import distinct, pivot, select
+from digitasr.report.tables import pivot, select
 from papers.results import Results
 
 SEARCH, UNTUNED = "search_errors", "untuned"
@@ -38,21 +38,3 @@ def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
             "The share of the word errors that are in strings whose transcript scores better than "
             "what was found."
         )
-
-
-def warnings(results: Results, records: Sequence[Record]) -> Iterator[str]:
-    search = select(records, table=SEARCH)
-    for system in distinct(search, "system"):
-        count, total = (
-            sum(r[key] for r in select(search, system=system)) for key in ("count", "total")
-        )
-        if too_many_search_errors(count, total):
-            yield f"{count} of the {total} errors of `{system}` are the search's. Widen its beams."
-    for system in results.systems:
-        paths = (
-            fold.decode_dir(system, name) / "weights_at_edge"
-            for fold in results.folds
-            for name in results.sets
-        )
-        if any(path.exists() for path in paths):
-            yield f"a weight of `{system}` lies at the edge of its grid, even after widening."

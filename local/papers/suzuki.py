@@ -36,8 +36,18 @@ def records(results: Results) -> Iterator[Record]:
 
 
 def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
+    if isolated := select(records, table=ISOLATED, measure="wer"):
+        yield Heading("Section 2.2: isolated words, by structure alone and by HMMs")
+        yield pivot(isolated, ["warp"], "system")
+        (axes,) = plots.panels([""], scale=1.2)
+        for system in distinct(isolated, "system"):
+            own = select(isolated, system=system)
+            plots.curve(axes, [record["warp"] for record in own], own, system)
+        axes.set_ylim(bottom=0)
+        caption = "Speakers are left out in turn. Training is on the speech as recorded, warp 1."
+        yield plots.picture(ISOLATED, caption, [axes], "frequency warp", "word error, %")
     if reranked := select(records, table=RERANK, measure="wer"):
-        yield Heading("Suzuki et al.: re-ranking by invariant structure")
+        yield Heading("Section 4 and figure 7: N-best lists re-ranked by structure")
         yield pivot(reranked)
         yield (
             "A row `_semN` is the paper's score, with N components. The paper, on its own data: "
@@ -50,16 +60,6 @@ def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
     if find(records, table=RERANK, measure="gain"):
         yield "Word errors cut, against re-ranking by penalties alone:"
         yield gains(select(records, table=RERANK))
-    if isolated := select(records, table=ISOLATED, measure="wer"):
-        yield Heading("Suzuki et al.: isolated words, by structure alone and by HMMs")
-        yield pivot(isolated, ["warp"], "system")
-        (axes,) = plots.panels([""], scale=1.2)
-        for system in distinct(isolated, "system"):
-            own = select(isolated, system=system)
-            plots.curve(axes, [record["warp"] for record in own], own, system)
-        axes.set_ylim(bottom=0)
-        caption = "Speakers are left out in turn. Training is on the speech as recorded, warp 1."
-        yield plots.picture(ISOLATED, caption, [axes], "frequency warp", "word error, %")
 
 
 def _contested(results: Results, system: str, name: str) -> set[str]:

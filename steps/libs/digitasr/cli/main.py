@@ -60,6 +60,14 @@ def parser() -> argparse.ArgumentParser:
     form.add_argument("--ctm", action="store_true", help="the words as CTM (the default)")
     form.add_argument("--phones", action="store_true", help="the phones as CTM")
     form.add_argument("--textgrid", action="store_true", help="both, as a Praat TextGrid")
+
+    add = commands.add_parser(
+        "compare", help="print the utterances that changed, and the paired gain with its interval"
+    ).add_argument
+    add("before", type=Path, metavar="DECODE", help="a decode dir, ours or Kaldi's: the baseline")
+    add("after", type=Path, metavar="DECODE", help="another of the same set")
+    add("--data", type=Path, metavar="DIR", help="that set, for Kaldi's decodes or unscored ones")
+    add("--json", action="store_true", help="all of it as one object")
     return top
 
 

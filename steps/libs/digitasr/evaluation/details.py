@@ -5,8 +5,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from digitasr.evaluation.alignment import Pair, align_words, operation
-from digitasr.evaluation.errors import Counts, Scored, count_operations, percent, sum_by_speaker
+from digitasr.evaluation.errors import (
+    Counts,
+    Scored,
+    Transcripts,
+    count_operations,
+    percent,
+    sum_by_speaker,
+)
 from digitasr.formats.text import (
+    numbered_lines,
     read_table,
     read_transcripts,
     write_lines,
@@ -48,6 +56,18 @@ def read_scoring(directory: Path) -> Scored | None:
         return None
     references = read_transcripts(scoring / "test_filt.txt")
     return Scored(references, read_transcripts(directory / "text"), read_table(scoring / "utt2spk"))
+
+
+def read_kaldi_scoring(directory: Path) -> tuple[Transcripts, Transcripts] | None:
+    """The references and the best hypotheses, of a directory that Kaldi itself scored."""
+    if not (path := directory / "scoring_kaldi/wer_details/per_utt").exists():
+        return None
+    rows: dict[str, dict[str, tuple[str, ...]]] = {"ref": {}, "hyp": {}}
+    for _, line in numbered_lines(path):
+        key, kind, *words = [*line.split(), ""]
+        if kind in rows:
+            rows[kind][key] = tuple(word for word in words if word.strip("'*"))
+    return rows["ref"], rows["hyp"]
 
 
 def summary(scored: Scored) -> list[str]:

@@ -105,3 +105,12 @@ def wav_bytes(samples: np.ndarray, rate: int) -> bytes:
     content = io.BytesIO()
     soundfile.write(content, pcm, rate, format="WAV", subtype="PCM_16")
     return content.getvalue()
+
+
+def mp3_bytes(samples: np.ndarray, rate: int) -> bytes:
+    """To listen to: small, and at full volume."""
+    playable = 8000 if rate <= 8000 else 16000
+    samples = resample(samples, rate, playable)
+    content = io.BytesIO()
+    soundfile.write(content, 0.9 * samples / max(np.abs(samples).max(), 1), playable, format="MP3")
+    return content.getvalue()

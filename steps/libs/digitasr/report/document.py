@@ -3,11 +3,15 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from digitasr.evaluation.alignment import Pair
+
+NO_WORD = "(none)"
+
 
 @dataclass(frozen=True)
 class Heading:
     text: str
-    level: int = 2
+    level: int = 3  # 1 is the title, 2 a section, and 3 one of its tables.
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,15 @@ class Picture:
 
 
 @dataclass(frozen=True)
+class Commands:
+    lines: Sequence[str]
+
+
+# Text is a paragraph, with `names` in backquotes.
+Block = Heading | Table | Picture | Commands | str
+
+
+@dataclass(frozen=True)
 class Grid:
     """A matrix whose cells are shaded by their values."""
 
@@ -37,14 +50,28 @@ class Grid:
 
 @dataclass(frozen=True)
 class Specimen:
-    """One utterance to listen to and look at."""
+    """One utterance with errors, to listen to and look at."""
 
-    title: str
+    key: str
+    set: str
+    speaker: str
+    words: Sequence[Pair]
     seconds: float
-    wav: bytes | None
+    mp3: bytes | None
     spectrogram: bytes  # A PNG.
     tiers: Mapping[str, Sequence[tuple[str, float, float]]]  # Labels with their start and end.
-    details: Sequence[Table | Grid]
+    details: Sequence[Table | Grid | str]
+
+    @property
+    def confusions(self) -> list[str]:
+        return [f"{a or NO_WORD} → {b or NO_WORD}" for a, b in self.words if a != b]
 
 
-Block = Heading | Table | Picture | str  # Text is a paragraph, with `names` in backquotes.
+@dataclass(frozen=True)
+class Specimens:
+    """A list that the reader can filter."""
+
+    every: Sequence[Specimen]
+
+
+HtmlBlock = Block | Grid | Specimens

@@ -1,8 +1,9 @@
 """A page of results as Markdown, padded so that it reads well in a terminal too."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
-from digitasr.report.document import Block, Heading, Picture, Table
+from digitasr.report.document import Block, Commands, Heading, Picture, Table
+from digitasr.report.tables import split_figures
 
 
 def picture_path(picture: Picture) -> str:
@@ -19,21 +20,29 @@ def _block(block: Block) -> str:
             return f"{'#' * level} {text}"
         case Picture():
             return f"![{block.name}]({picture_path(block)})\n\n{block.caption}"
+        case Commands(lines):
+            return "\n".join(["```sh", *lines, "```"])
         case Table():
             return _table(block)
     return block
 
 
+def padded_cells(table: Table) -> list[list[str]]:
+    """The header and the rows. Values, counts and intervals each line up."""
+    rows, columns = split_figures(table), []
+    for number, name in enumerate(table.header):
+        cells = [[part.replace("|", "\\|") for part in row[number]] for row in rows]
+        widths = [max(map(len, parts)) for parts in zip(*cells, strict=True)]
+        pad = str.ljust if number < table.labels else str.rjust
+        texts = [name.replace("|", "\\|"), *(" ".join(map(pad, parts, widths)) for parts in cells)]
+        columns.append([pad(text, max(3, *map(len, texts))) for text in texts])
+    return [list(line) for line in zip(*columns, strict=True)]
+
+
 def _table(table: Table) -> str:
-    lines = [[str(v).replace("|", "\\|") for v in row] for row in [table.header, *table.rows]]
-    widths = [max(3, *map(len, column)) for column in zip(*lines, strict=True)]
-    rule = ["-" * (w - 1) + ("-" if n < table.labels else ":") for n, w in enumerate(widths)]
-
-    def padded(line: Sequence[str]) -> str:
-        cells = (
-            text.ljust(width) if n < table.labels else text.rjust(width)
-            for n, (text, width) in enumerate(zip(line, widths, strict=True))
-        )
-        return f"| {' | '.join(cells)} |"
-
-    return "\n".join(map(padded, [lines[0], rule, *lines[1:]]))
+    header, *rows = padded_cells(table)
+    rule = [
+        "-" * (len(name) - 1) + ("-" if number < table.labels else ":")
+        for number, name in enumerate(header)
+    ]
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in [header, rule, *rows])

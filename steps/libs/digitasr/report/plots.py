@@ -57,6 +57,10 @@ def picture(name: str, caption: str, every: Sequence[Axes], x: str, y: str) -> P
     handles, labels = every[0].get_legend_handles_labels()
     if labels:
         figure.legend(handles, labels, loc="outside right upper", frameon=False, fontsize=9)
+    return Picture(name, caption, png_of(figure))
+
+
+def png_of(figure: Figure) -> bytes:
     png = io.BytesIO()
     figure.savefig(png, format="png", metadata={"Software": None})
-    return Picture(name, caption, png.getvalue())
+    return png.getvalue()

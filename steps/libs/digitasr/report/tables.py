@@ -1,10 +1,13 @@
 """Records laid out as tables."""
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from digitasr.report.document import Table
 from digitasr.report.records import Record
+
+_FIGURE = re.compile(r"(-?[\d.]+)(?: (\(-?\d+/\d+\)))?(?: (\[[-\d., ]+\]))?")
 
 
 def select(records: Iterable[Record], **wanted: Any) -> list[Record]:
@@ -30,6 +33,19 @@ def cell(record: Record | None, digits: int = 2, counts: bool = True) -> str:
     if counts and "low" in record:
         parts.append(f"[{record['low']:.1f}, {record['high']:.1f}]")
     return " ".join(parts)
+
+
+def split_figures(table: Table) -> list[list[list[str]]]:
+    """Each row's cells, each as its value, and its counts and interval if its column has any."""
+    columns = []
+    for number, column in enumerate(zip(*table.rows, strict=True)):
+        matches = (number >= table.labels and _FIGURE.fullmatch(str(text)) for text in column)
+        cells = [
+            m.groups("") if m else (str(t), "", "") for m, t in zip(matches, column, strict=True)
+        ]
+        used = [0, *(n for n in (1, 2) if any(parts[n] for parts in cells))]
+        columns.append([[parts[n] for n in used] for parts in cells])
+    return [list(row) for row in zip(*columns, strict=True)]
 
 
 def pivot(

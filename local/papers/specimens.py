@@ -1,0 +1,157 @@
+"""A wrong string with its audio, its spectrogram, its alignment and its rivals."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+
+import numpy as np
+
+from digitasr.directories.data import DataDir, DataSettings
+from digitasr.directories.features import Features
+from digitasr.evaluation.alignment import align_words
+from digitasr.evaluation.errors import Scored, word_errors
+from digitasr.formats.archive import location_of, read_matrix
+from digitasr.formats.audio import mp3_bytes
+from digitasr.formats.ctm import TimedWord, read_ctm
+from digitasr.formats.datadir import Utterance
+from digitasr.formats.text import read_table
+from digitasr.frontend.bands import band_energies, normalised
+from digitasr.frontend.options import FeatureKind, FeatureOptions, read_feature_options
+from digitasr.frontend.pipeline import FrontEnd
+from digitasr.limits import MAX_ALIGNED_SECONDS
+from digitasr.models.acoustic import AcousticModel
+from digitasr.report.document import Grid, Specimen, Table
+from digitasr.report.plots import heat_map
+from digitasr.search.decoder import align
+from digitasr.search.grammar import transcript_grammar
+from digitasr.search.network import compile_network
+from digitasr.search.viterbi import Path
+from digitasr.structure.edges import find_nodes
+from digitasr.structure.scorer import StructureScorer
+from papers.results import Results
+from stages.plan import Plan
+
+_RIVALS, _NODES, _SECONDS = 6, 26, 20  # The most that are shown.
+_BEAM = 400
+
+
+@dataclass(frozen=True)
+class Collector:
+    """Of one system's decode of one set, in one fold."""
+
+    results: Results
+    fold: Plan
+    system: str
+    name: str
+
+    @cached_property
+    def utterances(self) -> dict[str, Utterance]:
+        return {each.id: each for each in _data(self.fold, "mfcc", self.name).utterances}
+
+    def specimen(self, key: str, scored: Scored, with_structure: bool) -> Specimen:
+        utterance, said = self.utterances[key], scored.references[key]
+        found = scored.hypotheses.get(key, ())
+        picture, seconds, mp3 = self._sound(utterance)
+        tiers: dict[str, list[tuple[str, float, float]]] = {}
+        details: list[Table | Grid | str] = [self._rivals(key, said, found)]
+        if (model := self._aligner) and (path := self._aligned(model, key, said)):
+            step, names = model.frontend.frame_seconds, model.lexicon.words
+            tiers["reference"] = [(names[w], a * step, b * step) for w, a, b in path.words.tolist()]
+            if with_structure and self._structure_scorer:
+                details.append(self._structure(self._structure_scorer, model, key, path))
+        tiers["hypothesis"] = [
+            (word.word, start, start + word.duration)
+            for word in self._timed_words[utterance.in_ctm[0]]
+            if -0.01 < (start := word.start - utterance.start) < seconds
+        ]
+        if seconds >= _SECONDS:
+            details.append(f"These are its first {_SECONDS} s.")
+        words, png = align_words(said, found), heat_map(picture)
+        return Specimen(
+            key, self.name, utterance.speaker, words, max(seconds, 0.01), mp3, png, tiers, details
+        )
+
+    def _sound(self, utterance: Utterance) -> tuple[np.ndarray, float, bytes | None]:
+        """With no audio, the picture is of the features."""
+        if utterance.features:
+            features = read_matrix(location_of(utterance.features))[: 100 * _SECONDS]
+            return features, len(features) / 100, None
+        bands, rate = self._bands, self._bands.rate
+        samples = np.pad(utterance.samples(rate)[: _SECONDS * rate], (0, bands.window_size))
+        picture = normalised(band_energies(samples, bands), "level")
+        return picture, len(picture) * bands.frame_shift / 1000, mp3_bytes(samples, rate)
+
+    def _aligned(self, model: AcousticModel, key: str, said: Sequence[str]) -> Path | None:
+        words, features = model.lexicon.ids_of(said), self._features(model.frontend, key)
+        if not all(words) or len(features) * model.frontend.frame_seconds > MAX_ALIGNED_SECONDS:
+            return None
+        network = compile_network(transcript_grammar(words), model.contexts)
+        return align(model, network, features, _BEAM)
+
+    def _rivals(self, key: str, said: Sequence[str], found: Sequence[str]) -> Table:
+        ranks = (rank for rank in range(1, _RIVALS + 1) if f"{key}-{rank}" in self._nbest)
+        strings = {"reference": said, "chosen": found}
+        strings |= {f"rank {rank}": self._nbest[f"{key}-{rank}"].split() for rank in ranks}
+        rows = [[name, " ".join(w[:40]), word_errors(said, w)] for name, w in strings.items()]
+        return Table(["hypothesis", "words", "errors"], rows, labels=2)
+
+    def _structure(
+        self, scorer: StructureScorer, model: AcousticModel, key: str, path: Path
+    ) -> Grid:
+        nodes = find_nodes(model.hmms, self._features(scorer.frontend, key), path.labels)
+        nodes = nodes._replace(phones=nodes.phones[:_NODES], means=nodes.means[:_NODES])
+        matrix = np.zeros((len(nodes.phones),) * 2)
+        lengths = scorer.models.meter.edges(nodes).lengths
+        matrix[np.triu_indices(len(matrix), 1)] = lengths.mean(axis=1)
+        phones = [model.lexicon.phones[phone] for phone in nodes.phones]
+        caption = "The structure of the reference: darker phones are farther apart."
+        return Grid(caption, phones, phones, (matrix + matrix.T).tolist(), numbered=False)
+
+    def _features(self, frontend: FrontEnd, key: str) -> np.ndarray:
+        features = _features(self.fold, frontend.options.kind, self.name)
+        alone = replace(features, data=replace(features.data, utterances=[self.utterances[key]]))
+        return alone.stored(frontend)[0].through(frontend)
+
+    @cached_property
+    def _bands(self) -> FeatureOptions:
+        rate = _data(self.fold, "mfcc", "train").commonest_rate()
+        return read_feature_options(self.fold.locate(self.fold.config.final.bands), "fbank", rate)
+
+    @cached_property
+    def _aligner(self) -> AcousticModel | None:
+        source = self.fold.config.sem.source
+        made = (s for s in (source, self.system) if s in self.fold.config.systems)
+        name = next((s for s in made if self.results.is_made(self.fold, self.fold.model(s))), None)
+        return AcousticModel.load(self.fold.exp / name) if name else None
+
+    @cached_property
+    def _structure_scorer(self) -> StructureScorer | None:
+        sem = self.fold.sem(self.fold.config.sem.source)
+        return StructureScorer.load(sem.directory) if self.results.is_made(self.fold, sem) else None
+
+    @cached_property
+    def _timed_words(self) -> dict[str, list[TimedWord]]:
+        by_recording = defaultdict(list)
+        for word in read_ctm(self.fold.decode_dir(self.system, self.name) / "ctm"):
+            by_recording[word.recording].append(word)
+        return by_recording
+
+    @cached_property
+    def _nbest(self) -> dict[str, str]:
+        fold, rescoring = self.fold, self.fold.config.rescorings.get(self.system)
+        system = rescoring.source if rescoring else self.system
+        if system in fold.recognisers or self.results.is_made(fold, fold.nbest(system, self.name)):
+            return read_table(fold.decode_dir(system, self.name) / "nbest/text")
+        return {}
+
+
+@cache
+def _data(fold: Plan, kind: FeatureKind, name: str) -> DataDir:
+    settings = DataSettings(channel=fold.values["data"]["channel"])
+    return DataDir.open(fold.data_dir(kind, name), settings)
+
+
+@cache
+def _features(fold: Plan, kind: FeatureKind, name: str) -> Features:
+    return Features.of(_data(fold, kind, name))

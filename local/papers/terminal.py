@@ -1,0 +1,30 @@
+"""The few lines that a run ends with."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+
+from digitasr.report.document import Table
+from digitasr.report.forest import VERDICTS, Forest
+from digitasr.report.markdown import padded_cells
+
+_WARNINGS, _COMMANDS, _WIDTH = 3, 2, 100
+
+
+def last_words(
+    title: str, forest: Forest, best: Table, commands: Sequence[str], warnings: Sequence[str]
+) -> Iterator[str]:
+    """At most 17 lines."""
+    yield title
+    for paper, findings in forest.by_paper.items():
+        verdicts = [finding.verdict for finding in findings]
+        counts = (f"{verdicts.count(each)} {each}" for each in VERDICTS if each in verdicts)
+        yield f"  {paper + ':':<21}{', '.join(counts)}"
+    if best.rows:
+        yield "The best systems, by word error in percent:"
+        yield from ("  " + "  ".join(cells) for cells in padded_cells(best))
+    if 0 < len(commands) <= _COMMANDS:
+        yield from (f"  $ {line}" for line in commands)
+    for warning in warnings[:_WARNINGS]:
+        yield textwrap.shorten(f"Warning: {warning.replace('`', '')}", _WIDTH, placeholder=" ...")
+    if (rest := len(warnings) - _WARNINGS) > 0:
+        yield f"There {'is 1 more warning' if rest == 1 else f'are {rest} more warnings'}."

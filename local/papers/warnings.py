@@ -1,0 +1,88 @@
+"""What a reader must know before trusting the tables."""
+
+from collections.abc import Iterator, Sequence
+
+from digitasr.directories.results import too_many_search_errors
+from digitasr.formats.text import read_text
+from digitasr.report.records import Record
+from digitasr.report.tables import distinct, select
+from papers.results import Results
+from papers.search import SEARCH
+from stages.plan import Plan
+
+# With fewer, a gain of a third is within what chance gives a count.
+_ENOUGH_ERRORS, _ENOUGH_SPEAKERS = 50, 5
+_NAMED = 4
+
+
+def warnings(results: Results, records: Sequence[Record], best: str | None) -> Iterator[str]:
+    """The gravest first."""
+    if results.whole.corpus.synthetic:
+        yield "The speech is synthetic. These figures say nothing of real voices."
+    yield from _of_the_data(results)
+    yield from _left_out(results)
+    if best:
+        yield from _too_little(results, best)
+    yield from _of_the_search(results, records)
+
+
+def _of_the_data(results: Results) -> Iterator[str]:
+    first = results.folds[0]
+
+    def table(fold: Plan, name: str, file: str) -> list[str]:
+        path = fold.data_dir("mfcc", name) / file
+        return read_text(path).splitlines() if path.exists() else []
+
+    def speakers(name: str) -> set[str]:
+        return {line.split()[0] for line in table(first, name, "spk2utt")}
+
+    for name in results.sets:
+        if shared := speakers(name) & speakers("train"):
+            yield f"{len(shared)} speakers of `{name}` are in `train` too, which flatters it."
+    for name in first.corpus.names:
+        if count := sum(len(table(fold, name, "skipped.txt")) for fold in results.folds):
+            yield f"{count} utterances of `{name}` were skipped for their faults, and do not count."
+
+
+def _left_out(results: Results) -> Iterator[str]:
+    first = results.folds[0]
+    if not first.corpus.has_audio:
+        yield "The verifier and `final` are left out: they need audio, not features alone."
+    for system in results.systems:
+        for name in results.sets:
+            if first.result(system, name).makes[-1].read() and not results.scored(system, name):
+                yield f"`{system}` is left out: {results.fault(system, name)}"
+                break
+
+
+def _too_little(results: Results, best: str) -> Iterator[str]:
+    scored = {name: each for name in results.test_sets if (each := results.scored(best, name))}
+    errors = {name: each.total.errors for name, each in scored.items()}
+    if few := [f"{n} on `{name}`" for name, n in errors.items() if n < _ENOUGH_ERRORS]:
+        yield f"Too few errors to judge small gains by: `{best}` makes {_some(few)}."
+    speakers = {name: len(each.by_speaker) for name, each in scored.items()}
+    if few := [f"{n} in `{name}`" for name, n in speakers.items() if n < _ENOUGH_SPEAKERS]:
+        yield f"Too few speakers for the intervals to be trusted: {_some(few)}."
+
+
+def _of_the_search(results: Results, records: Sequence[Record]) -> Iterator[str]:
+    search, lossy = select(records, table=SEARCH), []
+    for system in distinct(search, "system"):
+        own = select(search, system=system)
+        count, total = (sum(record[key] for record in own) for key in ("count", "total"))
+        if too_many_search_errors(count, total):
+            lossy.append(f"`{system}` ({count} of {total})")
+    if lossy:
+        yield f"Over 5% of the errors are search errors in {_some(lossy)}. Widen the beams."
+
+    def is_at_edge(system: str) -> bool:
+        decodes = (fold.decode_dir(system, name) for fold in results.folds for name in results.sets)
+        return any((decode / "weights_at_edge").exists() for decode in decodes)
+
+    if at_edge := [f"`{system}`" for system in results.systems if is_at_edge(system)]:
+        yield f"A weight lies at the edge of its grid, even after widening, in {_some(at_edge)}."
+
+
+def _some(names: Sequence[str]) -> str:
+    rest = len(names) - _NAMED
+    return ", ".join(names[:_NAMED]) + f" and {rest} more" * (rest > 0)

@@ -1,0 +1,119 @@
+"""digitasr compare."""
+
+import json
+import logging
+from argparse import Namespace
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from digitasr.errors import UserError, some
+from digitasr.evaluation.details import read_kaldi_scoring, read_scoring, summary
+from digitasr.evaluation.errors import Scored, percent, word_errors
+from digitasr.evaluation.intervals import gain_interval
+from digitasr.formats.text import read_table, read_transcripts
+
+log = logging.getLogger(__name__)
+
+
+def run(arguments: Namespace) -> int:
+    paths = arguments.before, arguments.after
+    before, after = (_scored(path, arguments.data) for path in paths)
+    before, after = _paired(before, after, *paths)
+    old, new = before.total.errors, after.total.errors
+    interval = gain_interval(before.column("errors"), after.column("errors")) if old else None
+    found: dict[str, Any] = {
+        "words": before.total.words,
+        "speakers": len(before.by_speaker),
+        "errors": [old, new],
+        "gain": round(percent(old - new, old), 4) if old else None,
+        "interval": interval and [round(end, 4) for end in interval],
+        "changed": _changes(before, after),
+    }
+    if arguments.json:
+        print(json.dumps(found, ensure_ascii=False))
+        return 0
+    print(*_change_lines(found["changed"]), sep="\n")
+    print(f"before {summary(before)[0]} {paths[0]}\nafter  {summary(after)[0]} {paths[1]}")
+    print(_conclusion(found))
+    return 0
+
+
+def _scored(path: Path, data: Path | None) -> Scored:
+    """A data dir gives what the decode dir lacks: the speakers, or the transcripts too."""
+    if not path.is_dir():
+        raise UserError(f"{path} is not a directory. Give a decode dir, as exp/tri/decode_test.")
+    is_ours = (path / "text").exists()
+    if is_ours and not data and (scored := read_scoring(path)):
+        return scored
+    kaldis = None if is_ours else read_kaldi_scoring(path)
+    if not (is_ours or kaldis):
+        raise UserError(f"{path} has no text, and no scoring_kaldi/wer_details. Give a decode dir.")
+    if not data:
+        lacks = "the speakers" if kaldis else "the transcripts"
+        raise UserError(f"{path} does not hold {lacks}. Give --data, with the set's data dir.")
+    references, hypotheses = kaldis or (
+        read_transcripts(data / "text"),
+        read_transcripts(path / "text"),
+    )
+    speakers = read_table(data / "utt2spk")
+    if lacking := sorted((references.keys() | hypotheses.keys()) - speakers.keys()):
+        raise UserError(f"{data}/utt2spk lacks {some(lacking)}. Give the set that was decoded.")
+    if is_ours and (scored := read_scoring(path)):
+        references = scored.references  # They are spelt as the lexicon has them.
+    return Scored(references, hypotheses, speakers)
+
+
+def _paired(before: Scored, after: Scored, one: Path, other: Path) -> tuple[Scored, Scored]:
+    """On the utterances that both have, and against the same transcripts."""
+    common = before.references.keys() & after.references.keys()
+    if not common:
+        raise UserError(f"{one} and {other} have no utterance in common. Give decodes of one set.")
+    if alone := sorted(before.references.keys() ^ after.references.keys()):
+        log.warning("only one of the two has %s, which are left out", some(alone))
+    if other_words := [k for k in sorted(common) if before.references[k] != after.references[k]]:
+        raise UserError(
+            f"{one} and {other} were scored against different transcripts of {some(other_words)}. "
+            "Score both against the same."
+        )
+    before = before.only(common)
+    return before, Scored(before.references, after.hypotheses, before.speakers)
+
+
+def _changes(before: Scored, after: Scored) -> list[dict[str, Any]]:
+    """From the most mended to the most harmed."""
+    changes: list[dict[str, Any]] = []
+    for key, said in sorted(before.references.items()):
+        old, new = (tuple(each.hypotheses.get(key, ())) for each in (before, after))
+        if old != new:
+            texts = {"reference": " ".join(said), "before": " ".join(old), "after": " ".join(new)}
+            errors = [word_errors(said, old), word_errors(said, new)]
+            changes.append({"utterance": key, "errors": errors, **texts})
+    return sorted(changes, key=lambda change: change["errors"][1] - change["errors"][0])
+
+
+def _change_lines(changes: list[dict[str, Any]]) -> Iterator[str]:
+    better = worse = 0
+    for change in changes:
+        old, new = change["errors"]
+        better, worse = better + (new < old), worse + (new > old)
+        yield f"{change['utterance']}: errors {old} -> {new}"
+        yield from (f"  {name:<9} {change[name]}" for name in ("reference", "before", "after"))
+    yield f"{len(changes)} utterances changed: {better} for the better, {worse} for the worse"
+
+
+def _conclusion(found: dict[str, Any]) -> str:
+    if found["gain"] is None:
+        return "The first makes no error, so there is none to cut."
+    gain = f"Errors cut: {found['gain']:.1f}%"
+    if not found["interval"]:
+        return f"{gain}. One speaker gives no interval."
+    low, high = found["interval"]
+    verdict = (
+        "The second is better."
+        if low > 0
+        else "The second is worse."
+        if high < 0
+        else "No difference is shown."
+    )
+    return f"{gain} [{low:.1f}, {high:.1f}], paired over {found['speakers']} speakers. {verdict}"
