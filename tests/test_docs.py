@@ -2,17 +2,21 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
+from functools import partial
 from urllib.parse import urlparse
 
 import pytest
 
-from recipe import ROOT, shell
+from recipe import ROOT, figure, shell
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SHORTENED = {
     "./run.sh": "--stop-stage 1",
+    "./run.sh --data data/calls": "--stop-stage 5",
+    "write_figures.py": "--root pages",
     "./run.sh --corpus indonesian": "--dry-run",  # Its terms keep it off the machines that test.
     "benchmark.py stages": "--stop-stage 0",
     "benchmark.py lengths": "--stop-stage 1",
@@ -47,6 +51,10 @@ def folder(digits_run, corpora):
     (digits_run / "recordings").mkdir()
     for path in (corpora / "fsdd/recordings").glob("*_0.wav"):
         (digits_run / "recordings" / path.name).symlink_to(path)
+    (digits_run / "exp/calls").mkdir()  # The tutorial's run stops short of its own.
+    (digits_run / "exp/calls/final").symlink_to(digits_run / "exp/digits/final")
+    shutil.copytree(ROOT / "docs", digits_run / "pages/docs")
+    shutil.copy(ROOT / "README.md", digits_run / "pages")
     return digits_run
 
 
@@ -86,3 +94,16 @@ def test_links_and_the_modules_named_exist(page):
         assert any(
             (ROOT / folder / name).exists() for folder in ("", "steps/libs/digitasr", "local")
         )
+
+
+def test_figures_are_written_between_their_marks_and_nowhere_else(folder):
+    page = folder / "pages/docs/results.md"
+    shell(folder, "write_figures.py --root pages digits exp/digits")
+    (row,) = re.findall(r"^\| `tri` .*\(116\).*", page.read_text(), re.MULTILINE)
+    errors = figure(folder / "exp/digits", "wer", "tri", "test", "wer")["count"]
+    assert row.split("|")[2].strip() == f"{errors} (116)"
+
+    shell(folder, "echo '| a |' | write_figures.py --root pages callers")
+    assert "<!-- figures: callers -->\n\n| a |\n\n<!-- end -->" in page.read_text()
+    prose = partial(re.sub, r"(?s)<!-- figures.*?<!-- end -->", "")
+    assert prose(page.read_text()) == prose((ROOT / "docs/results.md").read_text())

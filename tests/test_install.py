@@ -24,7 +24,7 @@ def test_the_wheel_lays_out_a_recipe_that_runs(tiny_run, tmp_path):
     run("clean/bin/digitasr", "init", "my recipe")
     options = ("--data", tiny_run / "data", *QUICK)
     run("./run.sh", *options, "--stop-stage", 4, cwd=tmp_path / "my recipe")
-    assert "| mono" in run("./run.sh", *options, "--stage", 16, cwd=tmp_path / "my recipe")
+    assert "monophones" in run("./run.sh", *options, "--stage", 16, cwd=tmp_path / "my recipe")
     assert not (tmp_path / "my recipe/.venv").exists()
     heard = run(
         "clean/bin/digitasr", "recognize", tiny_run / "exp/final/model", tiny_run / "data/test"

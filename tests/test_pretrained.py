@@ -35,8 +35,9 @@ def test_the_recipe_trains_exports_and_marks_a_pretrained_system(tiny, tmp_path)
     )
     shutil.copytree(Checkpoint.find(TINY).folder, tiny.folder / "my encoder")
     options = ("--data", "data", "--exp", "exp", "--config", "own.yaml", "--encoder", "my encoder")
-    assert "pretrained on other speech" in tiny.run(*options, "--stage", 15)
+    tiny.run(*options, "--stage", 15)
     exp = tiny.folder / "exp"
+    assert "pretrained on other speech" in (exp / "RESULTS.md").read_text()
     row = figure(exp, "wer", "pretrained", "test", "wer")
     assert row["pretrained"]
     assert row["value"] < 10

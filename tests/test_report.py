@@ -91,7 +91,9 @@ def test_the_contents_lead_to_each_paper_and_long_tables_unfold(browser, digits_
 
 def test_errors_are_filtered_by_set_speaker_and_confusion(browser, digits_run):
     page, system = opened(browser, digits_run), fewest_errors(digits_run)
-    scored = {name: read_scoring(digits_run / f"exp/digits/{system}/decode_{name}") for name in SETS}
+    scored = {
+        name: read_scoring(digits_run / f"exp/digits/{system}/decode_{name}") for name in SETS
+    }
     shown = page.locator(".specimen:visible")
     assert shown.count() == sum(each.total.wrong_sentences for each in scored.values())
     assert page.locator(".specimen:has(audio):has(img):has(.tier)").count() == shown.count()

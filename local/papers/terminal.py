@@ -25,6 +25,6 @@ def last_words(
     if 0 < len(commands) <= _COMMANDS:
         yield from (f"  $ {line}" for line in commands)
     for warning in warnings[:_WARNINGS]:
-        yield textwrap.shorten(f"Warning: {warning.replace('`', '')}", _WIDTH, placeholder=" ...")
+        yield textwrap.shorten(f"Warning: {warning}", _WIDTH, placeholder=" ...")
     if (rest := len(warnings) - _WARNINGS) > 0:
         yield f"There {'is 1 more warning' if rest == 1 else f'are {rest} more warnings'}."

@@ -51,7 +51,8 @@ def add_job_options(parser: argparse.ArgumentParser) -> None:
 
 def workers(jobs: int | None = None, cluster: Path | None = None) -> Workers:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    local = Workers(max(jobs or cores or 1, 1), _show_progress, sys.platform == "linux")
+    cores = (cores or 1) // int(os.environ.get("LOCAL_WORLD_SIZE", 1))  # Ranks of torchrun share.
+    local = Workers(max(jobs or cores, 1), _show_progress, sys.platform == "linux")
     if not cluster:
         return local
     from digitasr.scripting.cluster import ClusterWorkers  # Dask is an extra.

@@ -1,0 +1,116 @@
+"""The tables of the README and docs/results.md, from the records of results.json."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+
+from digitasr.evaluation.errors import percent
+from digitasr.report.document import Table
+from digitasr.report.records import Record
+from digitasr.report.tables import cell, distinct, find, pivot, select
+from papers import claims, confidence, suzuki, systems
+
+Records = Sequence[Record]
+
+_DIGITS = ("test", "test_noisy", "test_fsdd")
+_INDONESIAN = ("test", "test_phone", "test_snr15", "test_snr5")
+# The word errors of Kaldi f400766's stock GMM steps, on the same sets and folds.
+_KALDI_DIGITS = {
+    "mono": (130, 602, 637),
+    "tri": (116, 545, 534),
+    "lda": (117, 528, 491),
+    "sat": (126, 551, 319),
+}
+_KALDI_AN4 = {"mono": (100,), "tri": (82,), "lda": (67,), "sat": (40,)}
+_SYSTEMS = (
+    *("mono", "tri", "lda", "sat", "mmi", "word", "interdigit", "word_cms", "interdigit_cms"),
+    *("interdigit_diag", "interdigit_cms_grad", "tri_structure", "sat_structure"),
+    *("final_alone", "final", "pretrained"),
+)
+_HEADLINES = {
+    "tri": "triphone GMMs, ours",
+    "sat": "speaker-adapted GMMs, ours, with a noisy copy of the speech",
+    "final_alone": "`digitasr recognize` with `final`: a network, on augmented copies",
+    "pretrained": "`digitasr recognize` with `pretrained`, on Whisper's encoder",
+}
+
+
+def word_errors(sets: Sequence[str], kaldi: Mapping[str, Sequence[int]], records: Records) -> Table:
+    rates = select(records, table=systems.TABLE, measure="wer")
+    rows = []
+    for system in (each for each in _SYSTEMS if find(rates, system=each)):
+        own = [find(rates, system=system, set=name) for name in sets]
+        counts = [f"{record['count']:,}" if record else "" for record in own]
+        if system in kaldi:
+            counts = [f"{n} ({theirs})" for n, theirs in zip(counts, kaldi[system], strict=True)]
+        rows.append([f"`{system}`", *counts])
+    header = [f"`{name}`, of {_words(rates, name):,}" for name in sets]
+    return Table(["word errors" + " (Kaldi's)" * bool(kaldi), *header], rows)
+
+
+def headline(records: Records) -> Table:
+    rates, rows = select(records, table=systems.TABLE, measure="wer"), []
+    for system, label in _HEADLINES.items():
+        if system in _KALDI_DIGITS:
+            pairs = zip(_KALDI_DIGITS[system], _DIGITS, strict=True)
+            theirs = [f"{percent(errors, _words(rates, name)):.1f}" for errors, name in pairs]
+            rows.append([label.partition(",")[0] + ", Kaldi's", *theirs])
+        if find(rates, system=system):
+            own = (find(rates, system=system, set=name) for name in _DIGITS)
+            rows.append([label, *(cell(record, 1, counts=False) for record in own)])
+    return Table(["word error, %", "clean", "in babble", "other microphones"], rows)
+
+
+def confidences(records: Records) -> Table:
+    own, rows = select(records, table=confidence.TABLE), []
+    for system, prefix, alone in (
+        ("final", "", "final_alone"),
+        ("pretrained", "pretrained_", "pretrained"),
+    ):
+        for label, row, measure in (
+            ("word EER, of the lattice posterior", f"{prefix}posterior", "eer"),
+            ("word EER, of the confidence", f"{prefix}combined", "eer"),
+            ("its normalised cross-entropy", f"{prefix}combined", "nce"),
+            ("right strings accepted", alone, "accepted"),
+            ("accepted strings that are wrong", alone, "wrong_of_accepted"),
+        ):
+            if any(found := [find(own, system=row, measure=measure, set=n) for n in _DIGITS]):
+                name = alone if row == alone else system
+                rows.append([f"`{name}`", label, *(cell(each, 1, counts=False) for each in found)])
+        if found_oov := find(own, system=alone, measure="rejected"):
+            label = "utterances with no digit word rejected"
+            rows.append([f"`{alone}`", label, cell(found_oov, 1, counts=False), "", ""])
+    return Table(["system", "%", *(f"`{name}`" for name in _DIGITS)], rows, labels=2)
+
+
+def claims_table(records: Records) -> Table:
+    rows = [
+        [f.paper, f.label, f.set.replace("+", ", "), f.verdict, f.ours, f.theirs]
+        for f in claims.forest(records).findings
+    ]
+    return Table(["paper", "finding", "on", "verdict", "errors cut, %", "the paper's"], rows, 4)
+
+
+def isolated_words(records: Records) -> Table:
+    own = select(records, table=suzuki.ISOLATED, measure="wer")
+    table = pivot(own, column="warp", digits=1, counts=False)
+    return Table(["error, %", *(f"warp {warp:g}" for warp in distinct(own, "warp"))], table.rows)
+
+
+def _words(rates: Records, name: str) -> int:
+    return max((record["total"] for record in select(rates, set=name)), default=0)
+
+
+TABLES: dict[str, dict[str, Callable[[Records], Table]]] = {
+    "digits": {
+        "headline": headline,
+        "errors": partial(word_errors, _DIGITS, _KALDI_DIGITS),
+        "claims": claims_table,
+        "confidence": confidences,
+    },
+    "an4": {"errors": partial(word_errors, ["test"], _KALDI_AN4)},
+    "indonesian": {
+        "errors": partial(word_errors, _INDONESIAN, {}),
+        "claims": claims_table,
+        "isolated": isolated_words,
+    },
+}
