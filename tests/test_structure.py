@@ -17,6 +17,7 @@ from digitasr.structure.isolated import (
     StructureVectorSettings,
     structure_vector,
 )
+from digitasr.structure.ratio import RatioSettings, StateNodes, WrongEdges, train_edge_ratios
 from digitasr.structure.rivals import Contest, learn_pair_weights
 from digitasr.structure.sem import NO_MODEL, POOLED, EdgeModels
 from digitasr.structure.training import SemSettings, train_edge_models
@@ -147,3 +148,19 @@ def test_pair_weights_are_those_that_chose_the_right_strings_in_the_first_passs_
         total = (first_pass + terms @ truth) / 14 + rng.gumbel(size=4)
         contests.append(Contest(1 * (total < total.max()), first_pass, np.ones(4), terms, []))
     assert learn_pair_weights(contests, 1.0) == pytest.approx(truth, abs=2)
+
+
+def test_the_wrong_edges_are_those_that_touch_a_wrong_node():
+    rng = np.random.default_rng(0)
+    hmms = HmmSet.context_free(tuple(left_to_right(name, 3) for name in ("SIL", "A")))
+    strings = [
+        StateNodes(np.array([3, 4, 5]), rng.normal(size=(3, 4)), np.ones(3)) for _ in range(60)
+    ]
+    ratios = train_edge_ratios(hmms, np.eye(4), strings, RatioSettings(2, 999, 9, 1, 4))
+    is_wrong = [np.array([number < 20, False, False]) for number in range(60)]
+    wrong = WrongEdges.train(ratios, hmms, zip(strings, is_wrong, strict=True), 1e-6)
+    first, second, rows, _ = ratios.measure(strings[0])
+    edge = np.flatnonzero(first + second == 1)[0]
+    lengths = np.array([ratios.measure(nodes)[3][edge] for nodes in strings[:20]])
+    assert wrong.means[rows[edge]] == pytest.approx(lengths.mean(axis=0), abs=1e-3)
+    assert wrong.variances[rows[edge]] == pytest.approx(lengths.var(axis=0), abs=1e-2)

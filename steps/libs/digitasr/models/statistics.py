@@ -30,8 +30,13 @@ def accumulate(
 
 def sum_by(groups: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
     """The sum of the rows in each of `count` groups."""
+    return add_by(groups, rows, np.zeros((count, rows.shape[1])))
+
+
+def add_by(groups: np.ndarray, rows: np.ndarray, sums: np.ndarray) -> np.ndarray:
+    """Add each row to its group's in `sums`. It is `np.add.at`, but many times faster."""
     rows = np.ascontiguousarray(rows, np.float32 if rows.dtype == np.float32 else float)
-    return _sum_by(groups, rows, count)
+    return _add_by(groups, rows, sums)
 
 
 def mean_and_variance(moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -59,8 +64,7 @@ def _moments(posteriors: Posteriors, features: np.ndarray, gaussians: int) -> np
 
 
 @vector_kernel
-def _sum_by(groups: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
-    sums = np.zeros((count, rows.shape[1]))
+def _add_by(groups: np.ndarray, rows: np.ndarray, sums: np.ndarray) -> np.ndarray:
     for index, group in enumerate(groups):
         for column in range(rows.shape[1]):
             sums[group, column] += rows[index, column]

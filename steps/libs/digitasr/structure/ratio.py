@@ -20,7 +20,7 @@ from digitasr.formats.settings import Count, Positive
 from digitasr.kernel import vector_kernel
 from digitasr.models.gmm import powers
 from digitasr.models.hmm import SILENCE, HmmSet
-from digitasr.models.statistics import mean_and_variance, sum_by
+from digitasr.models.statistics import add_by, mean_and_variance, sum_by
 from digitasr.structure.edges import streams
 
 _LONGEST = 30  # Frames that a node can count for.
@@ -117,7 +117,7 @@ class WrongEdges:
         for nodes, is_wrong in wrong:
             first, second, rows, turned = ratios.measure(nodes)
             touched = is_wrong[first] | is_wrong[second]
-            np.add.at(moments, rows[touched], powers(turned[touched]))
+            add_by(rows[touched], powers(turned[touched]), moments)
         parent = np.arange(len(moments))
         parent[ratios.pair_model] = _number_pairs(hmms, np.empty(0, int))[0]
         prior = moments.sum(axis=0) + np.r_[1, ratios.centre, 1 + ratios.centre**2]
