@@ -32,7 +32,6 @@ def test_its_files_are_within_five_megabytes():
     assert 0 < sum(path.stat().st_size for path in (READY_MADE / "en").rglob("*.*")) < 5e6
 
 
-@pytest.mark.xfail(strict=True, reason="it gets 54 of these 60 lone digits, which is too few")
 def test_it_knows_speakers_that_it_never_heard(en, corpora):
     paths = sorted(corpora.glob("fsdd/recordings/*_1.wav"))
     results = [en.recognize(path) for path in paths]
