@@ -23,6 +23,7 @@ SHORTENED = {
     "benchmark.py constraints": "--numbers 1",
     "benchmark.py callers": "--help",  # It would download the coffee orders.
     "benchmark.py live": "--help",
+    "benchmark.py recognize en": "--help",  # The same runs with `final`.
     "local/build_en.sh": "2>&1 --help | grep Usage",
     "./run.sh --encoder": "--dry-run",
     "benchmark.py ingredients": "--help",

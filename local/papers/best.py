@@ -36,7 +36,7 @@ def commands(results: Results, system: str) -> list[str]:
         alone = f"digitasr recognize {model} call.wav"
         adapted = [f"steps/recognize.py {model} DATA OUT", f"{alone}  # As {FINAL_ALONE}."]
         return adapted if system == FINAL else [alone]
-    own = (c for c in result.lineage() if any(f"decode_{name}" in a for a in c.arguments[-1:]))
+    own = (c for c in result.lineage if any(f"decode_{name}" in a for a in c.arguments[-1:]))
     return [command.line(Path(), ()) for command in own]
 
 

@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -37,12 +38,13 @@ class Command:
         script = str(root / self.script)
         return shlex.join([script, *job_options, *self.options, *self.arguments])
 
+    @cached_property
     def lineage(self) -> list["Command"]:
         """All that it is made from, and last itself. Version 0.1 had fewer steps, so what that made
         needs only those that it had."""
         is_released = any("digest" in record.read() for record in self.makes)
         needs = [n for n in self.needs if not is_released or n.renewed_for or n.makes[0].read()]
-        return list(dict.fromkeys([*(each for need in needs for each in need.lineage()), self]))
+        return list(dict.fromkeys([*(each for need in needs for each in need.lineage), self]))
 
     def fault(self) -> str | None:
         """Why its own output cannot be used."""

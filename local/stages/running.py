@@ -27,7 +27,7 @@ class Runner:
     _faults: dict[Command, str | None] = field(default_factory=dict)
 
     def run(self, commands: Sequence[Command]) -> None:
-        earlier = (each for command in commands for each in command.lineage())
+        earlier = (each for command in commands for each in command.lineage)
         made_here = {command.key for command in commands}
         if fault := self._first_fault(each for each in earlier if each.key not in made_here):
             raise UserError(fault)
@@ -38,7 +38,7 @@ class Runner:
 
     def fault(self, command: Command) -> str | None:
         """Why an output cannot be used, with the earliest stage that must run first."""
-        return self._first_fault(command.lineage())
+        return self._first_fault(command.lineage)
 
     def __post_init__(self) -> None:
         upgrade_records(self.plan)

@@ -25,6 +25,11 @@ def verdict(interval: Interval | None) -> str:
     return REPRODUCED if low > 0 else CONTRADICTED if high < 0 else NOT_SHOWN
 
 
+def _rounded(gain: float) -> str:
+    """It keeps its side of zero, on which the verdict rests."""
+    return f"{gain:.1g}" if abs(gain) < 1 else f"{gain:.0f}"
+
+
 @dataclass(frozen=True)
 class Finding:
     paper: str
@@ -40,8 +45,8 @@ class Finding:
 
     @property
     def ours(self) -> str:
-        ends = ", ".join(str(round(end)) for end in self.interval or ())
-        return f"{round(self.gain)} [{ends}]" if ends else str(round(self.gain))
+        ends = ", ".join(map(_rounded, self.interval or ()))
+        return f"{_rounded(self.gain)} [{ends}]" if ends else _rounded(self.gain)
 
     @property
     def theirs(self) -> str:

@@ -13,7 +13,7 @@ from digitasr.recognition.request import Request
 from digitasr.recognition.results import Partial, Result
 
 # In seconds.
-_MARGIN = 0.5  # Of audio, on either side of a string's words.
+_MARGIN = 1.0  # Of audio on either side of a string: room for a faint word that was missed live.
 _LATEST_WORD = 3  # No path that puts a string's first word longer ago is waited for.
 _LONGEST, _LAST_PART = 25, 8  # A string this long is cut, at the widest gap in its last part.
 
