@@ -121,7 +121,8 @@ def test_a_recipe_that_it_laid_out_runs_on_todays_library(old):
         laid_out,
         "./run.sh --data data --exp exp --stop-stage 4; ./run.sh --data data --exp exp --stage 16",
     )
-    assert "| mono " in output
+    assert "monophones" in output
+    assert "| mono " in (laid_out / "exp/RESULTS.md").read_text()
 
 
 def test_every_setting_that_it_shipped_can_still_be_given(old):

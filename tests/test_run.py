@@ -128,7 +128,7 @@ def test_final_notices_a_change_to_its_sources_search(tiny):
     quick = (ROOT / "tests/quick.yaml").read_text()
     (tiny.folder / "mine.yaml").write_text(quick + "systems: {sat: {decode: {beam: 150}}}")
     assert "nnet (model) is up to date" in tiny.run(*only(15))
-    assert "`final` is left out" in tiny.run(*only(16), "--config", "mine.yaml")
+    assert "`final_alone`, `final` are left out" in tiny.run(*only(16), "--config", "mine.yaml")
 
 
 def test_a_set_of_any_name_is_decoded_and_dev_tunes_it(tiny):

@@ -1,5 +1,6 @@
 """What a reader must know before trusting the tables."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from digitasr.directories.results import too_many_search_errors
@@ -48,11 +49,14 @@ def _left_out(results: Results) -> Iterator[str]:
     first = results.folds[0]
     if not first.corpus.has_audio:
         yield "The verifier and `final` are left out: they need audio, not features alone."
+    stale = defaultdict(list)
     for system in results.systems:
         for name in results.sets:
             if first.result(system, name).makes[-1].read() and not results.scored(system, name):
-                yield f"`{system}` is left out: {results.fault(system, name)}"
+                stale[results.fault(system, name)].append(f"`{system}`")
                 break
+    for fault, systems in stale.items():
+        yield f"{_some(systems)} {'is' if len(systems) == 1 else 'are'} left out: {fault}"
 
 
 def _too_little(results: Results, best: str) -> Iterator[str]:
