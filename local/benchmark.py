@@ -10,6 +10,7 @@ constraints MODEL DL_DIR    string error on valid card numbers spliced from FSDD
 callers MODEL DL_DIR        errors and verdicts on FSDD, and on coffee orders with no digit
 live MODEL DATA DL_DIR      an idle line, and DATA's strings joined with long noise between them
 ingredients DATA EXP        word errors with each part of the final recogniser left out
+encoders DATA EXP NAME...   errors and speed of the system pretrained on each encoder
 """
 
 import importlib
@@ -33,6 +34,7 @@ def main() -> None:
             "callers",
             "live",
             "ingredients",
+            "encoders",
         ),
     )
     what = parser.parse_args(sys.argv[1:2]).what

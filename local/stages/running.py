@@ -34,7 +34,7 @@ class Runner:
         for wave in _waves(commands):
             for command in wave:
                 _main_of(self.plan.root / command.script, command.part)  # Forks then inherit it.
-            self.workers.side_by_side(self._run_one, wave)
+            self.workers.side_by_side(self.run_one, wave)
 
     def fault(self, command: Command) -> str | None:
         """Why an output cannot be used, with the earliest stage that must run first."""
@@ -58,11 +58,11 @@ class Runner:
         if is_cheap and (command.part == "features" or command.fault()):
             logging.disable(logging.INFO)
             try:
-                self._run_one(self.workers, command)
+                self.run_one(self.workers, command)
             finally:
                 logging.disable(logging.NOTSET)
 
-    def _run_one(self, workers: Workers, command: Command) -> None:
+    def run_one(self, workers: Workers, command: Command) -> None:
         script, arguments = self.plan.root / command.script, [*command.options, *command.arguments]
         if main := _main_of(script, command.part):
             step = Step(script, arguments, workers, command.configuration)
