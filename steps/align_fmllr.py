@@ -29,12 +29,10 @@ def main(step: Step) -> None:
         )
     ).needs_making():
         with output.making() as directory:
-            corpus = speech.corpus_for(source)
+            corpus = speech.corpus_for(source, output.shelf)
             alignments, transforms = align_with_fmllr(corpus, source.model, beam, fmllr)
-            owner = speech.data.speakers if fmllr.per == "speaker" else {}
-            by_owner = {owner.get(key, key): each for key, each in transforms.items()}
             write_model_dir(directory, source.model, alignments, source.beams)
-            write_transforms(directory, by_owner, given.out)
+            write_transforms(directory, transforms, given.out)
             log_diagnostics(given.out, source.model, alignments)
 
 

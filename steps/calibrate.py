@@ -37,7 +37,7 @@ from digitasr.search.decoder import DecodeSettings
 from digitasr.structure.ratio import RatioSettings
 from digitasr.structure.scorer import with_deltas
 from digitasr.structure.training import fit_ratios
-from digitasr.training.corpus import Alignments
+from digitasr.training.alignments import Alignments
 from digitasr.training.distortions import Distorter
 from digitasr.training.held_out import CALIBRATION_PART, cross_validation_model
 from digitasr.training.viterbi import Schedule

@@ -7,8 +7,8 @@ Reads DATA/feats.scp and utt2spk. Writes DATA/cmvn.scp with its archive.
 import logging
 
 from digitasr.directories.features import Features
-from digitasr.formats.archive import read_index, read_matrix, write_matrices
-from digitasr.frontend.stored import cmvn_by_speaker
+from digitasr.formats.archive import read_index, write_matrices
+from digitasr.frontend.stored import stored_cmvn_by_speaker
 from digitasr.outputs.fingerprints import FEATURES, files
 from digitasr.scripting.features import back_up, copy_log, move_archive, place_of_archives
 from digitasr.scripting.step import Step, run_step
@@ -27,8 +27,8 @@ def main(step: Step) -> None:
     if output.needs_making() or not all(ark.exists() for ark, _ in read_index(scp).values()):
         if scp.exists() and not output.read() and not features.options:
             back_up(scp)
-        matrices = (read_matrix(features.index[key]) for key in data.speakers)
-        stats = cmvn_by_speaker(data.speakers.values(), matrices)
+        utterances = [(each.speaker, features.index[each.id]) for each in data.utterances]
+        stats = stored_cmvn_by_speaker(utterances, step.workers)
         with output.making() as directory:
             write_matrices(directory / "cmvn.ark", stats.items(), data.path)
             move_archive(directory / "cmvn.ark", given.archives, f"cmvn_{data.name}")

@@ -34,7 +34,7 @@ def main(step: Step) -> None:
 
     def train() -> AcousticModel:
         _, loop = training.speech.lang.first_grammar(["loop"])
-        transforms = source.transforms(training.corpus)
+        transforms = source.transforms()
         return train_mmi(source.model, training.alignments, transforms, loop, settings)
 
     training.write(train)

@@ -22,7 +22,7 @@ def main(step: Step) -> None:
     source.require_phones()
 
     def train() -> AcousticModel:
-        transforms = source.transforms(training.corpus)
+        transforms = source.transforms()
         return train_sat(training.corpus, source.model, training.alignments, transforms, settings)
 
     training.write(train)

@@ -21,7 +21,8 @@ from digitasr.outputs.fingerprints import files
 from digitasr.scripting.scoring import add_tuning_set_option, check_sets
 from digitasr.scripting.step import Step, run_step
 from digitasr.scripting.training import Speech
-from digitasr.training.corpus import Corpus, Example
+from digitasr.training.corpus import Corpus
+from digitasr.training.examples import Example
 from digitasr.verification.markov_trials import (
     Test,
     TrialSettings,

@@ -23,10 +23,11 @@ from digitasr.search.grammar import loop_grammar
 from digitasr.search.graph import Weights, compile_graph
 from digitasr.search.hypothesis import Hypothesis
 from digitasr.search.viterbi import Path
+from digitasr.training.alignments import Alignments
 from digitasr.training.augmentation import AugmentationSettings, Augmenter
-from digitasr.training.corpus import Aligned, Alignments, Example
 from digitasr.training.distortions import Distorter
 from digitasr.training.ensemble import EnsembleSettings, train_ensemble
+from digitasr.training.examples import Aligned, Example
 from digitasr.training.neural import NeuralSettings, Trainer, random_network
 from digitasr.training.viterbi import ScaledSize
 from toy import WORDS, random_gmms, toy_model
@@ -218,7 +219,7 @@ def test_the_training_loop_learns_and_a_branch_leaves_it_alone():
 def test_the_cross_validation_network_never_learns_from_held_out_speech(tmp_path):
     model, common = tones(tmp_path, {1: 400}, "common")
     _, held_out = tones(tmp_path, {2: 2500}, "held_out")
-    alignments = Alignments([[common, held_out]], [], Workers())
+    alignments = Alignments.of([(a.example, a.path) for a in (common, held_out)], Workers())
     settings = EnsembleSettings(
         ("level",), 0.5, replace(NETWORK, steps=ScaledSize(150, 1e-9)), NONE
     )

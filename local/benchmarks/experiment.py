@@ -9,7 +9,8 @@ from digitasr.errors import UserError
 from digitasr.frontend.stored import StoredFeatures
 from digitasr.models.acoustic import AcousticModel
 from digitasr.parallel import Workers
-from digitasr.training.corpus import Corpus, Example
+from digitasr.training.corpus import Corpus
+from digitasr.training.examples import Example
 from stages.command import Command
 from stages.plan import Plan
 from stages.running import Runner

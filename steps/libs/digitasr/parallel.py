@@ -1,7 +1,7 @@
 """An ordered map over shards of utterances.
 
-Shards have a fixed size and results come back in order, so the number of jobs never changes
-a sum.
+Shards have a fixed size, results come back in order, and sums are added in a fixed tree. So the
+number of jobs never changes a result.
 """
 
 import ctypes
@@ -14,17 +14,20 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import partial
 from itertools import chain
 from multiprocessing.context import ForkContext, ForkProcess
-from operator import iadd
-from typing import Any, TypeVar
+from operator import add, iadd
+from pathlib import Path
+from typing import Any, ClassVar, TypeVar
 
 from digitasr.errors import UserError
 from digitasr.kernel import import_compiler
 
 SHARD_SIZE = 32
-_SHARDS_AT_ONCE = 4  # In a sum.
+_SHARDS_AT_ONCE = 4  # In a leaf of a sum's tree, where there are at least
+_LEAST_LEAVES = 8  # so many leaves.
+_BRANCHES_A_JOB = 4
 _PR_SET_PDEATHSIG = 1
 _adopted: dict[str, Any] = {}  # The work of a forked process.
 
@@ -62,12 +65,16 @@ class Workers:
     """Jobs, and a `watch` through which long work can show its progress.
 
     Threads wait on each other wherever Python runs, so on Linux the jobs can be `forked`
-    processes. What those change in memory is lost, and their results must pickle.
+    processes. What those change in memory is lost, and their results must pickle. With a
+    `shelf`, a folder that they can all reach, shards wait there between passes.
     """
 
     jobs: int = 1
     watch: Callable[[Iterable[Any], int, str], Iterable[Any]] = unwatched
     forked: bool = False
+    shelf: Path | None = None
+
+    is_remote: ClassVar = False
 
     @property
     def local(self) -> "Workers":
@@ -94,13 +101,12 @@ class Workers:
             yield from results
 
     def total(
-        self, function: Callable[[Sequence[Item]], Result], sharded: Sequence[Sequence[Item]]
+        self, function: Callable[[Sequence[Item]], Result], sharded: Sequence[Iterable[Item]]
     ) -> Result:
         """The sum of a function of some items at a time. A result may be as large as a model, so
-        a job adds up many before it hands one back."""
-        count = min(2 ** math.ceil(math.log2(len(sharded)) / 3), len(sharded))
-        groups = [sharded[first::count] for first in range(count)]
-        return reduce(iadd, self.map(partial(_sum_group, function), groups))
+        a job adds up a whole branch of the tree before it hands one back."""
+        leaves = shards(sharded, min(math.ceil(len(sharded) / _LEAST_LEAVES), _SHARDS_AT_ONCE))
+        return self._sum_tree(partial(_sum_branch, function), leaves)
 
     def side_by_side(
         self, function: Callable[["Workers", Item], Result], items: Sequence[Item]
@@ -115,6 +121,11 @@ class Workers:
 
     def iterations(self, count: int, task: str) -> Iterable[int]:
         return self.watch(range(count), count, task)
+
+    def _sum_tree(self, of_branch: Callable[[Sequence[Any]], Any], leaves: Sequence[Any]) -> Any:
+        depth = depth_for(self.jobs)
+        sums = iter(self.map(of_branch, in_halves(leaves, depth, lambda branch: [branch], add)))
+        return in_halves(leaves, depth, lambda _: next(sums), iadd)
 
     def _results(
         self, function: Callable[[Item], Result], items: Sequence[Item]
@@ -147,6 +158,24 @@ class Workers:
             pool.shutdown(cancel_futures=True)
 
 
+def in_halves(
+    leaves: Sequence[Item],
+    depth: float,
+    of_branch: Callable[[Sequence[Item]], Result],
+    join: Callable[[Result, Result], Result],
+) -> Result:
+    """Halve the leaves, and the halves, down to a depth. Then join what each branch gives."""
+    if len(leaves) == 1 or not depth:
+        return of_branch(leaves)
+    middle = len(leaves) // 2
+    first = in_halves(leaves[:middle], depth - 1, of_branch, join)
+    return join(first, in_halves(leaves[middle:], depth - 1, of_branch, join))
+
+
+def depth_for(jobs: int) -> int:
+    return math.ceil(math.log2(_BRANCHES_A_JOB * jobs))
+
+
 def in_order(
     submit: Submit, indices: Iterable[int], ahead: int, begun: Iterable[Any] = ()
 ) -> Iterator[Any]:
@@ -177,10 +206,10 @@ def _map_shard(function: Callable[[Item], Result], shard: Sequence[Item]) -> lis
     return [function(item) for item in shard]
 
 
-def _sum_group(
-    function: Callable[[Sequence[Item]], Result], group: Sequence[Sequence[Item]]
+def _sum_branch(
+    function: Callable[[Sequence[Item]], Result], leaves: Sequence[Sequence[Iterable[Item]]]
 ) -> Result:
-    return reduce(iadd, (function(list(chain(*some))) for some in shards(group, _SHARDS_AT_ONCE)))
+    return in_halves(leaves, math.inf, lambda one: function(list(chain(*one[0]))), iadd)
 
 
 def _adopt(function: Callable[[Any], Any], items: Sequence[Any]) -> None:

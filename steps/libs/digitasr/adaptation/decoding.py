@@ -21,6 +21,7 @@ from digitasr.search.network import Network
 from digitasr.search.viterbi import Scores
 
 LONGEST_STRING = 30  # Seconds. A longer recording is decoded in pieces, each of any length.
+_EARLY_SECONDS = 30  # The least that an early pass of fMLLR hears.
 
 Scorer = Callable[[Graph], Scores]  # One utterance's scores, for the pdfs of any graph.
 
@@ -70,19 +71,26 @@ class Decoder:
         return self._scorer(stored.through(frontend), energies, transform)
 
     def speaker_transform(self, utterances: Sequence[StoredFeatures]) -> np.ndarray | None:
-        """Each pass decodes with the last one's transform, and estimates the next."""
+        """Each pass decodes with the last one's transform, and estimates the next. Of a speaker
+        who says much, each pass but the last hears a part of its own."""
 
-        def recognised(transform: np.ndarray | None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-            for stored in utterances:
+        def recognised(
+            part: Sequence[StoredFeatures], transform: np.ndarray | None
+        ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+            for stored in part:
                 features = stored.through(self.model.frontend)
                 scores = self._scores(features, transform, self.graph)
                 labels = best_labels(self.graph, scores, self._first_pass)
                 yield features[: len(labels)], labels
 
-        transform = None
-        if self.fmllr:
-            for _ in range(self.fmllr.settings.passes):
-                transform = self.fmllr.estimate(recognised(transform), transform)
+        if not self.fmllr:
+            return None
+        shift = self.model.frontend.options.frame_shift / 1000
+        seconds = shift * sum(len(stored.raw()) for stored in utterances)
+        count, transform = int(np.clip(seconds / _EARLY_SECONDS, 1, len(utterances))), None
+        early = [utterances[n % count :: count] for n in range(self.fmllr.settings.passes - 1)]
+        for part in (*early, utterances):
+            transform = self.fmllr.estimate(recognised(part, transform), transform)
         return transform
 
     def _decode_string(self, scores: Scorer) -> tuple[Lattice, bool]:

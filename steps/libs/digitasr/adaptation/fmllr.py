@@ -5,7 +5,7 @@ some frames drawn from the model itself, whose best map is the identity: the tra
 smoothly out of the identity as speech comes in.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -20,7 +20,8 @@ from digitasr.models.hmm import SILENCE, HmmSet
 from digitasr.models.scoring import Posteriors
 
 _SWEEPS = 15
-_BLOCK = 2000  # Frames whose outer products are held at once.
+_BLOCK = 10_000  # Frames that are scored together,
+_OUTER_PRODUCTS = 256  # and those whose outer products are held at once.
 
 
 @dataclass(frozen=True)
@@ -55,12 +56,7 @@ class Fmllr:
         self, utterances: Iterable[tuple[np.ndarray, np.ndarray]], start: np.ndarray | None = None
     ) -> np.ndarray:
         """[A, b] from each utterance's features and labels. `start` is an earlier estimate."""
-        blocks = (
-            (features[first : first + _BLOCK], labels[first : first + _BLOCK])
-            for features, labels in utterances
-            for first in range(0, len(labels), _BLOCK)
-        )
-        stats = sum((self._stats(*each, start) for each in blocks), self._prior)
+        stats = sum((self._stats(*each, start) for each in _blocks(utterances)), self._prior)
         size = len(stats.linear)
         return maximise_by_rows(stats, np.eye(size, size + 1) if start is None else start)
 
@@ -104,13 +100,52 @@ def maximise_by_rows(stats: FmllrStats, start: np.ndarray) -> np.ndarray:
     return transform
 
 
+def _blocks(
+    utterances: Iterable[tuple[np.ndarray, np.ndarray]],
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Short utterances go end to end, as each block has a cost of its own."""
+    waiting, frames = [], 0
+    for features, labels in utterances:
+        waiting.append((features, labels))
+        if (frames := frames + len(labels)) >= _BLOCK:
+            yield _end_to_end(waiting)
+            waiting, frames = [], 0
+    if frames:
+        yield _end_to_end(waiting)
+
+
+def _end_to_end(pairs: Sequence[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+    features, labels = map(np.concatenate, zip(*pairs, strict=True))
+    return features, labels
+
+
 def _gather(points: np.ndarray, terms: np.ndarray, count: float) -> FmllrStats:
-    """`terms` holds each point's weighted precisions, then its weighted means times them."""
+    """`terms` holds each point's weighted precisions, then its weighted means times them.
+
+    Each G is symmetric, so only a triangle of it is summed.
+    """
     size = points.shape[1]
-    extended = np.hstack([points, np.ones((len(points), 1), points.dtype)])
-    squares = (extended[:, :, None] * extended[:, None, :]).reshape(len(points), (size + 1) ** 2)
-    quadratic = (terms[:, :size].T @ squares).reshape(size, size + 1, size + 1)
-    return FmllrStats(count, (terms[:, size:].T @ extended).astype(float), quadratic.astype(float))
+    extended = np.hstack([points, np.ones((len(points), 1))], dtype=np.float32)
+    terms, (rows, columns) = terms.astype(np.float32, copy=False), np.tril_indices(size + 1)
+    triangles = np.zeros((len(rows), size))
+    for first in range(0, len(points), _OUTER_PRODUCTS):
+        some = slice(first, first + _OUTER_PRODUCTS)
+        triangles += _products(np.ascontiguousarray(extended[some].T)) @ terms[some, :size]
+    quadratic = np.empty((size, size + 1, size + 1))
+    quadratic[:, rows, columns] = quadratic[:, columns, rows] = triangles.T
+    return FmllrStats(count, (terms[:, size:].T @ extended).astype(float), quadratic)
+
+
+@vector_kernel
+def _products(values: np.ndarray) -> np.ndarray:
+    """Of each row with itself and with each row before it."""
+    products = np.empty((len(values) * (len(values) + 1) // 2, values.shape[1]), np.float32)
+    for row in range(len(values)):
+        for other in range(row + 1):
+            product = products[row * (row + 1) // 2 + other]
+            for index in range(len(product)):
+                product[index] = values[row, index] * values[other, index]
+    return products
 
 
 @vector_kernel
@@ -134,17 +169,20 @@ def _sweep(
 ) -> None:
     """The row update. The `inverse` of A gives the cofactors, and follows each new row."""
     size, width = transform.shape
-    along, fixed, change = np.empty(width), np.empty(width), np.empty(size)
+    along, change, all_fixed = np.empty(width), np.empty(size), np.zeros((size, width))
+    for row in range(size):
+        for i in range(width):
+            for j in range(width):
+                all_fixed[row, i] += covariances[row, i, j] * linear[row, j]
     for step in range(_SWEEPS * size):
         row = step % size
-        cofactors = inverse[:, row].copy()
+        cofactors, fixed = inverse[:, row].copy(), all_fixed[row]
         first = second = 0.0
         for i in range(width):
-            along[i] = fixed[i] = 0.0
+            total = 0.0
             for j in range(size):
-                along[i] += covariances[row, i, j] * cofactors[j]
-            for j in range(width):
-                fixed[i] += covariances[row, i, j] * linear[row, j]
+                total += covariances[row, i, j] * cofactors[j]
+            along[i] = total
         for i in range(size):
             first += along[i] * cofactors[i]
             second += fixed[i] * cofactors[i]
@@ -156,5 +194,6 @@ def _sweep(
             for j in range(size if i < size else 0):
                 change[j] += difference * inverse[i, j]
         for i in range(size):
+            factor = cofactors[i] / (1 + change[row])
             for j in range(size):
-                inverse[i, j] -= cofactors[i] * change[j] / (1 + change[row])
+                inverse[i, j] -= factor * change[j]

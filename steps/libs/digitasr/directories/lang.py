@@ -4,6 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 from digitasr.directories import kinds
@@ -93,7 +94,7 @@ class Lang:
             raise UserError(
                 f"{data.path}/text is missing or has no words. This needs lines of `id word ...`."
             )
-        known = {w for words in said.values() for w in words if any(self.lexicon.ids_of([w]))}
+        known = {w for w in set(chain(*said.values())) if any(self.lexicon.ids_of([w]))}
         unknown = Counter(w for words in said.values() for w in words if w not in known)
         if unknown:
             lacks = f"{data.path}/text has words that {self.path} lacks: {listed(unknown, said)}."

@@ -4,29 +4,35 @@ Training and alignment both write one, so either can be trained from or decoded 
 """
 
 import logging
-from collections.abc import Mapping
+import shutil
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from digitasr.directories import kinds
+from digitasr.directories.alignments import cure, read_aligned, write_aligned
 from digitasr.directories.features import Features
 from digitasr.directories.lang import Lang
 from digitasr.errors import UserError, some
-from digitasr.formats.archive import read_archive, write_alignments, write_matrices
+from digitasr.formats.archive import read_archive, write_matrices
 from digitasr.formats.stored import StoredFormat
-from digitasr.formats.text import read_transcripts, write_lines, write_transcripts
+from digitasr.formats.text import write_lines
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.hmm import SILENCE
 from digitasr.outputs.fingerprints import Input, digest, file_digest, files
+from digitasr.outputs.record import Record
 from digitasr.search.decoder import Beams
-from digitasr.search.viterbi import Path as BestPath
-from digitasr.training.corpus import Alignments, Corpus, Example
+from digitasr.training.alignments import Alignments
+from digitasr.training.corpus import Corpus
+from digitasr.training.examples import Aligned
 
 log = logging.getLogger(__name__)
 
 BEAMS_FORMAT = StoredFormat("digitasr beams", 1)
+ALIGNED_FORMAT = StoredFormat("digitasr alignments", 1)
 _BEAM = 200  # For alignments that must be made again.
 _USUAL_BEAMS = {"phones": Beams(220, 100), "words": Beams(120, 25)}
 
@@ -87,54 +93,28 @@ class ModelDir:
             )
 
     def alignments(self, corpus: Corpus, features: Features) -> Alignments:
-        """Those of the corpus's utterances, which must be as they were when they were aligned.
-
-        An augmented copy with none of its own gets its original's.
-        """
-        cure = f"Run steps/align_si.py on {features.data.path}, and give its output."
-        if not (shards := kinds.numbered_files(self.path, "ali")):
-            raise UserError(f"{self.path} has no alignments. {cure}")
+        if not (archives := kinds.numbered_files(self.path, "ali")):
+            raise UserError(f"{self.path} has no alignments. {cure(features)}")
         if not (self.path / "word_times.gz").exists():
             return self._aligned_again(corpus, features)
-        labels = {key: each for path in shards for key, each in read_archive(path)}
-        times, paths = read_transcripts(self.path / "word_times.gz"), {}
-        for example in corpus.examples:
-            key = example.utterance.id
-            if (aligned := key if key in labels else example.original.id) in labels:
-                paths[key] = self._path(labels[aligned], times.get(aligned, ()))
-                if fault := self._misfit(example, paths[key], features.frames[key]):
-                    raise UserError(
-                        f"{self.path} does not fit {features.data.path}: {fault}. {cure}"
-                    )
-        if not paths:
-            raise UserError(f"{self.path} aligns no utterance of {features.data.path}. {cure}")
-        failed = read_transcripts(self.path / "unaligned.txt")
-        keys = (example.utterance.id for example in corpus.examples)
-        if lacking := [key for key in keys if key not in paths and key not in failed]:
-            log.warning("%s has no alignment of %s", self.path, some(lacking))
-        return corpus.with_paths(paths)
+        return read_aligned(archives, self.model, corpus, features)
 
-    def transforms(self, corpus: Corpus) -> dict[str, np.ndarray]:
-        """The fMLLR transform of each utterance that has one."""
+    def holds_alignments(self, of: str) -> bool:
+        """Whether its own were made from the data and settings that have this fingerprint."""
+        path, record = self.path / "ali.json", Record(self.path, "model")
+        if not (path.exists() and record.read()) or record.damage():
+            return False
+        return ALIGNED_FORMAT.read(path)["of"] == of
+
+    def copy_to(self, directory: Path) -> None:
+        for name in Record(self.path, "model").read()["files"]:
+            if not name.startswith("log/"):
+                shutil.copyfile(self.path / name, directory / name)
+
+    def transforms(self) -> dict[str, np.ndarray]:
+        """Any fMLLR transforms, by speaker or by utterance."""
         path = self.path / "trans.ark"
-        stored = dict(read_archive(path)) if path.exists() else {}
-        utterances = [example.utterance for example in corpus.examples]
-        owners = {u.id: u.id if u.id in stored else u.speaker for u in utterances}
-        return {key: stored[owner] for key, owner in owners.items() if owner in stored}
-
-    def _path(self, labels: np.ndarray, times: tuple[str, ...]) -> BestPath:
-        ids = [self.model.lexicon.word_ids.get(word, 0) for word in times[::4]]
-        return BestPath(labels, np.array([ids, times[1::4], times[2::4]], int).T.copy(), 0.0)
-
-    def _misfit(self, example: Example, path: BestPath, frames: int) -> str | None:
-        key, aligned = example.utterance.id, path.words[:, 0].tolist()
-        frames //= self.model.frontend.settings.subsample
-        if len(path.labels) != frames:
-            return f"it aligns {len(path.labels)} frames of {key}, whose features have {frames}"
-        pairs = zip(aligned, example.words, strict=False)
-        if len(aligned) != len(example.words) or any(word not in choice for word, choice in pairs):
-            return f"it aligns other words than the transcript of {key} has"
-        return None
+        return dict(read_archive(path)) if path.exists() else {}
 
     def _aligned_again(self, corpus: Corpus, features: Features) -> Alignments:
         """Version 0.1 kept no word times."""
@@ -165,24 +145,19 @@ def write_model_dir(
     """labels.txt explains the numbers in ali.*.gz."""
     model.save(directory)
     BEAMS_FORMAT.write(directory / "beams.json", beams._asdict())
-    for number, shard in enumerate(alignments.shards, 1):
-        labels = {aligned.example.utterance.id: aligned.path.labels for aligned in shard}
-        write_alignments(directory / f"ali.{number}.gz", labels)
-    names, table = model.lexicon.words, model.hmms.labels
-    times = {
-        aligned.example.utterance.id: " ; ".join(
-            f"{names[word]} {start} {end}" for word, start, end in aligned.path.words.tolist()
-        ).split()
-        for aligned in alignments
-    }
-    write_transcripts(directory / "word_times.gz", times)
+    write_aligned(directory, model, alignments)
+    table = model.hmms.labels
     rows = zip(table.unit.tolist(), table.state, table.pdf, table.begins.astype(int), strict=True)
     lines = [
         f"{label} {model.hmms.units[unit].name} {state} {pdf} {begins}"
         for label, (unit, state, pdf, begins) in enumerate(rows)
     ]
     write_lines(directory / "labels.txt", lines[1:])
-    write_lines(directory / "unaligned.txt", alignments.failed)
+
+
+def mark_alignments(directory: Path, of: str) -> None:
+    """For `holds_alignments`."""
+    ALIGNED_FORMAT.write(directory / "ali.json", {"of": of})
 
 
 def write_transforms(directory: Path, transforms: Mapping[str, np.ndarray], home: Path) -> None:
@@ -192,22 +167,26 @@ def write_transforms(directory: Path, transforms: Mapping[str, np.ndarray], home
 
 
 def log_diagnostics(home: Path, model: AcousticModel, alignments: Alignments) -> None:
-    is_silence = model.hmms.labels.unit == SILENCE
-    silent = sum(int(is_silence[aligned.path.labels].sum()) for aligned in alignments)
+    silent = alignments.sum(partial(_silent_frames, model.hmms.labels.unit == SILENCE))
+    failed = alignments.failed
     hours = alignments.frames * model.frontend.frame_seconds / 3600
     log.info("%s: %d pdfs, %d Gaussians", home, model.gmms.num_pdfs, len(model.gmms.weights))
     log.info(
         "  %d utterances aligned (%.2f hours), %d failed; log-likelihood %.2f per frame; "
         "%.1f%% silence",
-        sum(map(len, alignments.shards)),
+        alignments.utterances,
         hours,
-        len(alignments.failed),
+        len(failed),
         alignments.log_likelihood,
         100 * silent / alignments.frames,
     )
-    if alignments.failed:
+    if failed:
         log.warning(
             "%s/unaligned.txt lists %s: too short for the transcript, or lost by the beam",
             home,
-            some(alignments.failed),
+            some(failed),
         )
+
+
+def _silent_frames(is_silence: np.ndarray, utterances: Sequence[Aligned]) -> int:
+    return sum(int(is_silence[aligned.path.labels].sum()) for aligned in utterances)

@@ -7,11 +7,10 @@ imported late, so that recognition, which its licence does not cover, never load
 
 import io
 import struct
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -23,33 +22,43 @@ Location = tuple[Path, int]
 
 # Kaldi writes each integer behind a byte that gives its size. kaldiio loops over them in Python.
 _SIZED_INTEGER = np.dtype([("size", "u1"), ("value", "<i4")])
+_MATRIX_HEAD = struct.Struct("<6sibi")
+_MOST_VALUES = 1 << 26
 
 
-@contextmanager
-def matrix_writer(
-    ark: Path, home: Path | None = None
-) -> Iterator[Callable[[str, np.ndarray], None]]:
-    """Writes an archive and its scp, which points into `home` if the two will be moved there."""
+class Packed(NamedTuple):
+    """Some records of an archive, and where in them each key's matrix begins."""
+
+    content: bytes
+    offsets: dict[str, int]
+
+
+def packed(matrices: Iterable[tuple[str, np.ndarray]]) -> Packed:
     from kaldiio import matio
 
-    name, index = ((home or ark.parent) / ark.name).absolute(), {}
+    file, offsets = io.BytesIO(), {}
+    for key, matrix in matrices:
+        file.write(f"{key} ".encode())
+        offsets[key] = file.tell()
+        matio.write_array(file, np.ascontiguousarray(matrix))
+    return Packed(file.getvalue(), offsets)
+
+
+def write_packed(ark: Path, parts: Iterable[Packed], home: Path | None = None) -> None:
+    """Writes an archive and its scp, which points into `home` if the two will be moved there."""
+    name, index = str(((home or ark.parent) / ark.name).absolute()), {}
     with ark.open("wb") as file:
-
-        def write(key: str, matrix: np.ndarray) -> None:
-            file.write(f"{key} ".encode())
-            index[key] = f"{name}:{file.tell()}"
-            matio.write_array(file, np.ascontiguousarray(matrix))
-
-        yield write
+        for content, offsets in parts:
+            start = file.tell()
+            index.update({key: f"{name}:{start + offset}" for key, offset in offsets.items()})
+            file.write(content)
     write_table(ark.with_suffix(".scp"), index)
 
 
 def write_matrices(
     ark: Path, matrices: Iterable[tuple[str, np.ndarray]], home: Path | None = None
 ) -> None:
-    with matrix_writer(ark, home) as write:
-        for key, matrix in matrices:
-            write(key, matrix)
+    write_packed(ark, (packed([each]) for each in matrices), home)
 
 
 def location_of(entry: str) -> Location:
@@ -85,9 +94,12 @@ def write_index(scp: Path, index: Mapping[str, Location]) -> None:
 def read_matrix(location: Location) -> np.ndarray:
     path, offset = location
     try:
-        with path.open("rb") as file:
+        with io.FileIO(path) as file:
             file.seek(offset)
-            return _read_record(file, path)
+            if (matrix := _plain_matrix(file)) is not None:
+                return matrix
+            file.seek(offset)
+            return _read_record(io.BufferedReader(file), path)
     except FileNotFoundError:
         raise UserError(f"{path} does not exist. Correct its path in the scp.") from None
 
@@ -112,6 +124,18 @@ def write_alignments(path: Path, alignments: Mapping[str, np.ndarray]) -> None:
         integers["value"] = np.r_[len(labels), labels]
         records.append(f"{key} \0B".encode() + integers.tobytes())
     write_bytes(path, b"".join(records))
+
+
+def _plain_matrix(file: io.FileIO) -> np.ndarray | None:
+    """A sound matrix of floats, read straight into its array. Every pass reads these."""
+    head = file.read(_MATRIX_HEAD.size)
+    if len(head) == _MATRIX_HEAD.size:
+        kind, rows, size, columns = _MATRIX_HEAD.unpack(head)
+        if (kind, size) == (b"\0BFM \4", 4) and rows > 0 and 0 < rows * columns < _MOST_VALUES:
+            matrix = np.empty((rows, columns), "<f4")
+            if file.readinto(matrix.data) == matrix.nbytes:
+                return matrix
+    return None
 
 
 def _read_record(file: BinaryIO, path: Path) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import sys
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -34,7 +35,7 @@ TABLES = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Utterance:
     id: str
     speaker: str
@@ -186,7 +187,9 @@ def _spans(
 
 def _speakers(directory: Path, spans: Mapping[str, object], faults: list[str]) -> dict[str, str]:
     if (path := directory / "utt2spk").exists():
-        speakers = {key: composed(value) for key, value in read_table(path, faults).items()}
+        speakers = {
+            key: sys.intern(composed(value)) for key, value in read_table(path, faults).items()
+        }
     elif (path := directory / "spk2utt").exists():
         speakers = {key: s for s, keys in read_transcripts(path, faults).items() for key in keys}
     else:

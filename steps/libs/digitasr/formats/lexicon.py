@@ -79,10 +79,15 @@ class Lexicon:
 
     def ids_of(self, words: Iterable[str]) -> tuple[tuple[int, ...], ...]:
         """For each word of `spoken`, its alternatives that the lexicon has."""
-        return tuple(
-            tuple(self.word_ids[w] for w in alternatives(word) if w in self.entries)
-            for word in words
-        )
+        return tuple(self._alone.get(word) or self._ids_of_alternatives(word) for word in words)
+
+    def _ids_of_alternatives(self, word: str) -> tuple[int, ...]:
+        return tuple(self.word_ids[w] for w in alternatives(word) if w in self.entries)
+
+    @cached_property
+    def _alone(self) -> dict[str, tuple[int, ...]]:
+        """One tuple for each word, which all the transcripts of a corpus share."""
+        return {word: self._ids_of_alternatives(word) for word in self.entries}
 
     def restricted(self, words: Iterable[str]) -> "Lexicon":
         """With those words alone. Figures in a transcript are still read as before."""

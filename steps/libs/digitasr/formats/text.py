@@ -4,6 +4,7 @@ import codecs
 import contextlib
 import gzip
 import re
+import sys
 import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
@@ -61,8 +62,10 @@ def _encoding(content: bytes) -> str:
 
 def numbered_lines(path: Path) -> Iterator[tuple[int, str]]:
     """The lines that are not blank, stripped, with their numbers."""
-    for number, line in enumerate(read_text(path).split("\n"), 1):
-        if stripped := _trimmed(line):
+    text = read_text(path)
+    trim = str.strip if _is_plain(text) else _trimmed
+    for number, line in enumerate(text.split("\n"), 1):
+        if stripped := trim(line):
             yield number, stripped
 
 
@@ -75,6 +78,10 @@ def composed(text: str) -> str:
     if text.isascii() and text.isprintable():
         return text
     return unicodedata.normalize("NFC", "".join(filter(_is_seen, text)))
+
+
+def _is_plain(text: str) -> bool:
+    return text.isascii() and text.replace("\n", "").isprintable()
 
 
 def _is_seen(character: str) -> bool:
@@ -111,7 +118,9 @@ def write_table(path: Path, table: Mapping[str, object]) -> None:
 
 
 def read_transcripts(path: Path, faults: list[str] | None = None) -> dict[str, tuple[str, ...]]:
-    return {key: tuple(composed(text).split()) for key, text in read_table(path, faults).items()}
+    """Each word is held once, however often it is said."""
+    table = read_table(path, faults)
+    return {key: tuple(map(sys.intern, composed(text).split())) for key, text in table.items()}
 
 
 def write_transcripts(path: Path, transcripts: Mapping[str, Iterable[str]]) -> None:

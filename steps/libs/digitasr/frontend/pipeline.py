@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from functools import cache
+from functools import cache, reduce
 from typing import Any, Literal
 
 import numpy as np
@@ -67,9 +67,11 @@ class FrontEnd:
             if speaker_stats is None or settings.per == "utterance":
                 speaker_stats = cmvn_stats(features)
             features = apply_cmvn(features, speaker_stats, settings.normalize == "mean_variance")
-        features = self._subsampled(add_deltas(features, settings.deltas, settings.delta_window))
+        if settings.deltas:
+            features = add_deltas(features, settings.deltas, settings.delta_window)
+        features = self._subsampled(features)
         if settings.splice:
-            features = _filter_in_time(features, np.eye(2 * settings.splice + 1, dtype=np.float32))
+            features = _spliced(features, settings.splice)
         if self.projection is not None:
             features = transformed(features, self.projection)
         return np.ascontiguousarray(features, np.float32)
@@ -86,13 +88,16 @@ class FrontEnd:
         if group == 1:
             return features
         count = len(features) // group
-        return features[: count * group].reshape(count, group, features.shape[1]).mean(axis=1)
+        members = (features[first : count * group : group] for first in range(group))
+        return reduce(np.add, members) / group
 
 
 def transformed(features: np.ndarray, transform: np.ndarray) -> np.ndarray:
     """Under an affine map [A, b]."""
     transform = transform.astype(np.float32)
-    return features @ transform[:, :-1].T + transform[:, -1]
+    moved = features @ transform[:, :-1].T
+    moved += transform[:, -1].copy()  # NumPy adds a strided row far more slowly.
+    return moved
 
 
 def cmvn_stats(features: np.ndarray) -> np.ndarray:
@@ -114,7 +119,17 @@ def add_deltas(features: np.ndarray, order: int, window: int) -> np.ndarray:
 
 def _speech_level(log_spectra: np.ndarray) -> np.ndarray:
     """One number for the recording's gain: the level of its loud frames, over all bands."""
-    return np.quantile(log_spectra.mean(axis=1), 0.9)
+    levels = np.sort(log_spectra @ np.ones(log_spectra.shape[1], log_spectra.dtype))
+    below, beyond = divmod(0.9 * (len(levels) - 1), 1)  # np.quantile takes several times as long.
+    low, high = levels[int(below)], levels[min(int(below) + 1, len(levels) - 1)]
+    return (low + beyond * (high - low)) / log_spectra.shape[1]
+
+
+def _spliced(features: np.ndarray, reach: int) -> np.ndarray:
+    """Each frame between its neighbours. The first and last frames repeat."""
+    rows = np.arange(len(features))[:, None] + np.arange(-reach, reach + 1)
+    spliced = features.take(rows, axis=0, mode="clip")
+    return spliced.reshape(len(features), rows.shape[1] * features.shape[1])
 
 
 @cache
@@ -128,11 +143,16 @@ def _delta_filters(order: int, window: int) -> np.ndarray:
 
 @vector_kernel
 def _normalised(features: np.ndarray, stats: np.ndarray, variance: bool) -> np.ndarray:
-    for column in range(features.shape[1]):
+    width = features.shape[1]
+    means, scales = np.empty(width, np.float32), np.ones(width, np.float32)
+    for column in range(width):
         mean, mean_square = stats[0, column] / stats[0, -1], stats[1, column] / stats[0, -1]
-        scale = 1 / np.sqrt(max(mean_square - mean**2, 1e-6)) if variance else 1.0
-        for frame in range(len(features)):
-            features[frame, column] = (features[frame, column] - mean) * scale
+        means[column] = mean
+        if variance:
+            scales[column] = 1 / np.sqrt(max(mean_square - mean**2, 1e-6))
+    for frame in range(len(features)):
+        for column in range(width):
+            features[frame, column] = (features[frame, column] - means[column]) * scales[column]
     return features
 
 

@@ -54,6 +54,11 @@ class Output(Record):
                 yield scratch
             self._commit(scratch, fields)
 
+    @property
+    def shelf(self) -> Path:
+        """While the output is being made, a folder for files that are no part of it."""
+        return self._scratch / ".shelf"
+
     @cached_property
     def _fields(self) -> dict[str, Any]:
         self.read()  # For the hashes that it remembers.
@@ -87,6 +92,7 @@ class Output(Record):
             remove_if_empty(created)
 
     def _commit(self, scratch: Path, fields: dict[str, Any]) -> None:
+        shutil.rmtree(self.shelf, ignore_errors=True)
         files = {}
         for path in sorted(path for path in scratch.rglob("*") if path.is_file()):
             status, name = path.stat(), path.relative_to(scratch).as_posix()

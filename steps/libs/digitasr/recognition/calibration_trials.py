@@ -11,8 +11,9 @@ from digitasr.formats.datadir import Utterance
 from digitasr.models.acoustic import AcousticModel
 from digitasr.parallel import spread
 from digitasr.recognition.model import FinalModel
-from digitasr.training.corpus import Aligned, Alignments
+from digitasr.training.alignments import Alignments
 from digitasr.training.distortions import Distorter, seeded_by
+from digitasr.training.examples import Aligned
 from digitasr.training.other_speech import Vocabulary, recognised
 
 _LONGEST_EXCERPT = 2  # Words.

@@ -7,15 +7,16 @@ import atexit
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
+from operator import add
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
 from digitasr.errors import UserError
 from digitasr.formats.settings import Count, Positive, parse, read_yaml
-from digitasr.parallel import Item, Result, Workers, in_order
+from digitasr.parallel import Item, Result, Workers, depth_for, in_halves, in_order
 
 _RETRIES = 2  # Of a shard that raises. One whose worker dies is run again by Dask itself.
 _WATCH_SECONDS = 1
@@ -38,6 +39,8 @@ class ClusterSettings:
 class ClusterWorkers(Workers):
     connect: Callable[[], Any] = field(kw_only=True)  # A step with nothing to do never does.
     wait_seconds: float = field(kw_only=True)
+
+    is_remote: ClassVar = True
 
     @staticmethod
     def of(path: Path, local: Workers) -> "ClusterWorkers":
@@ -63,25 +66,32 @@ class ClusterWorkers(Workers):
     def _results(
         self, function: Callable[[Item], Result], items: Sequence[Item]
     ) -> Iterator[Result]:
+        submit = self._submitter(function)
+
+        def watched(index: int) -> _Watched:
+            return _Watched(submit(items[index]), self.wait_seconds)
+
+        yield from in_order(watched, range(len(items)), 3 * self._threads)
+
+    def _sum_tree(self, of_branch: Callable[[Sequence[Any]], Any], leaves: Sequence[Any]) -> Any:
+        """The workers add the branches too, and only the root comes back."""
+        join = partial(self.connect().submit, add, pure=False)
+        root = in_halves(leaves, depth_for(self._threads), self._submitter(of_branch), join)
+        return _Watched(root, self.wait_seconds).result()
+
+    @property
+    def _threads(self) -> int:
+        return max(sum(self.connect().nthreads().values()), 1)
+
+    def _submitter(self, function: Callable[[Any], Any]) -> Callable[[Any], Any]:
         """The function, with its model, goes over once, as a task that can be run again."""
         client = self.connect()
         import cloudpickle
-        from distributed import KilledWorker
 
         shared = client.submit(cloudpickle.loads, cloudpickle.dumps(function), pure=False)
-
-        def submit(index: int) -> Any:
-            packed = cloudpickle.dumps(items[index])
-            future = client.submit(_call, shared, packed, pure=False, retries=_RETRIES)
-            return _Watched(future, self.wait_seconds)
-
-        try:
-            ahead = 3 * max(sum(client.nthreads().values()), 1)
-            yield from in_order(submit, range(len(items)), ahead)
-        except KilledWorker:
-            raise UserError(
-                "one shard keeps killing its worker. Give the workers more memory."
-            ) from None
+        return lambda item: client.submit(
+            _call, shared, cloudpickle.dumps(item), pure=False, retries=_RETRIES
+        )
 
 
 class _Watched(NamedTuple):
@@ -91,6 +101,16 @@ class _Watched(NamedTuple):
     wait_seconds: float
 
     def result(self) -> Any:
+        from distributed import KilledWorker
+
+        try:
+            return self._awaited()
+        except KilledWorker:
+            raise UserError(
+                "one shard keeps killing its worker. Give the workers more memory."
+            ) from None
+
+    def _awaited(self) -> Any:
         while True:
             try:
                 return self.future.result(timeout=_WATCH_SECONDS)

@@ -10,7 +10,7 @@ from digitasr.scripting.step import Step
 from digitasr.scripting.training import Speech, oov_speech
 from digitasr.search.decoder import DecodeSettings, GrammarNames, SearchSettings
 from digitasr.search.grammar import Grammar
-from digitasr.training.corpus import Alignments
+from digitasr.training.alignments import Alignments
 from digitasr.training.held_out import Parts
 
 

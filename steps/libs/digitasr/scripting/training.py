@@ -6,11 +6,18 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
+from digitasr import __version__
 from digitasr.directories import kinds
 from digitasr.directories.data import DataDir
 from digitasr.directories.features import Features
 from digitasr.directories.lang import Lang
-from digitasr.directories.model import ModelDir, log_diagnostics, usual_beams, write_model_dir
+from digitasr.directories.model import (
+    ModelDir,
+    log_diagnostics,
+    mark_alignments,
+    usual_beams,
+    write_model_dir,
+)
 from digitasr.errors import UserError, some
 from digitasr.formats.datadir import Utterance
 from digitasr.formats.settings import NonNegative, Positive, parse, read_value
@@ -19,18 +26,22 @@ from digitasr.frontend.pipeline import FrontEnd, PipelineSettings
 from digitasr.frontend.stored import StoredFeatures
 from digitasr.limits import MAX_ALIGNED_SECONDS
 from digitasr.models.acoustic import AcousticModel
-from digitasr.outputs.fingerprints import Input, files
+from digitasr.outputs.fingerprints import Input, digest, files
+from digitasr.outputs.output import Output
 from digitasr.scripting.defaults import shipped_recipe, values_of
 from digitasr.scripting.kaldi_options import nested_options
 from digitasr.scripting.step import Step
 from digitasr.search.decoder import Beams, SearchSettings
+from digitasr.training.alignments import Alignments
 from digitasr.training.beams import choose_beams
-from digitasr.training.corpus import Alignments, AlignSettings, Corpus, Example
+from digitasr.training.corpus import AlignSettings, Corpus
 from digitasr.training.distortions import noisy_copies
+from digitasr.training.examples import Example
 
 log = logging.getLogger(__name__)
 
 KALDI_UNIT = 10  # Kaldi aligns at an acoustic scale of 0.1, so its beams are a tenth of ours.
+_MOST_IN_MEMORY = 10_000  # Utterances.
 
 Stored = Mapping[FeatureOptions, Sequence[StoredFeatures]]  # In the order of the utterances.
 
@@ -97,7 +108,8 @@ class Speech:
     def inputs(self) -> list[Input]:
         return [*self.features.inputs, *self.data.label_inputs, *self.lang.inputs]
 
-    def corpus(self, stored: Stored) -> Corpus:
+    def corpus(self, stored: Stored, shelf: Path | None = None) -> Corpus:
+        """Given a `shelf`, the shards wait there if they are many, or if the jobs are far away."""
         transcripts, workers = self.lang.transcripts(self.data), self.step.workers
         shift, frames = next(iter(stored)).frame_shift / 1000, self.features.frames
         if long := [key for key, count in frames.items() if count * shift > MAX_ALIGNED_SECONDS]:
@@ -115,16 +127,26 @@ class Speech:
             for n, u in enumerate(self.data.utterances)
         ]
         # What a forked job keeps is lost, so a set small enough to be kept does better in threads.
-        kept = all(features[0].kept.maxlen for features in stored.values())
-        aligning = AlignSettings()
-        if "align" in self.step.values:
-            aligning = self.step.setting("align", AlignSettings)
-        return Corpus(examples, replace(workers, forked=False) if kept else workers, aligning)
+        if all(features[0].kept is not None for features in stored.values()):
+            workers = replace(workers, forked=False)
+        if workers.is_remote or len(examples) > _MOST_IN_MEMORY:
+            workers = replace(workers, shelf=shelf)
+        return Corpus(examples, workers, self._aligning)
 
-    def corpus_for(self, source: ModelDir) -> Corpus:
+    def corpus_for(self, source: ModelDir, shelf: Path | None = None) -> Corpus:
         """With the features that a model was trained on."""
         stored = self.features.for_model(source.model, source.path)
-        return self.corpus({source.model.frontend.options: stored})
+        return self.corpus({source.model.frontend.options: stored}, shelf)
+
+    def alignment_fingerprint(self, beam: float) -> str:
+        """Of all that alignments depend on, but for the model."""
+        inputs = [each.fingerprint({}) for each in self.inputs]
+        return digest([__version__, inputs, float(beam), self._aligning])
+
+    @property
+    def _aligning(self) -> AlignSettings:
+        is_set = "align" in self.step.values
+        return self.step.setting("align", AlignSettings) if is_set else AlignSettings()
 
 
 @dataclass(frozen=True)
@@ -158,15 +180,18 @@ class Training:
     @property
     def corpus(self) -> Corpus:
         """With any noisy copies."""
+        if not self._copies:
+            return self._plain
         return replace(self._plain, examples=[*self._plain.examples, *self._copies])
 
     @cached_property
     def alignments(self) -> Alignments:
         """The source's, as they were given. Only noisy copies are aligned here."""
-        given = list(self.start.alignments(self._plain, self.speech.features))
-        if self._copies:
-            given += replace(self._plain, examples=self._copies).align(self.start.model, self._beam)
-        return self.corpus.with_paths({each.example.utterance.id: each.path for each in given})
+        given = self.start.alignments(self._plain, self.speech.features)
+        if not self._copies:
+            return given
+        copies = replace(self._plain, examples=self._copies).align(self.start.model, self._beam)
+        return replace(given, shards=[*given.shards, *copies.shards])
 
     def write(self, train: Callable[[], AcousticModel]) -> None:
         """Unless OUT is up to date: train, align the data with the new model, and write both."""
@@ -179,6 +204,7 @@ class Training:
                 alignments = self._plain.align(model, self._beam)
                 beams = self._beams(model, alignments)
                 write_model_dir(directory, model, alignments, beams)
+                mark_alignments(directory, self.speech.alignment_fingerprint(self._beam))
                 log_diagnostics(output.directory, model, alignments)
                 log.info(
                     "  held-out speech needs decode.beam %d and decode.lattice_beam %d", *beams
@@ -198,10 +224,11 @@ class Training:
 
     @cached_property
     def _plain(self) -> Corpus:
+        shelf = Output(self.speech.step.given.out, "model").shelf
         if not self.own_frontend:
-            return self.speech.corpus_for(self.start)
+            return self.speech.corpus_for(self.start, shelf)
         stored = self.speech.features.stored(self.own_frontend)
-        return self.speech.corpus({self.own_frontend.options: stored})
+        return self.speech.corpus({self.own_frontend.options: stored}, shelf)
 
     @cached_property
     def _is_augmented(self) -> bool:

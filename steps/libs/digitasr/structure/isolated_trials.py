@@ -20,7 +20,8 @@ from digitasr.search.grammar import length_grammar
 from digitasr.search.graph import Weights, compile_graph
 from digitasr.search.viterbi import best_path, search
 from digitasr.structure.isolated import StructureModels, StructureVectorSettings, structure_vector
-from digitasr.training.corpus import Corpus, Example
+from digitasr.training.corpus import Corpus
+from digitasr.training.examples import Example
 from digitasr.training.monophones import MonophoneSettings, train_monophones
 
 ByWarp = Mapping[float, np.ndarray]

@@ -16,7 +16,8 @@ from digitasr.search.hypothesis import Hypothesis, score_weights
 from digitasr.structure.edges import find_nodes
 from digitasr.structure.ratio import StateNodes, WrongEdges
 from digitasr.structure.scorer import Learnt, StructureScorer, with_deltas
-from digitasr.training.corpus import Aligned, Alignments
+from digitasr.training.alignments import Alignments
+from digitasr.training.examples import Aligned
 from digitasr.training.held_out import HeldOutDecoder
 
 _NATS = 14  # Of the first pass's score, which count for about one in a posterior.

@@ -16,7 +16,8 @@ from digitasr.parallel import Workers
 from digitasr.structure.edges import EdgeMeter, Edges, count_edges, find_nodes, middle_frames
 from digitasr.structure.ratio import EdgeRatios, RatioSettings, StateNodes, train_edge_ratios
 from digitasr.structure.sem import NO_MODEL, POOLED, EdgeModels
-from digitasr.training.corpus import Aligned, Alignments
+from digitasr.training.alignments import Alignments
+from digitasr.training.examples import Aligned
 from digitasr.training.lda import lda_stats, products_by, smoothed_covariances
 from digitasr.training.mixtures import MixtureSettings, flat_gmms, split, update
 

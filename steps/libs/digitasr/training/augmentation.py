@@ -18,7 +18,7 @@ from digitasr.frontend.options import FeatureOptions
 from digitasr.frontend.spectrum import band_centres, mel_filters, warped_filters
 from digitasr.kernel import vector_kernel
 from digitasr.parallel import spread
-from digitasr.training.corpus import Aligned
+from digitasr.training.examples import Aligned
 from digitasr.training.sounds import passing_sound
 
 _KEPT_UTTERANCES = 1200  # Spectrograms kept in memory. The rest are computed again when drawn.

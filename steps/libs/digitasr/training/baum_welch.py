@@ -1,6 +1,5 @@
 """Baum-Welch training: every frame counts for every state, by its occupancy."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -13,8 +12,7 @@ from digitasr.models.hmm import HmmSet
 from digitasr.models.statistics import accumulate, sum_by
 from digitasr.search.forward_backward import forward_backward
 from digitasr.search.graph import Weights, expand
-from digitasr.search.network import Network
-from digitasr.training.corpus import Aligner, Corpus, Example
+from digitasr.training.corpus import Aligner, CompiledShard, Corpus
 from digitasr.training.mixtures import MixtureSettings, split, update
 
 _LEAST_OCCUPANCY = 1e-3
@@ -75,9 +73,7 @@ def merged(gmms: DiagGmms) -> DiagGmms:
     return DiagGmms.single(means, squares - means**2)
 
 
-def _expect(
-    model: AcousticModel, shard: Sequence[tuple[Example, Network]]
-) -> tuple[np.ndarray, np.ndarray]:
+def _expect(model: AcousticModel, shard: CompiledShard) -> tuple[np.ndarray, np.ndarray]:
     moments, stays = np.zeros(model.gmms.coefficients.shape), np.zeros(model.gmms.num_pdfs)
     for example, network in shard:
         features = example.features(model.frontend)

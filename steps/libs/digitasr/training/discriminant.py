@@ -34,8 +34,8 @@ from digitasr.search.grammar import loop_grammar
 from digitasr.search.graph import Graph, Weights, compile_graph, expand
 from digitasr.search.hypothesis import score_weights
 from digitasr.search.nbest import nbest
-from digitasr.search.network import Network
-from digitasr.training.corpus import Alignments, Corpus, Example
+from digitasr.training.alignments import Alignments
+from digitasr.training.corpus import CompiledShard, Corpus
 from digitasr.training.held_out import Parts, with_means_of_others
 
 log = logging.getLogger(__name__)
@@ -156,7 +156,7 @@ def _find_rivals(
     parts: Parts,
     graph: Graph,
     settings: DiscriminantSettings,
-    shard: Sequence[tuple[Example, Network]],
+    shard: CompiledShard,
 ) -> list[Rivals]:
     """Of each utterance that has any."""
     words, weights = word_contexts(models[0].contexts), Weights(graph.lm_weight, graph.word_penalty)

@@ -10,8 +10,10 @@ from digitasr.formats.resampling import resample
 from digitasr.frontend.features import compute_features
 from digitasr.frontend.options import FeatureOptions
 from digitasr.frontend.stored import hold_features
-from digitasr.parallel import shards, spread
-from digitasr.training.corpus import Aligned, Alignments, Corpus, Example
+from digitasr.parallel import spread
+from digitasr.training.alignments import Alignments
+from digitasr.training.corpus import Corpus
+from digitasr.training.examples import Example
 from digitasr.training.sounds import in_a_room, over_a_line, passing_sound
 
 _BABBLE_UTTERANCES = 100
@@ -102,8 +104,8 @@ def with_noisy_copies(
     """A copy is as long as its original, and takes its alignment."""
     aligned = list(alignments)
     copies = noisy_copies(replace(corpus, examples=[each.example for each in aligned]), kinds)
-    noisy = (Aligned(copy, each.path) for copy, each in zip(copies, aligned, strict=True))
-    return replace(alignments, shards=shards([*aligned, *noisy]))
+    examples, paths = [each.example for each in aligned], [each.path for each in aligned]
+    return Alignments.of(list(zip(examples + copies, 2 * paths, strict=True)), alignments.workers)
 
 
 def seeded_by(utterance: Utterance, purpose: str) -> np.random.Generator:

@@ -26,8 +26,9 @@ from digitasr.models.acoustic import AcousticModel
 from digitasr.models.hmm import SILENCE
 from digitasr.models.neural import NeuralModel
 from digitasr.parallel import Workers
+from digitasr.training.alignments import Alignments
 from digitasr.training.augmentation import AugmentationSettings, Augmenter
-from digitasr.training.corpus import Aligned, Alignments
+from digitasr.training.examples import Aligned
 from digitasr.training.neural import Examples, NeuralSettings, Trainer, random_network
 from digitasr.training.viterbi import hours_of
 

@@ -20,7 +20,7 @@ from digitasr.search.grammar import Grammar
 from digitasr.search.graph import Graph, compile_graph
 from digitasr.search.hypothesis import Hypothesis
 from digitasr.search.nbest import nbest
-from digitasr.training.corpus import Alignments
+from digitasr.training.alignments import Alignments
 from digitasr.training.mixtures import flat_gmms
 from digitasr.training.viterbi import Schedule, fit_mixtures, moments_of
 

@@ -19,7 +19,8 @@ from digitasr.models.gmm import DiagGmms
 from digitasr.models.hmm import SILENCE, HmmSet
 from digitasr.models.statistics import mean_and_variance, sum_by
 from digitasr.models.words import CENTRE, LEFT, RIGHT, word_contexts
-from digitasr.training.corpus import Alignments, Corpus
+from digitasr.training.alignments import Alignments
+from digitasr.training.corpus import Corpus
 from digitasr.training.transitions import update_transitions
 from digitasr.training.viterbi import moments_of
 from digitasr.training.whole_words import LEAST_SLOTS, lay_out, smoothed_means

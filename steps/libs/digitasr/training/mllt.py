@@ -14,7 +14,8 @@ from digitasr.formats.settings import Count
 from digitasr.frontend.pipeline import FrontEnd
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.hmm import HmmSet
-from digitasr.training.corpus import Alignments, Corpus
+from digitasr.training.alignments import Alignments
+from digitasr.training.corpus import Corpus
 from digitasr.training.lda import estimate_lda, lda_stats, products_by, smoothed_covariances
 from digitasr.training.triphones import TriphoneSettings, train_triphones
 from digitasr.training.viterbi import ScaledSize, hours_of

@@ -20,7 +20,8 @@ from digitasr.models.statistics import accumulate
 from digitasr.search.forward_backward import forward_backward
 from digitasr.search.grammar import Grammar, restricted
 from digitasr.search.graph import Graph, Weights, compile_graph
-from digitasr.training.corpus import Aligned, Alignments
+from digitasr.training.alignments import Alignments
+from digitasr.training.examples import Aligned
 from digitasr.training.sat import Transforms, under_transforms
 
 log = logging.getLogger(__name__)
@@ -58,7 +59,7 @@ def train_mmi(
     tau, least = settings.tau, np.inf
     for iteration in alignments.workers.iterations(settings.iterations, "training"):
         measure = partial(_moments, model, grammar, graph, settings)
-        moments = alignments.workers.total(measure, alignments.shards)
+        moments = alignments.sum(measure)
         if (share := 100 * moments[1, :, 0].sum() / alignments.frames) <= least:
             least, start, (numerator, denominator) = share, model.gmms, moments
         else:

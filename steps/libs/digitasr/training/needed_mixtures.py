@@ -12,7 +12,8 @@ import numpy as np
 from digitasr.formats.settings import Count, NonNegative, Positive
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.statistics import mean_and_variance
-from digitasr.training.corpus import Alignments, Corpus
+from digitasr.training.alignments import Alignments
+from digitasr.training.corpus import Corpus
 from digitasr.training.mixtures import split
 from digitasr.training.viterbi import moments_of
 from digitasr.training.whole_words import smoothed_means

@@ -10,7 +10,7 @@ from digitasr.parallel import Workers, spread
 from digitasr.search.decoder import DecodeSettings, search_alignment
 from digitasr.search.grammar import Grammar
 from digitasr.search.graph import compile_graph
-from digitasr.training.corpus import Aligned, Example
+from digitasr.training.examples import Aligned, Example
 
 _OOV_UTTERANCES = 1000
 

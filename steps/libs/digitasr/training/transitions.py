@@ -1,20 +1,21 @@
 """Transition probabilities from alignments. All contexts of a unit share them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from digitasr.models.hmm import HmmSet
-from digitasr.training.corpus import Alignments
+from digitasr.training.alignments import Alignments
+from digitasr.training.examples import Aligned
 
 _PRIOR_COUNT = 2.0  # Given to every transition that the topology allows, so that none dies.
 
 
 def update_transitions(hmms: HmmSet, alignments: Alignments) -> HmmSet:
-    counts = alignments.workers.threads.total(
-        lambda some: count_transitions(hmms, np.concatenate([each.path.labels for each in some])),
-        alignments.shards,
-    )
+    workers = alignments.workers if alignments.workers.shelf else alignments.workers.threads
+    counts = replace(alignments, workers=workers).sum(partial(_counted, hmms))
     units = []
     for unit, seen in zip(
         hmms.units, np.split(counts, hmms.transition_costs[1][1:-1]), strict=True
@@ -35,3 +36,7 @@ def count_transitions(hmms: HmmSet, labels: np.ndarray) -> np.ndarray:
     arrivals = offsets[unit] + previous * (outside + 1) + state
     exits = (offsets[unit] + state * (outside + 1) + outside)[np.roll(begins, -1)]
     return np.bincount(np.r_[arrivals, exits], minlength=offsets[-1])
+
+
+def _counted(hmms: HmmSet, some: Sequence[Aligned]) -> np.ndarray:
+    return count_transitions(hmms, np.concatenate([each.path.labels for each in some]))

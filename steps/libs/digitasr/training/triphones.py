@@ -15,7 +15,9 @@ from digitasr.models.gmm import powers
 from digitasr.models.hmm import SILENCE, HmmSet
 from digitasr.models.phones import PhoneContexts
 from digitasr.search.viterbi import Path
-from digitasr.training.corpus import Aligned, Alignments, Corpus
+from digitasr.training.alignments import Alignments
+from digitasr.training.corpus import Corpus
+from digitasr.training.examples import Aligned
 from digitasr.training.held_out import Parts
 from digitasr.training.mixtures import flat_gmms
 from digitasr.training.tree import TreeStats, grow_trees
@@ -44,7 +46,7 @@ def train_triphones(
     """From the source's `alignments`: new trees, and mixtures on the features of `frontend`."""
     parts = Parts.deal([example.original for example in corpus.examples], settings.speaker_parts)
     gather = partial(_tree_stats, source.hmms, frontend, parts)
-    stats = alignments.workers.total(gather, alignments.shards)
+    stats = alignments.sum(gather)
     per_state = settings.auto_leaves_per_state.at(hours_of(source, alignments))
     automatic = round(per_state * source.hmms.num_states.sum())
     leaves = automatic if settings.leaves == "auto" else settings.leaves

@@ -10,13 +10,15 @@ import numpy as np
 from digitasr.formats.settings import Count, Positive
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.statistics import accumulate
-from digitasr.training.corpus import Aligner, Alignments
+from digitasr.training.alignments import Alignments
+from digitasr.training.corpus import Aligner
 from digitasr.training.mixtures import MixtureSettings, share_out, split, update
 from digitasr.training.transitions import update_transitions
 
 log = logging.getLogger(__name__)
 
 _GROWING_PART = 0.7  # Mixtures grow in this part of the iterations, and settle in the rest.
+_LEAST_HOURS, _FRAMES_A_GAUSSIAN = 1.0, 100  # In a part of a corpus.
 
 
 @dataclass(frozen=True)
@@ -46,24 +48,46 @@ def hours_of(model: AcousticModel, alignments: Alignments) -> float:
 def fit_mixtures(
     model: AcousticModel, alignments: Alignments, schedule: Schedule, aligner: Aligner | None = None
 ) -> AcousticModel:
-    """Start from `alignments`, in the model's own labels. With no `aligner`, keep to them."""
+    """Start from `alignments`, in the model's own labels. With no `aligner`, keep to them.
+
+    A round is the iterations between two alignments. Of a large corpus, each round but the last
+    learns from a part of its own, which is as large as its Gaussians need.
+    """
+    sizes, length = _sizes(model, alignments, schedule), schedule.realign_every
+    hmms = update_transitions(model.hmms, alignments)
+    for iteration in alignments.workers.iterations(schedule.iterations, "training"):
+        if iteration % length == 0:
+            number, end = iteration // length, iteration + length
+            needed = _FRAMES_A_GAUSSIAN * max(sizes[:end], default=0)
+            parts = 1 if end >= schedule.iterations else parts_in(model, alignments, needed)
+            part = alignments.part(number, parts)
+            if aligner and number:
+                part = aligner.part(number, parts).align(model)
+                hmms = update_transitions(hmms, part)
+        speech = part if iteration else alignments  # So that the rarest pdf starts from its own.
+        moments = speech.total(model.frontend, partial(moments_of, model))
+        gmms = update(model.gmms, moments, schedule.mixtures)
+        if iteration < len(sizes):
+            least = schedule.mixtures.min_occupancy * speech.frames / alignments.frames
+            gmms = split(gmms, share_out(gmms, moments, sizes[iteration], least))
+        model = replace(model, gmms=gmms, hmms=hmms)
+        log.debug("iteration %d: %d Gaussians", iteration + 1, len(gmms.weights))
+    return model
+
+
+def parts_in(model: AcousticModel, alignments: Alignments, least_frames: int) -> int:
+    """How many parts the speech can be dealt into, each enough for an early iteration."""
+    least = max(least_frames, _LEAST_HOURS * 3600 / model.frontend.frame_seconds)
+    return max(int(alignments.frames / least), 1)
+
+
+def _sizes(model: AcousticModel, alignments: Alignments, schedule: Schedule) -> list[int]:
+    """The Gaussians in all, after each of the iterations in which they grow."""
     first = len(model.gmms.weights)
     per_state = schedule.auto_gaussians_per_state.at(hours_of(model, alignments))
     last = per_state * model.gmms.num_pdfs if schedule.gaussians == "auto" else schedule.gaussians
     growing = int(_GROWING_PART * schedule.iterations)
-    hmms = update_transitions(model.hmms, alignments)
-    for iteration in alignments.workers.iterations(schedule.iterations, "training"):
-        if aligner and iteration and iteration % schedule.realign_every == 0:
-            alignments = aligner.align(model)
-            hmms = update_transitions(hmms, alignments)
-        moments = alignments.total(model.frontend, partial(moments_of, model))
-        gmms = update(model.gmms, moments, schedule.mixtures)
-        if iteration < growing:
-            total = round(first + (last - first) * (iteration + 1) / growing)
-            gmms = split(gmms, share_out(gmms, moments, total, schedule.mixtures.min_occupancy))
-        model = replace(model, gmms=gmms, hmms=hmms)
-        log.debug("iteration %d: %d Gaussians", iteration + 1, len(gmms.weights))
-    return model
+    return [round(first + (last - first) * (done + 1) / growing) for done in range(growing)]
 
 
 def moments_of(model: AcousticModel, features: np.ndarray, labels: np.ndarray) -> np.ndarray:

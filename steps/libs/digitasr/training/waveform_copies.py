@@ -16,8 +16,8 @@ from digitasr.formats.resampling import resample
 from digitasr.formats.settings import NonNegative
 from digitasr.frontend.options import FeatureOptions
 from digitasr.training import sounds
-from digitasr.training.corpus import Aligned
 from digitasr.training.distortions import Distorter
+from digitasr.training.examples import Aligned
 from digitasr.training.other_speech import Vocabulary
 
 SILENCE_CLASS, UNKNOWN = 0, -1

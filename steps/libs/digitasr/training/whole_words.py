@@ -21,7 +21,9 @@ from digitasr.models.hmm import SILENCE, HmmSet
 from digitasr.models.statistics import sum_by
 from digitasr.models.topology import Unit, ergodic, finite_duration
 from digitasr.models.words import WordContexts
-from digitasr.training.corpus import Aligned, Alignments, Corpus
+from digitasr.training.alignments import Alignments
+from digitasr.training.corpus import Corpus
+from digitasr.training.examples import Aligned
 from digitasr.training.lda import estimate_lda, lda_stats
 from digitasr.training.transitions import update_transitions
 

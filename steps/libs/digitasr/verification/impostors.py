@@ -14,8 +14,9 @@ from digitasr.frontend.pipeline import FrontEnd
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.hmm import SILENCE
 from digitasr.parallel import spread
-from digitasr.training.corpus import Aligned, Alignments
+from digitasr.training.alignments import Alignments
 from digitasr.training.distortions import Distorter, seeded_by
+from digitasr.training.examples import Aligned
 from digitasr.training.held_out import HeldOutDecoder
 from digitasr.verification.thresholds import abilities
 from digitasr.verification.training import Tokens, Verifiers, VerifierSettings, train_verifiers

@@ -21,7 +21,8 @@ from digitasr.search.chains import chain_paths, segment_frames
 from digitasr.search.grammar import bigram_grammar, length_grammar, loop_grammar
 from digitasr.search.graph import Graph, Weights, compile_graph
 from digitasr.search.viterbi import Path, best_path, search
-from digitasr.training.corpus import Aligned, Alignments
+from digitasr.training.alignments import Alignments
+from digitasr.training.examples import Aligned
 from digitasr.verification.transformations import ScoreName, Transformations
 
 _MARGIN = 3  # Frames kept on either side of a word that is cut out of a string.

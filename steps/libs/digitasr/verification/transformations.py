@@ -15,7 +15,7 @@ from digitasr.formats.settings import Count, Positive
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.hmm import SILENCE
 from digitasr.models.statistics import sum_by
-from digitasr.training.corpus import Alignments
+from digitasr.training.alignments import Alignments
 
 ScoreName = Literal["likelihood", "all", "cohort", "wmr"]
 

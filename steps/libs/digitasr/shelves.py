@@ -1,0 +1,97 @@
+"""Shards that wait on disk between passes, so that no process holds those of a whole corpus.
+
+A job writes its own, and hands back only where it is. They are pickles, in a scratch folder that
+lasts no longer than the step.
+"""
+
+import pickle
+import shutil
+import uuid
+import weakref
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+from digitasr.parallel import Item, Workers
+
+Job = TypeVar("Job")
+Note = TypeVar("Note")
+
+
+class _Folder:
+    """It is deleted once nothing refers to any shard in it."""
+
+    def __init__(self, shelf: Path):
+        self.path = shelf.absolute() / uuid.uuid4().hex
+        self.path.mkdir(parents=True)
+        weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
+
+
+@dataclass(frozen=True)
+class Shelved(Sequence[Item]):
+    path: Path
+    length: int
+    folder: _Folder | None = None
+
+    def __reduce__(self) -> tuple[type, tuple[Path, int]]:
+        """The folder stays the first process's."""
+        return Shelved, (self.path, self.length)
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __iter__(self) -> Iterator[Item]:
+        return iter(pickle.loads(self.path.read_bytes()))
+
+    def __getitem__(self, index: Any) -> Any:
+        return list(self)[index]
+
+
+def put_away(workers: Workers, sharded: Sequence[Sequence[Item]]) -> Sequence[Sequence[Item]]:
+    """On the workers' shelf, if they have one."""
+    if not workers.shelf:
+        return sharded
+    return made(Workers(shelf=workers.shelf), list, sharded)
+
+
+def made(
+    workers: Workers, make: Callable[[Job], list[Item]], jobs: Sequence[Job]
+) -> list[Sequence[Item]]:
+    """The shard that each job makes."""
+    return [shard for shard, _ in made_and_noted(workers, make, len, jobs)]
+
+
+def made_and_noted(
+    workers: Workers,
+    make: Callable[[Job], list[Item]],
+    note: Callable[[list[Item]], Note],
+    jobs: Sequence[Job],
+) -> list[tuple[Sequence[Item], Note]]:
+    """With a `note` of each shard, for which it need not be read again."""
+    if not workers.shelf:
+        return [(shard, note(shard)) for shard in workers.map(make, jobs)]
+    folder = _Folder(workers.shelf)
+    paths = [folder.path / str(number) for number in range(len(jobs))]
+    written = workers.map(partial(_write, make, note), list(zip(paths, jobs, strict=True)))
+    return [
+        (Shelved(path, length, folder), noted)
+        for path, (length, noted) in zip(paths, written, strict=True)
+    ]
+
+
+def for_light_work(workers: Workers) -> Workers:
+    """Shards that are in memory are not worth sending to a job."""
+    return workers if workers.shelf else Workers()
+
+
+def _write(
+    make: Callable[[Job], list[Item]],
+    note: Callable[[list[Item]], Note],
+    task: tuple[Path, Job],
+) -> tuple[int, Note]:
+    path, job = task
+    shard = make(job)
+    path.write_bytes(pickle.dumps(shard, pickle.HIGHEST_PROTOCOL))
+    return len(shard), note(shard)
