@@ -16,7 +16,7 @@ from digitasr.models.gmm import DiagGmms
 from digitasr.models.hmmlearn_export import gmm_hmm
 from digitasr.parallel import Workers
 from digitasr.report.document import Block, Table
-from digitasr.search.decoder import DecodeSettings, best_labels, decode
+from digitasr.search.decoder import DecodeSettings, decode, first_pass
 from digitasr.search.grammar import loop_grammar
 from digitasr.search.graph import Graph, Weights, compile_graph, expand
 from digitasr.training.baum_welch import expectations
@@ -85,7 +85,7 @@ def _search_rates(plan: Plan, system: str) -> Iterator[str]:
         seconds = _seconds(lambda: [search(graph, each, settings) for each in scores], 3)
         return sum(map(len, scores)) / seconds
 
-    return (f"{rate(search):,.0f}" for search in (best_labels, decode))
+    return (f"{rate(search):,.0f}" for search in (first_pass, decode))
 
 
 def _against_hmmlearn(plan: Plan) -> Iterator[Block]:
@@ -104,7 +104,7 @@ def _against_hmmlearn(plan: Plan) -> Iterator[Block]:
 
     def our_paths() -> list[np.ndarray]:
         scores = (model.gmms.scores(each, loop.pdfs) for each in features)
-        return [model.hmms.labels.pdf[best_labels(loop, each, settings)] for each in scores]
+        return [model.hmms.labels.pdf[first_pass(loop, each, settings).labels] for each in scores]
 
     def their_passes() -> None:
         with np.errstate(all="ignore"):

@@ -12,7 +12,7 @@ from digitasr.formats.lattice import Lattice
 from digitasr.frontend.pipeline import transformed
 from digitasr.frontend.stored import StoredFeatures
 from digitasr.models.acoustic import AcousticModel
-from digitasr.search.decoder import DecodeSettings, best_labels, cut_where_quiet, decode
+from digitasr.search.decoder import DecodeSettings, FirstPass, cut_where_quiet, decode, first_pass
 from digitasr.search.grammar import Grammar
 from digitasr.search.graph import Graph, Weights, compile_graph, expand
 from digitasr.search.lengths import of_lengths
@@ -21,7 +21,6 @@ from digitasr.search.network import Network
 from digitasr.search.viterbi import Scores
 
 LONGEST_STRING = 30  # Seconds. A longer recording is decoded in pieces, each of any length.
-_EARLY_SECONDS = 30  # The least that an early pass of fMLLR hears.
 
 Scorer = Callable[[Graph], Scores]  # One utterance's scores, for the pdfs of any graph.
 
@@ -71,26 +70,26 @@ class Decoder:
         return self._scorer(stored.through(frontend), energies, transform)
 
     def speaker_transform(self, utterances: Sequence[StoredFeatures]) -> np.ndarray | None:
-        """Each pass decodes with the last one's transform, and estimates the next. Of a speaker
-        who says much, each pass but the last hears a part of its own."""
+        """Each pass decodes with the last one's transform, and estimates the next. Once two passes
+        in a row agree on an utterance's words, it keeps its labels."""
+        heard: dict[int, FirstPass] = {}
+        settled = set()
 
-        def recognised(
-            part: Sequence[StoredFeatures], transform: np.ndarray | None
-        ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-            for stored in part:
+        def recognised(transform: np.ndarray | None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+            for number, stored in enumerate(utterances):
                 features = stored.through(self.model.frontend)
-                scores = self._scores(features, transform, self.graph)
-                labels = best_labels(self.graph, scores, self._first_pass)
-                yield features[: len(labels)], labels
+                if number not in settled:
+                    scores = self._scores(features, transform, self.graph)
+                    found = first_pass(self.graph, scores, self._first_pass)
+                    if number in heard and found.words == heard[number].words:
+                        settled.add(number)
+                    heard[number] = found
+                yield features[: len(heard[number].labels)], heard[number].labels
 
-        if not self.fmllr:
-            return None
-        shift = self.model.frontend.options.frame_shift / 1000
-        seconds = shift * sum(len(stored.raw()) for stored in utterances)
-        count, transform = int(np.clip(seconds / _EARLY_SECONDS, 1, len(utterances))), None
-        early = [utterances[n % count :: count] for n in range(self.fmllr.settings.passes - 1)]
-        for part in (*early, utterances):
-            transform = self.fmllr.estimate(recognised(part, transform), transform)
+        transform = None
+        if self.fmllr:
+            for _ in range(self.fmllr.settings.passes):
+                transform = self.fmllr.estimate(recognised(transform), transform)
         return transform
 
     def _decode_string(self, scores: Scorer) -> tuple[Lattice, bool]:
@@ -123,7 +122,7 @@ class Decoder:
             return self.first_decoder._scorer(features, energies, transform)
         model, scores = self.model, partial(self._scores, features, transform)
         if self.adapt and len(
-            labels := best_labels(self.graph, scores(self.graph), self._first_pass)
+            labels := first_pass(self.graph, scores(self.graph), self._first_pass).labels
         ):
             pdfs = model.hmms.labels.pdf[labels]
             return partial(

@@ -23,7 +23,7 @@ from digitasr.frontend.pipeline import cmvn_stats, transformed
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.neural import NeuralModel
 from digitasr.recognition.scores import Scores, Window
-from digitasr.search.decoder import DecodeSettings, best_labels
+from digitasr.search.decoder import DecodeSettings, first_pass
 from digitasr.search.graph import Graph
 
 # Gaussians' scores lie about this many times as far apart as the networks'. The sum is scaled by
@@ -82,11 +82,11 @@ class Hybrid:
         scores = combined([model.gmms.scores(each) for each in features], min(seconds, 3))
         transform = None
         for _ in range(settings.passes if len(waveforms) > 1 else 0):
-            labels = [best_labels(graph, each.total[:, graph.pdfs], search) for each in scores]
-            first_pass = [
-                (each[: len(own)], own) for each, own in zip(features, labels, strict=True)
+            labels = [
+                first_pass(graph, each.total[:, graph.pdfs], search).labels for each in scores
             ]
-            transform = self._fmllr.estimate(first_pass, transform)
+            labelled = [(each[: len(own)], own) for each, own in zip(features, labels, strict=True)]
+            transform = self._fmllr.estimate(labelled, transform)
             moved = [transformed(each, transform) for each in features]
             scores = combined(self._shifted_scores(moved, labels), seconds)
         return scores

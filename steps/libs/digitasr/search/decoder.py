@@ -71,15 +71,22 @@ def decode(graph: Graph, scores: Scores, settings: DecodeSettings) -> tuple[Latt
     return Lattice.join(lattices), widened
 
 
-def best_labels(graph: Graph, scores: Scores, settings: DecodeSettings) -> np.ndarray:
-    """The best path's label for each frame, or none at all if there is no path."""
-    labels = []
+class FirstPass(NamedTuple):
+    """Of the best path. Both are empty if there is none."""
+
+    labels: np.ndarray
+    words: list[int]
+
+
+def first_pass(graph: Graph, scores: Scores, settings: DecodeSettings) -> FirstPass:
+    labels, words = [], []
     for piece in pieces(graph, scores):
         trellis, _ = search(graph, piece, settings.beam, settings.max_active)
         if not (path := best_path(graph, trellis)):
-            return np.empty(0, np.int32)
+            return FirstPass(np.empty(0, np.int32), [])
         labels.append(path.labels)
-    return np.concatenate(labels)
+        words += path.words[:, 0].tolist()
+    return FirstPass(np.concatenate(labels), words)
 
 
 def pieces(graph: Graph, scores: Scores) -> list[LazyScores]:

@@ -58,8 +58,8 @@ def fit_mixtures(
     for iteration in alignments.workers.iterations(schedule.iterations, "training"):
         if iteration % length == 0:
             number, end = iteration // length, iteration + length
-            needed = _FRAMES_A_GAUSSIAN * max(sizes[:end], default=0)
-            parts = 1 if end >= schedule.iterations else parts_in(model, alignments, needed)
+            size = max(sizes[:end], default=0)
+            parts = 1 if end >= schedule.iterations else parts_in(model, alignments, size)
             part = alignments.part(number, parts)
             if aligner and number:
                 part = aligner.part(number, parts).align(model)
@@ -75,9 +75,9 @@ def fit_mixtures(
     return model
 
 
-def parts_in(model: AcousticModel, alignments: Alignments, least_frames: int) -> int:
-    """How many parts the speech can be dealt into, each enough for an early iteration."""
-    least = max(least_frames, _LEAST_HOURS * 3600 / model.frontend.frame_seconds)
+def parts_in(model: AcousticModel, alignments: Alignments, gaussians: int) -> int:
+    """How many parts the speech can be dealt into, each enough to start so many Gaussians."""
+    least = max(_FRAMES_A_GAUSSIAN * gaussians, _LEAST_HOURS * 3600 / model.frontend.frame_seconds)
     return max(int(alignments.frames / least), 1)
 
 
