@@ -40,16 +40,14 @@ def load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
 
 
 @intrinsic
-def store(_: Any, matrix: Any, row: Any, vector: Any) -> Any:
-    """`matrix[row, :VECTOR_SIZE] = vector`."""
+def store(_: Any, matrix: Any, row: Any, column: Any, vector: Any) -> Any:
+    """`matrix[row, column : column + VECTOR_SIZE] = vector`."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        start = context.get_constant(types.intp, 0)
-        builder.store(
-            values[2], _address(context, builder, matrix, values[0], values[1], start), align=4
-        )
+        builder.store(values[3], _address(context, builder, matrix, *values[:3]), align=4)
 
-    return (types.void(matrix, types.intp, _TYPE), emit) if _is_matrix(matrix) else None
+    signature = types.void(matrix, types.intp, types.intp, _TYPE)
+    return (signature, emit) if _is_matrix(matrix) else None
 
 
 @intrinsic
@@ -69,6 +67,14 @@ def every(_: Any, number: Any) -> Any:
 def maximum(_: Any, one: Any, other: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", *values), *values)
+
+    return _TYPE(_TYPE, _TYPE), emit
+
+
+@intrinsic
+def minimum(_: Any, one: Any, other: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *values), *values)
 
     return _TYPE(_TYPE, _TYPE), emit
 

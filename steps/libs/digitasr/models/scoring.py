@@ -56,7 +56,7 @@ def score_tile(scores: LazyScores, column: int, start: int) -> None:
     matrix, pdfs, frames, coefficients, offsets, scratch = scores
     first, last = offsets[pdfs[column]], offsets[pdfs[column] + 1]
     peak, total = _mixture(coefficients, first, last, frames, start, scratch)
-    store(scratch, 0, peak + _log(total))
+    store(scratch, 0, 0, peak + _log(total))
     for element in range(min(VECTOR_SIZE, len(matrix) - start)):
         matrix[at(start + element), at(column)] = scratch[0, element]
 
@@ -93,8 +93,8 @@ def score_aligned(
                 for dimension in range(len(tile)):
                     tile[dimension, element] = features[order[start + element], dimension]
             peak, total = _mixture(coefficients, first, last, tile, 0, terms)
-            store(sums, 0, peak + _log(total))
-            store(sums, 1, every(1) / total)
+            store(sums, 0, 0, peak + _log(total))
+            store(sums, 1, 0, every(1) / total)
             for element in range(size):
                 scores[order[start + element]] = sums[0, element]
                 for index in range(last - first):
@@ -136,11 +136,11 @@ def _mixture(
             linear = every(coefficients[at(gaussian), 1 + dimension])
             quadratic = every(coefficients[at(gaussian), at(1 + width + dimension)])
             density = density + (linear + quadratic * x) * x
-        store(terms, gaussian - first, density)
+        store(terms, gaussian - first, 0, density)
         peak = maximum(peak, density)
     for index in range(last - first):
         term = _exp(load(terms, index, 0) - peak)
-        store(terms, index, term)
+        store(terms, index, 0, term)
         total = total + term
     return peak, total
 

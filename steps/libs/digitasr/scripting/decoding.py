@@ -153,7 +153,10 @@ def _add_options(step: Step) -> None:
 
 
 def _settings(step: Step, model_dir: ModelDir) -> _Settings:
-    given, search = step.given, step.setting("decode", SearchSettings).with_beams(model_dir.beams)
+    given, asked = step.given, step.setting("decode", SearchSettings)
+    has_beam = asked.beam != "auto" or given.beam or given.first_beam
+    exact = not (has_beam or model_dir.model.has_phones)
+    search = replace(asked.with_beams(model_dir.beams), exact=exact)
     for name in ("acwt", "beam", "lattice_beam", "first_beam"):
         parse(Positive | None, getattr(given, name), f"--{name.replace('_', '-')}")
     scale = 1 / given.acwt if given.acwt else search.lm_weight

@@ -12,8 +12,17 @@ from digitasr.models.acoustic import AcousticModel
 from digitasr.models.scoring import LazyScores
 from digitasr.search.graph import Graph, Weights, expand
 from digitasr.search.lattice import make_lattice
+from digitasr.search.lookahead import MOST_CELLS
 from digitasr.search.network import Network
-from digitasr.search.viterbi import WIDENINGS, Path, Scores, best_path, search
+from digitasr.search.viterbi import (
+    WIDENINGS,
+    Path,
+    Scores,
+    Trellis,
+    best_path,
+    exact_search,
+    search,
+)
 
 PIECE_FRAMES = 3000
 _ALIGNMENT_MAX_ACTIVE = 2000
@@ -23,7 +32,8 @@ GrammarNames = tuple[Literal["arpa", "length", "loop"], ...]
 
 @dataclass(frozen=True)
 class DecodeSettings:
-    """Beams and the penalty are in natural-log likelihood, unscaled."""
+    """Beams and the penalty are in natural-log likelihood, unscaled. An `exact` search needs no
+    `beam`, but for an utterance that is too long for it on its graph."""
 
     grammar: GrammarNames
     lm_weight: Positive
@@ -31,6 +41,7 @@ class DecodeSettings:
     beam: Positive
     lattice_beam: Positive
     max_active: Count
+    exact: bool = False
 
     @property
     def weights(self) -> Weights:
@@ -65,7 +76,7 @@ def decode(graph: Graph, scores: Scores, settings: DecodeSettings) -> tuple[Latt
     """The lattice, and whether the beam was widened."""
     lattices, widened = [], False
     for piece in pieces(graph, scores):
-        trellis, wider = search(graph, piece, settings.beam, settings.max_active)
+        trellis, wider = _search(graph, piece, settings, settings.lattice_beam)
         lattices.append(make_lattice(graph, piece.matrix, trellis, settings.lattice_beam))
         widened |= wider
     return Lattice.join(lattices), widened
@@ -81,12 +92,21 @@ class FirstPass(NamedTuple):
 def first_pass(graph: Graph, scores: Scores, settings: DecodeSettings) -> FirstPass:
     labels, words = [], []
     for piece in pieces(graph, scores):
-        trellis, _ = search(graph, piece, settings.beam, settings.max_active)
+        trellis, _ = _search(graph, piece, settings, 0)
         if not (path := best_path(graph, trellis)):
             return FirstPass(np.empty(0, np.int32), [])
         labels.append(path.labels)
         words += path.words[:, 0].tolist()
     return FirstPass(np.concatenate(labels), words)
+
+
+def _search(
+    graph: Graph, scores: LazyScores, settings: DecodeSettings, within: float
+) -> tuple[Trellis, bool]:
+    """For the paths `within` so much of the best."""
+    if settings.exact and len(graph.column) * len(scores.matrix) <= MOST_CELLS:
+        return exact_search(graph, scores, within), False
+    return search(graph, scores, settings.beam, settings.max_active)
 
 
 def pieces(graph: Graph, scores: Scores) -> list[LazyScores]:

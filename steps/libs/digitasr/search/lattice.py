@@ -48,8 +48,8 @@ def make_lattice(graph: Graph, scores: np.ndarray, trellis: Trellis, beam: float
     finals = first_final + np.flatnonzero(links.is_junction[first_final:])
     final_cost = graph.final_graph_cost[nodes[finals]]
     end, spans = len(nodes), len(source)
-    source, target = np.r_[source, finals], np.r_[target, np.full(len(finals), end)]
-    word, cost = np.r_[word, 0 * finals], np.r_[cost, graph.lm_weight * final_cost]
+    source, target = np.append(source, finals), np.append(target, np.full(len(finals), end))
+    word, cost = np.append(word, 0 * finals), np.append(cost, graph.lm_weight * final_cost)
     _, kind = np.unique(target * (word.max() + 1) + word, return_inverse=True)
     first_span = np.searchsorted(source, np.arange(end + 2))
     by_word = np.lexsort((word, source))
@@ -57,16 +57,16 @@ def make_lattice(graph: Graph, scores: np.ndarray, trellis: Trellis, beam: float
 
     spoken, ending = kept[kept < spans], kept[kept >= spans]
     arcs, first_label = _alignments(links, source[spoken], last[spoken])
-    graph_cost = np.r_[graph.arc_graph_cost[arcs[first_label[:-1]]], final_cost[ending - spans]]
+    graph_cost = np.append(graph.arc_graph_cost[arcs[first_label[:-1]]], final_cost[ending - spans])
     weighted = graph.lm_weight * graph_cost + graph.word_penalty * (word[kept] > 0)
-    _, states = np.unique(np.r_[source[kept], target[kept]], return_inverse=True)
+    _, states = np.unique(np.append(source[kept], target[kept]), return_inverse=True)
     return Lattice(
         states[: len(kept)].astype(np.int32),
         states[len(kept) :].astype(np.int32),
         word[kept].astype(np.int32),
         graph_cost,
         cost[kept] - weighted,
-        np.r_[first_label, np.full(len(ending), len(arcs))],
+        np.append(first_label, np.full(len(ending), len(arcs))),
         graph.arc_label[arcs],
     )
 
@@ -109,11 +109,15 @@ def _backward(
     junctions, after_last_arc = at(len(graph.final_graph_cost)), graph.first_arc[1:]
     backward = np.full(len(tokens), np.inf)
     place = np.full(len(graph.column), -1)  # Junctions of this frame, states of the next.
-    links, costs = [], []
+    links, costs, placed, states = [], [], [0], [0]  # Numba needs an item to tell a list's type.
+    least_arc, floor = graph.arc_cost.min(), -np.inf  # No way on from a token costs less.
     for frame in range(len(scores), -1, -1):
         start, end = first_token[frame], first_token[frame + 1]
+        states.clear()
         for index in range(end - 1, start - 1, -1):
             node, allowed = at(tokens[at(index)].node), limit - tokens[at(index)].cost
+            if allowed < floor:
+                continue
             if node < junctions and frame == len(scores):
                 ending = graph.lm_weight * graph.final_graph_cost[node]
                 backward[index] = ending if ending <= allowed and ending < np.inf else np.inf
@@ -127,13 +131,18 @@ def _backward(
                         backward[index] = min(backward[index], cost + backward[place[target]])
                         links.append((index, place[target], np.int64(arc)))
                         costs.append(cost)
-            if node < junctions and backward[index] < np.inf:
-                place[node] = index
-        for index in range(at(start), at(first_token[min(frame + 2, len(scores) + 1)])):
-            place[at(tokens[index].node)] = -1
-        for index in range(at(start), at(end)):
-            if backward[index] < np.inf and at(tokens[index].node) >= junctions:
-                place[tokens[index].node] = index
+            if backward[index] < np.inf and node < junctions:
+                place[node], floor = index, min(floor, backward[index] + least_arc - 1e-6)
+                placed.append(index)
+            elif backward[index] < np.inf:
+                states.append(index)
+        for index in placed:
+            place[tokens[index].node] = -1
+        placed, floor = states.copy(), np.inf
+        for index in states:
+            node = tokens[index].node
+            onward = backward[index] - scores[frame - 1, graph.column[node]]
+            place[node], floor = index, min(floor, onward + least_arc - 1e-6)
     return backward, np.array(links), np.array(costs)
 
 

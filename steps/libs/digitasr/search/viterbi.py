@@ -8,11 +8,13 @@ import numpy as np
 from digitasr.kernel import VECTOR_SIZE, at, inner_kernel, kernel
 from digitasr.models.scoring import LazyScores, score_tile
 from digitasr.search.graph import Graph
+from digitasr.search.lookahead import NO_WAY, costs_to_end
 
 Scores = np.ndarray | LazyScores  # Log likelihoods: (frames, `graph.pdfs`).
 
 WIDENINGS = (1, 3, 10, np.inf)  # Times the beam.
 _MOST_ACTIVE = 10  # Times `max_active`.
+_ROUNDING = 1e-4  # Of a sum in float32, at most.
 
 # A token is the best path that reaches one node after some number of frames.
 TOKEN = np.dtype([("cost", "f8"), ("node", "i4"), ("previous", "i4"), ("arc", "i4")], align=True)
@@ -50,6 +52,16 @@ def search(
     return trellis, factor > 1
 
 
+def exact_search(graph: Graph, scores: Scores, beam: float) -> Trellis:
+    """Its tokens are those of all the paths that end within `beam` of the best."""
+    matrix = LazyScores.of(scores).complete()
+    to_end = costs_to_end(graph, matrix)
+    least = float(to_end[0, 0])
+    limit = min(least + beam + _ROUNDING * (len(matrix) + abs(least)), float(NO_WAY) / 2)
+    known = LazyScores.of(matrix)
+    return Trellis(*_forward(first_tokens(), graph, known, np.inf, to_end.size, to_end, limit))
+
+
 def first_tokens() -> np.ndarray:
     """Before any frame there is one, at the graph's start."""
     return np.array([(0.0, 0, -1, 0)], TOKEN)
@@ -59,7 +71,8 @@ def search_from(
     tokens: np.ndarray, graph: Graph, scores: Scores, beam: float, max_active: int
 ) -> Trellis:
     """The trellis begins with these tokens, which may be the last of an earlier one."""
-    return Trellis(*_forward(tokens, graph, LazyScores.of(scores), float(beam), max_active))
+    scores, unknown = LazyScores.of(scores), np.empty((0, 0), np.float32)
+    return Trellis(*_forward(tokens, graph, scores, float(beam), max_active, unknown, np.inf))
 
 
 def best_path(graph: Graph, trellis: Trellis) -> Path | None:
@@ -90,8 +103,15 @@ def _path_costs(tokens: np.ndarray, first_token: np.ndarray, index: int) -> np.n
 
 @kernel
 def _forward(
-    initial: np.ndarray, graph: Graph, scores: LazyScores, beam: float, max_active: int
+    initial: np.ndarray,
+    graph: Graph,
+    scores: LazyScores,
+    beam: float,
+    max_active: int,
+    to_end: np.ndarray,
+    limit: float,
 ) -> tuple[np.ndarray, np.ndarray, int, float]:
+    """If the costs `to_end` are known, a token is kept only on a path that costs under `limit`."""
     nodes, (frames, columns) = len(graph.column), scores.matrix.shape
     place = np.full(nodes, -1, np.int32)  # Where each node's newest token is.
     scored = np.full(columns, 0 if len(scores.pdfs) else frames)  # How far each column is.
@@ -105,6 +125,8 @@ def _forward(
             tokens = np.concatenate((tokens[:end], np.empty(end + nodes, TOKEN)))
         reached, best = _enter_states(graph, scores, scored, frame, tokens, place, start, end, beam)
         cutoff = best + beam
+        if len(to_end):
+            cutoff = _drop_hopeless(tokens[end:reached], to_end[frame + 1], limit)
         if reached - end > max_active:
             cutoff = min(cutoff, _cost_at_rank(tokens[end:reached], best, cutoff, max_active))
         start, end = end, _prune(tokens, place, end, reached, cutoff)
@@ -190,6 +212,15 @@ def _prune(tokens: np.ndarray, place: np.ndarray, start: int, end: int, cutoff: 
         tokens[at(kept)] = tokens[index]
         kept += is_within
     return kept
+
+
+@inner_kernel
+def _drop_hopeless(tokens: np.ndarray, to_end: np.ndarray, limit: float) -> float:
+    """Return a cutoff that all the others are within."""
+    for token in tokens:
+        if token.cost + to_end[at(token.node)] > limit:
+            token.cost = np.inf
+    return float(NO_WAY)
 
 
 @kernel

@@ -161,7 +161,8 @@ def _find_rivals(
     """Of each utterance that has any."""
     words, weights = word_contexts(models[0].contexts), Weights(graph.lm_weight, graph.word_penalty)
     word_of, pdf_of = words.pdf_words, models[0].hmms.labels.pdf
-    search = DecodeSettings((), *weights, settings.beam, _REACH * settings.scale, _MAX_ACTIVE)
+    reach = _REACH * settings.scale
+    search = DecodeSettings((), *weights, settings.beam, reach, _MAX_ACTIVE, exact=True)
     found = []
     for example, network in shard:
         model = models[part := parts.of(example.original)]
