@@ -22,7 +22,7 @@ from digitasr.report.markdown import picture_path, to_markdown
 from digitasr.report.records import Record
 from digitasr.scripting.running import run
 from papers import best, claims, confidence, feng, kao, markov, search, suzuki, systems
-from papers.descriptions import described, with_descriptions
+from papers.descriptions import described
 from papers.inspection import inspection
 from papers.results import Results, results_parser
 from papers.terminal import last_words
@@ -76,14 +76,14 @@ def labelled(blocks: Iterable[Part], label: str) -> list[Part | Heading]:
 
 def main() -> None:
     results = Results.of(results_parser(__doc__).parse_args())
-    exp, config, synthetic = results.whole.exp, results.whole.config, results.whole.corpus.synthetic
+    exp, synthetic = results.whole.exp, results.whole.corpus.synthetic
     if not results.sets:
         log.warning("no dev or test* has transcripts, so there is nothing to score")
     records, label = all_records(results), " (synthetic speech)" * synthetic
     title, forest = title_of(results) + label, claims.forest(records)
     ranked = best.ranking(results, records)
     winner = ranked[0] if ranked else None
-    advice = [described(block, config) for block in best.advice(results, records, ranked)]
+    advice = list(best.advice(results, records, ranked))
     cautions = list(warnings(results, records, winner))
     body = labelled(sections(results, records), label)
     errors = labelled(inspection(results, winner), label) if winner else []
@@ -99,9 +99,7 @@ def main() -> None:
             if isinstance(block, Picture):
                 write_bytes(directory / picture_path(block), block.png)
 
-    table = with_descriptions(best.best_table(records, ranked), config)
-    commands = best.commands(results, winner) if winner else []
-    print("", *last_words(title, forest, table, commands, cautions), sep="\n")
+    print("", *last_words(title, forest, advice, cautions), sep="\n")
     print(f"The rest is in {exp}: report.html and RESULTS.md.")
 
 

@@ -1,7 +1,10 @@
 """Threads and forked jobs give what a plain loop gives."""
 
+import gc
 import os
+import pickle
 import signal
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +13,7 @@ from hypothesis import strategies as st
 
 from digitasr.errors import UserError
 from digitasr.parallel import Workers, shards, spread
+from digitasr.shelves import made
 
 FORKED = Workers(3, forked=True)
 
@@ -23,6 +27,19 @@ def test_results_keep_their_order_and_sums_their_every_bit(workers, count):
     total = workers.total(sum, shards(values))
     assert total == Workers().total(sum, shards(values)) == pytest.approx(sum(values))
     assert sorted(workers.total(list, shards(values))) == sorted(values)
+
+
+@pytest.mark.parametrize("workers", [Workers(), Workers(3), FORKED])
+def test_shelved_shards_come_back_as_made_and_their_files_go_with_them(workers, tmp_path):
+    sizes = [3, 0, 40, 1]
+    kept = made(replace(workers, shelf=tmp_path), lambda size: list(range(size)), sizes)
+    assert [list(shard) for shard in kept] == [list(range(size)) for size in sizes]
+    assert workers.total(sum, kept) == 3 + 780
+    assert len(pickle.dumps(kept[2])) == len(pickle.dumps(kept[0]))
+    assert len(list(tmp_path.glob("*/*"))) == len(sizes)
+    del kept
+    gc.collect()
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_jobs_error_reaches_the_caller():

@@ -31,11 +31,12 @@ from digitasr.search.hypothesis import score_weights
 from digitasr.search.incremental import IncrementalSearch
 from digitasr.search.lattice import make_lattice
 from digitasr.search.lengths import of_lengths
+from digitasr.search.lookahead import costs_to_end
 from digitasr.search.nbest import nbest, oracle
 from digitasr.search.network import compile_network
 from digitasr.search.posteriors import WordPosteriors
 from digitasr.search.transcripts import is_search_error
-from digitasr.search.viterbi import best_path, search
+from digitasr.search.viterbi import best_path, exact_search, search
 from toy import FRONTEND, LEXICON, WORDS, exhaustive, shaken, strings_of, toy_model
 
 BIGRAM = BackoffModel(
@@ -101,6 +102,28 @@ def test_best_path_nbest_and_oracle_equal_exhaustive_search(kind, grammar, seed)
     closest = tuple(oracle(narrow, reference))
     errors = {w: kaldialign.edit_distance(reference, w)["total"] for w in held}
     assert errors[closest] == min(errors.values())
+
+
+@every_case
+@settings(max_examples=3)
+@given(seed=seeds)
+def test_an_exact_search_holds_every_string_within_its_beam_and_few_tokens(kind, grammar, seed):
+    case = Case(kind, grammar, seed)
+    truth, trellis = case.truth(), exact_search(case.graph, case.scores, 6.0)
+    assert trellis.cost == pytest.approx(min(truth.values()))
+    assert costs_to_end(case.graph, case.scores)[0, 0] == pytest.approx(trellis.cost, abs=1e-3)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(lattice_module, "MAX_JUNCTIONS_PER_FRAME", 10**6)
+        lattice = make_lattice(case.graph, case.scores, trellis, 6.0)
+    within = {words: cost for words, cost in truth.items() if cost < trellis.cost + 6.0}
+    assert case.strings(lattice, len(within)) == pytest.approx(within)
+    assert len(trellis.tokens) < len(case.trellis.tokens)
+
+
+@pytest.mark.parametrize("frames", [0, 1])
+def test_an_exact_search_finds_no_path_in_too_few_frames(frames):
+    case = Case("word", "length", 0)
+    assert exact_search(case.graph, case.scores[:frames], 6.0).best == -1
 
 
 @given(seed=seeds, cuts=st.sets(st.integers(1, 199)), kind=st.sampled_from(["tri", "word"]))

@@ -3,6 +3,8 @@
 set -euo pipefail
 x=$1 nj=$2 leaves=$3 gaussians=$4 corpus=$5
 shift 5
+own=(--cmd run.pl) # Kaldi's later training steps take their jobs from the alignments.
+[[ $x == sh ]] || own=(--nj "$nj")
 
 "utils/prepare_lang.$x" dict "<UNK>" local/lang lang
 if [[ $x == sh ]]; then # Ours has the word loop already.
@@ -17,11 +19,11 @@ done
 
 "steps/train_mono.$x" --nj "$nj" data/train lang exp/mono
 "steps/align_si.$x" --nj "$nj" data/train lang exp/mono exp/mono_ali
-"steps/train_deltas.$x" "$leaves" "$gaussians" data/train lang exp/mono_ali exp/tri
+"steps/train_deltas.$x" "${own[@]}" "$leaves" "$gaussians" data/train lang exp/mono_ali exp/tri
 "steps/align_si.$x" --nj "$nj" data/train lang exp/tri exp/tri_ali
-"steps/train_lda_mllt.$x" "$leaves" "$gaussians" data/train lang exp/tri_ali exp/lda
+"steps/train_lda_mllt.$x" "${own[@]}" "$leaves" "$gaussians" data/train lang exp/tri_ali exp/lda
 "steps/align_si.$x" --nj "$nj" data/train lang exp/lda exp/lda_ali
-"steps/train_sat.$x" "$leaves" "$gaussians" data/train lang exp/lda_ali exp/sat
+"steps/train_sat.$x" "${own[@]}" "$leaves" "$gaussians" data/train lang exp/lda_ali exp/sat
 
 for system in mono tri lda sat; do
   "utils/mkgraph.$x" lang "exp/$system" "exp/$system/graph"

@@ -58,9 +58,5 @@ def described(block: Block, config: Config) -> Block:
     """A table whose rows are systems gains a column that says what each is."""
     if not (isinstance(block, Table) and block.header[0] == "system" and block.labels == 1):
         return block
-    return with_descriptions(block, config)
-
-
-def with_descriptions(table: Table, config: Config) -> Table:
-    rows = [[name, describe(str(name), config), *rest] for name, *rest in table.rows]
-    return Table(["system", "what it is", *table.header[1:]], rows, labels=2)
+    rows = [[name, describe(str(name), config), *rest] for name, *rest in block.rows]
+    return Table(["system", "what it is", *block.header[1:]], rows, labels=2)

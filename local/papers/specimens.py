@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
@@ -18,7 +18,8 @@ from digitasr.formats.datadir import Utterance
 from digitasr.formats.text import read_table
 from digitasr.frontend.bands import band_energies, normalised
 from digitasr.frontend.options import FeatureKind, FeatureOptions, read_feature_options
-from digitasr.frontend.pipeline import FrontEnd
+from digitasr.frontend.pipeline import FrontEnd, PipelineSettings
+from digitasr.frontend.stored import StoredFeatures
 from digitasr.limits import MAX_ALIGNED_SECONDS
 from digitasr.models.acoustic import AcousticModel
 from digitasr.report.document import Grid, Specimen, Table
@@ -109,9 +110,8 @@ class Collector:
         return Grid(caption, phones, phones, (matrix + matrix.T).tolist(), numbered=False)
 
     def _features(self, frontend: FrontEnd, key: str) -> np.ndarray:
-        features = _features(self.fold, frontend.options.kind, self.name)
-        alone = replace(features, data=replace(features.data, utterances=[self.utterances[key]]))
-        return alone.stored(frontend)[0].through(frontend)
+        stored = _stored(self.fold, frontend.options, frontend.settings, self.name)
+        return stored[key].through(frontend)
 
     @cached_property
     def _bands(self) -> FeatureOptions:
@@ -121,9 +121,8 @@ class Collector:
     @cached_property
     def _aligner(self) -> AcousticModel | None:
         source = self.fold.config.sem.source
-        made = (s for s in (source, self.system) if s in self.fold.config.systems)
-        name = next((s for s in made if self.results.is_made(self.fold, self.fold.model(s))), None)
-        return AcousticModel.load(self.fold.exp / name) if name else None
+        is_made = self.results.is_made(self.fold, self.fold.model(source))
+        return AcousticModel.load(self.fold.exp / source) if is_made else None
 
     @cached_property
     def _structure_scorer(self) -> StructureScorer | None:
@@ -153,5 +152,9 @@ def _data(fold: Plan, kind: FeatureKind, name: str) -> DataDir:
 
 
 @cache
-def _features(fold: Plan, kind: FeatureKind, name: str) -> Features:
-    return Features.of(_data(fold, kind, name))
+def _stored(
+    fold: Plan, options: FeatureOptions, settings: PipelineSettings, name: str
+) -> dict[str, StoredFeatures]:
+    data = _data(fold, options.kind, name)
+    stored = Features.of(data).stored(FrontEnd(options, settings))
+    return dict(zip(data.speakers, stored, strict=True))

@@ -3,7 +3,7 @@
 import textwrap
 from collections.abc import Iterator, Sequence
 
-from digitasr.report.document import Table
+from digitasr.report.document import Block, Commands, Table
 from digitasr.report.forest import VERDICTS, Forest
 from digitasr.report.markdown import padded_cells
 
@@ -11,7 +11,7 @@ _WARNINGS, _COMMANDS, _WIDTH = 3, 2, 100
 
 
 def last_words(
-    title: str, forest: Forest, best: Table, commands: Sequence[str], warnings: Sequence[str]
+    title: str, forest: Forest, advice: Sequence[Block], warnings: Sequence[str]
 ) -> Iterator[str]:
     """At most 17 lines."""
     yield title
@@ -19,11 +19,12 @@ def last_words(
         verdicts = [finding.verdict for finding in findings]
         counts = (f"{verdicts.count(each)} {each}" for each in VERDICTS if each in verdicts)
         yield f"  {paper + ':':<21}{', '.join(counts)}"
-    if best.rows:
-        yield "The best systems, by word error in percent:"
-        yield from ("  " + "  ".join(cells) for cells in padded_cells(best))
-    if 0 < len(commands) <= _COMMANDS:
-        yield from (f"  $ {line}" for line in commands)
+    for block in advice:
+        if isinstance(block, Table):
+            yield "The best systems, by word error in percent:"
+            yield from ("  " + "  ".join(cells) for cells in padded_cells(block))
+        elif isinstance(block, Commands) and len(block.lines) <= _COMMANDS:
+            yield from (f"  $ {line}" for line in block.lines)
     for warning in warnings[:_WARNINGS]:
         yield textwrap.shorten(f"Warning: {warning}", _WIDTH, placeholder=" ...")
     if (rest := len(warnings) - _WARNINGS) > 0:

@@ -13,7 +13,6 @@ from stages.plan import Plan
 
 # With fewer, a gain of a third is within what chance gives a count.
 _ENOUGH_ERRORS, _ENOUGH_SPEAKERS = 50, 5
-_NAMED = 4
 
 
 def warnings(results: Results, records: Sequence[Record], best: str | None) -> Iterator[str]:
@@ -56,17 +55,17 @@ def _left_out(results: Results) -> Iterator[str]:
                 stale[results.fault(system, name)].append(f"`{system}`")
                 break
     for fault, systems in stale.items():
-        yield f"{_some(systems)} {'is' if len(systems) == 1 else 'are'} left out: {fault}"
+        yield f"{', '.join(systems)} {'is' if len(systems) == 1 else 'are'} left out: {fault}"
 
 
 def _too_little(results: Results, best: str) -> Iterator[str]:
     scored = {name: each for name in results.test_sets if (each := results.scored(best, name))}
     errors = {name: each.total.errors for name, each in scored.items()}
     if few := [f"{n} on `{name}`" for name, n in errors.items() if n < _ENOUGH_ERRORS]:
-        yield f"Too few errors to judge small gains by: `{best}` makes {_some(few)}."
+        yield f"Too few errors to judge small gains by: `{best}` makes {', '.join(few)}."
     speakers = {name: len(each.by_speaker) for name, each in scored.items()}
     if few := [f"{n} in `{name}`" for name, n in speakers.items() if n < _ENOUGH_SPEAKERS]:
-        yield f"Too few speakers for the intervals to be trusted: {_some(few)}."
+        yield f"Too few speakers for the intervals to be trusted: {', '.join(few)}."
 
 
 def _of_the_search(results: Results, records: Sequence[Record]) -> Iterator[str]:
@@ -77,16 +76,11 @@ def _of_the_search(results: Results, records: Sequence[Record]) -> Iterator[str]
         if too_many_search_errors(count, total):
             lossy.append(f"`{system}` ({count} of {total})")
     if lossy:
-        yield f"Over 5% of the errors are search errors in {_some(lossy)}. Widen the beams."
+        yield f"Over 5% of the errors are search errors in {', '.join(lossy)}. Widen the beams."
 
     def is_at_edge(system: str) -> bool:
         decodes = (fold.decode_dir(system, name) for fold in results.folds for name in results.sets)
         return any((decode / "weights_at_edge").exists() for decode in decodes)
 
     if at_edge := [f"`{system}`" for system in results.systems if is_at_edge(system)]:
-        yield f"A weight lies at the edge of its grid, even after widening, in {_some(at_edge)}."
-
-
-def _some(names: Sequence[str]) -> str:
-    rest = len(names) - _NAMED
-    return ", ".join(names[:_NAMED]) + f" and {rest} more" * (rest > 0)
+        yield f"Even after widening, a weight lies at the edge of its grid in {', '.join(at_edge)}."

@@ -5,7 +5,7 @@ alignment. Each distribution in that alignment has the same weight however many 
 holds, so that silence does not dominate.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -51,7 +51,7 @@ def adapt_means(
     seen = moments[:, 0] > 0.5
     targets = moments[seen, 1 : 1 + features.shape[1]] / moments[seen, :1]
     transform = estimate_affine(gmms.means[seen], targets, settings)
-    return replace(gmms, means=gmms.means @ transform[:, :-1].T + transform[:, -1])
+    return gmms.with_means(gmms.means @ transform[:, :-1].T + transform[:, -1])
 
 
 def adapted_scores(
@@ -64,6 +64,8 @@ def adapted_scores(
     """The second pass's scores (frames, distributions), by one transform or by one each for the
     loud frames and the quiet ones."""
     loud = loud_frames(energies) if settings.split_by_energy else np.ones(len(features), bool)
+    if loud.all():
+        return adapt_means(gmms, features, pdfs, settings).scores(features)
     scores = np.empty((len(features), gmms.num_pdfs), np.float32)
     for part in (loud, ~loud):
         if part.any():

@@ -4,8 +4,6 @@ An utterance is adapted on the speaker's other utterances only. On itself, it wo
 confirmed in its first pass's errors. This way a word that is mostly right pulls in the rest.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from digitasr.models.gmm import DiagGmms
@@ -22,4 +20,4 @@ def residuals(gmms: DiagGmms, features: np.ndarray, pdfs: np.ndarray) -> np.ndar
 def shifted(gmms: DiagGmms, summed: np.ndarray, prior_frames: float) -> DiagGmms:
     """The MAP estimate of one shift for each pdf, from `residuals`."""
     shifts = summed[:, 1:] / (summed[:, :1] + prior_frames)
-    return replace(gmms, means=gmms.means + shifts[gmms.owners])
+    return gmms.with_means(gmms.means + shifts[gmms.owners])

@@ -5,15 +5,17 @@ import logging
 from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from digitasr.errors import UserError, some
 from digitasr.evaluation.details import read_kaldi_scoring, read_scoring, summary
-from digitasr.evaluation.errors import Scored, percent, word_errors
-from digitasr.evaluation.intervals import gain_interval
+from digitasr.evaluation.errors import Scored, Transcripts, percent, word_errors
+from digitasr.evaluation.intervals import gain_interval, side_of_zero
 from digitasr.formats.text import read_table, read_transcripts
 
 log = logging.getLogger(__name__)
+
+_VERDICTS = {1: "The second is better.", 0: "No difference is shown.", -1: "The second is worse."}
 
 
 def run(arguments: Namespace) -> int:
@@ -43,24 +45,32 @@ def _scored(path: Path, data: Path | None) -> Scored:
     """A data dir gives what the decode dir lacks: the speakers, or the transcripts too."""
     if not path.is_dir():
         raise UserError(f"{path} is not a directory. Give a decode dir, as exp/tri/decode_test.")
-    is_ours = (path / "text").exists()
-    if is_ours and not data and (scored := read_scoring(path)):
-        return scored
-    kaldis = None if is_ours else read_kaldi_scoring(path)
-    if not (is_ours or kaldis):
-        raise UserError(f"{path} has no text, and no scoring_kaldi/wer_details. Give a decode dir.")
+    return _ours(path, data) if (path / "text").exists() else _kaldis(path, data)
+
+
+def _ours(path: Path, data: Path | None) -> Scored:
+    """Its own transcripts come first, as they are spelt as the lexicon has them."""
+    scored = read_scoring(path)
     if not data:
-        lacks = "the speakers" if kaldis else "the transcripts"
-        raise UserError(f"{path} does not hold {lacks}. Give --data, with the set's data dir.")
-    references, hypotheses = kaldis or (
-        read_transcripts(data / "text"),
-        read_transcripts(path / "text"),
-    )
+        return scored or _ask_for_data(path, "the transcripts")
+    references = scored.references if scored else read_transcripts(data / "text")
+    return _with_speakers(references, read_transcripts(path / "text"), data)
+
+
+def _kaldis(path: Path, data: Path | None) -> Scored:
+    if not (found := read_kaldi_scoring(path)):
+        raise UserError(f"{path} has no text, and no scoring_kaldi/wer_details. Give a decode dir.")
+    return _with_speakers(*found, data) if data else _ask_for_data(path, "the speakers")
+
+
+def _ask_for_data(path: Path, lacking: str) -> NoReturn:
+    raise UserError(f"{path} does not hold {lacking}. Give --data, with the set's data dir.")
+
+
+def _with_speakers(references: Transcripts, hypotheses: Transcripts, data: Path) -> Scored:
     speakers = read_table(data / "utt2spk")
     if lacking := sorted((references.keys() | hypotheses.keys()) - speakers.keys()):
         raise UserError(f"{data}/utt2spk lacks {some(lacking)}. Give the set that was decoded.")
-    if is_ours and (scored := read_scoring(path)):
-        references = scored.references  # They are spelt as the lexicon has them.
     return Scored(references, hypotheses, speakers)
 
 
@@ -109,11 +119,5 @@ def _conclusion(found: dict[str, Any]) -> str:
     if not found["interval"]:
         return f"{gain}. One speaker gives no interval."
     low, high = found["interval"]
-    verdict = (
-        "The second is better."
-        if low > 0
-        else "The second is worse."
-        if high < 0
-        else "No difference is shown."
-    )
+    verdict = _VERDICTS[side_of_zero((low, high))]
     return f"{gain} [{low:.1f}, {high:.1f}], paired over {found['speakers']} speakers. {verdict}"

@@ -44,3 +44,9 @@ def middle_of(draws: np.ndarray) -> Interval | None:
 def paired_gain_interval(before: np.ndarray, after: np.ndarray) -> Interval | None:
     """Of the share by which a rate falls, in percent, from both rates in each resampling."""
     return middle_of(100 * (before - after) / np.where(before > 0, before, np.nan))
+
+
+def side_of_zero(interval: Interval | None) -> int:
+    """1 if all of it lies above zero, -1 if below, and else 0."""
+    low, high = interval or (0, 0)
+    return (low > 0) - (high < 0)

@@ -1,7 +1,7 @@
 """A set of diagonal Gaussian mixtures, one for each pdf, or tied state."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -44,11 +44,20 @@ class DiagGmms:
     @cached_property
     def coefficients(self) -> np.ndarray:
         """Each weighted Gaussian's log density as a linear function of `powers(x)`."""
-        precisions = 1 / self.variances
-        spread = np.log(2 * np.pi * self.variances) + self.means**2 * precisions
-        constants = np.log(self.weights) - spread.sum(axis=1) / 2
-        columns = [constants, self.means * precisions, -precisions / 2]
-        return np.column_stack(columns).astype(np.float32, "C")
+        precisions, spreads = self._variance_terms
+        count, width = self.means.shape
+        rows = np.empty((count, 1 + 2 * width), np.float32)
+        rows[:, 1 : 1 + width] = linear = self.means * precisions
+        rows[:, 1 + width :] = -precisions / 2
+        distances = np.einsum("gd,gd->g", linear, self.means)
+        rows[:, 0] = np.log(self.weights) - (spreads + distances) / 2
+        return rows
+
+    def with_means(self, means: np.ndarray) -> "DiagGmms":
+        """Quicker than `replace`, for adapting to each utterance."""
+        moved = replace(self, means=means)
+        vars(moved)["_variance_terms"] = self._variance_terms
+        return moved
 
     def select(self, pdfs: np.ndarray) -> "DiagGmms":
         sizes = self.offsets[pdfs + 1] - self.offsets[pdfs]
@@ -89,6 +98,11 @@ class DiagGmms:
     def _aligned(self, features: np.ndarray, pdfs: np.ndarray) -> tuple[np.ndarray, Posteriors]:
         features, pdfs = np.ascontiguousarray(features, np.float32), np.ascontiguousarray(pdfs, int)
         return score_aligned(self.coefficients, self.offsets, features, pdfs)
+
+    @cached_property
+    def _variance_terms(self) -> tuple[np.ndarray, np.ndarray]:
+        """The precisions, and each Gaussian's log determinant of 2 pi times its covariance."""
+        return 1 / self.variances, np.log(2 * np.pi * self.variances).sum(axis=1)
 
     @cached_property
     def _largest(self) -> int:

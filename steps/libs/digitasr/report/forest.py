@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from matplotlib.figure import Figure
 
-from digitasr.evaluation.intervals import Interval
+from digitasr.evaluation.intervals import Interval, side_of_zero
 from digitasr.report.document import Picture
 from digitasr.report.plots import drawable, png_of
 
@@ -21,8 +21,7 @@ _TICK = 25  # Percent.
 
 
 def verdict(interval: Interval | None) -> str:
-    low, high = interval or (0, 0)
-    return REPRODUCED if low > 0 else CONTRADICTED if high < 0 else NOT_SHOWN
+    return {1: REPRODUCED, 0: NOT_SHOWN, -1: CONTRADICTED}[side_of_zero(interval)]
 
 
 def _rounded(gain: float) -> str:
@@ -42,6 +41,11 @@ class Finding:
     @property
     def verdict(self) -> str:
         return verdict(self.interval)
+
+    @property
+    def one_set(self) -> str:
+        """The set to name beside the label, if it rests on only one."""
+        return "" if self.set == "all" or "+" in self.set else self.set
 
     @property
     def ours(self) -> str:
@@ -100,8 +104,8 @@ class Forest:
             write(-1.43, line, paper, bold=True)
             for own, finding in enumerate(findings, line + 1):
                 colour = _COLOURS[finding.verdict]
-                on = "" if finding.set == "all" else f", {drawable(finding.set, '?')}"
-                write(-1.39, own, finding.label + (on if "+" not in on else ""))
+                on = f", {drawable(finding.one_set, '?')}" if finding.one_set else ""
+                write(-1.39, own, finding.label + on)
                 write(1.06, own, finding.ours)
                 write(1.43, own, finding.theirs)
                 write(1.72, own, finding.verdict, colour, bold=True)

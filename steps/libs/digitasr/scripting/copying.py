@@ -2,18 +2,22 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import fields
+from operator import attrgetter
 from pathlib import Path
 
 from digitasr.directories import kinds
 from digitasr.directories.copying import FEATURE_FILES, Part, write_parts
 from digitasr.errors import UserError
-from digitasr.formats.datadir import refuse_to_overwrite
+from digitasr.formats.datadir import Utterance, refuse_to_overwrite
 from digitasr.outputs.fingerprints import digest, files
 from digitasr.outputs.record import Record
 from digitasr.scripting.step import Step
 from digitasr.scripting.training import check_apart
 
 log = logging.getLogger(__name__)
+
+_values = attrgetter(*(each.name for each in fields(Utterance)))
 
 
 def write_data(step: Step, target: Path, parts: Sequence[Part], with_features: bool = True) -> None:
@@ -25,7 +29,7 @@ def write_data(step: Step, target: Path, parts: Sequence[Part], with_features: b
         inputs += files(
             part.source.path, "phones.ctm", "utt2uniq", *(FEATURE_FILES if with_features else ())
         )
-        chosen += [tuple(vars(part.renamed(u)).values()) for u in part.utterances]
+        chosen += [_values(part.renamed(u)) for u in part.utterances]
     if not chosen:
         raise UserError(f"no utterance is left for {target}. Check what was asked for.")
     marks = [(part.source.synthetic, part.source.skipped) for part in parts]

@@ -109,7 +109,8 @@ def _backward(
     junctions, after_last_arc = at(len(graph.final_graph_cost)), graph.first_arc[1:]
     backward = np.full(len(tokens), np.inf)
     place = np.full(len(graph.column), -1)  # Junctions of this frame, states of the next.
-    links, costs, placed, states = [], [], [0], [0]  # Numba needs an item to tell a list's type.
+    links, costs = [], []
+    placed, states = [0], [0]  # Numba needs an item to tell a list's type.
     least_arc, floor = graph.arc_cost.min(), -np.inf  # No way on from a token costs less.
     for frame in range(len(scores), -1, -1):
         start, end = first_token[frame], first_token[frame + 1]

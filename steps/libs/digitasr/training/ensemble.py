@@ -29,7 +29,7 @@ from digitasr.parallel import Workers
 from digitasr.training.alignments import Alignments
 from digitasr.training.augmentation import AugmentationSettings, Augmenter
 from digitasr.training.examples import Aligned
-from digitasr.training.neural import Examples, NeuralSettings, Trainer, random_network
+from digitasr.training.neural import Examples, NeuralSettings, Plateau, Trainer, random_network
 from digitasr.training.viterbi import hours_of
 
 log = logging.getLogger(__name__)
@@ -113,21 +113,40 @@ def _train_member(material: _Material, workers: Workers, member: int) -> _Traine
     trainer = Trainer(network, max(round(budget * share), 1), settings.network)
 
     examples = _examples(material.speech, material.everyone, pdfs, how, random)
-    early = _examples(material.speech, material.not_held_out, pdfs, how, random)
-    branching = -1 if member else int(settings.held_out_until * trainer.steps)
     helpers: tuple[NeuralModel, ...] = ()
-    for step in workers.iterations(trainer.steps, f"network {member + 1}"):
-        if step == branching:
-            mixed = _alternating(early, _outside_vocabulary(material, how, random))
-            helpers = (
-                trainer.branch(early, round(_CROSS_VALIDATION_STEPS * budget)),
-                trainer.branch(mixed, round(_ANTI_MODEL_STEPS * budget), more_outputs=1),
-            )
-        trainer.step(early if step < branching else examples)
+    if not member:
+        early = _examples(material.speech, material.not_held_out, pdfs, how, random)
+        _train_without_held_out(material, trainer, early, workers)
+        mixed = _alternating(early, _outside_vocabulary(material, how, random))
+        budget = trainer.steps / share
+        helpers = (
+            trainer.branch(early, round(_CROSS_VALIDATION_STEPS * budget)),
+            trainer.branch(mixed, round(_ANTI_MODEL_STEPS * budget), more_outputs=1),
+        )
+    for _ in workers.iterations(trainer.steps - trainer.done, f"network {member + 1}"):
+        trainer.step(examples)
     log.info(
         "network %d: cross-entropy %.3f after %d steps", member + 1, trainer.loss, trainer.done
     )
     return _Trained(network, trainer.counts, helpers)
+
+
+def _train_without_held_out(
+    material: _Material, trainer: Trainer, examples: Examples, workers: Workers
+) -> None:
+    """If the held-out speakers stop gaining before this part is over, the whole is shortened."""
+    settings, pdfs = material.settings, material.model.hmms.labels.pdf
+    speech = sorted(set(material.everyone) - set(material.not_held_out)) or material.everyone
+    held_out = _examples(
+        material.speech, speech, pdfs, trainer.network.normalisation, np.random.default_rng(0)
+    )
+    plateau = Plateau(held_out, settings.network)
+    for _ in workers.iterations(int(settings.held_out_until * trainer.steps), "network 1, early"):
+        trainer.step(examples)
+        if plateau.is_reached(trainer.network, trainer.done):
+            trainer.steps = round(trainer.done / settings.held_out_until)
+            log.info("held-out speakers gain no more, so training ends at %d steps", trainer.steps)
+            return
 
 
 def _examples(

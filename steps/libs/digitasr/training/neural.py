@@ -4,8 +4,10 @@ The hidden matrices take orthogonalised steps (Muon: Jordan et al., 2024), which
 a minute of a CPU than Adam's do. The biases and the output take Adam's.
 """
 
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -15,10 +17,15 @@ from digitasr.kernel import vector_kernel
 from digitasr.models.neural import BYPASS, Activation, Layer, NeuralModel, geometry, move_patches
 from digitasr.training.viterbi import ScaledSize
 
+log = logging.getLogger(__name__)
+
 Examples = Iterator[tuple[np.ndarray, np.ndarray]]  # Features, and their pdfs.
 
 _MOMENTUM, _SQUARE_MOMENTUM = 0.9, 0.98
 _RISING, _FALLING = 0.05, 0.7  # The parts of the steps in which the rate climbs, and drops to 0.
+_LONGEST_RISE = 600  # Steps.
+_FIRST_CHECK, _CHECKED_STEPS = 2000, 100
+_LEAST_GAIN = 0.02  # Of the held-out loss, from twice the steps.
 
 
 @dataclass(frozen=True)
@@ -91,13 +98,14 @@ class Trainer:
         self._squares = [np.zeros_like(each) for each in network.parameters]
 
     def step(self, examples: Examples) -> None:
-        features, pdfs = self._batch(examples)
+        features, pdfs = batch_of(examples, self.settings)
         loss, gradients = loss_and_gradients(self.network, features, pdfs)
         self.counts += np.bincount(pdfs, minlength=len(self.counts))
         self.done += 1
         self.loss += (loss - self.loss) / min(self.done, 100)
         part = (self.done - 0.5) / self.steps
-        rate = self.settings.rate * min(part / _RISING, 1, (1 - part) / _FALLING)
+        risen = max(part / _RISING, self.done / _LONGEST_RISE)
+        rate = self.settings.rate * min(risen, 1, (1 - part) / _FALLING)
         output = self.network.parameters[-2]
         for values, gradient, momentum, square in zip(
             self.network.parameters, gradients, self._momenta, self._squares, strict=True
@@ -124,15 +132,42 @@ class Trainer:
             trainer.step(examples)
         return network
 
-    def _batch(self, examples: Examples) -> tuple[np.ndarray, np.ndarray]:
-        """Examples end to end, as if they were one utterance."""
-        batch, frames = [], 0
-        while frames < self.settings.batch_frames:
-            batch.append(next(examples))
-            frames += len(batch[-1][1])
-        features, pdfs = map(np.concatenate, zip(*batch, strict=True))
-        frames -= frames % self.network.frame_step
-        return features[:frames], pdfs[:frames]
+
+class Plateau:
+    """Tells when twice the steps have hardly lowered the loss on held-out speakers.
+
+    The loss wavers from step to step, so each check is spread over many, a batch to each.
+    """
+
+    def __init__(self, held_out: Examples, settings: NeuralSettings):
+        self._held_out, self._settings = held_out, settings
+        self._check, self._loss, self._last_loss = _FIRST_CHECK, 0.0, np.inf
+
+    def is_reached(self, network: NeuralModel, steps: int) -> bool:
+        """Ask after every step."""
+        if (left := self._check - steps) < _CHECKED_STEPS:
+            self._loss += loss_and_gradients(network, *self._batches[left])[0] / _CHECKED_STEPS
+        if left:
+            return False
+        log.debug("held-out cross-entropy %.3f after %d steps", self._loss, steps)
+        is_level = self._loss > (1 - _LEAST_GAIN) * self._last_loss
+        self._check, self._loss, self._last_loss = 2 * steps, 0.0, self._loss
+        return is_level
+
+    @cached_property
+    def _batches(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        return [batch_of(self._held_out, self._settings) for _ in range(_CHECKED_STEPS)]
+
+
+def batch_of(examples: Examples, settings: NeuralSettings) -> tuple[np.ndarray, np.ndarray]:
+    """Examples end to end, as if they were one utterance."""
+    batch, frames = [], 0
+    while frames < settings.batch_frames:
+        batch.append(next(examples))
+        frames += len(batch[-1][1])
+    features, pdfs = map(np.concatenate, zip(*batch, strict=True))
+    frames -= frames % settings.frame_step
+    return features[:frames], pdfs[:frames]
 
 
 def orthogonalised(matrix: np.ndarray) -> np.ndarray:
