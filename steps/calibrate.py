@@ -160,7 +160,7 @@ def main(step: Step) -> None:
             model,
             alignments.only(is_tried) or alignments,
             list(filter(is_tried, oov)),
-            Distorter.of(speech.data.utterances, model.rate),
+            Distorter.of(speech.data.utterances, model.rate).without_words(),
             settings.utterances,
         )
         save_recogniser(calibrated(model, trials, axes, settings, workers), directory)

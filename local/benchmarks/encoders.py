@@ -4,7 +4,9 @@ An encoder is a name or a folder. `NAME+2` also fine-tunes its top two layers. T
 written to EXP/encoders.
 """
 
+import contextlib
 import re
+import sys
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -31,7 +33,8 @@ def measure(arguments: list[str]) -> Iterator[Block]:
     plan = Plan.of(given)
     made(plan, plan.verifier)
     runner = Runner(plan, workers(given.nj, given.cluster))
-    rows = [_row(runner, encoder) for encoder in given.encoders]
+    with contextlib.redirect_stdout(sys.stderr):
+        rows = [_row(runner, encoder) for encoder in given.encoders]
     yield Table(["encoder", "layers tuned", *plan.corpus.scored, "of real time"], rows)
 
 

@@ -14,7 +14,8 @@ from pathlib import Path
 from typing import Any, cast
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.environment import Environment
 
 
 def compiled(function: Callable[..., Any], options: dict[str, Any]) -> Any:
@@ -45,12 +46,33 @@ def _fall_back() -> bool:
     return False
 
 
+class _WithoutImports(CompileResultCacheImpl):
+    """Cached code names the module of every function of Numba's that it uses, and loading imports
+    them all, with SciPy. Compiled code never looks at those modules, so this one stands in."""
+
+    def reduce(self, compiled: Any) -> Any:
+        *others, last = payload = super().reduce(compiled)
+        if not (isinstance(last, tuple) and all(isinstance(each, Environment) for each in last)):
+            return payload
+        return *others, tuple(map(_of_this_module, last))
+
+
+def _of_this_module(environment: Any) -> Any:
+    if not environment.globals["__name__"].startswith("numba."):
+        return environment
+    copy: Any = Environment(globals())
+    copy.consts[:], copy.env_name = environment.consts, environment.env_name
+    return copy
+
+
 class _QuickCache(FunctionCache):
     """Numba sets up its whole compiler before it loads cached code. That takes most of a second
     in every process, and the code needs only the runtime.
 
     These are Numba's internals, so pyproject.toml bounds its version, and a test uses them.
     """
+
+    _impl_class = _WithoutImports
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -73,7 +95,7 @@ class _QuickCache(FunctionCache):
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         """Numba would miss a change to a kernel that this one calls, if it is in another file."""
-        sources = sorted({_checksum(path) for path in _files_used(self._py_func)})
+        sources = sorted({_checksum(path) for path in (__file__, *_files_used(self._py_func))})
         return *super()._index_key(signature, codegen), *sources
 
 

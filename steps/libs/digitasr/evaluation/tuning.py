@@ -73,10 +73,10 @@ class Choice(NamedTuple):
     edges: Sequence[str] = ()  # The weights that lie at the end of their axes, even after widening.
 
 
-def choose(grid: Grid, errors_at: ErrorsAt) -> Choice:
+def choose(grid: Grid, errors_at: ErrorsAt, margin: float = 1) -> Choice:
     """The best point, with the grid widened for as long as its edge wins.
 
-    The default stays unless that point beats it by more than the standard error over speakers.
+    The default stays unless that point beats it by a `margin` of standard errors over speakers.
     """
     for done in range(_WIDENINGS + 1):
         errors = errors_at(grid.points)
@@ -87,7 +87,7 @@ def choose(grid: Grid, errors_at: ErrorsAt) -> Choice:
             break
         grid = grid.widened(grid.points[best])
     gains = errors[:, -1] - errors[:, best]
-    if gains.sum() <= np.sqrt(len(gains) * gains.var()):
+    if gains.sum() <= margin * np.sqrt(len(gains) * gains.var()):
         return Choice(grid.default)
     return Choice(grid.points[best], grid.edges(grid.points[best]))
 

@@ -26,6 +26,8 @@ from digitasr.verification.calibration import Calibration, Outcome
 
 log = logging.getLogger(__name__)
 
+_STANDARD_ERRORS = 2  # By which other weights must win. These trials may hold only a few errors.
+
 
 @dataclass(frozen=True)
 class CalibrationSettings:
@@ -59,8 +61,10 @@ def calibrated(
         )
     groups = {COMBINED: model.meter.groups} | {name: (name,) for name in model.meter.groups}
     every = [outcome for _, outcome in outcomes]
+    misled = sum(not outcome.in_vocabulary for outcome in every)
+    share = (misled + 1) / (sum(not trial.words for trial in trials) + 1)
     calibrations = {
-        k: Calibration.fit(v, every, settings.wordless_share) for k, v in groups.items()
+        k: Calibration.fit(v, every, settings.wordless_share, share) for k, v in groups.items()
     }
 
     right, wrong = list[float](), list[float]()
@@ -103,7 +107,8 @@ def _tuned(
         {str(number): str(number) for number in range(len(trials))},
         {str(number): trial.words for number, trial in enumerate(trials)},
     )
-    choice = choose(Grid(axes, score_weights(settings.weights)), partial(errors_at, candidates))
+    grid = Grid(axes, score_weights(settings.weights))
+    choice = choose(grid, partial(errors_at, candidates), _STANDARD_ERRORS)
     (best,) = search_weights([choice.point])
     log.info("language-model weight %g, word penalty %g", *best)
     return replace(settings, **best._asdict())

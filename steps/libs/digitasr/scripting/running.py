@@ -2,6 +2,7 @@
 
 import argparse
 import ctypes
+import gc
 import os
 import platform
 import sys
@@ -18,13 +19,16 @@ from digitasr.parallel import Workers
 
 _QUIET_SECONDS = 10  # Between two lines of progress, where there is no terminal to draw on.
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_OBJECTS_A_COLLECTION = 100_000  # Imports and tables make many, and hardly any garbage.
 
 
 def run(main: Callable[[], None]) -> None:
     """Run a script. Shards run in parallel, so BLAS inside them must not."""
     _keep_freed_memory()
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
     with explained(Path(sys.argv[0]).name), threadpool_limits(1):
         main()
+    gc.freeze()  # Or Python would take its modules apart as it exits.
 
 
 def recipe_root(script: Path) -> Path:

@@ -211,7 +211,12 @@ class Training:
                 )
 
     def _beams(self, model: AcousticModel, alignments: Alignments) -> Beams:
-        """Under the default weights, and for the word loop, which is as open as any grammar."""
+        """Under the default weights, and for the word loop, which is as open as any grammar.
+
+        Whole words are mostly searched with no beam, so those grown from others keep theirs.
+        """
+        if self.source and not self.source.model.has_phones and not model.has_phones:
+            return self.source.beams
         recipe, features = shipped_recipe(self.speech.step.root), self.speech.features
         search = values_of("decode" if model.has_phones else "decode:words", recipe)["decode"]
         usual = parse(SearchSettings, search, "decode").with_beams(usual_beams(model))

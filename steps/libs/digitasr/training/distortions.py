@@ -31,6 +31,10 @@ class Distorter:
         pieces = [utterance.samples(rate)[: int(_LONGEST_BABBLE * rate)] for utterance in sample]
         return Distorter(np.concatenate([_at_unit_power(piece) for piece in pieces]), rate)
 
+    def without_words(self) -> "Distorter":
+        """Its babble runs backwards. In that of a few talkers, a recogniser rightly hears words."""
+        return replace(self, speech=self.speech[::-1].copy())
+
     def noisy(self, samples: np.ndarray, random: np.random.Generator) -> np.ndarray:
         """Under noise 3 to 25 dB down, through some channel."""
         level = samples.std() * 10 ** (-random.uniform(3, 25) / 20)

@@ -6,7 +6,7 @@ vocabulary, or hold it and be misrecognised. A probability is the product of the
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,10 +43,15 @@ class Calibration:
     in_vocabulary: np.ndarray
     word: np.ndarray
     string: np.ndarray
+    word_prior: float = 0.0  # What a word adds to the offset of `in_vocabulary`.
 
     @staticmethod
-    def fit(names: Sequence[str], outcomes: Sequence[Outcome], wordless: float) -> "Calibration":
-        """`wordless` is the share of strings that are expected, in use, to hold no known word.
+    def fit(
+        names: Sequence[str], outcomes: Sequence[Outcome], wordless: float, heard: float = 1.0
+    ) -> "Calibration":
+        """`wordless` is the share of recordings that are expected, in use, to hold no known word.
+        Words are `heard` in only some share of those, so a word that is heard is that much more
+        likely to be one. A string does without this, since real speech misleads more than trials.
 
         The words' model learns only from ordinary speech. The rest is the string's to notice, and
         would make every word seem doubtful.
@@ -65,22 +70,25 @@ class Calibration:
             in_vocabulary,
             fit_logistic(np.concatenate(words), np.concatenate(right_words), word_weights),
             fit_logistic(strings, np.array(right), known_weights, length),
+            -float(np.log(heard)),
         )
 
     def probabilities(self, features: ConfidenceFeatures) -> tuple[np.ndarray, float]:
         """That each word is right, and that the string is, which no word's can fall below."""
         string = _string_features(self.groups, features)
         known = _logistic(self.in_vocabulary, string)
-        words = known * _logistic(self.word, _word_features(self.groups, features))
+        words = _logistic(self.word, _word_features(self.groups, features))
+        words *= _logistic(self.in_vocabulary, string, self.word_prior)
         return words, float(min(known * _logistic(self.string, string), words.min()))
 
     def to_fields(self) -> dict[str, object]:
         models = {name: getattr(self, name).tolist() for name in _MODELS}
-        return {"cues": list(self.groups), **models}
+        return {"cues": list(self.groups), **models, "word_prior": self.word_prior}
 
     @staticmethod
-    def from_fields(stored: Mapping[str, Sequence[str]]) -> "Calibration":
-        return Calibration(tuple(stored["cues"]), *(np.array(stored[name]) for name in _MODELS))
+    def from_fields(stored: Mapping[str, Any]) -> "Calibration":
+        known, word, string = (np.array(stored[name]) for name in _MODELS)
+        return Calibration(tuple(stored["cues"]), known, word, string, stored.get("word_prior", 0))
 
 
 def fit_logistic(
@@ -108,8 +116,8 @@ def fit_logistic(
     return np.r_[model[:-1] / scale, model[-1] - model[:-1] @ (mean / scale)]
 
 
-def _logistic(model: np.ndarray, features: np.ndarray) -> np.ndarray:
-    return (1 + np.tanh((features @ model[:-1] + model[-1]) / 2)) / 2
+def _logistic(model: np.ndarray, features: np.ndarray, offset: float = 0.0) -> np.ndarray:
+    return (1 + np.tanh((features @ model[:-1] + model[-1] + offset) / 2)) / 2
 
 
 def _word_features(names: Sequence[str], features: ConfidenceFeatures) -> np.ndarray:
