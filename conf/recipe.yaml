@@ -302,7 +302,7 @@ markov:
     first_weight: states  # WMR's weight for the best state: a number, or the number of states.
     last_weight: 1
   scales: {likelihood: 1, all: 1.2, cohort: 1, wmr: 2.5}  # Divisors that let one grid serve all.
-  beam: 10000  # These graphs are so small that nothing needs pruning.
+  beam: 10000  # For an utterance too long to be searched exactly. These graphs need no pruning.
   tune:
     recognition: {words: [10, 20, 30, 45]}
     bigram: {graph: [6, 10, 15, 22]}

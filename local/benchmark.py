@@ -2,7 +2,8 @@
 """Measure speed and memory, and what some things are worth. Prints Markdown.
 
 stages [run.sh's options]   each stage's wall time, CPU time and peak memory; give a new --exp
-lengths DATA [the same]     the same, with every ten utterances of a speaker joined into one
+cluster [the same]          the first process's share of the CPU time, on Dask on loopback
+lengths DATA [the same]     as stages, with every ten utterances of a speaker joined into one
 kaldi CORPUS DICT WORK      one GMM recipe on our steps and, with --kaldi, on Kaldi's
 engine DATA EXP             Gaussian scoring, the search, and hmmlearn beside ours; after stage 12
 recognize MODEL AUDIO       the command's time and memory, and the Python call's share of real time
@@ -26,6 +27,7 @@ def main() -> None:
         "what",
         choices=(
             "stages",
+            "cluster",
             "lengths",
             "kaldi",
             "engine",

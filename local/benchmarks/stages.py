@@ -19,17 +19,8 @@ _SAMPLE_SECONDS = 1
 
 
 def measure(arguments: list[str]) -> Iterator[Block]:
-    description = f"{__doc__} Any other option goes to run.sh."
-    parser = argparse.ArgumentParser("benchmark.py stages", None, description, allow_abbrev=False)
-    parser.add_argument("--stage", type=int, default=0)
-    parser.add_argument("--stop-stage", type=int, default=16)
-    span, others = parser.parse_known_args(arguments)
-    stages = map(int, re.findall(r"^if stage (\d+)", RUN.read_text(), re.MULTILINE))
-    costs = {
-        str(n): timed([str(RUN), *others, "--stage", str(n), "--stop-stage", str(n)])
-        for n in stages
-        if span.stage <= n <= span.stop_stage
-    }
+    commands = stage_commands("stages", __doc__, arguments)
+    costs = {stage: timed(command) for stage, command in commands.items()}
     wall, cpu, largest, together = zip(*costs.values(), strict=True)
     costs["all"] = sum(wall), sum(cpu), max(largest), max(together)
     rows = [
@@ -37,6 +28,20 @@ def measure(arguments: list[str]) -> Iterator[Block]:
         for stage, (w, c, one, every) in costs.items()
     ]
     yield Table(["stage", "wall, s", "CPU, s", "largest process, MB", "all processes, MB"], rows)
+
+
+def stage_commands(name: str, purpose: str | None, arguments: list[str]) -> dict[str, list[str]]:
+    """The command of each stage that a benchmark's arguments ask for."""
+    description = f"{purpose} Any other option goes to run.sh."
+    parser = argparse.ArgumentParser(f"benchmark.py {name}", None, description, allow_abbrev=False)
+    parser.add_argument("--stage", type=int, default=0)
+    parser.add_argument("--stop-stage", type=int, default=16)
+    span, others = parser.parse_known_args(arguments)
+    return {
+        stage: [str(RUN), *others, "--stage", stage, "--stop-stage", stage]
+        for stage in re.findall(r"^if stage (\d+)", RUN.read_text(), re.MULTILINE)
+        if span.stage <= int(stage) <= span.stop_stage
+    }
 
 
 def timed(command: list[str]) -> tuple[float, float, float, float]:

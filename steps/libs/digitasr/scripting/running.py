@@ -28,7 +28,6 @@ def run(main: Callable[[], None]) -> None:
     gc.set_threshold(_OBJECTS_A_COLLECTION)
     with explained(Path(sys.argv[0]).name), threadpool_limits(1):
         main()
-    gc.freeze()  # Or Python would take its modules apart as it exits.
 
 
 def recipe_root(script: Path) -> Path:

@@ -20,7 +20,8 @@ from digitasr.models.statistics import sum_by
 from digitasr.search.chains import chain_paths, segment_frames
 from digitasr.search.grammar import bigram_grammar, length_grammar, loop_grammar
 from digitasr.search.graph import Graph, Weights, compile_graph
-from digitasr.search.viterbi import Path, best_path, search
+from digitasr.search.lookahead import MOST_CELLS
+from digitasr.search.viterbi import Path, best_path, exact_search, search
 from digitasr.training.alignments import Alignments
 from digitasr.training.examples import Aligned
 from digitasr.verification.transformations import ScoreName, Transformations
@@ -117,8 +118,10 @@ class _Bench:
         }
 
     def _best(self, graph: Graph, scores: np.ndarray) -> Path | None:
-        trellis, _ = search(graph, scores[:, graph.pdfs], self.settings.beam, len(graph.column))
-        return best_path(graph, trellis)
+        own, nodes = scores[:, graph.pdfs], len(graph.column)
+        if nodes * len(own) <= MOST_CELLS:
+            return best_path(graph, exact_search(graph, own, 0))
+        return best_path(graph, search(graph, own, self.settings.beam, nodes)[0])
 
 
 def transformation_trials(
