@@ -97,7 +97,7 @@ class Workers:
         self, function: Callable[[Item], Result], items: Sequence[Item], task: str = ""
     ) -> Iterator[Result]:
         """The same, for items so small that they are best handed out by the shard."""
-        for results in self.map(partial(_map_shard, function), shards(items), task):
+        for results in self.map(partial(map_shard, function), shards(items), task):
             yield from results
 
     def total(
@@ -202,7 +202,7 @@ def _death_of(statuses: Sequence[int | None]) -> str:
     return f"a job {how}. The same command carries on from here; --nj 1 shows any fault in full."
 
 
-def _map_shard(function: Callable[[Item], Result], shard: Sequence[Item]) -> list[Result]:
+def map_shard(function: Callable[[Item], Result], shard: Sequence[Item]) -> list[Result]:
     return [function(item) for item in shard]
 
 

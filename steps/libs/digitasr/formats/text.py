@@ -77,11 +77,13 @@ def composed(text: str) -> str:
     """One spelling for what looks the same: accents composed, and nothing that cannot be seen."""
     if text.isascii() and text.isprintable():
         return text
-    return unicodedata.normalize("NFC", "".join(filter(_is_seen, text)))
+    return unicodedata.normalize(
+        "NFC", text if _is_plain(text) else "".join(filter(_is_seen, text))
+    )
 
 
 def _is_plain(text: str) -> bool:
-    return text.isascii() and text.replace("\n", "").isprintable()
+    return text.replace("\n", "").isprintable() and (text.isascii() or not _FILLERS.search(text))
 
 
 def _is_seen(character: str) -> bool:

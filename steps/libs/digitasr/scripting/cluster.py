@@ -5,6 +5,7 @@ They need this version of digitasr, and must see the data and EXP at the same pa
 
 import atexit
 import logging
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
@@ -16,10 +17,21 @@ from threadpoolctl import threadpool_limits
 
 from digitasr.errors import UserError
 from digitasr.formats.settings import Count, Positive, parse, read_yaml
-from digitasr.parallel import Item, Result, Workers, depth_for, in_halves, in_order
+from digitasr.parallel import (
+    Item,
+    Result,
+    Workers,
+    depth_for,
+    in_halves,
+    in_order,
+    map_shard,
+    shards,
+)
 
 _RETRIES = 2  # Of a shard that raises. One whose worker dies is run again by Dask itself.
 _WATCH_SECONDS = 1
+_TASKS_A_THREAD = 3
+_MOST_ITEMS_A_TASK = 32
 _INSTALL = (
     "Install it: pip install 'digitasr[cluster]', or in a checkout, -r requirements-cluster.txt."
 )
@@ -66,12 +78,16 @@ class ClusterWorkers(Workers):
     def _results(
         self, function: Callable[[Item], Result], items: Sequence[Item]
     ) -> Iterator[Result]:
-        submit = self._submitter(function)
+        """A task costs Dask some milliseconds, so each takes a run of the items."""
+        threads, submit = self._threads, self._submitter(partial(map_shard, function))
+        size = min(math.ceil(len(items) / (_TASKS_A_THREAD * threads)), _MOST_ITEMS_A_TASK)
+        runs = shards(items, max(size, 1))
 
         def watched(index: int) -> _Watched:
-            return _Watched(submit(items[index]), self.wait_seconds)
+            return _Watched(submit(runs[index]), self.wait_seconds)
 
-        yield from in_order(watched, range(len(items)), 3 * self._threads)
+        for results in in_order(watched, range(len(runs)), _TASKS_A_THREAD * threads):
+            yield from results
 
     def _sum_tree(self, of_branch: Callable[[Sequence[Any]], Any], leaves: Sequence[Any]) -> Any:
         """The workers add the branches too, and only the root comes back."""
