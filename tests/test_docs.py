@@ -19,6 +19,9 @@ SHORTENED = {
     "write_figures.py": "--root pages",
     "./run.sh --corpus indonesian": "--dry-run",  # Its terms keep it off the machines that test.
     "benchmark.py stages": "--stop-stage 0",
+    "benchmark.py cluster": "--stop-stage 0",
+    "benchmark.py kaldi": "--help",  # test_benchmarks.py runs our side of it.
+    "benchmark.py encoders": "--help",
     "benchmark.py lengths": "--stop-stage 1",
     "benchmark.py constraints": "--numbers 1",
     "benchmark.py callers": "--help",  # It would download the coffee orders.

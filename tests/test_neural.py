@@ -1,5 +1,6 @@
 """The neural network against a plain convolution and finite differences; shifts; calibration."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from sklearn.linear_model import LogisticRegression
 from digitasr.adaptation.shifts import residuals, shifted
 from digitasr.models.gmm import DiagGmms
 from digitasr.models.neural import Layer, patches_of
+from digitasr.training import neural
 from digitasr.training.neural import (
     NeuralSettings,
     loss_and_gradients,
@@ -53,6 +55,14 @@ def test_every_gradient_agrees_with_finite_differences(index):
 
     assert size > 1e-3
     assert (loss(1e-3) - loss(-1e-3)) / 2e-3 == pytest.approx(size, rel=0.05)
+
+
+@pytest.mark.parametrize(("floor", "last"), [(0, None), (1, 16000), (10, 4000)])
+def test_training_ends_once_twice_the_steps_gain_under_a_fiftieth(monkeypatch, floor, last):
+    """The loss is floor + 200 / steps. With a floor of 1, it gains 4.5%, 2.4% and then 1.2%."""
+    monkeypatch.setattr(neural, "loss_and_gradients", lambda steps, *_: (floor + 200 / steps, None))
+    plateau = neural.Plateau(itertools.repeat((np.zeros((60, 1)), np.zeros(60))), SETTINGS)
+    assert next((n for n in range(1, 40000) if plateau.is_reached(n, n)), None) == last
 
 
 def test_an_orthogonalised_step_keeps_its_directions_and_evens_their_sizes():

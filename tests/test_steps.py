@@ -54,6 +54,19 @@ def error_rate(output):
     return float(re.findall(r"%WER (\S+)", output)[-1])
 
 
+def test_alignments_are_copied_only_where_aligning_would_give_the_same(hand, recipe):
+    def aligned(name):
+        return [
+            (recipe.folder / name / each).read_bytes() for each in ("ali.1.gz", "word_times.gz")
+        ]
+
+    assert "copied" in hand("align_si.py d/train l t same 2>&1")
+    assert "copied" not in hand("align_si.py --boost-silence 9 d/train l t boosted 2>&1")
+    assert "copied" not in hand("align_si.py d/test l t other 2>&1")
+    assert "copied" not in hand("rm t/ali.json; align_si.py d/train l t anew 2>&1")
+    assert aligned("same") == aligned("anew") != aligned("boosted")
+
+
 def test_steps_by_hand_give_what_the_recipe_gives(ladder, tiny_run):
     assert (ladder / "m/model.npz").read_bytes() == (tiny_run / "exp/mono/model.npz").read_bytes()
     log = (ladder / "t/log/model.log").read_text()

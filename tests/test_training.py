@@ -10,17 +10,24 @@ from scipy.stats import norm
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.mixture import GaussianMixture
 
+from digitasr.formats.datadir import Utterance
+from digitasr.frontend.stored import hold_features
 from digitasr.kernel import kernel
 from digitasr.models.gmm import DiagGmms, powers
 from digitasr.models.hmm import HmmSet
 from digitasr.models.phones import LEFT, RIGHT
 from digitasr.models.statistics import accumulate
 from digitasr.models.topology import ergodic, left_to_right
+from digitasr.parallel import Workers
+from digitasr.search.viterbi import Path
+from digitasr.training import viterbi
+from digitasr.training.alignments import Alignments
+from digitasr.training.examples import Example
 from digitasr.training.lda import LdaStats, estimate_lda
 from digitasr.training.mixtures import MixtureSettings, share_out, split, update
 from digitasr.training.transitions import count_transitions
 from digitasr.training.tree import TreeStats, _held_out_likelihood, find_questions, grow_trees
-from toy import random_gmms
+from toy import random_gmms, toy_model
 
 PLAIN = MixtureSettings(min_occupancy=1, variance_floor=1e-9, variance_smoothing=0)
 seeds = st.integers(0, 999)
@@ -60,6 +67,38 @@ def test_splitting_follows_the_data_and_keeps_each_mixtures_mean():
     for pdf in range(3):
         own = grown.owners == pdf
         assert grown.weights[own] @ grown.means[own] == pytest.approx(gmms.means[pdf])
+
+
+def test_early_rounds_on_parts_end_as_well_as_on_all_the_speech(monkeypatch):
+    rng = np.random.default_rng(0)
+    true = toy_model("mono", rng)
+    pdfs = true.gmms.num_pdfs
+
+    def drawn(frames):
+        own = rng.choice(len(true.gmms.weights), frames, p=true.gmms.weights / pdfs)
+        features = rng.normal(true.gmms.means[own], np.sqrt(true.gmms.variances[own]))
+        return features.astype(np.float32), true.gmms.owners[own]
+
+    def aligned(key):
+        features, states = drawn(200)
+        stored = {true.frontend.options: hold_features(features)}
+        path = Path(true.hmms.label_of(states, np.ones_like(states)), np.empty((0, 3), int), 0.0)
+        return Example(Utterance(key, key, key, ""), (), stored), path
+
+    def likelihood(gmms):
+        return gmms.scores(test)[np.arange(len(test)), states].mean()
+
+    alignments = Alignments.of([aligned(str(n)) for n in range(256)], Workers())
+    flat = replace(true, gmms=DiagGmms.single(np.zeros((pdfs, 2)), 4.0))
+    schedule = viterbi.Schedule(20, 4, 6 * pdfs, viterbi.ScaledSize(1, 1), PLAIN)
+    test, states = drawn(20000)
+    whole = viterbi.fit_mixtures(flat, alignments, schedule)
+    monkeypatch.setattr(viterbi, "_LEAST_HOURS", 0)
+    assert viterbi.parts_in(flat, alignments, 6 * pdfs) >= 8
+    parts = viterbi.fit_mixtures(flat, alignments, schedule)
+    assert not np.array_equal(parts.gmms.means, whole.gmms.means)
+    assert likelihood(parts.gmms) == pytest.approx(likelihood(whole.gmms), abs=0.02)
+    assert likelihood(parts.gmms) == pytest.approx(likelihood(true.gmms), abs=0.05)
 
 
 def test_transitions_are_counted_within_each_phone():
