@@ -10,7 +10,7 @@ from digitasr.directories.features import Features
 from digitasr.formats.archive import read_index, write_matrices
 from digitasr.frontend.stored import stored_cmvn_by_speaker
 from digitasr.outputs.fingerprints import FEATURES, files
-from digitasr.scripting.features import back_up, copy_log, move_archive, place_of_archives
+from digitasr.scripting.features import back_up, copy_log, move_archives, place_of_archives
 from digitasr.scripting.step import Step, run_step
 
 log = logging.getLogger(__name__)
@@ -31,7 +31,7 @@ def main(step: Step) -> None:
         stats = stored_cmvn_by_speaker(utterances, step.workers)
         with output.making() as directory:
             write_matrices(directory / "cmvn.ark", stats.items(), data.path)
-            move_archive(directory / "cmvn.ark", given.archives, f"cmvn_{data.name}")
+            move_archives(directory / "cmvn.scp", given.archives, f"cmvn_{data.name}")
             log.info("%s: statistics of %d speakers", scp, len(stats))
     copy_log(output, given.log, f"cmvn_{data.name}")
 

@@ -35,7 +35,8 @@ def main(step: Step) -> None:
         step.setting("decode", SearchSettings),
     )
     held_out = step.setting("held_out", HeldOutSettings)
-    speech, (oov, oov_inputs) = Speech.open(step, given.data, given.lang), oov_speech(step)
+    speech = Speech.open(step, given.data, given.lang).sample(settings.utterances)
+    oov, oov_inputs = oov_speech(step)
     features, lang = speech.features, speech.lang
     features.require_audio()
     source, targets = (ModelDir.open(path, lang) for path in (given.ali, given.targets))
@@ -52,7 +53,7 @@ def main(step: Step) -> None:
                 frontend.options: features.or_from_audio(frontend, step.workers),
                 model.frontend.options: features.for_model(model, source.path),
             }
-            corpus = speech.corpus(stored).sample(settings.utterances)
+            corpus = speech.corpus(stored)
             alignments = source.alignments(corpus, features)
             parts, (_, grammar) = (
                 Parts.deal(speech.data.utterances, held_out.parts),

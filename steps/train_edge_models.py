@@ -43,7 +43,7 @@ def learn_from_lists(
         model.frontend.options: features.or_from_audio(model.frontend, workers),
         scorer.frontend.options: features.stored(scorer.frontend),
     }
-    corpus = speech.corpus(stored).sample(settings.utterances)
+    corpus = speech.corpus(stored)
     alignments = source.alignments(corpus, features)
     _, loop = speech.lang.first_grammar(["loop"])
     search = speech.step.setting("decode", SearchSettings).with_beams(source.beams)
@@ -73,15 +73,16 @@ def main(step: Step) -> None:
     if not (output := step.output(given.out, "model", inputs)).needs_making():
         return
     with output.making() as directory:
-        corpus = speech.corpus({frontend.options: speech.features.stored(frontend)})
-        alignments = source.alignments(corpus.sample(settings.utterances), speech.features)
+        sample = speech.sample(settings.utterances)
+        corpus = sample.corpus({frontend.options: sample.features.stored(frontend)})
+        alignments = source.alignments(corpus, sample.features)
         meter, structures = training_structures(hmms, frontend, alignments, settings)
         rows = ((k, np.hstack(s, dtype=np.float32)) for k, s in structures.items() if len(s.phones))
         write_matrices(directory / "structures.ark", rows, given.out)
         models = train_edge_models(meter, list(structures.values()), settings, step.workers)
         ratios = fit_ratios(hmms, with_deltas(frontend), alignments, ratio)
         scorer = StructureScorer(frontend, models, ratios, tree_digest(source.model))
-        learn_from_lists(scorer, speech, source, rivals).save(directory)
+        learn_from_lists(scorer, speech.sample(rivals.utterances), source, rivals).save(directory)
         edges = sum(len(structure.phones) for structure in structures.values())
         log.info("%s: %d phone pairs from %d edges", given.out, models.pair_model.max(), edges)
 

@@ -131,3 +131,15 @@ def test_synth_ja_has_the_size_asked_for(tmp_path):
     lexicon = read_dict_dir(tmp_path / "ja/dict")
     assert (len(lexicon.phones) - 1, sorted(lexicon.digits.values())) == (18, list(range(10)))
     assert (tmp_path / "ja/SYNTHETIC").exists()
+
+
+def test_a_data_dir_is_read_anew_after_any_edit(tmp_path):
+    tables = {"wav.scp": "a /a.wav", "text": "a one", "utt2spk": "a s"}
+    edits = {"text": "a two", "utt2spk": "a t", "spk2gender": "t f", "wav.scp": "a /b.wav"}
+    seen = set()
+    for name, line in [*tables.items(), *edits.items()]:
+        (tmp_path / name).write_text(line)
+        read = read_data_dir(tmp_path)
+        assert read == read_data_dir(tmp_path)
+        seen.add(read.pop())
+    assert len(seen) == 7

@@ -20,7 +20,7 @@ SHORTENED = {
     "./run.sh --corpus indonesian": "--dry-run",  # Its terms keep it off the machines that test.
     "benchmark.py stages": "--stop-stage 0",
     "benchmark.py cluster": "--stop-stage 0",
-    "benchmark.py kaldi": "--help",  # test_benchmarks.py runs our side of it.
+    "benchmark.py kaldi": "--help",  # test_steps.py runs our side of it.
     "benchmark.py encoders": "--help",
     "benchmark.py lengths": "--stop-stage 1",
     "benchmark.py constraints": "--numbers 1",

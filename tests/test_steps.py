@@ -1,18 +1,25 @@
 """Steps composed by hand, in directories of the user's own naming."""
 
+import math
 import re
 import shutil
+from dataclasses import replace
 
 import kaldiio
 import numpy as np
 import pytest
 
 import digitasr
+from digitasr.directories.data import DataDir
+from digitasr.directories.features import Features
 from digitasr.formats.archive import read_archive, write_alignments
 from digitasr.formats.audio import read_audio
 from digitasr.formats.datadir import read_data_dir
 from digitasr.formats.text import read_table, read_transcripts
+from digitasr.frontend import stored
 from digitasr.models.acoustic import AcousticModel
+from digitasr.parallel import Workers, spread
+from digitasr.scripting.features import move_archives
 from recipe import ROOT, Recipe, shell
 
 STEPS = [
@@ -328,3 +335,36 @@ def test_weights_beyond_the_lattices_bring_a_second_search(tiny):
     assert "searching again" not in shell(
         tiny.folder, f"decode.py {options} {tuning} {graph} {data} again"
     )
+
+
+def test_the_benchmark_against_kaldi_runs_our_side_alone(hand):
+    printed = hand("benchmark.py kaldi d d/dict work --leaves 45 --gaussians 200 --nj 1")
+    rows = re.findall(r"^\| (\w+) +\| digitasr +\| +(\d+) \|$", printed, re.MULTILINE)
+    assert [system for system, _ in rows] == ["mono", "tri", "lda", "sat"]
+    assert [errors for _, errors in rows] == re.findall(r"%WER \S+ \[ (\d+) /", printed)
+    assert "ratio" not in printed
+
+
+def test_a_large_corpus_gets_many_archives_of_the_same_features(ladder, tmp_path, monkeypatch):
+    monkeypatch.setattr(stored, "_MOST_IN_ONE_ARCHIVE", 10)
+    monkeypatch.setattr(stored, "_ARCHIVE_SHARD", 7)
+    features = Features.of(DataDir.open(ladder / "d/train"))
+    utterances, scp = features.data.utterances, tmp_path / "feats.scp"
+    stored.write_features(tmp_path, tmp_path, utterances, features.options, Workers(2))
+    move_archives(scp, tmp_path / "moved", "raw")
+    assert len(list(tmp_path.glob("moved/*.ark"))) == math.ceil(len(utterances) / 7) > 2
+    many, one = (kaldiio.load_scp(str(each)) for each in (scp, ladder / "d/train/feats.scp"))
+    assert list(many) == list(one)
+    assert all(np.array_equal(many[key], one[key]) for key in one)
+
+
+def test_a_sample_from_audio_is_normalised_by_all_of_its_speakers_speech(tiny_run):
+    mfcc, plp = (
+        Features.of(DataDir.open(tiny_run / f"exp/features/{kind}/train"))
+        for kind in ("mfcc", "plp")
+    )
+    frontend = AcousticModel.load(tiny_run / "exp/tri").frontend
+    computed = replace(plp, most=5).or_from_audio(frontend, Workers())
+    assert 3 <= len(computed) <= 5
+    for ours, theirs in zip(computed, spread(mfcc.stored(frontend), 5), strict=True):
+        np.testing.assert_allclose(ours.through(frontend), theirs.through(frontend), atol=1e-4)

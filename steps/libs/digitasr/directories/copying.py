@@ -28,6 +28,8 @@ class Part:
     speaker_ids: tuple[str, str] = ("", "")
 
     def renamed(self, utterance: Utterance) -> Utterance:
+        if not any(self.utterance_ids + self.speaker_ids):
+            return utterance
         key = utterance.id.join(self.utterance_ids)
         recording = key if utterance.recording == utterance.id else utterance.recording
         speaker = utterance.speaker.join(self.speaker_ids)

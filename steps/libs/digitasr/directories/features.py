@@ -1,6 +1,6 @@
 """The features of a data dir: feats.scp and cmvn.scp, and feats.json, which says what they are."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -10,21 +10,16 @@ import numpy as np
 from digitasr.directories.data import HIGHEST_RATE, DataDir
 from digitasr.errors import UserError, some
 from digitasr.formats.archive import Location, read_index, read_matrix
+from digitasr.formats.datadir import Utterance
 from digitasr.formats.stored import StoredFormat
 from digitasr.formats.text import read_table
 from digitasr.frontend.options import FeatureOptions
 from digitasr.frontend.pipeline import FrontEnd, PipelineSettings
-from digitasr.frontend.stored import (
-    StoredFeatures,
-    cmvn_by_speaker,
-    computed_features,
-    hold_features,
-    stored_features,
-)
+from digitasr.frontend.stored import StoredFeatures, held_features, stored_features
 from digitasr.models.acoustic import AcousticModel
 from digitasr.outputs.fingerprints import CMVN, FEATURES, Input, file_digest, files
 from digitasr.outputs.record import Record
-from digitasr.parallel import Workers
+from digitasr.parallel import Workers, spread
 
 FEATURES_FORMAT = StoredFormat("digitasr features", 1)
 
@@ -54,6 +49,7 @@ class Features:
     data: DataDir
     index: Mapping[str, Location]
     options: FeatureOptions | None  # None if they were made elsewhere, as by Kaldi.
+    most: int | None = None  # Of the utterances, if only a sample of them is used.
 
     @staticmethod
     def of(data: DataDir) -> "Features":
@@ -78,6 +74,10 @@ class Features:
     @property
     def inputs(self) -> list[Input]:
         return files(self.data.path, FEATURES, CMVN, "feats.json", "utt2spk", "spk2utt")
+
+    @property
+    def utterances(self) -> Sequence[Utterance]:
+        return spread(self.data.utterances, self.most) if self.most else self.data.utterances
 
     @cached_property
     def frames(self) -> dict[str, int]:
@@ -109,7 +109,7 @@ class Features:
 
     def stored(self, frontend: FrontEnd) -> list[StoredFeatures]:
         """Of each utterance, with its speaker's statistics if the front end needs them."""
-        utterances = self.data.utterances
+        utterances = self.utterances
         stats = self._speaker_stats if _is_per_speaker(frontend) else self._any_speaker_stats()
         locations = [self.index[u.id] for u in utterances]
         return stored_features(locations, [stats.get(u.speaker) for u in utterances])
@@ -139,12 +139,9 @@ class Features:
         """For a step's second model. If these are not its features, they are computed in memory."""
         if not (self.data.has_audio and self._differences(frontend.options)):
             return self.stored(frontend)
-        utterances = self.data.utterances
-        computed = list(computed_features(utterances, frontend.options, workers))
-        stats = cmvn_by_speaker((u.speaker for u in utterances), computed)
-        return [
-            hold_features(f, stats[u.speaker]) for u, f in zip(utterances, computed, strict=True)
-        ]
+        wanted, speakers = {u.id for u in self.utterances}, {u.speaker for u in self.utterances}
+        theirs = [u for u in self.data.utterances if u.speaker in speakers]
+        return held_features(theirs, wanted, frontend.options, workers)
 
     def _differences(self, wanted: FeatureOptions) -> str:
         if not self.options:

@@ -119,7 +119,7 @@ class ModelDir:
     def _aligned_again(self, corpus: Corpus, features: Features) -> Alignments:
         """Version 0.1 kept no word times."""
         log.info("%s has no word times, so its alignments are made again", self.path)
-        frontend, keys = self.model.frontend, (u.id for u in features.data.utterances)
+        frontend, keys = self.model.frontend, (u.id for u in features.utterances)
         stored = dict(zip(keys, features.or_from_audio(frontend, corpus.workers), strict=True))
         examples = [
             replace(each, stored={frontend.options: stored[each.utterance.id]})

@@ -44,21 +44,24 @@ def packed(matrices: Iterable[tuple[str, np.ndarray]]) -> Packed:
     return Packed(file.getvalue(), offsets)
 
 
-def write_packed(ark: Path, parts: Iterable[Packed], home: Path | None = None) -> None:
-    """Writes an archive and its scp, which points into `home` if the two will be moved there."""
-    name, index = str(((home or ark.parent) / ark.name).absolute()), {}
+def write_packed(ark: Path, parts: Iterable[Packed]) -> dict[str, int]:
+    """Returns each key's offset."""
+    offsets = {}
     with ark.open("wb") as file:
-        for content, offsets in parts:
+        for part in parts:
             start = file.tell()
-            index.update({key: f"{name}:{start + offset}" for key, offset in offsets.items()})
-            file.write(content)
-    write_table(ark.with_suffix(".scp"), index)
+            offsets.update({key: start + offset for key, offset in part.offsets.items()})
+            file.write(part.content)
+    return offsets
 
 
 def write_matrices(
     ark: Path, matrices: Iterable[tuple[str, np.ndarray]], home: Path | None = None
 ) -> None:
-    write_packed(ark, (packed([each]) for each in matrices), home)
+    """Writes an archive and its scp, which points into `home` if the two will be moved there."""
+    offsets = write_packed(ark, (packed([each]) for each in matrices))
+    place = ((home or ark.parent) / ark.name).absolute()
+    write_index(ark.with_suffix(".scp"), {key: (place, at) for key, at in offsets.items()})
 
 
 def location_of(entry: str) -> Location:

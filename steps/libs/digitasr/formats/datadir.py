@@ -6,6 +6,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from hashlib import sha256
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from digitasr.formats.audio import read_audio
 from digitasr.formats.sources import is_command, split_offset
 from digitasr.formats.text import (
     composed,
+    read_bytes,
     read_table,
     read_transcripts,
     write_table,
@@ -59,13 +61,20 @@ class Utterance:
         return read_audio(self.audio, rate, self.start, self.end, self.channel)
 
 
+# By its tables' content. A stage reads a data dir, and its copies, many times.
+_last_read: dict[bytes, Sequence[Utterance]] = {}
+
+
 def read_data_dir(
     directory: Path, faults: list[str] | None = None, locate: bool = True, transcripts: bool = True
 ) -> list[Utterance]:
     """The utterances in id order. Faults are added to `faults`, or raised if that is None.
 
-    With no wav.scp, feats.scp stands in for the audio.
+    With no wav.scp, feats.scp stands in for the audio. Unless `transcripts`, text may go unread.
     """
+    if (content := _content_of(directory)) in _last_read:
+        return list(_last_read[content])
+    _last_read.clear()
     found = [] if faults is None else faults
     given = (directory / "feats.scp").exists() and not (directory / "wav.scp").exists()
     listing = directory / ("feats.scp" if given else "wav.scp")
@@ -84,9 +93,10 @@ def read_data_dir(
         _check_same_ids(directory / "text", words, spans, found)
     if faults is None:
         raise_faults(found)
-    if locate:
+    is_relative = not all(entry.startswith("/") or is_command(entry) for entry in entries.values())
+    if locate and is_relative:
         entries = {key: _locate(entry, directory) for key, entry in entries.items()}
-    return [
+    utterances = [
         Utterance(
             key,
             speakers.get(key, key),
@@ -103,6 +113,9 @@ def read_data_dir(
         )
         for key, (recording, start, end, channel) in spans.items()
     ]
+    if content and transcripts and not (found or is_relative):
+        _last_read[content] = tuple(utterances)
+    return utterances
 
 
 def write_data_dir(directory: Path, utterances: Iterable[Utterance]) -> None:
@@ -141,6 +154,17 @@ def write_new_data_dir(directory: Path, utterances: Sequence[Utterance]) -> None
 def refuse_to_overwrite(directory: Path) -> None:
     if any((directory / name).exists() for name in TABLES):
         raise UserError(f"{directory} is a data dir already. Remove it, or give another.")
+
+
+def _content_of(directory: Path) -> bytes:
+    """A hash of the tables that utterances are made from. Empty for a data dir with no audio."""
+    paths = [directory / name for name in TABLES if name != "feats.scp"]
+    try:
+        contents = {path.name: read_bytes(path) for path in paths if path.exists()}
+    except UserError:  # It is reported if that table is needed.
+        return b""
+    hashes = (sha256(name.encode() + content).digest() for name, content in contents.items())
+    return b"".join(hashes) if "wav.scp" in contents else b""
 
 
 def _segment(utterance: Utterance) -> str:

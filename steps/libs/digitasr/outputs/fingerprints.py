@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import json
+import os
 import shlex
 import stat
 import time
@@ -61,13 +62,13 @@ def digest(value: object) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:_LENGTH]
 
 
-def file_digest(path: Path, stamps: dict[str, str] | None = None) -> str | None:
+def file_digest(path: Path | str, stamps: dict[str, str] | None = None) -> str | None:
     """None for what is no readable file."""
     with contextlib.suppress(OSError):
-        if stat.S_ISREG((status := path.stat()).st_mode):
+        if stat.S_ISREG((status := os.stat(path)).st_mode):  # noqa: PTH116, since Path is slow.
             stamp = f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {status.st_ino}"
             if not (content := _known.get(stamp)):
-                with path.open("rb") as file:
+                with Path(path).open("rb") as file:
                     content = hashlib.file_digest(file, "sha256").hexdigest()[:_LENGTH]
             if time.time() - status.st_ctime > _CLOCK_TICK:
                 _known[stamp] = content
@@ -112,10 +113,10 @@ def _places(scp: Path, content: str) -> tuple[list[Path], str]:
     return list(numbers), digest([(key, numbers[path], at) for key, (path, at) in index.items()])
 
 
-def _source(entry: str) -> tuple[Iterable[Path], object]:
+def _source(entry: str) -> tuple[Iterable[Path | str], object]:
     """The files that an entry may read, and what else tells it from others."""
     if not is_command(entry):
-        path, offset = split_offset(entry)
+        path, offset = split_offset(entry) if ":" in entry else (entry, None)
         return [path], offset
     try:
         return map(Path, shlex.split(entry[:-1])), entry

@@ -39,8 +39,8 @@ def make_features(step: Step, description: str | None, kind: FeatureKind) -> Non
             archives: tuple[str | None, ...] = ()
             if data.has_audio:
                 write_features(directory, data.path, data.utterances, options, step.workers)
-                archives = (file_digest(directory / "feats.ark"),)
-                move_archive(directory / "feats.ark", given.archives, f"raw_{kind}_{data.name}")
+                archives = tuple(map(file_digest, sorted(directory.glob("feats*.ark"))))
+                move_archives(directory / "feats.scp", given.archives, f"raw_{kind}_{data.name}")
             else:
                 log.info("%s has no audio, so its features stay as they are", data.path)
             Description(options, archives).write(directory)
@@ -77,21 +77,24 @@ def place_of_archives(given: Namespace) -> str | None:
     return kinds.link_to(given.archives, given.data) if given.archives else None
 
 
-def move_archive(ark: Path, folder: Path | None, name: str) -> None:
-    """From a scratch directory to the user's folder of archives, if there is one.
+def move_archives(scp: Path, folder: Path | None, name: str) -> None:
+    """Those beside an scp, from a scratch directory to the user's folder, if there is one.
 
-    Data dirs of one name may share that folder, so the archive is named by its content too.
+    Data dirs of one name may share that folder, so an archive is named by its content too.
     """
-    if folder:
-        folder.mkdir(parents=True, exist_ok=True)
-        target, scp = folder.absolute() / f"{name}.{file_digest(ark)}.ark", ark.with_suffix(".scp")
-        write_index(scp, {key: (target, offset) for key, (_, offset) in read_index(scp).items()})
+    if not folder:
+        return
+    folder.mkdir(parents=True, exist_ok=True)
+    index, targets = read_index(scp), {}
+    for ark in scp.parent.glob(f"{scp.stem}*.ark"):
+        target = targets[ark.name] = folder.absolute() / f"{name}.{file_digest(ark)}.ark"
         scratch = target.with_suffix(".tmp")
         try:
             shutil.move(ark, scratch)
             scratch.replace(target)
         finally:
             scratch.unlink(missing_ok=True)
+    write_index(scp, {key: (targets[ark.name], offset) for key, (ark, offset) in index.items()})
 
 
 def back_up(table: Path) -> None:

@@ -108,6 +108,10 @@ class Speech:
     def inputs(self) -> list[Input]:
         return [*self.features.inputs, *self.data.label_inputs, *self.lang.inputs]
 
+    def sample(self, count: int) -> "Speech":
+        """Its features and its corpus are those of at most `count` utterances, spread evenly."""
+        return replace(self, features=replace(self.features, most=count))
+
     def corpus(self, stored: Stored, shelf: Path | None = None) -> Corpus:
         """Given a `shelf`, the shards wait there if they are many, or if the jobs are far away."""
         transcripts, workers = self.lang.transcripts(self.data), self.step.workers
@@ -124,7 +128,7 @@ class Speech:
                 {options: each[n] for options, each in stored.items()},
                 copy_of=self.data.originals.get(u.id),
             )
-            for n, u in enumerate(self.data.utterances)
+            for n, u in enumerate(self.features.utterances)
         ]
         # What a forked job keeps is lost, so a set small enough to be kept does better in threads.
         if all(features[0].kept is not None for features in stored.values()):
