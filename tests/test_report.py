@@ -151,8 +151,8 @@ def test_values_counts_and_intervals_line_up():
 
 def test_a_run_ends_in_under_twenty_lines_however_much_there_is_to_say():
     findings = [Finding(paper, "", "", 5, (1, 9), []) for paper in "abcd" for _ in range(9)]
-    best = Table(["system", "test"], [["mono", "1.0"]] * 3)
-    lines = list(last_words("title", Forest(findings), best, ["x"] * 2, ["long " * 99] * 30))
+    advice = [Table(["system", "test"], [["mono", "1.0"]] * 3), Commands(["x"] * 2)]
+    lines = list(last_words("title", Forest(findings), advice, ["long " * 99] * 30))
     assert len(lines) <= 17  # Stage 16's heading, a blank and the report's place are the others.
     assert max(map(len, lines)) <= 100
     assert "9 reproduced" in lines[1]
