@@ -16,6 +16,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SHORTENED = {
     "./run.sh": "--stop-stage 1",
     "./run.sh --data data/calls": "--stop-stage 5",
+    "./run.sh --corpus synth_ja": "--hours 0.03",
     "write_figures.py": "--root pages",
     "./run.sh --corpus indonesian": "--dry-run",  # Its terms keep it off the machines that test.
     "benchmark.py stages": "--stop-stage 0",

@@ -22,7 +22,7 @@ def test_the_wheel_lays_out_a_recipe_that_runs(tiny_run, tmp_path):
     run("clean/bin/pip", "install", "--no-compile", *tmp_path.glob("*.whl"))
     assert list(tmp_path.glob("clean/lib/*/site-packages/digitasr/ready_made/en/model.npz"))
     run("clean/bin/digitasr", "init", "my recipe")
-    options = ("--data", tiny_run / "data", *QUICK)
+    options = ("--data", tiny_run / "data", "--nj", 1, *QUICK)  # Two jobs would each compile.
     run("./run.sh", *options, "--stop-stage", 4, cwd=tmp_path / "my recipe")
     assert "monophones" in run("./run.sh", *options, "--stage", 16, cwd=tmp_path / "my recipe")
     assert not (tmp_path / "my recipe/.venv").exists()

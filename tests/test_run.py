@@ -142,7 +142,7 @@ def test_a_set_of_any_name_is_decoded_and_dev_tunes_it(tiny):
 
 
 def test_a_dry_run_given_to_bash_is_the_run(tiny):
-    options = ("--data", "data", "--exp", "a b", *QUICK, "--dry-run")
+    options = ("--data", "data", "--exp", "a b", "--nj", "1", *QUICK, "--dry-run")
     printed = subprocess.run(
         ["./run.sh", *options], cwd=tiny.folder, capture_output=True, check=True
     )
