@@ -19,13 +19,13 @@ _UTTERANCES = 2000
 def main(step: Step) -> None:
     given = step.parse(__doc__, "DATA LANG ALI OUT")
     kinds.expect_free(given.out)
-    speech = Speech.open(step, given.data, given.lang)
+    speech = Speech.open(step, given.data, given.lang).sample(_UTTERANCES)
     source = ModelDir.open(given.ali, speech.lang)
     source.require_words(without_contexts=True)
     output = step.output(given.out, "trials", [*speech.inputs, *source.alignment_inputs])
     if not output.needs_making():
         return
-    model, corpus = source.model, speech.corpus_for(source).sample(_UTTERANCES)
+    model, corpus = source.model, speech.corpus_for(source)
     distances, counts = expected_distances(model, source.alignments(corpus, speech.features))
     words, trials = word_contexts(model.contexts), {}
     for word in words.words:

@@ -89,9 +89,11 @@ def held_features(
     for utterance, result in zip(utterances, results, strict=True):
         if isinstance(result, UserError):
             faults.append(f"{utterance.id}: {result}")
-        else:
-            stats.append((utterance.speaker, result[0]))
-            held += [] if result[1] is None else [(utterance.speaker, result[1])]
+            continue
+        own_stats, features = result
+        stats.append((utterance.speaker, own_stats))
+        if features is not None:
+            held.append((utterance.speaker, features))
     raise_faults(faults)
     totals = _added_by_speaker(stats)
     return [hold_features(features, totals[speaker]) for speaker, features in held]

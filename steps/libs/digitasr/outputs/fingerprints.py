@@ -116,7 +116,9 @@ def _places(scp: Path, content: str) -> tuple[list[Path], str]:
 def _source(entry: str) -> tuple[Iterable[Path | str], object]:
     """The files that an entry may read, and what else tells it from others."""
     if not is_command(entry):
-        path, offset = split_offset(entry) if ":" in entry else (entry, None)
+        if ":" not in entry:  # Most are plain files, and making a Path of each is slow.
+            return [entry], None
+        path, offset = split_offset(entry)
         return [path], offset
     try:
         return map(Path, shlex.split(entry[:-1])), entry
