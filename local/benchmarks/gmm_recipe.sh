@@ -3,6 +3,8 @@
 set -euo pipefail
 x=$1 nj=$2 leaves=$3 gaussians=$4 corpus=$5
 shift 5
+# A Kaldi on a threaded BLAS would spend most of its time on threads that wait for each other.
+export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 own=(--cmd run.pl) # Kaldi's later training steps take their jobs from the alignments.
 [[ $x == sh ]] || own=(--nj "$nj")
 
