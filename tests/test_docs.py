@@ -19,8 +19,8 @@ SHORTENED = {
     "./run.sh --corpus synth_ja": "--hours 0.03",
     "write_figures.py": "--root pages",
     "./run.sh --corpus indonesian": "--dry-run",  # Its terms keep it off the machines that test.
-    "benchmark.py stages": "--stop-stage 0",
-    "benchmark.py cluster": "--stop-stage 0",
+    "benchmark.py stages": "--stage 0 --stop-stage 0",
+    "benchmark.py cluster": "--stage 0 --stop-stage 0",
     "benchmark.py kaldi": "--help",  # test_steps.py runs our side of it.
     "benchmark.py encoders": "--help",
     "benchmark.py lengths": "--stop-stage 1",

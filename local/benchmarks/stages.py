@@ -37,11 +37,14 @@ def stage_commands(name: str, purpose: str | None, arguments: list[str]) -> dict
     parser.add_argument("--stage", type=int, default=0)
     parser.add_argument("--stop-stage", type=int, default=16)
     span, others = parser.parse_known_args(arguments)
-    return {
+    commands = {
         stage: [str(RUN), *others, "--stage", stage, "--stop-stage", stage]
         for stage in re.findall(r"^if stage (\d+)", RUN.read_text(), re.MULTILINE)
         if span.stage <= int(stage) <= span.stop_stage
     }
+    if not commands:
+        raise UserError(f"there is no stage from {span.stage} to {span.stop_stage}.")
+    return commands
 
 
 def timed(command: list[str]) -> tuple[float, float, float, float]:
