@@ -27,6 +27,7 @@ from digitasr.parallel import (
     map_shard,
     shards,
 )
+from digitasr.scripting.running import keep_freed_memory
 
 _RETRIES = 2  # Of a shard that raises. One whose worker dies is run again by Dask itself.
 _WATCH_SECONDS = 1
@@ -186,10 +187,12 @@ def _call(function: Callable[[Item], Result], packed: bytes) -> Result:
     """Items travel packed, or Dask would look through them for tasks of its own."""
     import cloudpickle
 
-    _one_blas_thread()
+    _set_up_worker()
     return function(cloudpickle.loads(packed))
 
 
 @cache
-def _one_blas_thread() -> None:
+def _set_up_worker() -> None:
+    """As a script sets itself up. Dask starts its workers with the opposite policy for memory."""
+    keep_freed_memory()
     threadpool_limits(1)

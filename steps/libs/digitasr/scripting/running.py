@@ -24,7 +24,7 @@ _OBJECTS_A_COLLECTION = 100_000  # Imports and tables make many, and hardly any 
 
 def run(main: Callable[[], None]) -> None:
     """Run a script. Shards run in parallel, so BLAS inside them must not."""
-    _keep_freed_memory()
+    keep_freed_memory()
     gc.set_threshold(_OBJECTS_A_COLLECTION)
     with explained(Path(sys.argv[0]).name), threadpool_limits(1):
         main()
@@ -63,7 +63,7 @@ def workers(jobs: int | None = None, cluster: Path | None = None) -> Workers:
     return ClusterWorkers.of(cluster, local)
 
 
-def _keep_freed_memory() -> None:
+def keep_freed_memory() -> None:
     """Or glibc gives each large array back to the system, and the next is paged in afresh."""
     if platform.libc_ver()[0] == "glibc":
         for option, size in ((_M_MMAP_THRESHOLD, 32 << 20), (_M_TRIM_THRESHOLD, 128 << 20)):
