@@ -223,7 +223,8 @@ def test_final_is_unchanged_when_the_test_transcripts_are_scrambled(tiny):
     keys, words = zip(*(line.split(" ", 1) for line in text.read_text().splitlines()), strict=True)
     text.write_text("".join(f"{k} {w}\n" for k, w in zip(keys, reversed(words), strict=True)))
     shutil.rmtree(tiny.folder / "exp")
-    tiny.run("--data", "data", "--exp", "exp", "--nj", 2, *QUICK)
+    for stages in (("--stop-stage", 6), ("--stage", 13)):  # All that `final` is made from.
+        tiny.run("--data", "data", "--exp", "exp", "--nj", 2, *QUICK, *stages)
     assert figure(tiny.folder / "exp", "wer", "final", "test", "wer")["value"] > 50
     assert len(before) > 5
     assert products() == before
