@@ -23,12 +23,13 @@ from digitasr.search.grammar import loop_grammar
 from digitasr.search.graph import Weights, compile_graph
 from digitasr.search.hypothesis import Hypothesis
 from digitasr.search.viterbi import Path
+from digitasr.training import ensemble, neural
 from digitasr.training.alignments import Alignments
 from digitasr.training.augmentation import AugmentationSettings, Augmenter
 from digitasr.training.distortions import Distorter
 from digitasr.training.ensemble import EnsembleSettings, train_ensemble
 from digitasr.training.examples import Aligned, Example
-from digitasr.training.neural import NeuralSettings, Trainer, random_network
+from digitasr.training.neural import NeuralSettings, Trainer, batches_of, random_network
 from digitasr.training.viterbi import ScaledSize
 from toy import WORDS, random_gmms, toy_model
 
@@ -205,14 +206,14 @@ def test_the_training_loop_learns_and_a_branch_leaves_it_alone():
             yield patterns[pdfs] + rng.normal(0, 0.3, (100, 16)).astype(np.float32), pdfs
 
     network = random_network("level", 16, 3, 1, NETWORK, rng)
-    trainer = Trainer(network, 60, NETWORK)
+    trainer, batches = Trainer(network, 60, NETWORK), batches_of(examples(), NETWORK)
     for _ in range(60):
-        trainer.step(examples())
+        trainer.step(*next(batches))
     features, pdfs = next(examples())
     assert (network.forward(features)[0].argmax(axis=1) == pdfs).mean() > 0.9
     assert trainer.counts.sum() == 3 + 60 * 200
     before = [each.copy() for each in network.parameters]
-    assert trainer.branch(examples(), 5, more_outputs=1).forward(features)[0].shape == (100, 4)
+    assert trainer.branch(batches, 5, more_outputs=1).forward(features)[0].shape == (100, 4)
     assert all(map(np.array_equal, before, network.parameters))
 
 
@@ -223,14 +224,36 @@ def test_the_cross_validation_network_never_learns_from_held_out_speech(tmp_path
     settings = EnsembleSettings(
         ("level",), 0.5, replace(NETWORK, steps=ScaledSize(150, 1e-9)), NONE
     )
-    ensemble = train_ensemble(model, alignments, [False, True], [], BANDS, settings, Workers())
+    trained = train_ensemble(model, alignments, [False, True], [], BANDS, settings, Workers())
     energies = band_energies(held_out.example.utterance.samples(8000), BANDS)
     member, other = (
-        n.log_posteriors(energies)[25:45, 3]
-        for n in (ensemble.members[0], ensemble.cross_validation)
+        n.log_posteriors(energies)[25:45, 3] for n in (trained.members[0], trained.cross_validation)
     )
     assert np.exp(member).mean() > 0.8
     assert np.exp(other).mean() < 0.2
+
+
+def test_jobs_change_no_network_even_if_training_is_cut_short(tmp_path, monkeypatch, caplog):
+    for module in (neural, ensemble):
+        monkeypatch.setattr(module, "FIRST_CHECK", 10)
+    monkeypatch.setattr(neural, "_CHECKED_STEPS", 5)
+    monkeypatch.setattr(neural, "_LEAST_GAIN", 1)
+    model, common = tones(tmp_path, {1: 400}, "common")
+    _, held_out = tones(tmp_path, {2: 2500}, "held_out")
+    alignments = Alignments.of([(a.example, a.path) for a in (common, held_out)], Workers())
+    network = replace(NETWORK, steps=ScaledSize(150, 1e-9))
+    settings = EnsembleSettings(("level",), 0.5, network, replace(NONE, noise=1.0))
+
+    def parameters(workers):
+        trained = train_ensemble(model, alignments, [False, True], [], BANDS, settings, workers)
+        networks = [*trained.members, trained.cross_validation, trained.anti_model]
+        return np.concatenate([p.ravel() for each in networks for p in each.parameters])
+
+    with caplog.at_level("INFO"):
+        alone = parameters(Workers())
+    assert "training ends at" in caplog.text
+    for workers in (Workers(2), Workers(2, forked=True)):
+        np.testing.assert_array_equal(parameters(workers), alone)
 
 
 def test_a_passing_sound_is_labelled_as_silence(tmp_path):

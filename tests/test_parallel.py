@@ -1,6 +1,7 @@
 """Threads and forked jobs give what a plain loop gives."""
 
 import gc
+import itertools
 import os
 import pickle
 import signal
@@ -68,3 +69,11 @@ def test_a_job_that_dies_is_reported_by_its_signal_or_status(end, message):
 @given(st.integers(0, 99), st.integers(0, 99))
 def test_a_spread_sample_has_at_least_half_of_what_was_asked_for(size, count):
     assert min(size, count) / 2 <= len(spread(range(size), count)) <= count
+
+
+@pytest.mark.parametrize("workers", [Workers(), Workers(3), FORKED])
+def test_sources_that_share_a_generator_give_just_what_is_asked_of_them(workers):
+    numbers = itertools.count()
+    with workers.drawing([(n for n in numbers), (-n for n in numbers)]) as draw:
+        drawn = [list(draw(source, count)) for source, count in [(0, 9), (1, 2), (1, 0), (0, 1)]]
+    assert drawn == [list(range(9)), [-9, -10], [], [11]]

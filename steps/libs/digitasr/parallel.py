@@ -15,7 +15,7 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain
+from itertools import chain, islice, repeat
 from multiprocessing.context import ForkContext, ForkProcess
 from operator import add, iadd
 from pathlib import Path
@@ -28,6 +28,7 @@ SHARD_SIZE = 32
 _SHARDS_AT_ONCE = 4  # In a leaf of a sum's tree, where there are at least
 _LEAST_LEAVES = 8  # so many leaves.
 _BRANCHES_A_JOB = 4
+_DRAWN_AHEAD = 4
 _PR_SET_PDEATHSIG = 1
 _adopted: dict[str, Any] = {}  # The work of a forked process.
 
@@ -118,6 +119,18 @@ class Workers:
         task = partial(function, replace(self, jobs=self.jobs // count))
         with replace(self, jobs=count)._pool(task, items) as submit:
             return list(in_order(submit, range(len(items)), len(items)))
+
+    @contextmanager
+    def drawing(
+        self, sources: Sequence[Iterator[Item]]
+    ) -> Iterator[Callable[[int, int], Iterator[Item]]]:
+        """`draw(source, count)`: so many more items of that source, which a job makes ahead of the
+        reader. It makes no more than were asked for, so sources may share a random generator."""
+        if self.jobs < 2:
+            yield lambda source, count: islice(sources[source], count)
+        else:
+            with replace(self, jobs=1)._pool(next, sources) as submit:
+                yield lambda source, count: in_order(submit, repeat(source, count), _DRAWN_AHEAD)
 
     def iterations(self, count: int, task: str) -> Iterable[int]:
         return self.watch(range(count), count, task)

@@ -12,7 +12,8 @@ with everyone.
 
 import itertools
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -25,17 +26,29 @@ from digitasr.frontend.options import FeatureOptions
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.hmm import SILENCE
 from digitasr.models.neural import NeuralModel
-from digitasr.parallel import Workers
+from digitasr.parallel import Workers, shards
 from digitasr.training.alignments import Alignments
 from digitasr.training.augmentation import AugmentationSettings, Augmenter
 from digitasr.training.examples import Aligned
-from digitasr.training.neural import Examples, NeuralSettings, Plateau, Trainer, random_network
+from digitasr.training.neural import (
+    FIRST_CHECK,
+    Batch,
+    Examples,
+    NeuralSettings,
+    Plateau,
+    Trainer,
+    batches_of,
+    random_network,
+)
 from digitasr.training.viterbi import hours_of
 
 log = logging.getLogger(__name__)
 
 # The parts of the first member's steps that go to the two helpers.
 _CROSS_VALIDATION_STEPS, _ANTI_MODEL_STEPS = 0.03, 0.15
+
+_EVERYONE, _NOT_HELD_OUT, _WITH_OTHER_WORDS = range(3)  # The sources of a member's batches.
+_Draw = Callable[[int, int], Iterator[Batch]]  # So many batches of a source.
 
 
 @dataclass(frozen=True)
@@ -104,49 +117,64 @@ def train_ensemble(
 
 
 def _train_member(material: _Material, workers: Workers, member: int) -> _Trained:
+    """Given more jobs than one, a job makes the batches, and a thread updates the layers."""
     settings, pdfs = material.settings, material.model.hmms.labels.pdf
     how, random = settings.members[member], np.random.default_rng(member)
     sizes = material.speech.options.num_mel_bins, material.model.gmms.num_pdfs
     network = random_network(how, *sizes, material.hours, settings.network, random)
     budget = settings.network.steps.at(material.hours)
     share = 1 if member else 1 - _CROSS_VALIDATION_STEPS - _ANTI_MODEL_STEPS
-    trainer = Trainer(network, max(round(budget * share), 1), settings.network)
 
-    examples = _examples(material.speech, material.everyone, pdfs, how, random)
-    helpers: tuple[NeuralModel, ...] = ()
-    if not member:
-        early = _examples(material.speech, material.not_held_out, pdfs, how, random)
-        _train_without_held_out(material, trainer, early, workers)
-        mixed = _alternating(early, _outside_vocabulary(material, how, random))
-        budget = trainer.steps / share
-        helpers = (
-            trainer.branch(early, round(_CROSS_VALIDATION_STEPS * budget)),
-            trainer.branch(mixed, round(_ANTI_MODEL_STEPS * budget), more_outputs=1),
-        )
-    for _ in workers.iterations(trainer.steps - trainer.done, f"network {member + 1}"):
-        trainer.step(examples)
+    everyone = _examples(material.speech, material.everyone, pdfs, how, random)
+    early = _examples(material.speech, material.not_held_out, pdfs, how, random)
+    mixed = _alternating(early, _outside_vocabulary(material, how, random))
+    sources = [batches_of(each, settings.network) for each in (everyone, early, mixed)]
+    with workers.drawing(sources) as draw, ThreadPoolExecutor(1) as thread:
+        steps = max(round(budget * share), 1)
+        trainer = Trainer(network, steps, settings.network, thread if workers.jobs > 1 else None)
+        helpers: tuple[NeuralModel, ...] = ()
+        if not member:
+            _train_without_held_out(material, trainer, draw, workers)
+            helpers = _helpers(trainer, draw, trainer.steps / share)
+        left = trainer.steps - trainer.done
+        for batch in workers.watch(draw(_EVERYONE, left), left, f"network {member + 1}"):
+            trainer.step(*batch)
     log.info(
         "network %d: cross-entropy %.3f after %d steps", member + 1, trainer.loss, trainer.done
     )
-    return _Trained(network, trainer.counts, helpers)
+    return _Trained(trainer.network, trainer.counts, helpers)
 
 
 def _train_without_held_out(
-    material: _Material, trainer: Trainer, examples: Examples, workers: Workers
+    material: _Material, trainer: Trainer, draw: _Draw, workers: Workers
 ) -> None:
-    """If the held-out speakers stop gaining before this part is over, the whole is shortened."""
+    """If the held-out speakers stop gaining before this part is over, the whole is shortened.
+
+    No batch is drawn beyond a check, or the later ones would depend on the number of jobs.
+    """
     settings, pdfs = material.settings, material.model.hmms.labels.pdf
     speech = sorted(set(material.everyone) - set(material.not_held_out)) or material.everyone
     held_out = _examples(
         material.speech, speech, pdfs, trainer.network.normalisation, np.random.default_rng(0)
     )
-    plateau = Plateau(held_out, settings.network)
-    for _ in workers.iterations(int(settings.held_out_until * trainer.steps), "network 1, early"):
-        trainer.step(examples)
-        if plateau.is_reached(trainer.network, trainer.done):
+    plateau = Plateau(batches_of(held_out, settings.network))
+    steps = int(settings.held_out_until * trainer.steps)
+    stretches = (draw(_NOT_HELD_OUT, len(each)) for each in shards(range(steps), FIRST_CHECK))
+    for batch in workers.watch(itertools.chain.from_iterable(stretches), steps, "network 1, early"):
+        trainer.step(*batch)
+        if plateau.is_reached(trainer):
             trainer.steps = round(trainer.done / settings.held_out_until)
             log.info("held-out speakers gain no more, so training ends at %d steps", trainer.steps)
             return
+
+
+def _helpers(trainer: Trainer, draw: _Draw, budget: float) -> tuple[NeuralModel, NeuralModel]:
+    """The cross-validation network and the anti-model."""
+    short, long = round(_CROSS_VALIDATION_STEPS * budget), round(_ANTI_MODEL_STEPS * budget)
+    return (
+        trainer.branch(draw(_NOT_HELD_OUT, short), short),
+        trainer.branch(draw(_WITH_OTHER_WORDS, long), long, more_outputs=1),
+    )
 
 
 def _examples(

@@ -5,9 +5,12 @@ a minute of a CPU than Adam's do. The biases and the output take Adam's.
 """
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,12 +22,14 @@ from digitasr.training.viterbi import ScaledSize
 
 log = logging.getLogger(__name__)
 
-Examples = Iterator[tuple[np.ndarray, np.ndarray]]  # Features, and their pdfs.
+Batch = tuple[np.ndarray, np.ndarray]  # Features, and their pdfs.
+Examples = Iterator[Batch]
 
 _MOMENTUM, _SQUARE_MOMENTUM = 0.9, 0.98
 _RISING, _FALLING = 0.05, 0.7  # The parts of the steps in which the rate climbs, and drops to 0.
 _LONGEST_RISE = 600  # Steps.
-_FIRST_CHECK, _CHECKED_STEPS = 2000, 100
+FIRST_CHECK = 2000  # Steps. The later checks of a plateau come at multiples of it.
+_CHECKED_STEPS = 100
 _LEAST_GAIN = 0.02  # Of the held-out loss, from twice the steps.
 
 
@@ -62,9 +67,25 @@ def random_network(
     return NeuralModel(how, layers, parameters)
 
 
-def loss_and_gradients(
+class Slopes(NamedTuple):
+    """The loss's slopes at one layer. The output counts as the last."""
+
+    layer: int
+    inputs: np.ndarray
+    at_units: np.ndarray
+    bias_gradient: np.ndarray
+
+    def gradients(self) -> dict[int, np.ndarray]:
+        """By each one's place among the network's parameters."""
+        return {
+            2 * self.layer: self.inputs.T @ self.at_units,
+            2 * self.layer + 1: self.bias_gradient,
+        }
+
+
+def loss_and_slopes(
     network: NeuralModel, features: np.ndarray, pdfs: np.ndarray
-) -> tuple[float, list[np.ndarray]]:
+) -> tuple[float, Iterator[Slopes]]:
     """The mean cross-entropy. An output frame's target is shared among the frames that it spans."""
     kept: list[Activation] = []
     outputs, hidden = network.forward(features, kept)
@@ -73,47 +94,90 @@ def loss_and_gradients(
     for each in targets:
         slope[rows, each] -= 1 / len(targets)
     slope /= len(slope)
-    gradients, slope = [slope.sum(axis=0), hidden.T @ slope], slope @ network.parameters[-2].T
+    return -float(outputs[rows, targets].mean()), _backwards(network, kept, hidden, slope)
+
+
+def _backwards(
+    network: NeuralModel, kept: list[Activation], hidden: np.ndarray, at_outputs: np.ndarray
+) -> Iterator[Slopes]:
+    """A layer is given once its weights are needed no more, so they may be changed at once."""
+    slope = at_outputs @ network.parameters[-2].T
+    yield Slopes(len(kept), hidden, at_outputs, at_outputs.sum(axis=0))
     for index in reversed(range(len(kept))):
         layer, (shape, patches, units, scales) = network.layers[index], kept[index]
         inner = _through_rectifier(slope, units, scales).reshape(len(patches), -1)
-        gradients += [np.ones(len(inner), np.float32) @ inner, patches.T @ inner]
         if index:
             flat = (shape[0], shape[1] * shape[2])
             slope = BYPASS * slope if layer.residual else np.zeros(flat, np.float32)
             move_patches(
                 slope, inner @ network.parameters[2 * index].T, shape[2], *geometry(layer), True
             )
-    return -float(outputs[rows, targets].mean()), gradients[::-1]
+        yield Slopes(index, patches, inner, np.ones(len(inner), np.float32) @ inner)
 
 
 class Trainer:
-    """Changes its network's parameters in place, one batch at a time."""
+    """Changes its network's parameters in place, one batch at a time.
 
-    def __init__(self, network: NeuralModel, steps: int, settings: NeuralSettings):
-        self.network, self.steps, self.settings = network, steps, settings
-        self.done, self.loss = 0, 0.0
+    Any `threads` update the layers while this one goes on backwards, to the same result.
+    """
+
+    def __init__(
+        self,
+        network: NeuralModel,
+        steps: int,
+        settings: NeuralSettings,
+        threads: Executor | None = None,
+    ):
+        self.steps, self.settings, self.done, self.loss = steps, settings, 0, 0.0
         self.counts = np.ones(len(network.parameters[-1]))  # Of the frames of each pdf.
+        self._network, self._threads = network, threads
         self._momenta = [np.zeros_like(each) for each in network.parameters]
         self._squares = [np.zeros_like(each) for each in network.parameters]
+        self._updates: list[tuple[Future[None], Callable[[], None]]] = []
 
-    def step(self, examples: Examples) -> None:
-        features, pdfs = batch_of(examples, self.settings)
-        loss, gradients = loss_and_gradients(self.network, features, pdfs)
+    @property
+    def network(self) -> NeuralModel:
+        """Once its last step is complete. What no thread has begun is done here."""
+        while self._updates:
+            future, update = self._updates.pop()
+            update() if future.cancel() else future.result()
+        return self._network
+
+    def step(self, features: np.ndarray, pdfs: np.ndarray) -> None:
+        loss, layers = loss_and_slopes(self.network, features, pdfs)
         self.counts += np.bincount(pdfs, minlength=len(self.counts))
         self.done += 1
         self.loss += (loss - self.loss) / min(self.done, 100)
         part = (self.done - 0.5) / self.steps
         risen = max(part / _RISING, self.done / _LONGEST_RISE)
         rate = self.settings.rate * min(risen, 1, (1 - part) / _FALLING)
-        output = self.network.parameters[-2]
-        for values, gradient, momentum, square in zip(
-            self.network.parameters, gradients, self._momenta, self._squares, strict=True
-        ):
+        for slopes in layers:
+            update = partial(self._update, slopes, rate)
+            if self._threads:
+                self._updates.append((self._threads.submit(update), update))
+            else:
+                update()
+
+    def branch(self, batches: Iterable[Batch], steps: int, more_outputs: int = 0) -> NeuralModel:
+        """A copy of the network as it stands, trained on by itself while its rate falls to 0."""
+        *hidden, output, bias = (each.copy() for each in self.network.parameters)
+        widened = np.pad(output, ((0, 0), (0, more_outputs))), np.pad(bias, (0, more_outputs))
+        network = replace(self.network, parameters=[*hidden, *widened])
+        slower = replace(self.settings, rate=self.settings.rate / 2)
+        trainer = Trainer(network, steps, slower, self._threads)
+        for batch in islice(batches, steps):
+            trainer.step(*batch)
+        return trainer.network
+
+    def _update(self, slopes: Slopes, rate: float) -> None:
+        is_hidden = slopes.layer < len(self._network.layers)
+        for place, gradient in slopes.gradients().items():
+            values = self._network.parameters[place]
+            momentum, square = self._momenta[place], self._squares[place]
             momentum += (1 - _MOMENTUM) * (gradient - momentum)
             if values.ndim == 2:
                 values *= 1 - rate * self.settings.decay
-            if values.ndim == 2 and values is not output:
+            if values.ndim == 2 and is_hidden:
                 ahead = _MOMENTUM * momentum + (1 - _MOMENTUM) * gradient
                 values -= 0.2 * rate * max(values.shape) ** 0.5 * orthogonalised(ahead)
             else:
@@ -122,16 +186,6 @@ class Trainer:
                     rate * momentum / (np.sqrt(square / (1 - _SQUARE_MOMENTUM**self.done)) + 1e-8)
                 )
 
-    def branch(self, examples: Examples, steps: int, more_outputs: int = 0) -> NeuralModel:
-        """A copy of the network as it stands, trained on by itself while its rate falls to 0."""
-        *hidden, output, bias = (each.copy() for each in self.network.parameters)
-        widened = np.pad(output, ((0, 0), (0, more_outputs))), np.pad(bias, (0, more_outputs))
-        network = replace(self.network, parameters=[*hidden, *widened])
-        trainer = Trainer(network, steps, replace(self.settings, rate=self.settings.rate / 2))
-        for _ in range(steps):
-            trainer.step(examples)
-        return network
-
 
 class Plateau:
     """Tells when twice the steps have hardly lowered the loss on held-out speakers.
@@ -139,14 +193,15 @@ class Plateau:
     The loss wavers from step to step, so each check is spread over many, a batch to each.
     """
 
-    def __init__(self, held_out: Examples, settings: NeuralSettings):
-        self._held_out, self._settings = held_out, settings
-        self._check, self._loss, self._last_loss = _FIRST_CHECK, 0.0, np.inf
+    def __init__(self, held_out: Iterator[Batch]):
+        self._held_out = held_out
+        self._check, self._loss, self._last_loss = FIRST_CHECK, 0.0, np.inf
 
-    def is_reached(self, network: NeuralModel, steps: int) -> bool:
+    def is_reached(self, trainer: Trainer) -> bool:
         """Ask after every step."""
+        steps = trainer.done
         if (left := self._check - steps) < _CHECKED_STEPS:
-            self._loss += loss_and_gradients(network, *self._batches[left])[0] / _CHECKED_STEPS
+            self._loss += loss_and_slopes(trainer.network, *self._batches[left])[0] / _CHECKED_STEPS
         if left:
             return False
         log.debug("held-out cross-entropy %.3f after %d steps", self._loss, steps)
@@ -155,19 +210,20 @@ class Plateau:
         return is_level
 
     @cached_property
-    def _batches(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        return [batch_of(self._held_out, self._settings) for _ in range(_CHECKED_STEPS)]
+    def _batches(self) -> list[Batch]:
+        return list(islice(self._held_out, _CHECKED_STEPS))
 
 
-def batch_of(examples: Examples, settings: NeuralSettings) -> tuple[np.ndarray, np.ndarray]:
+def batches_of(examples: Examples, settings: NeuralSettings) -> Iterator[Batch]:
     """Examples end to end, as if they were one utterance."""
     batch, frames = [], 0
-    while frames < settings.batch_frames:
-        batch.append(next(examples))
-        frames += len(batch[-1][1])
-    features, pdfs = map(np.concatenate, zip(*batch, strict=True))
-    frames -= frames % settings.frame_step
-    return features[:frames], pdfs[:frames]
+    for example in examples:
+        batch.append(example)
+        if (frames := frames + len(example[1])) >= settings.batch_frames:
+            features, pdfs = map(np.concatenate, zip(*batch, strict=True))
+            frames -= frames % settings.frame_step
+            yield features[:frames], pdfs[:frames]
+            batch, frames = [], 0
 
 
 def orthogonalised(matrix: np.ndarray) -> np.ndarray:
