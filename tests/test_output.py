@@ -1,13 +1,17 @@
 """A step's files appear whole or not at all, and only its own are ever deleted."""
 
+import hashlib
 import shutil
 
 import pytest
 
 from digitasr.errors import UserError
+from digitasr.formats.datadir import Utterance
+from digitasr.outputs import fingerprints
 from digitasr.outputs.fingerprints import files
 from digitasr.outputs.output import Output
 from digitasr.outputs.record import Record
+from digitasr.parallel import Workers
 
 
 def make(output, **contents):
@@ -77,3 +81,16 @@ def test_two_steps_never_write_one_output_at_once(tmp_path):
             make(Output(tmp_path, "thing"), theirs="")
         (directory / "ours").touch()
     assert [path.name for path in tmp_path.glob("[!.]*")] == ["ours"]
+
+
+def test_recordings_that_the_jobs_have_hashed_are_not_read_again(tmp_path, monkeypatch):
+    monkeypatch.setattr(fingerprints, "_FILES_A_JOB", 2)
+    monkeypatch.setattr(fingerprints, "_CLOCK_TICK", -1)
+    paths = [tmp_path / f"{n}.wav" for n in range(7)]
+    for path in paths[:-1]:
+        path.write_text(path.name)
+    utterances = [Utterance(path.stem, "s", path.stem, str(path)) for path in paths]
+    fingerprints.hash_recordings(utterances, Workers(2, forked=True))
+    expected = [hashlib.sha256(path.name.encode()).hexdigest()[:20] for path in paths[:-1]]
+    monkeypatch.setattr(hashlib, "file_digest", None)
+    assert [fingerprints.file_digest(path) for path in paths] == [*expected, None]

@@ -17,10 +17,12 @@ from digitasr.errors import UserError
 from digitasr.formats.archive import read_index
 from digitasr.formats.datadir import Utterance, read_data_dir
 from digitasr.formats.sources import is_command, split_offset
+from digitasr.parallel import Workers, shards
 
 AUDIO = "(audio)"  # As an input's pattern: the recordings of a data dir, wherever they lie.
 FEATURES, CMVN = "(feats.scp)", "(cmvn.scp)"  # Likewise, the matrices that an scp points at.
 _LENGTH = 20
+_FILES_A_JOB = 1000
 _CLOCK_TICK = 0.05  # Seconds. A file this new could change again and keep its times.
 
 _known: dict[str, str] = {}  # Each file's hash, for as long as its size and times stay the same.
@@ -66,8 +68,7 @@ def file_digest(path: Path | str, stamps: dict[str, str] | None = None) -> str |
     """None for what is no readable file."""
     with contextlib.suppress(OSError):
         if stat.S_ISREG((status := os.stat(path)).st_mode):  # noqa: PTH116, since Path is slow.
-            stamp = f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {status.st_ino}"
-            if not (content := _known.get(stamp)):
+            if not (content := _known.get(stamp := _stamp(status))):
                 with Path(path).open("rb") as file:
                     content = hashlib.file_digest(file, "sha256").hexdigest()[:_LENGTH]
             if time.time() - status.st_ctime > _CLOCK_TICK:
@@ -83,6 +84,14 @@ def remember(stamps: Mapping[str, str]) -> None:
     _known.update(stamps)
 
 
+def hash_recordings(utterances: Sequence[Utterance], workers: Workers) -> None:
+    """Let the jobs read those of a large corpus, which `audio_digest` would read by itself."""
+    if len(entries := {u.audio for u in utterances if u.audio}) > _FILES_A_JOB:
+        new = [path for entry in entries for path in _source(entry)[0] if _is_new(path)]
+        for stamps in workers.map(_hashes, shards(new, _FILES_A_JOB)) if new else ():
+            remember(stamps)
+
+
 def audio_digest(utterances: Sequence[Utterance], stamps: dict[str, str] | None = None) -> str:
     """Of the recordings' content, and of a command's text and files."""
     entries = {u.features or u.audio for u in utterances}
@@ -93,6 +102,24 @@ def audio_digest(utterances: Sequence[Utterance], stamps: dict[str, str] | None 
     return digest(
         [(u.id, u.start, u.end, u.channel, contents[u.features or u.audio]) for u in utterances]
     )
+
+
+def _stamp(status: os.stat_result) -> str:
+    return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {status.st_ino}"
+
+
+def _is_new(path: Path | str) -> bool:
+    with contextlib.suppress(OSError):
+        status = os.stat(path)  # noqa: PTH116
+        return stat.S_ISREG(status.st_mode) and _stamp(status) not in _known
+    return False
+
+
+def _hashes(paths: Sequence[Path | str]) -> dict[str, str]:
+    stamps: dict[str, str] = {}
+    for path in paths:
+        file_digest(path, stamps)
+    return stamps
 
 
 def _matrices_digest(scp: Path, stamps: dict[str, str]) -> str:

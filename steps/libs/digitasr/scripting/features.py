@@ -12,7 +12,7 @@ from digitasr.directories.model import ModelDir
 from digitasr.formats.archive import read_index, write_index
 from digitasr.frontend.options import FeatureKind, read_feature_options
 from digitasr.frontend.stored import write_features
-from digitasr.outputs.fingerprints import file_digest
+from digitasr.outputs.fingerprints import file_digest, hash_recordings
 from digitasr.outputs.output import Output
 from digitasr.outputs.record import Record
 from digitasr.scripting.step import Step
@@ -28,6 +28,8 @@ def make_features(step: Step, description: str | None, kind: FeatureKind) -> Non
     options = read_feature_options(step.file(kind), kind, sample_rate(step, data))
     decisive = [options, step.values["data"]["channel"], place_of_archives(given)]
     output = step.output(data.path, "features", data.audio_inputs, decisive)
+    output.read()  # For the hashes that it remembers.
+    hash_recordings(data.utterances, step.workers)
     if output.needs_making() or _lacks_an_archive(data):
         if (
             data.has_audio
