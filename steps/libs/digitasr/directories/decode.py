@@ -1,9 +1,9 @@
 """A decode dir: lattices, and the hypotheses that were chosen from them, with their errors."""
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 from digitasr.directories import kinds
@@ -15,7 +15,7 @@ from digitasr.formats.lattice import Lattice, read_lattices
 from digitasr.formats.stored import StoredFormat
 from digitasr.formats.text import read_text, write_lines
 from digitasr.models.acoustic import AcousticModel
-from digitasr.outputs.fingerprints import Input, files
+from digitasr.outputs.fingerprints import Input, file_digest, files
 from digitasr.outputs.record import Record
 from digitasr.search.graph import Weights
 from digitasr.search.posteriors import WordPosteriors
@@ -73,7 +73,7 @@ class DecodeDir:
 
     @cached_property
     def lattices(self) -> Mapping[str, Lattice]:
-        return dict(_read_lattices(self.path))
+        return _lattices_in(self.path)
 
     def later_searches(self) -> list[Path]:
         """The folders of any lattices that were searched again, under tuned weights."""
@@ -85,7 +85,7 @@ class DecodeDir:
     def of_every_search(self) -> dict[str, list[Lattice]]:
         found = {key: [lattice] for key, lattice in self.lattices.items()}
         for folder in self.later_searches():
-            for key, lattice in _read_lattices(folder):
+            for key, lattice in _lattices_in(folder).items():
                 found[key].append(lattice)
         return found
 
@@ -112,6 +112,12 @@ def read_search_weights(folder: Path) -> Weights:
     return Weights(*map(float, read_text(folder / "weights").split()))
 
 
-def _read_lattices(folder: Path) -> Iterator[tuple[str, Lattice]]:
-    for path in kinds.numbered_files(folder, "lat"):
-        yield from read_lattices(path)
+def _lattices_in(folder: Path) -> Mapping[str, Lattice]:
+    paths = tuple(kinds.numbered_files(folder, "lat"))
+    return _read_all(paths, tuple(map(file_digest, paths)))
+
+
+@lru_cache(maxsize=1)
+def _read_all(paths: tuple[Path, ...], contents: object) -> Mapping[str, Lattice]:
+    """A dozen rescorings in a row read the same lattices."""
+    return dict(each for path in paths for each in read_lattices(path))

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 import numpy as np
@@ -37,25 +37,23 @@ def score_files(*directories: Path) -> dict[str, Path]:
 def write_nbest(directory: Path, lists: Lists, hmms: HmmSet) -> None:
     """Tables with a line for each hypothesis, keyed `utterance-rank` as Kaldi keys them."""
     entries = _entries(lists)
-    names = [unit.name for unit in hmms.units]
+    names = np.array([unit.name for unit in hmms.units], object)
 
     def table(name: str, values: Iterable[str]) -> None:
         lines = (f"{key} {value}".rstrip() for key, value in zip(entries, values, strict=True))
         write_lines(directory / name, lines)
 
-    def times(rows: Iterable[Sequence[object]]) -> str:
-        return " ; ".join(" ".join(map(str, row)) for row in rows)
-
-    def rows(segments: Iterable[np.ndarray]) -> Iterable[tuple[int, ...]]:
-        return zip(*(field.tolist() for field in segments), strict=True)
+    def times(labels: Iterable[str], *fields: np.ndarray) -> str:
+        form = "{}" + " {}" * len(fields)
+        return " ; ".join(map(form.format, labels, *(field.tolist() for field in fields)))
 
     every = entries.values()
     table("text", (" ".join(h.words) for h in every))
-    table("word_times", (times(zip(h.words, *h.spans.T, strict=True)) for h in every))
-    phones = (rows(hmms.unit_segments(h.labels)) for h in every)
-    table("phone_times", (times((names[u], a, b) for u, _, a, b in each) for each in phones))
-    states = (rows(hmms.state_segments(h.labels)) for h in every)
-    table("state_times", (times((names[u], *rest) for u, *rest in each) for each in states))
+    table("word_times", (times(h.words, *h.spans.T) for h in every))
+    phones = (hmms.unit_segments(h.labels) for h in every)
+    table("phone_times", (times(names[units], start, end) for units, _, start, end in phones))
+    states = (hmms.state_segments(h.labels) for h in every)
+    table("state_times", (times(names[units], *others) for units, *others in states))
     write_alignments(directory / "ali.gz", {key: h.labels for key, h in entries.items()})
     write_scores(directory, lists, next((h.scores for h in every), ()))
 

@@ -71,7 +71,7 @@ class FrontEnd:
             features = add_deltas(features, settings.deltas, settings.delta_window)
         features = self._subsampled(features)
         if settings.splice:
-            features = _spliced(features, settings.splice)
+            features = _spliced(np.ascontiguousarray(features, np.float32), settings.splice)
         if self.projection is not None:
             features = transformed(features, self.projection)
         return np.ascontiguousarray(features, np.float32)
@@ -94,9 +94,9 @@ class FrontEnd:
 
 def transformed(features: np.ndarray, transform: np.ndarray) -> np.ndarray:
     """Under an affine map [A, b]."""
-    transform = transform.astype(np.float32)
-    moved = features @ transform[:, :-1].T
-    moved += transform[:, -1].copy()  # NumPy adds a strided row far more slowly.
+    columns = transform.T.astype(np.float32, order="C")
+    moved = features @ columns[:-1]
+    moved += columns[-1]
     return moved
 
 
@@ -125,13 +125,6 @@ def _speech_level(log_spectra: np.ndarray) -> np.ndarray:
     return (low + beyond * (high - low)) / log_spectra.shape[1]
 
 
-def _spliced(features: np.ndarray, reach: int) -> np.ndarray:
-    """Each frame between its neighbours. The first and last frames repeat."""
-    rows = np.arange(len(features))[:, None] + np.arange(-reach, reach + 1)
-    spliced = features.take(rows, axis=0, mode="clip")
-    return spliced.reshape(len(features), rows.shape[1] * features.shape[1])
-
-
 @cache
 def _delta_filters(order: int, window: int) -> np.ndarray:
     slope = np.arange(-window, window + 1.0)
@@ -157,14 +150,33 @@ def _normalised(features: np.ndarray, stats: np.ndarray, variance: bool) -> np.n
 
 
 @vector_kernel
-def _filter_in_time(features: np.ndarray, filters: np.ndarray) -> np.ndarray:
-    """The first and last frames repeat. All the frames are taken as one long row, for SIMD."""
-    (frames, width), reach = features.shape, filters.shape[1] // 2
+def _spliced(features: np.ndarray, reach: int) -> np.ndarray:
+    """Each frame between its neighbours. The first and last frames repeat."""
+    (frames, width), padded = features.shape, _padded(features, reach)
+    spliced = np.empty((frames, (2 * reach + 1) * width), np.float32)
+    for frame in range(frames):
+        row, window = spliced[frame], padded[frame * width :]
+        for column in range(len(row)):
+            row[column] = window[column]
+    return spliced
+
+
+@vector_kernel
+def _padded(features: np.ndarray, reach: int) -> np.ndarray:
+    """All the frames as one long row, for SIMD, with the first and the last so many times more."""
+    frames, width = features.shape
     padded = np.empty((frames + 2 * reach) * width, np.float32)
     for frame in range(frames + 2 * reach if frames else 0):
         source = min(max(frame - reach, 0), frames - 1)
         for column in range(width):
             padded[at(frame * width + column)] = features[at(source), column]
+    return padded
+
+
+@vector_kernel
+def _filter_in_time(features: np.ndarray, filters: np.ndarray) -> np.ndarray:
+    """The first and last frames repeat."""
+    (frames, width), padded = features.shape, _padded(features, filters.shape[1] // 2)
     output = np.empty((frames, len(filters) * width), np.float32)
     for index, taps in enumerate(filters):
         filtered = np.zeros(frames * width, np.float32)

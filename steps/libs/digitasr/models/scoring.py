@@ -90,17 +90,19 @@ def score_aligned(
         for start in range(bounds[pdf], bounds[pdf + 1], VECTOR_SIZE):
             size = min(VECTOR_SIZE, bounds[pdf + 1] - start)
             for element in range(size):
+                row = features[order[start + element]]
                 for dimension in range(len(tile)):
-                    tile[dimension, element] = features[order[start + element], dimension]
+                    tile[dimension, element] = row[dimension]
             peak, total = _mixture(coefficients, first, last, tile, 0, terms)
             store(sums, 0, 0, peak + _log(total))
             store(sums, 1, 0, every(1) / total)
             for element in range(size):
-                scores[order[start + element]] = sums[0, element]
+                own, scale = order[start + element], sums[1, element]
+                scores[own] = sums[0, element]
                 for index in range(last - first):
-                    frame[count], gaussian[count] = order[start + element], first + index
-                    share[count] = terms[index, element] * sums[1, element]
-                    count += share[count] > _LEAST_SHARE
+                    part, place = terms[index, element] * scale, at(count)
+                    frame[place], gaussian[place], share[place] = own, first + index, part
+                    count += part > _LEAST_SHARE
     return scores, Posteriors(frame[:count], gaussian[:count], share[:count])
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from digitasr.kernel import kernel
+from digitasr.kernel import at, inner_kernel, kernel
 from digitasr.search.graph import Graph
 
 # Probabilities are scaled to sum to 1 in each frame. Less than this is dropped before it
@@ -25,27 +25,41 @@ def forward_backward(
     return total + peaks.sum(), occupancy, stays
 
 
+@inner_kernel
+def _positive(values: np.ndarray, places: np.ndarray) -> int:
+    """Fill in the places of the positive values, and say how many there are."""
+    count = 0
+    for place in range(len(values)):
+        places[at(count)] = place
+        count += values[place] > 0
+    return count
+
+
 @kernel
 def _forward_backward(
     graph: Graph, probability: np.ndarray, emissions: np.ndarray, least: float
 ) -> tuple[float, np.ndarray, np.ndarray]:
     frames, nodes, junctions = len(emissions), len(graph.column), len(graph.final_graph_cost)
-    first_arc, first_exit, target = graph.first_arc, graph.first_exit, graph.arc_target
+    first_arc, first_exit, after_last_arc = graph.first_arc, graph.first_exit, graph.first_arc[1:]
     forward, scale = np.zeros((frames + 1, nodes)), np.zeros(frames)
     forward[0, 0] = 1.0
+    # The nodes that have any probability after each frame, in order. Most have none.
+    alive, count = np.zeros((frames + 1, nodes + 1), np.uint32), np.ones(frames + 1, np.int64)
     for frame in range(frames):
-        before, now = forward[frame], forward[frame + 1]
-        for node in range(nodes):
-            if before[node] > 0:
-                for arc in range(first_arc[node], first_exit[node]):
-                    now[target[arc]] += before[node] * probability[arc]
-        for node in range(junctions, nodes):
-            now[node] *= emissions[frame, graph.column[node]]
-            scale[frame] += now[node]
-        for node in range(junctions, nodes):
-            now[node] = now[node] / scale[frame] if now[node] > least * scale[frame] else 0.0
-            for arc in range(first_exit[node], first_arc[node + 1]):
-                now[target[arc]] += now[node] * probability[arc]
+        before, now, emission = forward[frame], forward[frame + 1], emissions[frame]
+        for node in alive[frame, : count[frame]]:
+            for arc in range(at(first_arc[node]), at(first_exit[node])):
+                now[at(graph.arc_target[arc])] += before[node] * probability[arc]
+        total, found = 0.0, alive[frame + 1]
+        reached = found[: _positive(now, found)]
+        for node in reached:
+            now[node] *= emission[at(graph.column[node])]
+            total += now[node]
+        for node in reached:
+            now[node] = now[node] / total if now[node] > least * total else 0.0
+            for arc in range(at(first_exit[node]), at(after_last_arc[node])):
+                now[at(graph.arc_target[arc])] += now[node] * probability[arc]
+        scale[frame], count[frame + 1] = total, _positive(now, found)
 
     backward, later = np.zeros(nodes), np.zeros(nodes)
     ending = 0.0
@@ -56,20 +70,20 @@ def _forward_backward(
     if ending == 0:
         return -np.inf, occupancy, stays
     for frame in range(frames - 1, -1, -1):
-        for node in range(junctions, nodes):
-            later[node] = 0.0
-            if forward[frame + 1, node] > 0:
-                for arc in range(first_exit[node], first_arc[node + 1]):
-                    backward[node] += probability[arc] * backward[target[arc]]
-                column = graph.column[node]
-                occupancy[frame, column] += forward[frame + 1, node] * backward[node] / ending
+        before, now = forward[frame], forward[frame + 1]
+        later[:] = 0.0
+        for node in alive[frame + 1, : count[frame + 1]]:
+            if node >= junctions:
+                for arc in range(at(first_exit[node]), at(after_last_arc[node])):
+                    backward[node] += probability[arc] * backward[at(graph.arc_target[arc])]
+                column = at(graph.column[node])
+                occupancy[frame, column] += now[node] * backward[node] / ending
                 later[node] = backward[node] * emissions[frame, column] / scale[frame]
-        for node in range(nodes):
-            backward[node] = 0.0
-            if forward[frame, node] > 0:
-                for arc in range(first_arc[node], first_exit[node]):
-                    onward = probability[arc] * later[target[arc]]
-                    backward[node] += onward
-                    if target[arc] == node:
-                        stays[graph.column[node]] += forward[frame, node] * onward / ending
+        backward[:] = 0.0
+        for node in alive[frame, : count[frame]]:
+            for arc in range(at(first_arc[node]), at(first_exit[node])):
+                onward = probability[arc] * later[at(graph.arc_target[arc])]
+                backward[node] += onward
+                if graph.arc_target[arc] == node:
+                    stays[at(graph.column[node])] += before[node] * onward / ending
     return np.log(scale).sum() + np.log(ending), occupancy, stays

@@ -22,6 +22,7 @@ from digitasr.search.viterbi import Trellis
 # Step 2 is quadratic in the junction tokens per frame. Noise and poor models let in very many,
 # and then the beam is narrowed until this many are left.
 MAX_JUNCTIONS_PER_FRAME = 12
+_INDEX = np.uint32  # Unsigned, so that a kernel need not test for a negative one.
 
 
 class _Links(NamedTuple):
@@ -84,14 +85,14 @@ def _links_in_beam(
     most = MAX_JUNCTIONS_PER_FRAME * len(scores)
     if is_junction.sum() > most:
         limit = np.partition(through[is_junction], most)[most] + 1e-6
-    number = np.empty(len(backward), np.int64)
+    number = np.empty(len(backward), _INDEX)
     number[alive] = np.arange(len(alive))
     source, target = number[found[::-1, 0]], number[found[::-1, 1]]
     links = _Links(
         trellis.tokens["cost"][alive],
         backward[alive],
         is_junction,
-        np.searchsorted(source, np.arange(len(alive) + 1)),
+        np.searchsorted(source, np.arange(len(alive) + 1)).astype(_INDEX),
         target,
         found[::-1, 2].copy(),
         cost[::-1].copy(),
@@ -160,10 +161,10 @@ def _spread(
     cost[start], queue[0] = 0.0, start
     done, count = 0, 1
     while done < count:
-        token = queue[done]
-        done += 1
-        for link in range(links.first_link[token], links.first_link[token + 1]):
-            target, total = links.target[link], cost[token] + links.cost[link]
+        token = queue[at(done)]
+        done, so_far = done + 1, cost[token]
+        for link in range(at(links.first_link[token]), at(links.first_link[token + 1])):
+            target, total = links.target[link], so_far + links.cost[link]
             fits = total + links.backward[target] <= allowed
             if fits and total < cost[target] and not links.is_junction[target]:
                 if cost[target] == np.inf:
@@ -179,18 +180,21 @@ def _all_spans(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Each span's source and target tokens, word, cost, and the token of its last frame."""
     size = len(links.forward)
-    cost, queue = np.full(size, np.inf), np.empty(size, np.int64)
+    cost, queue = np.full(size, np.inf), np.empty(size, _INDEX)
     came_by = np.empty((size, 2), np.int64)
     spans, costs = [], []
     for start in range(size):
         if not links.is_junction[start]:
             continue
         for token in _spread(links, start, cost, came_by, queue):
-            for link in range(links.first_link[token], links.first_link[token + 1]):
+            for link in range(at(links.first_link[token]), at(links.first_link[token + 1])):
                 target, total = links.target[link], cost[token] + links.cost[link]
-                fits = links.forward[start] + total + links.backward[target] <= links.limit
-                if fits and links.is_junction[target]:
-                    spans.append((start, target, np.int64(word_of[token]), token))
+                if not links.is_junction[target]:
+                    continue
+                if links.forward[start] + total + links.backward[target] <= links.limit:
+                    spans.append(
+                        (start, np.int64(target), np.int64(word_of[token]), np.int64(token))
+                    )
                     costs.append(total)
             cost[token] = np.inf
     table = np.array(spans)
@@ -238,7 +242,7 @@ def _alignments(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The graph arc of every frame of the spans, and where each span's begin."""
     size = len(links.forward)
-    cost, queue = np.full(size, np.inf), np.empty(size, np.int64)
+    cost, queue = np.full(size, np.inf), np.empty(size, _INDEX)
     came_by = np.empty((size, 2), np.int64)
     arcs, first_arc = [], [0]
     for span, start in enumerate(sources):

@@ -76,9 +76,12 @@ class EdgeMeter:
     def _pair_terms(self) -> tuple[np.ndarray, np.ndarray]:
         """With S the mean of two covariances, BD = gapᵀ S⁻¹ gap / 8 + ln(|S| / √|S₁S₂|) / 2."""
         blocks = self.covariances[:, self._streams[:, :, None], self._streams[:, None, :]]
-        means = (blocks[:, None] + blocks) / 2
-        own = np.linalg.slogdet(blocks)[1]
-        return np.linalg.inv(means), (np.linalg.slogdet(means)[1] - (own[:, None] + own) / 2) / 2
+        own, (first, second) = np.linalg.slogdet(blocks)[1], np.triu_indices(len(blocks))
+        means = (blocks[first] + blocks[second]) / 2
+        shapes = (np.linalg.slogdet(means)[1] - (own[first] + own[second]) / 2) / 2
+        place = np.empty((len(blocks), len(blocks)), int)  # A pair is worked out in one order only.
+        place[first, second] = place[second, first] = np.arange(len(first))
+        return np.linalg.inv(means)[place], shapes[place]
 
 
 @lru_cache(maxsize=100)
