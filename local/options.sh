@@ -156,7 +156,8 @@ open_experiment() {
 
 write_data_dirs() {
   [[ -n $own_data ]] ||
-    call local/prepare_data.py --fold "${fold:-0}" ${hours:+--hours "$hours"} ${children:+--children "$children"} "$corpus" "$dl_dir" "$whole_data"
+    call local/prepare_data.py --fold "${fold:-0}" ${hours:+--hours "$hours"} ${children:+--children "$children"} \
+      ${nj:+--nj "$nj"} "$corpus" "$dl_dir" "$whole_data"
 }
 
 # The sets to decode.

@@ -22,6 +22,7 @@ def main() -> None:
     parser.add_argument("--fold", default="0", help="a number, or all")
     parser.add_argument("--hours", type=float, default=0.275, help="of synth_ja's train")
     parser.add_argument("--children", type=truth, default=False, help="of tidigits: keep them too")
+    parser.add_argument("--nj", type=int, metavar="N", help="jobs (default: the cores)")
     parser.add_argument("corpus", choices=FOLDS)
     parser.add_argument("dl_dir", type=Path)
     parser.add_argument("data", type=Path)
@@ -38,7 +39,7 @@ def main() -> None:
         "synth_ja": {"hours": arguments.hours},
         "tidigits": {"children": arguments.children},
     }.get(name, {})
-    jobs = {"workers": workers(1)} if name == "synth_ja" else {}
+    jobs = {"workers": workers(arguments.nj)} if name in ("indonesian", "synth_ja") else {}
     definition = file_digest(Path(str(corpus.__file__)))
     whole = Output(
         data, "corpus", [name, list(map(str, places)), next(iter(own.values()), None), definition]

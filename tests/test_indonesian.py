@@ -12,6 +12,7 @@ from corpora import indonesian
 from corpora.audio import WavStore
 from digitasr.formats.datadir import read_data_dir
 from digitasr.formats.text import read_table
+from digitasr.parallel import Workers
 
 TESTED = ("MZZ", "FAA", "MBB", "FCC")
 TONES = sum(np.sin(2 * np.pi * hertz * np.arange(8000) / 16000) for hertz in (100, 1000)) / 8
@@ -47,7 +48,7 @@ def data(tmp_path_factory):
         )
         hum = np.sin(2 * np.pi * (2000 + 500 * number) * np.arange(44100) / 44100) / 4
         soundfile.write(path, np.c_[hum, hum], 44100)
-    indonesian.write(folder, WavStore(folder / "data", folder / "data"))
+    indonesian.write(folder, WavStore(folder / "data", folder / "data"), Workers(2, forked=True))
     return folder / "data"
 
 

@@ -1,6 +1,7 @@
 """What the corpora that we build share: their rate, their WAV files, and telephone noise."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +32,13 @@ def over_the_telephone(samples: np.ndarray, noise: np.ndarray, snr: float) -> np
 
 
 def telephone_band(samples: np.ndarray) -> np.ndarray:
-    from scipy.signal import butter, sosfilt  # Slow to import, and stage 1 is mostly up to date.
+    from scipy.signal import sosfilt  # Slow to import, and stage 1 is mostly up to date.
 
-    return sosfilt(butter(4, [300, 3400], "bandpass", fs=RATE, output="sos"), samples)
+    return sosfilt(_band_pass(), samples)
+
+
+@cache
+def _band_pass() -> np.ndarray:
+    from scipy.signal import butter
+
+    return butter(4, [300, 3400], "bandpass", fs=RATE, output="sos")

@@ -7,6 +7,7 @@ import io
 import zipfile
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path, PurePosixPath
 from zlib import crc32
 
@@ -21,6 +22,7 @@ from digitasr.formats.datadir import Utterance, write_data_dir
 from digitasr.formats.resampling import resample
 from digitasr.formats.sources import Content
 from digitasr.formats.text import read_text, write_lines, write_table
+from digitasr.parallel import Workers
 
 FOLDS = catalogue.FOLDS["indonesian"]
 TEST_PARTS = ("test1", "test2", "test3", "test4")
@@ -76,23 +78,16 @@ SOURCES = (SPEECH, BLANKET)
 TERMS = "CC BY-NC-SA 4.0: for non-commercial use, and never to be hosted again (Sakti et al., 2004)"
 
 
-def write(dl_dir: Path, store: WavStore) -> None:
+def write(dl_dir: Path, store: WavStore, workers: Workers) -> None:
     """Write fold0 to fold2, each with train, test* and dict; and isolated."""
     root = dl_dir / SPEECH.folder
     noises = [_read_noise(dl_dir / BLANKET.folder / name) for name in NOISES]
     folds = {speaker: number % FOLDS for number, speaker in enumerate(tested_speakers(root))}
     sets: dict[tuple[int, str], list[Utterance]] = defaultdict(list)
-    for speaker in (*folds, *TRAINING_SPEAKERS):
-        own = folds.get(speaker)
-        for utterance, samples in _read(root, speaker, ["train"] if own is None else TEST_PARTS):
-            clean = store.add("clean", utterance, FULL_SCALE * samples)
-            for fold in range(FOLDS):
-                sets[fold, "test" if fold == own else "train"].append(clean)
-            if own is not None:
-                for name, altered in _conditions(utterance.id, samples, noises):
-                    sets[own, f"test_{name}"].append(
-                        store.add(name, utterance, FULL_SCALE * altered)
-                    )
+    speakers = [(speaker, folds.get(speaker)) for speaker in (*folds, *TRAINING_SPEAKERS)]
+    for written in workers.map(partial(_write_speaker, root, store, noises), speakers, "speakers"):
+        for fold, name, utterance in written:
+            sets[fold, name].append(utterance)
     for (fold, name), utterances in sets.items():
         write_data_dir(store.directory / f"fold{fold}" / name, utterances)
     tests = (utterance for fold in range(FOLDS) for utterance in sets[fold, "test"])
@@ -104,6 +99,21 @@ def write(dl_dir: Path, store: WavStore) -> None:
             directory / "lexicon.txt", (f"{w} {phones}" for w, (_, phones) in WORDS.items())
         )
         write_lines(directory / "symbols.txt", (f"{w} {digit}" for w, (digit, _) in WORDS.items()))
+
+
+def _write_speaker(
+    root: Path, store: WavStore, noises: Sequence[np.ndarray], job: tuple[str, int | None]
+) -> list[tuple[int, str, Utterance]]:
+    """Of a speaker with the fold that tests them, if any. Return each utterance's fold and set."""
+    (speaker, own), written = job, []
+    for utterance, samples in _read(root, speaker, ["train"] if own is None else TEST_PARTS):
+        clean = store.add("clean", utterance, FULL_SCALE * samples)
+        written += [(fold, "test" if fold == own else "train", clean) for fold in range(FOLDS)]
+        if own is not None:
+            for name, altered in _conditions(utterance.id, samples, noises):
+                stored = store.add(name, utterance, FULL_SCALE * altered)
+                written.append((own, f"test_{name}", stored))
+    return written
 
 
 def _read(root: Path, speaker: str, parts: Sequence[str]) -> Iterator[tuple[Utterance, np.ndarray]]:

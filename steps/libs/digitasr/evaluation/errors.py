@@ -40,6 +40,8 @@ def count_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> Counts:
         return Counts.of(0, 0, len(hypothesis), 0)
     if any(EITHER in word for word in reference):
         return count_operations(align_words(reference, hypothesis))
+    if tuple(reference) == tuple(hypothesis):  # As most are.
+        return Counts.of(len(reference), 0, 0, 0)
     edits = kaldialign.edit_distance(reference, hypothesis)
     return Counts.of(len(reference), edits["sub"], edits["ins"], edits["del"])
 
