@@ -20,6 +20,7 @@ SHORTENED = {
     "write_figures.py": "--root pages",
     "./run.sh --corpus indonesian": "--dry-run",  # Its terms keep it off the machines that test.
     "benchmark.py stages": "--stage 0 --stop-stage 0",
+    "benchmark.py stages --corpus indonesian": "--dry-run",
     "benchmark.py cluster": "--stage 0 --stop-stage 0",
     "benchmark.py kaldi": "--help",  # test_steps.py runs our side of it.
     "benchmark.py encoders": "--help",
