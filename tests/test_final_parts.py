@@ -1,6 +1,7 @@
 """The parts of the final recogniser, each against a plain reference or a known answer."""
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -213,7 +214,8 @@ def test_the_training_loop_learns_and_a_branch_leaves_it_alone():
     assert (network.forward(features)[0].argmax(axis=1) == pdfs).mean() > 0.9
     assert trainer.counts.sum() == 3 + 60 * 200
     before = [each.copy() for each in network.parameters]
-    assert trainer.branch(batches, 5, more_outputs=1).forward(features)[0].shape == (100, 4)
+    branch = trainer.branch(islice(batches, 5), 5, more_outputs=1)
+    assert branch.forward(features)[0].shape == (100, 4)
     assert all(map(np.array_equal, before, network.parameters))
 
 

@@ -44,7 +44,7 @@ def _forward_backward(
     forward, scale = np.zeros((frames + 1, nodes)), np.zeros(frames)
     forward[0, 0] = 1.0
     # The nodes that have any probability after each frame, in order. Most have none.
-    alive, count = np.zeros((frames + 1, nodes + 1), np.uint32), np.ones(frames + 1, np.int64)
+    alive, count = np.zeros((frames + 1, nodes), np.uint32), np.ones(frames + 1, np.int64)
     for frame in range(frames):
         before, now, emission = forward[frame], forward[frame + 1], emissions[frame]
         for node in alive[frame, : count[frame]]:

@@ -140,7 +140,10 @@ class Trainer:
         """Once its last step is complete. What no thread has begun is done here."""
         while self._updates:
             future, update = self._updates.pop()
-            update() if future.cancel() else future.result()
+            if future.cancel():
+                update()
+            else:
+                future.result()
         return self._network
 
     def step(self, features: np.ndarray, pdfs: np.ndarray) -> None:
@@ -165,7 +168,7 @@ class Trainer:
         network = replace(self.network, parameters=[*hidden, *widened])
         slower = replace(self.settings, rate=self.settings.rate / 2)
         trainer = Trainer(network, steps, slower, self._threads)
-        for batch in islice(batches, steps):
+        for batch in batches:
             trainer.step(*batch)
         return trainer.network
 
