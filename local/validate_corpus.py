@@ -11,7 +11,7 @@ from pathlib import Path
 
 from digitasr.directories.data import DataDir, DataSettings, check_recordings, read_allowed
 from digitasr.directories.lang import references
-from digitasr.errors import Fault, UserError, raise_faults, some
+from digitasr.errors import Fault, UserError, counted, raise_faults, some
 from digitasr.formats.audio import AudioInfo
 from digitasr.formats.checks import unheeded
 from digitasr.formats.corpus import set_names, unused_sets
@@ -79,9 +79,8 @@ def describe(
 ) -> None:
     name, speakers = data.name, set(data.speakers.values())
     minutes = sum(each.seconds for each in audio) / 60
-    log.info(
-        "%s: %d utterances, %d speakers, %.1f minutes", name, len(audio), len(speakers), minutes
-    )
+    sizes = counted(len(audio), "utterance"), counted(len(speakers), "speaker")
+    log.info("%s: %s, %s, %.1f minutes", name, *sizes, minutes)
     if skipped := data.skipped:
         log.warning("%s: skipped for their faults: %d, such as %s", name, len(skipped), skipped[0])
     if count := sum(0 < each.rate < rate for each in audio):

@@ -43,3 +43,8 @@ def suggestion(name: object, known: Iterable[str]) -> str:
 def some(names: Sequence[str], most: int = 5) -> str:
     """The first few of a list, for a message."""
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
+
+
+def counted(count: int, noun: str) -> str:
+    """'1 speaker' or '2 speakers', for a message."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NoReturn
 
-from digitasr.errors import UserError, some
+from digitasr.errors import UserError, counted, some
 from digitasr.evaluation.details import read_kaldi_scoring, read_scoring, summary
 from digitasr.evaluation.errors import Scored, Transcripts, percent, word_errors
 from digitasr.evaluation.intervals import gain_interval, side_of_zero
@@ -109,7 +109,8 @@ def _change_lines(changes: list[dict[str, Any]]) -> Iterator[str]:
         better, worse = better + (new < old), worse + (new > old)
         yield f"{change['utterance']}: errors {old} -> {new}"
         yield from (f"  {name:<9} {change[name]}" for name in ("reference", "before", "after"))
-    yield f"{len(changes)} utterances changed: {better} for the better, {worse} for the worse"
+    changed = counted(len(changes), "utterance")
+    yield f"{changed} changed: {better} for the better, {worse} for the worse"
 
 
 def _conclusion(found: dict[str, Any]) -> str:
