@@ -19,10 +19,10 @@ from digitasr.formats.datadir import Utterance
 from digitasr.formats.dict_dir import read_lexicon
 from digitasr.formats.lexicon import Lexicon, alternatives
 from digitasr.formats.slips import (
-    counted,
     has_as_many_words_as_utterances,
     odd_phones,
     similar_words,
+    word_counts,
 )
 from digitasr.formats.vocabulary import listed
 from digitasr.frontend.options import read_feature_options
@@ -55,7 +55,7 @@ def note_spellings(
 def doubts(step: Step, lexicon: Lexicon, sets: Sequence[DataDir]) -> Iterator[str]:
     """What may be meant, and is more often a mistake."""
     train = references(sets[0], lexicon)
-    trained = counted(train)
+    trained = word_counts(train)
     if step.optional_file("lexicon"):
         yield from (f"in the lexicon, {each}" for each in odd_phones(lexicon))
         if has_as_many_words_as_utterances(train):

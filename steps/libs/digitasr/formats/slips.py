@@ -15,13 +15,13 @@ _RAREST, _COMMONER = (
 _FEWEST_UTTERANCES = 10
 
 
-def counted(said: Transcripts) -> Counter[str]:
+def word_counts(said: Transcripts) -> Counter[str]:
     return Counter(each for words in said.values() for word in words for each in alternatives(word))
 
 
 def likely_slips(said: Transcripts, known: Collection[str]) -> Iterator[str]:
     """Rare words, not `known` to any lexicon, that are one letter from a common or a known one."""
-    counts = counted(said)
+    counts = word_counts(said)
     for pair in similar_words(counts):
         word, other = sorted(pair, key=lambda each: (each in known, counts[each]))
         is_rare = counts[word] <= _RAREST and counts[other] >= counts[word] * (
@@ -43,7 +43,7 @@ def similar_words(words: Collection[str]) -> list[tuple[str, str]]:
 
 def has_as_many_words_as_utterances(said: Transcripts) -> bool:
     """As when the transcripts are really ids, or lack their spaces."""
-    once = sum(count == 1 for count in counted(said).values())
+    once = sum(count == 1 for count in word_counts(said).values())
     return len(said) >= _FEWEST_UTTERANCES and once > len(said) / 2
 
 

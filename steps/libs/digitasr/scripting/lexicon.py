@@ -7,7 +7,7 @@ from pathlib import Path
 from digitasr.formats.datadir import Utterance
 from digitasr.formats.dict_dir import read_lexicon
 from digitasr.formats.lexicon import Lexicon, is_spreadsheets_number
-from digitasr.formats.slips import counted, has_as_many_words_as_utterances, likely_slips
+from digitasr.formats.slips import has_as_many_words_as_utterances, likely_slips, word_counts
 from digitasr.formats.vocabulary import (
     Transcripts,
     listed,
@@ -56,7 +56,7 @@ def _spelling_faults(step: Step, path: Path, said: Transcripts) -> list[str]:
     """With no lexicon, any token would become a word."""
     cure = "Correct the transcripts, or if they are right, list the words in dict/lexicon.txt."
     if has_as_many_words_as_utterances(said):
-        words = counted(said)
+        words = word_counts(said)
         return [
             f"{path}/text has {len(words)} words in {len(said)} utterances, such as "
             f"{', '.join(sorted(words, key=words.__getitem__)[:3])}. Are spaces missing? {cure}"
