@@ -37,9 +37,11 @@ def estimate_affine(means: np.ndarray, targets: np.ndarray, settings: AffineSett
     if settings.matrix == "full":
         change = np.linalg.solve(gram, pull).T
     else:
-        for row in range(size):
-            free = [row, size] if settings.matrix == "diagonal" else [size]
-            change[row, free] = np.linalg.solve(gram[np.ix_(free, free)], pull[free, row])
+        rows = np.arange(size)[:, None]
+        free = np.c_[rows, np.full(size, size)]  # Of each row: its diagonal element, and its bias.
+        free = free if settings.matrix == "diagonal" else free[:, 1:]
+        grams, pulls = gram[free[:, :, None], free[:, None, :]], pull[free, rows]
+        change[rows, free] = np.linalg.solve(grams, pulls[:, :, None])[:, :, 0]
     return np.eye(size, size + 1) + change
 
 

@@ -129,17 +129,23 @@ def _mixture(
     start: int,
     terms: np.ndarray,
 ) -> tuple[Vector, Vector]:
-    """The largest log density, and the sum of `terms`, which get each density over that one."""
-    width, peak, total = len(frames), every(-1e30), every(0)
-    for gaussian in range(first, last):
-        density = every(coefficients[at(gaussian), 0])
-        for dimension in range(width):
+    """The largest log density, and the sum of `terms`, which get each density over that one.
+
+    Gaussians go in pairs, as a single sum would leave the processor waiting for its last term.
+    """
+    peak, total = every(-1e30), every(0)
+    for gaussian in range(first, last, 2):
+        partner = min(gaussian + 1, last - 1)
+        one, other = coefficients[at(gaussian)], coefficients[at(partner)]
+        density, other_density = every(one[0]), every(other[0])
+        for dimension in range(len(frames)):
             x = load(frames, dimension, start)
-            linear = every(coefficients[at(gaussian), 1 + dimension])
-            quadratic = every(coefficients[at(gaussian), at(1 + width + dimension)])
-            density = density + (linear + quadratic * x) * x
+            linear, quadratic = at(1 + dimension), at(1 + len(frames) + dimension)
+            density += (every(one[linear]) + every(one[quadratic]) * x) * x
+            other_density += (every(other[linear]) + every(other[quadratic]) * x) * x
         store(terms, gaussian - first, 0, density)
-        peak = maximum(peak, density)
+        store(terms, partner - first, 0, other_density)
+        peak = maximum(peak, maximum(density, other_density))
     for index in range(last - first):
         term = _exp(load(terms, index, 0) - peak)
         store(terms, index, 0, term)

@@ -16,13 +16,13 @@ from digitasr.formats.lattice import Lattice
 from digitasr.formats.text import write_transcripts
 from digitasr.parallel import Workers
 from digitasr.scripting.lattices import Heard
+from digitasr.search.decoder import first_pass
 from digitasr.search.grammar import length_grammar
 from digitasr.search.graph import Graph, Weights, compile_graph
 from digitasr.search.hypothesis import Hypothesis, score_weights
 from digitasr.search.lengths import of_lengths
 from digitasr.search.nbest import nbest
 from digitasr.search.transcripts import is_search_error
-from digitasr.search.viterbi import best_path, search
 
 _LONGEST = 20  # Words. A longer string keeps its hypothesis in the oracle columns.
 
@@ -92,9 +92,9 @@ def _of_true_length(
     fitting = [of_lengths(each, [length]) for each in wrong.lattices if len(each.source)]
     if best := _best_of(decoder, fitting, wrong.weights):
         return best.words
-    graph, settings, names = graph_of(length), decoder.settings, decoder.model.lexicon.words
-    path = best_path(graph, search(graph, scores(graph), settings.beam, settings.max_active)[0])
-    return [names[word] for word in path.words[:, 0]] if path else wrong.hypothesis
+    graph, names = graph_of(length), decoder.model.lexicon.words
+    found = first_pass(graph, scores(graph), decoder.settings).words
+    return [names[word] for word in found] or wrong.hypothesis
 
 
 def _best_of(decoder: Decoder, lattices: Sequence[Lattice], weights: Weights) -> Hypothesis | None:

@@ -5,6 +5,7 @@ quicker to go backwards through all the states, which SIMD does well, and to let
 only the tokens that lie on a good path.
 """
 
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ MOST_CELLS = 25_000_000  # Nodes times frames. Each takes four bytes.
 NO_WAY = np.float32(1e30)
 
 _BAND = 7  # Nearly every arc within an HMM leads fewer nodes on than this.
+_RUN = 3  # States in a row that share a pdf, as a word's do, get its score at once.
 
 
 class _Arcs(NamedTuple):
@@ -28,16 +30,42 @@ class _Arcs(NamedTuple):
     cost: np.ndarray
 
 
+class _Layout(NamedTuple):
+    """A graph, as the backward pass takes it."""
+
+    band: np.ndarray  # The costs (`_BAND`, nodes) of the arcs to nearby states,
+    far: _Arcs  # the other arcs to states,
+    exits: _Arcs  # and those to junctions.
+    run_start: np.ndarray
+    run_column: np.ndarray
+    finals: np.ndarray
+
+
+_laid_out: deque[tuple[Graph, _Layout]] = deque(maxlen=4)  # A graph serves many utterances.
+
+
 def costs_to_end(graph: Graph, scores: np.ndarray) -> np.ndarray:
     """Row `t` has each node's after `t` frames, and then some padding."""
-    finals = np.minimum(graph.lm_weight * graph.final_graph_cost, NO_WAY).astype(np.float32)
-    return _backwards(*_sorted_arcs(graph), finals, graph.column, scores)
+    layout = next((layout for known, layout in tuple(_laid_out) if known is graph), None)
+    if not layout:
+        finals = np.minimum(graph.lm_weight * graph.final_graph_cost, NO_WAY).astype(np.float32)
+        starts = _run_starts(graph.column, len(finals))
+        layout = _Layout(*_sorted_arcs(graph), starts, graph.column[starts], finals)
+        _laid_out.append((graph, layout))
+    return _backwards(layout, scores)
+
+
+@kernel
+def _run_starts(column: np.ndarray, first_state: int) -> np.ndarray:
+    starts = [first_state]
+    for node in range(first_state + 1, len(column)):
+        if column[node] != column[starts[-1]] or node == starts[-1] + _RUN:
+            starts.append(node)
+    return np.array(starts, np.int32)
 
 
 @kernel
 def _sorted_arcs(graph: Graph) -> tuple[np.ndarray, _Arcs, _Arcs]:
-    """The costs (`_BAND`, nodes) of the arcs to nearby states, the other arcs to states, and
-    those to junctions."""
     nodes, junctions = len(graph.column), len(graph.final_graph_cost)
     band = np.full((_BAND, -(-nodes // VECTOR_SIZE) * VECTOR_SIZE), NO_WAY)
     sources = np.empty(len(graph.arc_target), np.int32)
@@ -66,24 +94,23 @@ def _apart(arcs: np.ndarray) -> np.ndarray:
 
 
 @vector_kernel
-def _backwards(
-    band: np.ndarray,
-    far: _Arcs,
-    exits: _Arcs,
-    finals: np.ndarray,
-    column: np.ndarray,
-    scores: np.ndarray,
-) -> np.ndarray:
+def _backwards(layout: _Layout, scores: np.ndarray) -> np.ndarray:
+    band, far, exits, run_start, run_column, finals = layout
     (frames, _), (_, width) = scores.shape, band.shape
     costs, ahead = np.empty((frames + 1, width), np.float32), np.full((1, width + _BAND), NO_WAY)
+    node_scores = np.zeros(width + _RUN, np.float32)
     costs[frames] = NO_WAY
     costs[frames, : len(finals)] = finals
     for frame in range(frames, -1, -1):
         now, onward = costs[frame], ahead[0]
         if frame < frames:
             later, row = costs[frame + 1], scores[frame]
-            for node in range(at(len(finals)), at(len(column))):
-                onward[node] = later[node] - row[at(column[node])]
+            for run in range(len(run_start)):  # The next run mends what a short one oversteps.
+                start, score = run_start[run], row[at(run_column[run])]
+                for repeat in range(_RUN):
+                    node_scores[at(start + repeat)] = score
+            for node in range(at(len(finals)), at(width)):
+                onward[node] = later[node] - node_scores[node]
             for first in range(0, width, VECTOR_SIZE):
                 least = every(NO_WAY)
                 for step in range(_BAND):
