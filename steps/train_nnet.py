@@ -6,6 +6,7 @@ Writes OUT: the networks, a cross-validation network for steps/calibrate.py, and
 """
 
 import logging
+from dataclasses import replace
 
 from digitasr.directories import kinds
 from digitasr.directories.features import check_same_frames
@@ -40,7 +41,8 @@ def main(step: Step) -> None:
         held_out = [parts.of(utterance) == CALIBRATION_PART for utterance in utterances]
         oov = [utterance for utterance in training.oov if parts.of(utterance) != CALIBRATION_PART]
         paths = recognised(model, training.grammar(), training.search, oov, step.workers)
-        ensemble = train_ensemble(model, alignments, held_out, paths, bands, settings, step.workers)
+        workers = replace(step.workers, shelf=output.shelf)
+        ensemble = train_ensemble(model, alignments, held_out, paths, bands, settings, workers)
         Networks(ensemble, bands, model, parts).save(directory)
         size = sum(each.size for network in ensemble.members for each in network.parameters)
         log.info("%s: %d neural parameters", given.out, size)

@@ -10,11 +10,13 @@ import uuid
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from digitasr.parallel import Item, Workers
+
+_MOST_IN_MEMORY, _MOST_ON_DISK = 1200, 20_000  # Of `remembered` items.
 
 Job = TypeVar("Job")
 Note = TypeVar("Note")
@@ -79,6 +81,28 @@ def made_and_noted(
         (Shelved(path, length, folder), noted)
         for path, (length, noted) in zip(paths, written, strict=True)
     ]
+
+
+def remembered(
+    make: Callable[[int], Item], count: int, shelf: Path | None
+) -> Callable[[int], Item]:
+    """For `count` items that are drawn again and again, by this process or its forks. A few stay in
+    memory, more go on the shelf, and past a bound on that they are made anew each time."""
+    if count <= _MOST_IN_MEMORY or not shelf:
+        return lru_cache(_MOST_IN_MEMORY)(make)
+    folder = _Folder(shelf)
+
+    def item(index: int) -> Item:
+        if (path := folder.path / str(index)).exists():
+            return pickle.loads(path.read_bytes())
+        new = make(index)
+        if index < _MOST_ON_DISK:
+            scratch = folder.path / uuid.uuid4().hex
+            scratch.write_bytes(pickle.dumps(new, pickle.HIGHEST_PROTOCOL))
+            scratch.replace(path)
+        return new
+
+    return item
 
 
 def for_light_work(workers: Workers) -> Workers:

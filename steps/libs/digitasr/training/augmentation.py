@@ -7,8 +7,9 @@ it. Its frames are the original's, so their labels come along.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 
@@ -18,10 +19,10 @@ from digitasr.frontend.options import FeatureOptions
 from digitasr.frontend.spectrum import band_centres, mel_filters, warped_filters
 from digitasr.kernel import vector_kernel
 from digitasr.parallel import spread
+from digitasr.shelves import remembered
 from digitasr.training.examples import Aligned
 from digitasr.training.sounds import passing_sound
 
-_KEPT_UTTERANCES = 1200  # Spectrograms kept in memory. The rest are computed again when drawn.
 _MOST_WORDS = 12  # In a row, from a long utterance.
 _SHORT_SHARE = 0.15  # Of the copies have only a word or two, as an answer to a prompt may.
 _LONGEST_SILENCE = 32  # Frames.
@@ -51,11 +52,15 @@ class AugmentationSettings:
 
 class Augmenter:
     def __init__(
-        self, originals: Sequence[Aligned], options: FeatureOptions, settings: AugmentationSettings
+        self,
+        originals: Sequence[Aligned],
+        options: FeatureOptions,
+        settings: AugmentationSettings,
+        shelf: Path | None = None,
     ):
         self.originals, self.options, self.settings = originals, options, settings
         self.hertz = band_centres(options)
-        self._spectra = lru_cache(_KEPT_UTTERANCES)(self._compute_spectra)
+        self._spectra = remembered(self._compute_spectra, len(originals), shelf)
         turn = np.exp(-2j * np.pi * self.hertz / options.rate)
         self._unemphasis = (abs(1 - options.preemphasis_coefficient * turn) ** -2).astype(
             np.float32

@@ -102,10 +102,10 @@ def train_ensemble(
     everyone = range(len(held_out))
     material = _Material(
         model,
-        Augmenter(list(alignments), bands, settings.augmentation),
+        Augmenter(list(alignments), bands, settings.augmentation, workers.shelf),
         everyone,
         [index for index in everyone if not held_out[index]] or everyone,
-        Augmenter(oov, bands, settings.augmentation),
+        Augmenter(oov, bands, settings.augmentation, workers.shelf),
         hours_of(model, alignments),
         settings,
     )

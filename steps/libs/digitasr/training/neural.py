@@ -230,15 +230,28 @@ def batches_of(examples: Examples, settings: NeuralSettings) -> Iterator[Batch]:
 
 
 def orthogonalised(matrix: np.ndarray) -> np.ndarray:
-    """With its larger singular values all brought near to 1, by three Newton-Schulz steps."""
-    wide = matrix.T if len(matrix) > matrix.shape[1] else matrix
-    result = wide / (float(np.linalg.norm(wide)) + 1e-12)
-    for _ in range(3):
-        gram = result @ result.T
-        polynomial = 2.0315 * gram @ gram - 4.775 * gram
-        polynomial.ravel()[:: len(gram) + 1] += 3.4445
-        result = polynomial @ result
-    return result if wide is matrix else result.T
+    """With its larger singular values all brought near to 1, by three Newton-Schulz steps.
+
+    Each step multiplies it by a polynomial of its Gram matrix. That is the smaller of the two, so
+    the steps are taken on it alone, and the matrix is multiplied once, by their product.
+    """
+    if len(matrix) < matrix.shape[1]:
+        return orthogonalised(matrix.T).T
+    gram = matrix.T @ matrix
+    square_norm = float(np.trace(gram)) + 1e-24
+    gram /= square_norm
+    product = factor = _newton_schulz_factor(gram)
+    for _ in range(2):
+        gram = factor @ gram @ factor
+        factor = _newton_schulz_factor(gram)
+        product = product @ factor
+    return matrix @ (product / square_norm**0.5)
+
+
+def _newton_schulz_factor(gram: np.ndarray) -> np.ndarray:
+    factor = 2.0315 * (gram @ gram.T) - 4.775 * gram
+    factor.ravel()[:: len(gram) + 1] += 3.4445
+    return factor
 
 
 @vector_kernel
