@@ -1,9 +1,9 @@
 """The alignments of a corpus, in shards that jobs can sum over."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from itertools import accumulate, chain, islice
 from typing import NamedTuple, TypeVar
 
@@ -19,6 +19,9 @@ from digitasr.training.examples import Aligned, Example
 
 Job = TypeVar("Job")
 Paths = list[Path | None]  # None for an utterance that is not aligned.
+Statistics = Callable[[np.ndarray, np.ndarray], Result]  # Of features, and their labels.
+
+_MOST_HELD_FRAMES = 2_000_000  # Of 40 dimensions, 320 MB.
 
 
 class Tally(NamedTuple):
@@ -136,11 +139,18 @@ class Alignments:
         """Of a function of many utterances at a time."""
         return self.workers.total(function, self.part(0, 1).shards)
 
-    def total(
-        self, frontend: FrontEnd, statistics: Callable[[np.ndarray, np.ndarray], Result]
-    ) -> Result:
+    def total(self, frontend: FrontEnd, statistics: Statistics[Result]) -> Result:
         """The sum of `statistics(features, labels)`, each of many utterances' frames in a row."""
         return self.sum(partial(_measure, frontend, statistics))
+
+    def totals(self, frontend: FrontEnd) -> Callable[[Statistics[np.ndarray]], np.ndarray]:
+        """`total`, for pass after pass. Up to a size, the features are made once and held, so
+        that little is left for Python to do, and threads can take the place of forks."""
+        if self.workers.is_remote or self.frames > _MOST_HELD_FRAMES:
+            return partial(self.total, frontend)
+        threads, filled = self.workers.threads, self.part(0, 1).shards
+        held = cache(lambda: list(threads.map(partial(_frames_of, frontend), filled)))
+        return lambda statistics: threads.total(partial(_end_to_end, statistics), held())
 
     def _with_paths(self, find: Callable[[AlignedShard], Paths], workers: Workers) -> "Alignments":
         examples = [shard.examples for shard in self.shards]
@@ -172,10 +182,16 @@ def _changed(change: Callable[[Example], Example], shard: Sequence[Example]) -> 
     return [change(example) for example in shard]
 
 
-def _measure(
-    frontend: FrontEnd,
-    statistics: Callable[[np.ndarray, np.ndarray], Result],
-    some: Sequence[Aligned],
+def _frames_of(frontend: FrontEnd, some: Iterable[Aligned]) -> list[tuple[np.ndarray, np.ndarray]]:
+    return [(aligned.example.features(frontend), aligned.path.labels) for aligned in some]
+
+
+def _end_to_end(
+    statistics: Statistics[Result], utterances: Sequence[tuple[np.ndarray, np.ndarray]]
 ) -> Result:
-    features = np.concatenate([aligned.example.features(frontend) for aligned in some])
-    return statistics(features, np.concatenate([aligned.path.labels for aligned in some]))
+    features, labels = map(np.concatenate, zip(*utterances, strict=True))
+    return statistics(features, labels)
+
+
+def _measure(frontend: FrontEnd, statistics: Statistics[Result], some: Sequence[Aligned]) -> Result:
+    return _end_to_end(statistics, _frames_of(frontend, some))

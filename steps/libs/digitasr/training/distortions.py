@@ -99,7 +99,8 @@ def noisy_copies(
         renamed = replace(utterance, id=name, speaker=name)
         return Example(renamed, example.words, stored, copy_of=utterance)
 
-    return list(corpus.workers.threads.each(copy, corpus.examples, "augmentation"))
+    workers = corpus.workers if corpus.workers.is_remote else corpus.workers.threads
+    return list(workers.each(copy, corpus.examples, "augmentation"))
 
 
 def with_noisy_copies(

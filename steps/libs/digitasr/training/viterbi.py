@@ -64,11 +64,15 @@ def fit_mixtures(
             if aligner and number:
                 part = aligner.part(number, parts).align(model)
                 hmms = update_transitions(hmms, part)
-        speech = part if iteration else alignments  # So that the rarest pdf starts from its own.
-        moments = speech.total(model.frontend, partial(moments_of, model))
+            total = part.totals(model.frontend)
+        if iteration:
+            moments, frames = total(partial(moments_of, model)), part.frames
+        else:  # So that the rarest pdf starts from its own frames.
+            moments = alignments.total(model.frontend, partial(moments_of, model))
+            frames = alignments.frames
         gmms = update(model.gmms, moments, schedule.mixtures)
         if iteration < len(sizes):
-            least = schedule.mixtures.min_occupancy * speech.frames / alignments.frames
+            least = schedule.mixtures.min_occupancy * frames / alignments.frames
             gmms = split(gmms, share_out(gmms, moments, sizes[iteration], least))
         model = replace(model, gmms=gmms, hmms=hmms)
         log.debug("iteration %d: %d Gaussians", iteration + 1, len(gmms.weights))
