@@ -74,6 +74,17 @@ def test_an_orthogonalised_step_keeps_its_directions_and_evens_their_sizes():
     assert left.T @ orthogonalised(matrix) @ right.T == pytest.approx(np.eye(6), abs=0.35)
 
 
+@pytest.mark.parametrize("shape", [(40, 6), (6, 40), (9, 9)])
+def test_orthogonalising_takes_each_singular_value_through_the_quintic_three_times(shape):
+    matrix = np.random.default_rng(0).normal(size=shape) * np.geomspace(1, 1e-3, shape[1])
+    left, values, right = np.linalg.svd(matrix / np.linalg.norm(matrix), full_matrices=False)
+    for _ in range(3):
+        values = 3.4445 * values - 4.775 * values**3 + 2.0315 * values**5
+    found = orthogonalised(matrix.astype(np.float32))
+    assert found == pytest.approx(left * values @ right, abs=1e-3)
+    assert not orthogonalised(np.zeros(shape, np.float32)).any()
+
+
 def test_a_state_shifts_by_its_frames_and_an_unheard_one_stays():
     gmms = DiagGmms.single(np.zeros((2, 1)), 1.0)
     summed = residuals(gmms, np.full((30, 1), 2.0), np.zeros(30, int))

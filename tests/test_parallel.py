@@ -5,6 +5,7 @@ import itertools
 import os
 import pickle
 import signal
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -12,9 +13,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from digitasr import shelves
 from digitasr.errors import UserError
 from digitasr.parallel import Workers, shards, spread
-from digitasr.shelves import made
+from digitasr.shelves import made, remembered
 
 FORKED = Workers(3, forked=True)
 
@@ -41,6 +43,28 @@ def test_shelved_shards_come_back_as_made_and_their_files_go_with_them(workers, 
     del kept
     gc.collect()
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("jobs", [2, 3, 5])
+def test_as_many_items_as_jobs_all_run_at_once_and_one_of_them_here(jobs):
+    everyone = threading.Barrier(jobs, timeout=60)
+
+    def thread_of(_):
+        everyone.wait()
+        return threading.get_ident()
+
+    assert threading.get_ident() in set(Workers(jobs).map(thread_of, range(jobs)))
+
+
+def test_remembered_items_are_made_once_by_any_job_up_to_the_bound_on_disk(tmp_path, monkeypatch):
+    monkeypatch.setattr(shelves, "_MOST_IN_MEMORY", 2)
+    monkeypatch.setattr(shelves, "_MOST_ON_DISK", 7)
+    made_here = []
+    item = remembered(lambda index: made_here.append(index) or -index, 9, tmp_path)
+    assert list(FORKED.map(item, range(9))) == [-index for index in range(9)]
+    made_here.clear()
+    assert [item(index) for index in range(9)] == [-index for index in range(9)]
+    assert made_here == [7, 8]
 
 
 def test_a_jobs_error_reaches_the_caller():

@@ -100,6 +100,10 @@ def test_early_rounds_on_parts_end_as_well_as_on_all_the_speech(monkeypatch):
     assert likelihood(parts.gmms) == pytest.approx(likelihood(whole.gmms), abs=0.02)
     assert likelihood(parts.gmms) == pytest.approx(likelihood(true.gmms), abs=0.05)
 
+    monkeypatch.setattr("digitasr.training.alignments._MOST_HELD_FRAMES", 0)
+    read_anew = viterbi.fit_mixtures(flat, alignments, schedule)
+    assert np.array_equal(read_anew.gmms.means, parts.gmms.means)
+
 
 def test_transitions_are_counted_within_each_phone():
     hmms = HmmSet.context_free((ergodic("SIL", 1, edges=False), left_to_right("A", 2)))

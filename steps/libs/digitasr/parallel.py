@@ -10,7 +10,7 @@ import math
 import signal
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -28,6 +28,7 @@ SHARD_SIZE = 32
 _SHARDS_AT_ONCE = 4  # In a leaf of a sum's tree, where there are at least
 _LEAST_LEAVES = 8  # so many leaves.
 _BRANCHES_A_JOB = 4
+_AHEAD_A_JOB = 4  # Results that wait for the reader, which bounds memory.
 _DRAWN_AHEAD = 4
 _PR_SET_PDEATHSIG = 1
 _adopted: dict[str, Any] = {}  # The work of a forked process.
@@ -143,14 +144,25 @@ class Workers:
     def _results(
         self, function: Callable[[Item], Result], items: Sequence[Item]
     ) -> Iterator[Result]:
-        """The first item is done here, so that later forks inherit the kernels that it loads."""
-        if min(self.jobs, len(items)) < 2:
+        """This process is one of the jobs, which saves a fork, and later forks inherit the kernels
+        that it loads. It takes an item when the others have two each, or near the end, one."""
+        jobs = min(self.jobs, len(items))
+        if jobs < 2:
             yield from map(function, items)
             return
-        with self._pool(function, items) as submit:
-            others = [submit(index) for index in range(1, min(self.jobs, len(items)))]
-            yield function(items[0])
-            yield from in_order(submit, range(self.jobs, len(items)), 2 * self.jobs, others)
+        with replace(self, jobs=jobs - 1)._pool(function, items) as submit:
+            pending: deque[Future[Result]] = deque()
+            for index in range(len(items)):
+                each_takes = 2 if index < len(items) - 2 else 1
+                if sum(not each.done() for each in pending) < each_takes * (jobs - 1):
+                    pending.append(submit(index))
+                else:
+                    pending.append(Future())
+                    pending[-1].set_result(function(items[index]))
+                while pending and (pending[0].done() or len(pending) > _AHEAD_A_JOB * jobs):
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
 
     @contextmanager
     def _pool(self, function: Callable[[Item], Any], items: Sequence[Item]) -> Iterator[Submit]:
@@ -189,11 +201,9 @@ def depth_for(jobs: int) -> int:
     return math.ceil(math.log2(_BRANCHES_A_JOB * jobs))
 
 
-def in_order(
-    submit: Submit, indices: Iterable[int], ahead: int, begun: Iterable[Any] = ()
-) -> Iterator[Any]:
+def in_order(submit: Submit, indices: Iterable[int], ahead: int) -> Iterator[Any]:
     """The jobs run only a little `ahead` of the reader, which bounds memory."""
-    pending = deque(begun)
+    pending: deque[Any] = deque()
     for index in indices:
         pending.append(submit(index))
         if len(pending) > ahead:

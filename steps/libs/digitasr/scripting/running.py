@@ -1,6 +1,7 @@
 """What every script does at its edges: jobs, messages, progress and the exit status."""
 
 import argparse
+import atexit
 import ctypes
 import gc
 import os
@@ -26,6 +27,7 @@ def run(main: Callable[[], None]) -> None:
     """Run a script. Shards run in parallel, so BLAS inside them must not."""
     keep_freed_memory()
     gc.set_threshold(_OBJECTS_A_COLLECTION)
+    atexit.register(gc.freeze)  # Or Python's last collections take a tenth of a second.
     with explained(Path(sys.argv[0]).name), threadpool_limits(1):
         main()
 
