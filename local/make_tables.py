@@ -23,7 +23,7 @@ from digitasr.report.records import Record
 from digitasr.scripting.running import run
 from papers import best, claims, confidence, feng, kao, markov, search, suzuki, systems
 from papers.descriptions import described
-from papers.inspection import inspection
+from papers.inspection import in_short, inspection
 from papers.results import Results, results_parser
 from papers.terminal import last_words
 from papers.warnings import warnings
@@ -87,13 +87,14 @@ def main() -> None:
     cautions = list(warnings(results, records, winner))
     body = labelled(sections(results, records), label)
     errors = labelled(inspection(results, winner), label) if winner else []
+    why = in_short(results.by_set(winner, results.judged_sets)) if winner else ""
 
     plot = [forest.picture(synthetic)] if forest.findings else []
     text = [Heading(title, 1), *(f"Warning: {each}" for each in cautions), *plot, *advice, *body]
     with Output(exp, "tables", command=shlex.join(sys.argv)).making() as directory:
         write_json(directory / "results.json", records)
         write_lines(directory / "RESULTS.md", [to_markdown(text)])
-        page = to_html(title, forest, advice, cautions, [*body, *errors])
+        page = to_html(title, forest, advice, cautions, [*body, *errors], why)
         write_lines(directory / "report.html", [page])
         for block in text:
             if isinstance(block, Picture):

@@ -8,10 +8,12 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from digitasr.evaluation.details import read_scoring
+from digitasr.evaluation.errors import Scored
 from digitasr.report.document import Commands, Grid, Heading, Specimen, Specimens, Table
 from digitasr.report.forest import Finding, Forest, verdict
 from digitasr.report.html import to_html
 from digitasr.report.markdown import to_markdown
+from papers.inspection import in_short
 from papers.terminal import last_words
 
 SETS = ("test", "test_fsdd", "test_noisy")
@@ -68,7 +70,7 @@ def test_a_laptops_first_screen_has_every_claim_the_best_system_and_the_warnings
     assert page.locator("#best code").first.inner_text() == fewest_errors(digits_run)
     assert "digitasr recognize exp/digits/final/model" in page.locator("#best pre").inner_text()
     assert "Too few errors" in page.locator("#warnings").inner_text()
-    for part in ("#claims", "#best", "#warnings"):
+    for part in ("#claims", "#best", "#why", "#warnings"):
         box = page.locator(part).bounding_box()
         assert box["y"] + box["height"] < 800
     zero = page.locator(".axis .track span").get_by_text("0", exact=True).bounding_box()
@@ -77,11 +79,33 @@ def test_a_laptops_first_screen_has_every_claim_the_best_system_and_the_warnings
         assert is_right_of_zero == (claim["verdict"] == "reproduced") or abs(claim["low"]) < 1
 
 
+def test_the_best_systems_figures_are_all_in_view_on_four_sets(browser):
+    header = ["system", "what it is", "test", "test_phone", "test_snr15", "test_snr5"]
+    row = ["mmi_structure", "mmi rescored by our structure scores", *["10.25"] * 4]
+    page = browser.new_page(viewport={"width": 1280, "height": 800})
+    page.set_content(to_html("", Forest([]), [Table(header, [row], labels=2)], [], []))
+    assert page.locator("#best .wide").evaluate("box => box.scrollWidth <= box.clientWidth")
+    assert page.locator("#best td").all_inner_texts() == [row[0], *row[2:], row[1]]
+
+
+def test_errors_are_summed_up_by_kind_set_speaker_and_confusion():
+    speakers, said = {"a": "ann", "b": "bob", "c": "cy"}, dict.fromkeys("abc", ("one", "two"))
+    clean = Scored(said, said | {"a": ("one",)}, speakers)
+    noisy = Scored(said, {"a": ("one",), "b": ("nine", "two"), "c": said["c"]}, speakers)
+    assert in_short({"clean": clean, "noisy": noisy}) == (
+        "1 substitution, 2 deletions, 0 insertions. `noisy` has 2 of them. Half or more come from "
+        "1 of the 3 speakers. Commonest: two → (none) (2), one → nine (1)."
+    )
+    assert in_short({"clean": Scored(said, said, speakers)}) == "It makes no error here."
+
+
 def test_the_contents_lead_to_each_paper_and_long_tables_unfold(browser, digits_run):
     page = opened(browser, digits_run)
     for paper in ("Kao", "Suzuki", "Feng", "Markov"):
         page.locator("nav a").get_by_text(paper).click()
         assert page.locator("h2:target").inner_text().startswith(paper)
+    page.locator("#why a").click()
+    assert page.locator("h2:target").inner_text() == f"Why {fewest_errors(digits_run)} errs"
     table = page.locator(".table:has(.unfold)").first
     shown = table.locator("tr:visible").count()
     table.locator("summary").click()

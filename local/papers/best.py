@@ -19,7 +19,7 @@ _SHOWN = 3
 def ranking(results: Results, records: Sequence[Record]) -> list[str]:
     """By the errors on all the test sets. Of two that tie, the earlier is the simpler."""
     systems = distinct(select(records, table=TABLE), "system")
-    scored = {system: results.together(system, _sets(results)) for system in systems}
+    scored = {system: results.together(system, results.judged_sets) for system in systems}
     errors = {system: each.total.errors for system, each in scored.items() if each}
     return sorted(errors, key=errors.__getitem__)
 
@@ -27,12 +27,12 @@ def ranking(results: Results, records: Sequence[Record]) -> list[str]:
 def _table(records: Sequence[Record], ranked: Sequence[str]) -> Table:
     rates = select(records, table=TABLE, measure="wer")
     best = [record for system in ranked[:_SHOWN] for record in select(rates, system=system)]
-    return pivot(best, digits=1, counts=False)
+    return pivot(best, counts=False)
 
 
 def _commands(results: Results, system: str) -> list[str]:
     """Of the first fold, if there are several."""
-    fold, name = results.folds[0], _sets(results)[0]
+    fold, name = results.folds[0], results.judged_sets[0]
     result = fold.result(system, name)
     if system in fold.recognisers:
         model = shlex.quote(result.arguments[0])
@@ -51,16 +51,13 @@ def advice(results: Results, records: Sequence[Record], ranked: Sequence[str]) -
     yield f"`{ranked[0]}` makes the fewest word errors{_lead(results, ranked)}. In percent:"
     yield described(_table(records, ranked), results.whole.config)
     if ranked[0] not in results.whole.recognisers:
-        yield f"It decoded `{_sets(results)[0]}` like this. Stage 15 makes a model to take away."
+        name = results.judged_sets[0]
+        yield f"It decoded `{name}` like this. Stage 15 makes a model to take away."
     yield Commands(_commands(results, ranked[0]))
 
 
-def _sets(results: Results) -> list[str]:
-    return results.test_sets or results.sets
-
-
 def _lead(results: Results, ranked: Sequence[str]) -> str:
-    best = [found for each in ranked[:2] if (found := results.together(each, _sets(results)))]
+    best = [found for each in ranked[:2] if (found := results.together(each, results.judged_sets))]
     if len(best) < 2:
         return ""
     first, second = best

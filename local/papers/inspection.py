@@ -1,8 +1,10 @@
 """Why one system errs, for the report: its confusions, its speakers and its wrong strings."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from itertools import accumulate
 
+from digitasr.errors import counted
 from digitasr.evaluation.alignment import align_words
 from digitasr.evaluation.errors import Scored, percent, word_errors
 from digitasr.parallel import spread
@@ -12,10 +14,33 @@ from papers.specimens import Collector
 
 _WORDS, _SPEAKERS, _STRINGS = 20, 12, 240  # The most that are shown.
 _WITH_STRUCTURE = 4  # Of each set's worst strings.
+_COMMONEST = 3
+
+
+def in_short(sets: Mapping[str, Scored]) -> str:
+    """Of what kind the errors are, and where they gather."""
+    every = Scored.together(sets)
+    if not (total := every.total).errors:
+        return "It makes no error here."
+    kinds = {
+        "substitution": total.substitutions,
+        "deletion": total.deletions,
+        "insertion": total.insertions,
+    }
+    sentences = [", ".join(counted(count, kind) for kind, count in kinds.items())]
+    if len(sets) > 1:
+        name = max(sets, key=lambda name: sets[name].total.errors)
+        sentences.append(f"`{name}` has {sets[name].total.errors} of them")
+    if len(errors := sorted(every.column("errors"), reverse=True)) > 1:
+        worst = 1 + sum(2 * so_far < total.errors for so_far in accumulate(errors))
+        sentences.append(f"Half or more come from {worst} of the {len(errors)} speakers")
+    wrong = [(pair, count) for pair, count in _pairs(every).most_common() if pair[0] != pair[1]]
+    commonest = (f"{said} → {found} ({count})" for (said, found), count in wrong[:_COMMONEST])
+    return ". ".join([*sentences, f"Commonest: {', '.join(commonest)}."])
 
 
 def inspection(results: Results, system: str) -> Iterator[HtmlBlock]:
-    sets = {name: scored for name in results.sets if (scored := results.scored(system, name))}
+    sets = results.by_set(system, results.sets)
     wrong = {name: _worst_first(scored) for name, scored in sets.items()}
     specimens = []
     for name, keys in wrong.items():
@@ -50,13 +75,16 @@ def _worst_first(scored: Scored) -> list[str]:
     return sorted((key for key in errors if errors[key]), key=lambda key: -errors[key])
 
 
-def _confusions(scored: Scored) -> Grid:
-    pairs = Counter(
+def _pairs(scored: Scored) -> Counter[tuple[str, str]]:
+    return Counter(
         (said or NO_WORD, recognised or NO_WORD)
         for key, words in scored.references.items()
         for said, recognised in align_words(words, scored.hypotheses.get(key, ()))
     )
-    trouble: Counter[str] = Counter()
+
+
+def _confusions(scored: Scored) -> Grid:
+    pairs, trouble = _pairs(scored), Counter[str]()
     for (said, recognised), count in pairs.items():
         trouble.update(dict.fromkeys((said, recognised), count * (said != recognised)))
     del trouble[NO_WORD]

@@ -66,12 +66,20 @@ class Results:
     def test_sets(self) -> list[str]:
         return [name for name in self.sets if name != "dev"]
 
+    @property
+    def judged_sets(self) -> list[str]:
+        """Those by which systems are ranked."""
+        return self.test_sets or self.sets
+
     def all_sets(self, system: str) -> Scored | None:
         """The test sets together, if there are several."""
         return self.together(system, self.test_sets) if len(self.test_sets) > 1 else None
 
+    def by_set(self, system: str, names: Sequence[str]) -> dict[str, Scored]:
+        return {name: scored for name in names if (scored := self.scored(system, name))}
+
     def together(self, system: str, names: Sequence[str]) -> Scored | None:
-        parts = {name: scored for name in names if (scored := self.scored(system, name))}
+        parts = self.by_set(system, names)
         return Scored.together(parts) if 0 < len(parts) == len(names) else None
 
     def variant(self, system: str, name: str, file: str) -> Scored | None:

@@ -59,7 +59,7 @@ def _left_out(results: Results) -> Iterator[str]:
 
 
 def _too_little(results: Results, best: str) -> Iterator[str]:
-    scored = {name: each for name in results.test_sets if (each := results.scored(best, name))}
+    scored = results.by_set(best, results.test_sets)
     errors = {name: each.total.errors for name, each in scored.items()}
     if few := [f"{n} on `{name}`" for name, n in errors.items() if n < _ENOUGH_ERRORS]:
         yield f"Too few errors to judge small gains by: `{best}` makes {', '.join(few)}."

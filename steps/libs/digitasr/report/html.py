@@ -23,8 +23,9 @@ def to_html(
     best: Sequence[HtmlBlock],
     warnings: Sequence[str],
     body: Sequence[HtmlBlock],
+    why: str = "",
 ) -> str:
-    """All but the `body` is the first screen."""
+    """All but the `body` is the first screen. `why` sums up the body's last section, the errors."""
     templates = Environment(
         loader=FileSystemLoader(_TEMPLATES),
         autoescape=True,
@@ -46,6 +47,7 @@ def to_html(
         forest=forest,
         rule=RULE,
         best=best,
+        why=why,
         warnings=warnings,
         body=body,
         contents=_contents(body),
