@@ -69,7 +69,7 @@ def test_splitting_follows_the_data_and_keeps_each_mixtures_mean():
         assert grown.weights[own] @ grown.means[own] == pytest.approx(gmms.means[pdf])
 
 
-def test_early_rounds_on_parts_end_as_well_as_on_all_the_speech(monkeypatch):
+def test_training_finds_the_mixtures_of_its_data_whether_or_not_it_holds_the_features(monkeypatch):
     rng = np.random.default_rng(0)
     true = toy_model("mono", rng)
     pdfs = true.gmms.num_pdfs
@@ -92,17 +92,12 @@ def test_early_rounds_on_parts_end_as_well_as_on_all_the_speech(monkeypatch):
     flat = replace(true, gmms=DiagGmms.single(np.zeros((pdfs, 2)), 4.0))
     schedule = viterbi.Schedule(20, 4, 6 * pdfs, viterbi.ScaledSize(1, 1), PLAIN)
     test, states = drawn(20000)
-    whole = viterbi.fit_mixtures(flat, alignments, schedule)
-    monkeypatch.setattr(viterbi, "_LEAST_HOURS", 0)
-    assert viterbi.parts_in(flat, alignments, 6 * pdfs) >= 8
-    parts = viterbi.fit_mixtures(flat, alignments, schedule)
-    assert not np.array_equal(parts.gmms.means, whole.gmms.means)
-    assert likelihood(parts.gmms) == pytest.approx(likelihood(whole.gmms), abs=0.02)
-    assert likelihood(parts.gmms) == pytest.approx(likelihood(true.gmms), abs=0.05)
+    held = viterbi.fit_mixtures(flat, alignments, schedule)
+    assert likelihood(held.gmms) == pytest.approx(likelihood(true.gmms), abs=0.05)
 
     monkeypatch.setattr("digitasr.training.alignments._MOST_HELD_FRAMES", 0)
     read_anew = viterbi.fit_mixtures(flat, alignments, schedule)
-    assert np.array_equal(read_anew.gmms.means, parts.gmms.means)
+    assert np.array_equal(read_anew.gmms.means, held.gmms.means)
 
 
 def test_transitions_are_counted_within_each_phone():

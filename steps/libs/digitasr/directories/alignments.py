@@ -46,8 +46,8 @@ class _MisfitError(Exception):
 
 
 def write_aligned(directory: Path, model: AcousticModel, alignments: Alignments) -> None:
-    filled = alignments.part(0, 1).shards
-    jobs = [(directory.absolute() / f"ali.{n}.gz", shard) for n, shard in enumerate(filled, 1)]
+    numbered = enumerate(alignments.filled, 1)
+    jobs = [(directory.absolute() / f"ali.{n}.gz", shard) for n, shard in numbered]
     write = partial(_write_shard, model.lexicon.words)
     with (directory / "word_times.gz").open("wb") as file:  # Gzipped parts make a gzipped whole.
         file.writelines(for_light_work(alignments.workers).map(write, jobs))

@@ -79,6 +79,11 @@ class Alignments:
         return chain.from_iterable(self.shards)
 
     @property
+    def filled(self) -> list[AlignedShard]:
+        """The shards that hold any speech."""
+        return [shard for shard in self.shards if shard.tally.utterances]
+
+    @property
     def utterances(self) -> int:
         return sum(shard.tally.utterances for shard in self.shards)
 
@@ -104,11 +109,6 @@ class Alignments:
                 "and the text belong together, and that segments are in seconds."
             )
         return self
-
-    def part(self, number: int, count: int) -> "Alignments":
-        """Every `count`th shard of those that hold any speech."""
-        filled = [shard for shard in self.shards if shard.tally.utterances]
-        return replace(self, shards=part_of(filled, number, count))
 
     def sample(self, count: int) -> "Alignments":
         """At most `count` utterances, spread evenly."""
@@ -137,7 +137,7 @@ class Alignments:
 
     def sum(self, function: Callable[[Sequence[Aligned]], Result]) -> Result:
         """Of a function of many utterances at a time."""
-        return self.workers.total(function, self.part(0, 1).shards)
+        return self.workers.total(function, self.filled)
 
     def total(self, frontend: FrontEnd, statistics: Statistics[Result]) -> Result:
         """The sum of `statistics(features, labels)`, each of many utterances' frames in a row."""
@@ -148,18 +148,13 @@ class Alignments:
         that little is left for Python to do, and threads can take the place of forks."""
         if self.workers.is_remote or self.frames > _MOST_HELD_FRAMES:
             return partial(self.total, frontend)
-        threads, filled = self.workers.threads, self.part(0, 1).shards
-        held = cache(lambda: list(threads.map(partial(_frames_of, frontend), filled)))
+        threads = self.workers.threads
+        held = cache(lambda: list(threads.map(partial(_frames_of, frontend), self.filled)))
         return lambda statistics: threads.total(partial(_end_to_end, statistics), held())
 
     def _with_paths(self, find: Callable[[AlignedShard], Paths], workers: Workers) -> "Alignments":
         examples = [shard.examples for shard in self.shards]
         return replace(Alignments.found(examples, find, self.shards, workers), workers=self.workers)
-
-
-def part_of(sharded: Sequence[Job], number: int, count: int) -> Sequence[Job]:
-    count = min(count, len(sharded))
-    return sharded[number % count :: count]
 
 
 def _picked(job: tuple[AlignedShard, int, int]) -> list[Aligned]:

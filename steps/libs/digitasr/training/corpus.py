@@ -17,7 +17,7 @@ from digitasr.search.grammar import transcript_grammar
 from digitasr.search.network import Network, compile_network
 from digitasr.search.viterbi import Path
 from digitasr.shelves import made, put_away
-from digitasr.training.alignments import Alignments, Paths, part_of
+from digitasr.training.alignments import Alignments, Paths
 from digitasr.training.examples import Example, Transcript
 
 log = logging.getLogger(__name__)
@@ -97,10 +97,6 @@ class Aligner:
     beam: float
     settings: AlignSettings
     workers: Workers
-
-    def part(self, number: int, count: int) -> "Aligner":
-        """For every `count`th shard."""
-        return replace(self, shards=part_of(self.shards, number, count))
 
     def align(self, model: AcousticModel) -> Alignments:
         boosted = _with_silence_boosted(model, self.settings.boost_silence)

@@ -18,7 +18,6 @@ from digitasr.training.transitions import update_transitions
 log = logging.getLogger(__name__)
 
 _GROWING_PART = 0.7  # Mixtures grow in this part of the iterations, and settle in the rest.
-_LEAST_HOURS, _FRAMES_A_GAUSSIAN = 1.0, 100  # In a part of a corpus.
 
 
 @dataclass(frozen=True)
@@ -50,39 +49,22 @@ def fit_mixtures(
 ) -> AcousticModel:
     """Start from `alignments`, in the model's own labels. With no `aligner`, keep to them.
 
-    A round is the iterations between two alignments. Of a large corpus, each round but the last
-    learns from a part of its own, which is as large as its Gaussians need.
+    Every iteration takes all the speech. Mixtures that grow on parts of it err more in noise.
     """
-    sizes, length = _sizes(model, alignments, schedule), schedule.realign_every
+    sizes, total = _sizes(model, alignments, schedule), alignments.totals(model.frontend)
     hmms = update_transitions(model.hmms, alignments)
     for iteration in alignments.workers.iterations(schedule.iterations, "training"):
-        if iteration % length == 0:
-            number, end = iteration // length, iteration + length
-            size = max(sizes[:end], default=0)
-            parts = 1 if end >= schedule.iterations else parts_in(model, alignments, size)
-            part = alignments.part(number, parts)
-            if aligner and number:
-                part = aligner.part(number, parts).align(model)
-                hmms = update_transitions(hmms, part)
-            total = part.totals(model.frontend)
-        if iteration:
-            moments, frames = total(partial(moments_of, model)), part.frames
-        else:  # So that the rarest pdf starts from its own frames.
-            moments = alignments.total(model.frontend, partial(moments_of, model))
-            frames = alignments.frames
+        if aligner and iteration and iteration % schedule.realign_every == 0:
+            alignments = aligner.align(model)
+            hmms, total = update_transitions(hmms, alignments), alignments.totals(model.frontend)
+        moments = total(partial(moments_of, model))
         gmms = update(model.gmms, moments, schedule.mixtures)
         if iteration < len(sizes):
-            least = schedule.mixtures.min_occupancy * frames / alignments.frames
+            least = schedule.mixtures.min_occupancy
             gmms = split(gmms, share_out(gmms, moments, sizes[iteration], least))
         model = replace(model, gmms=gmms, hmms=hmms)
         log.debug("iteration %d: %d Gaussians", iteration + 1, len(gmms.weights))
     return model
-
-
-def parts_in(model: AcousticModel, alignments: Alignments, gaussians: int) -> int:
-    """How many parts the speech can be dealt into, each enough to start so many Gaussians."""
-    least = max(_FRAMES_A_GAUSSIAN * gaussians, _LEAST_HOURS * 3600 / model.frontend.frame_seconds)
-    return max(int(alignments.frames / least), 1)
 
 
 def _sizes(model: AcousticModel, alignments: Alignments, schedule: Schedule) -> list[int]:

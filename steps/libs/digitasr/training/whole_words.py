@@ -26,12 +26,10 @@ from digitasr.training.corpus import Corpus
 from digitasr.training.examples import Aligned
 from digitasr.training.lda import estimate_lda, lda_stats
 from digitasr.training.transitions import update_transitions
-from digitasr.training.viterbi import parts_in
 
 log = logging.getLogger(__name__)
 
 LEAST_SLOTS = 2  # In a third, so that it has one to skip.
-_WHOLE_ITERATIONS = 2  # The last ones. Of a large corpus, each of the others learns from a part.
 
 
 @dataclass(frozen=True)
@@ -59,10 +57,8 @@ def train_whole_words(
     alignments = alignments.relabelled(partial(_cut_evenly, contexts, hmms, frontend, speed))
     model = _estimate(contexts, hmms, frontend, alignments, settings)
     aligner = corpus.aligner(model, settings.beam)
-    parts = parts_in(model, alignments, model.gmms.num_pdfs)
-    for iteration in corpus.workers.iterations(settings.iterations, "training"):
-        is_early = iteration < settings.iterations - _WHOLE_ITERATIONS
-        alignments = aligner.part(iteration, parts if is_early else 1).align(model)
+    for _ in corpus.workers.iterations(settings.iterations, "training"):
+        alignments = aligner.align(model)
         hmms = update_transitions(model.hmms, alignments)
         model = _estimate(contexts, hmms, frontend, alignments, settings)
     return model
