@@ -1,4 +1,4 @@
-"""Gaussian scoring against the machine's peak, the search, and hmmlearn. All on one core."""
+"""Gaussian scoring against NumPy's matrix product, the search, and hmmlearn. All on one core."""
 
 import logging
 import timeit
@@ -48,7 +48,7 @@ def _product_rate(size: int) -> float:
 def _scoring() -> Iterator[Block]:
     """Only the matrix product's arithmetic is credited, and all of the time is charged."""
     random = np.random.default_rng(0)
-    peak = max(map(_product_rate, (128, 256, 512, 1024, 2048)))
+    numpys = max(map(_product_rate, (128, 256, 512, 1024, 2048)))
     frames, rows = random.normal(size=(500, 39)).astype(np.float32), []
     for pdfs, size in _SIZES:
         means = random.normal(size=(pdfs * size, frames.shape[1]))
@@ -56,9 +56,9 @@ def _scoring() -> Iterator[Block]:
             np.arange(pdfs + 1) * size, np.full(len(means), 1 / size), means, 1 + 0 * means
         )
         rate = 2 * gmms.coefficients.size * len(frames) / _seconds(partial(gmms.scores, frames), 20)
-        rows.append([f"{pdfs} x {size}", f"{rate / 1e9:.1f}", f"{rate / peak:.0%}"])
-    yield f"The float32 matrix-product peak is {peak / 1e9:.1f} GFLOPS."
-    yield Table(["mixtures x Gaussians", "GFLOPS", "of the peak"], rows)
+        rows.append([f"{pdfs} x {size}", f"{rate / 1e9:.1f}", f"{rate / numpys:.0%}"])
+    yield f"NumPy's float32 matrix product reaches {numpys / 1e9:.1f} GFLOPS, at its best size."
+    yield Table(["mixtures x Gaussians", "GFLOPS", "of NumPy's"], rows)
 
 
 def _search(plan: Plan) -> Iterator[list[str]]:
