@@ -3,7 +3,9 @@
 import json
 import os
 import shutil
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
@@ -15,6 +17,7 @@ from digitasr.report.html import to_html
 from digitasr.report.markdown import to_markdown
 from papers.inspection import in_short
 from papers.terminal import last_words
+from papers.warnings import _of_the_verifier
 
 SETS = ("test", "test_fsdd", "test_noisy")
 
@@ -181,3 +184,14 @@ def test_a_run_ends_in_under_twenty_lines_however_much_there_is_to_say():
     assert max(map(len, lines)) <= 100
     assert "9 reproduced" in lines[1]
     assert lines[-1] == "There are 27 more warnings."
+
+
+@pytest.mark.parametrize(
+    ("right_by_set", "is_warned"),
+    [([[True, True], [True]], True), ([[True, True], [True, False]], False), ([], False)],
+)
+def test_a_run_with_no_wrong_word_says_why_feng_has_no_verdict(right_by_set, is_warned):
+    trials = {name: {"right": np.array(right)} for name, right in enumerate(right_by_set)}
+    config = SimpleNamespace(verifier=SimpleNamespace(source="tri"))
+    results = SimpleNamespace(trials=lambda study: trials, whole=SimpleNamespace(config=config))
+    assert ("`tri` has no wrong word" in "".join(_of_the_verifier(results))) == is_warned

@@ -21,6 +21,7 @@ def warnings(results: Results, records: Sequence[Record], best: str | None) -> I
         yield "The speech is synthetic. These figures say nothing of real voices."
     yield from _of_the_data(results)
     yield from _left_out(results)
+    yield from _of_the_verifier(results)
     if best:
         yield from _too_little(results, best)
     yield from _of_the_search(results, records)
@@ -56,6 +57,13 @@ def _left_out(results: Results) -> Iterator[str]:
                 break
     for fault, systems in stale.items():
         yield f"{', '.join(systems)} {'is' if len(systems) == 1 else 'are'} left out: {fault}"
+
+
+def _of_the_verifier(results: Results) -> Iterator[str]:
+    trials = results.trials(lambda fold: fold.word_trials)
+    if trials and all(each["right"].all() for each in trials.values()):
+        source = results.whole.config.verifier.source
+        yield f"Feng and Du's findings cannot be judged: untuned, `{source}` has no wrong word."
 
 
 def _too_little(results: Results, best: str) -> Iterator[str]:
