@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+from itertools import product
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,13 +12,16 @@ from playwright.sync_api import sync_playwright
 
 from digitasr.evaluation.details import read_scoring
 from digitasr.evaluation.errors import Scored
+from digitasr.formats.trials import Group
 from digitasr.report.document import Commands, Grid, Heading, Specimen, Specimens, Table
 from digitasr.report.forest import Finding, Forest, verdict
 from digitasr.report.html import to_html
 from digitasr.report.markdown import to_markdown
+from papers import claims, systems
+from papers.best import ranking
 from papers.inspection import in_short
 from papers.terminal import last_words
-from papers.warnings import _of_the_verifier
+from papers.warnings import without_verdict
 
 SETS = ("test", "test_fsdd", "test_noisy")
 
@@ -186,12 +190,54 @@ def test_a_run_ends_in_under_twenty_lines_however_much_there_is_to_say():
     assert lines[-1] == "There are 27 more warnings."
 
 
-@pytest.mark.parametrize(
-    ("right_by_set", "is_warned"),
-    [([[True, True], [True]], True), ([[True, True], [True, False]], False), ([], False)],
-)
-def test_a_run_with_no_wrong_word_says_why_feng_has_no_verdict(right_by_set, is_warned):
-    trials = {name: {"right": np.array(right)} for name, right in enumerate(right_by_set)}
+def results_with(right_by_set):
+    """The trials of both papers on verification, in which the same words are right."""
+    rng, words, transformations = np.random.default_rng(0), {}, {}
+    for name, right in right_by_set.items():
+        columns = {key: rng.normal(size=4) for key in ("score", "own")}
+        columns |= dict.fromkeys(("general", "per_word"), columns["score"] > 0)
+        columns |= {"right": np.array(right, bool), "speaker": np.array(list("aabb"))}
+        columns["others"] = rng.normal(size=(4, 2))
+        words |= {Group("words", each, name): columns for each in ("mle", "mve", "mle_mve")}
+        for task, score in product(("words", "segments"), ("likelihood", "wmr")):
+            transformations[Group(task, score, name)] = columns
+    fold = SimpleNamespace(word_trials=words, transformation_trials=transformations)
     config = SimpleNamespace(verifier=SimpleNamespace(source="tri"))
-    results = SimpleNamespace(trials=lambda study: trials, whole=SimpleNamespace(config=config))
-    assert ("`tri` has no wrong word" in "".join(_of_the_verifier(results))) == is_warned
+    return SimpleNamespace(
+        sets=list(right_by_set),
+        test_sets=list(right_by_set),
+        trials=lambda study: study(fold),
+        together=lambda system, names: None,
+        is_made=lambda plan, command: False,
+        whole=SimpleNamespace(config=config, isolated=None),
+    )
+
+
+RIGHT, WRONG, MIXED = [1, 1, 1, 1], [0, 0, 0, 0], [1, 0, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("right_by_set", "warned"),
+    [
+        ({}, []),
+        ({"test": RIGHT, "test_noisy": MIXED}, []),
+        ({"test": RIGHT}, ["Feng", "WMR's"]),
+        ({"test": WRONG}, ["Feng", "WMR's"]),
+        ({"test": MIXED, "test_snr15": RIGHT, "test_snr5": RIGHT}, ["Feng"]),
+    ],
+)
+def test_a_finding_with_no_verdict_is_warned_of(right_by_set, warned):
+    results = results_with(right_by_set)
+    found = without_verdict(results, list(claims.records(results)))
+    assert [warning.split()[0] for warning in found] == warned
+
+
+def test_of_systems_that_tie_the_exported_model_is_advised():
+    errors = {"mono": 1, "tri": 0, "lda": 0, "final": 0, "final_alone": 2}
+    results = SimpleNamespace(
+        judged_sets=["test"],
+        together=lambda name, sets: SimpleNamespace(total=SimpleNamespace(errors=errors[name])),
+        whole=SimpleNamespace(recognisers=["final", "final_alone"]),
+    )
+    records = [{"table": systems.TABLE, "system": name} for name in errors]
+    assert ranking(results, records) == ["final", "tri", "lda", "mono", "final_alone"]

@@ -17,11 +17,12 @@ _SHOWN = 3
 
 
 def ranking(results: Results, records: Sequence[Record]) -> list[str]:
-    """By the errors on all the test sets. Of two that tie, the earlier is the simpler."""
+    """By the errors on all the test sets. In a tie, an exported model leads, then the simpler."""
     systems = distinct(select(records, table=TABLE), "system")
     scored = {system: results.together(system, results.judged_sets) for system in systems}
     errors = {system: each.total.errors for system, each in scored.items() if each}
-    return sorted(errors, key=errors.__getitem__)
+    exported = results.whole.recognisers
+    return sorted(errors, key=lambda system: (errors[system], system not in exported))
 
 
 def _table(records: Sequence[Record], ranked: Sequence[str]) -> Table:

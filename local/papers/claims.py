@@ -18,6 +18,7 @@ from papers import feng, markov, suzuki
 from papers.results import Results
 
 TABLE = "claims"
+EER_OF_WORDS = "EER of words"
 _TELEPHONE = ("test", "test_phone", "test_snr15")  # The nearest to Kao and Netsch's calls.
 _NOISE = ("test_snr15", "test_snr5")  # Where there are errors enough to verify and rescore.
 
@@ -146,5 +147,5 @@ def _verification(results: Results) -> Iterator[Record]:
         yield _about(found, "markov", finding, "30 to 31", "EER of phones")
     for found in select(markov.word_gains(results, TABLE, *_sets(results, ())), system="wmr"):
         is_eer = found["measure"] == "eer_gain"
-        about, published = ("EER of words", "20") if is_eer else ("word errors", "4")
+        about, published = (EER_OF_WORDS, "20") if is_eer else ("word errors", "4")
         yield _about(found, "markov", f"WMR: {about}", published, about)

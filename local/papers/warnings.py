@@ -7,6 +7,7 @@ from digitasr.directories.results import too_many_search_errors
 from digitasr.formats.text import read_text
 from digitasr.report.records import Record
 from digitasr.report.tables import distinct, select
+from papers import claims
 from papers.results import Results
 from papers.search import SEARCH
 from stages.plan import Plan
@@ -21,7 +22,7 @@ def warnings(results: Results, records: Sequence[Record], best: str | None) -> I
         yield "The speech is synthetic. These figures say nothing of real voices."
     yield from _of_the_data(results)
     yield from _left_out(results)
-    yield from _of_the_verifier(results)
+    yield from without_verdict(results, records)
     if best:
         yield from _too_little(results, best)
     yield from _of_the_search(results, records)
@@ -59,11 +60,14 @@ def _left_out(results: Results) -> Iterator[str]:
         yield f"{', '.join(systems)} {'is' if len(systems) == 1 else 'are'} left out: {fault}"
 
 
-def _of_the_verifier(results: Results) -> Iterator[str]:
-    trials = results.trials(lambda fold: fold.word_trials)
-    if trials and all(each["right"].all() for each in trials.values()):
+def without_verdict(results: Results, records: Sequence[Record]) -> Iterator[str]:
+    """An EER needs both right words and wrong ones, in the sets that its claim rests on."""
+    judged = select(records, table=claims.TABLE)
+    if results.trials(lambda fold: fold.word_trials) and not select(judged, paper="feng"):
         source = results.whole.config.verifier.source
-        yield f"Feng and Du's findings cannot be judged: untuned, `{source}` has no wrong word."
+        yield f"Feng and Du have no verdict: untuned, `{source}` has no wrong word, or no right."
+    if select(judged, paper="markov") and not select(judged, about=claims.EER_OF_WORDS):
+        yield "WMR's EER of words has no verdict: there is no wrong isolated word, or no right."
 
 
 def _too_little(results: Results, best: str) -> Iterator[str]:
