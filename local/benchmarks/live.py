@@ -43,7 +43,7 @@ def measure(arguments: list[str]) -> Iterator[Block]:
     noises = {name: each * _LEVEL * 10 ** (-_SNR / 20) for name, each in noises.items()}
 
     recordings = [(u.words or (), u.samples(RATE)) for u in read_data_dir(given.data)]
-    recognizer.recognize(recordings[0][1].astype(np.int16), RATE)  # Loads all that is lazy.
+    list(recognizer.listen([recordings[0][1].astype(np.int16)], RATE))  # Loads all that is lazy.
     if given.minutes:
         yield Table(
             [
