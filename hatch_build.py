@@ -5,7 +5,7 @@ from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
-PATTERNS = ("run.sh", "README.md", "*/README.md", "steps/*.py", "conf/**/*.*", "docs/**/*.*")
+PATTERNS = ("run.sh", "*.md", "*/README.md", "steps/*.py", "conf/**/*.*", "docs/**/*.*")
 PATTERNS += ("local/**/*.py", "local/*.sh", "local/*/*.txt", "utils/*.py", "utils/*.sh")
 
 

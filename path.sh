@@ -25,9 +25,14 @@ digitasr_install() {
   if ! "$venv/bin/python" -m pip --version >/dev/null 2>&1; then
     digitasr_python -m venv --clear "$venv" || return
   fi
-  if ! "$venv/bin/python" -m pip install --requirement "$pins" >"$venv/pip.log" 2>&1; then
+  if ! "$venv/bin/python" -m pip install --only-binary :all: --requirement "$pins" >"$venv/pip.log" 2>&1; then
     tail -n 5 "$venv/pip.log" >&2
-    echo "path.sh: error: pip failed (see $venv/pip.log). Check the network and run again." >&2
+    if grep -qE 'from versions: [0-9]' "$venv/pip.log" || ! grep -qE 'Retrying|onnection' "$venv/pip.log"; then
+      echo "path.sh: error: pip failed (see $venv/pip.log). If it finds no version of a package, this" \
+        "system has no wheel of it. They need Linux with glibc 2.28, or macOS 14 on Apple silicon." >&2
+    else
+      echo "path.sh: error: pip failed (see $venv/pip.log). Check the network and run again." >&2
+    fi
     return 1
   fi
   cp "$pins" "$venv/$1"

@@ -3,13 +3,17 @@
 #
 # Each `step` is a command that you can also type: docs/steps.md lists them. `run_steps` runs a
 # stage's in one process, with their settings and the stage's other entries from conf/recipe.yaml.
-set -euo pipefail
+set -eo pipefail # Before 4.4, bash takes an empty array for unset, so there is no -u.
 root=$(dirname -- "${BASH_SOURCE[0]}")
 # shellcheck source=local/options.sh
 . "$root/local/options.sh"
 # shellcheck source=path.sh
 . "$root/path.sh"
-[[ -z $cluster || ! -f $root/requirements-cluster.txt ]] || digitasr_install requirements-cluster.txt
+if [[ -n $cluster && -f $root/requirements-cluster.txt ]]; then
+  digitasr_install requirements-cluster.txt
+elif [[ -n $cluster ]]; then
+  install_extra.py cluster
+fi
 
 # decode SCRIPT FEATURES MODEL: make the model's graph, and decode dev and every test set.
 decode() {
@@ -143,5 +147,5 @@ if pooling; then
 fi
 
 if stage 16 "Tables and figures: RESULTS.md, results.json and report.html"; then
-  over_all_folds local/make_tables.py
+  over_all_folds local/make_tables.py --report-audio "${report_audio:-false}"
 fi

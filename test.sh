@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Check the code, then run the tests. Arguments go to pytest. docs/testing.md has the rest.
-set -euo pipefail
+set -eo pipefail
 cd -- "$(dirname -- "${BASH_SOURCE[0]}")"
 # shellcheck source=path.sh
 . ./path.sh

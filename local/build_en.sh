@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Rebuild the ready-made model `en`, in WORK/model. docs/en.md says what it is made of.
-set -euo pipefail
+set -eo pipefail
 root=$(dirname -- "${BASH_SOURCE[0]}")/..
 if (($# != 2)); then
   echo "Usage: local/build_en.sh DL_DIR WORK"

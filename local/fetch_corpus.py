@@ -9,13 +9,11 @@ import sys
 from pathlib import Path
 
 from corpora.catalogue import FOLDS, corpus_module
-from corpora.download import base_url, download, why_unreachable
+from corpora.download import CONNECTIONS, base_url, download, why_unreachable
 from digitasr.errors import UserError
 from digitasr.scripting.running import run, script_parser, workers
 
 log = logging.getLogger(__name__)
-
-_CONNECTIONS = 4
 
 
 def main() -> None:
@@ -42,7 +40,7 @@ def main() -> None:
         log.info("the terms of %s are %s", arguments.corpus, corpus.TERMS)
     for source in sources:
         if source in missing:
-            download(source, dl_dir, workers(_CONNECTIONS).threads)
+            download(source, dl_dir, workers(CONNECTIONS).threads)
         log.info("%s matches its checksum", source.checked(dl_dir))
     if hasattr(corpus, "LAYOUT"):
         log.info("found %d recordings", len(corpus.LAYOUT.recordings(dl_dir)))

@@ -1,23 +1,27 @@
 #!/usr/bin/env python3
 """Make the data dirs of a corpus, from a folder of audio or a CSV or TSV list.
 
-In a folder, a recording's transcript is the .txt or .lab file beside it, or else in its name. Its
-speaker is its subfolder, or else in its name. A list has the columns path, text and optionally
-speaker, gender, start, end and set. A split into train, dev and test is kept, and else one is made
-by speaker. It prints what it understood, and asks where it cannot tell.
+In a folder, a recording's transcript is in a master label file (.mlf), in the .txt or .lab file
+beside it, or else in its name. Its speaker is its subfolder, or else in its name. A list has the
+columns path, text and optionally speaker, gender, start, end and set. A split into train, dev and
+test is kept, and else one is made by speaker. It prints what it understood, and asks where it
+cannot tell.
 """
 
 import logging
+import shlex
 from collections import Counter, defaultdict
 from collections.abc import Container, Sequence
 from pathlib import Path
 
+from digitasr.directories.copying import write_sets
 from digitasr.errors import UserError, some
 from digitasr.formats.datadir import Utterance
 from digitasr.formats.dict_dir import read_symbols
-from digitasr.formats.splits import add_split_options, split, write_sets
+from digitasr.formats.splits import add_split_options, split
+from digitasr.formats.text import printable
 from digitasr.scripting.running import run, script_parser, workers
-from importing.folder import read_folder
+from importing.folder import is_master, read_folder
 from importing.found import Found, set_named, utterances_of
 from importing.lists import lists_in, read_list
 
@@ -25,9 +29,9 @@ log = logging.getLogger(__name__)
 
 
 def read_source(source: Path, pattern: str | None, digit_words: Container[str]) -> Found:
-    if not source.is_dir():
+    if not (source.is_dir() or is_master(source)):
         return read_list(source, digit_words)
-    if pattern or not (lists := lists_in(source)):
+    if pattern or is_master(source) or not (lists := lists_in(source)):
         return read_folder(source, pattern, digit_words, workers())
     found = Found()
     for path in lists:
@@ -81,7 +85,7 @@ def describe(found: Found, utterances: Sequence[Utterance]) -> None:
         )
     for why, names in found.left_out.items():
         if names:
-            log.warning("left out, %s: %d (%s)", why, len(names), some(names))
+            log.warning("left out, %s: %d (%s)", why, len(names), some(list(map(printable, names))))
 
 
 def main() -> None:
@@ -97,8 +101,8 @@ def main() -> None:
     found = read_source(given.source, given.names, digit_words)
     utterances = utterances_of(found.items)
     describe(found, utterances)
-    write_sets(given.data, sets_of(found, utterances, given.test, given.dev))
-    print(f"Next: ./run.sh --data {given.data}")
+    write_sets(given.data, sets_of(found, utterances, given.test, given.dev), given.source)
+    print("Next:", shlex.join(["./run.sh", "--data", str(given.data)]))
 
 
 if __name__ == "__main__":

@@ -11,13 +11,14 @@ from pathlib import Path
 
 import yaml
 
+from digitasr.directories.copying import write_sets
 from digitasr.directories.data import DataDir
 from digitasr.errors import UserError
 from digitasr.evaluation.details import read_scoring
 from digitasr.evaluation.errors import Scored
-from digitasr.formats.datadir import write_data_dir
 from digitasr.formats.splits import some_speakers
 from digitasr.formats.text import write_bytes, write_lines
+from digitasr.outputs.output import Output
 from digitasr.report import plots
 from digitasr.report.markdown import to_markdown
 from digitasr.report.records import Record, gain_record
@@ -39,10 +40,8 @@ SYSTEMS = ("mono", "tri", "word", "interdigit", "word_cms", "interdigit_cms", "i
 def smaller_run(fold: Plan, share: int, home: Path, jobs: int) -> Path:
     """The experiment directory of a run on that share of the fold's training speakers."""
     data, config = home / "data", fold.config
-    write_data_dir(
-        data / "train",
-        some_speakers(DataDir.open(fold.data_dir("mfcc", "train")).utterances, share / 100),
-    )
+    train = DataDir.open(fold.data_dir("mfcc", "train"))
+    write_sets(data, {"train": some_speakers(train.utterances, share / 100)}, train.path)
     for name in (*fold.corpus.decoded, "dict", "local", "lm.arpa"):
         if (given := fold.corpus.find(name)) and not (data / name).is_symlink():
             (data / name).symlink_to(given.absolute())
@@ -100,7 +99,8 @@ def main() -> None:
         axes.axhline(0, color="0.5", linewidth=1)
         axes.set_xticks(SHARES)
     picture = plots.picture("", "", every, "training speakers, %", "word errors cut, %")
-    write_bytes(home / "learning_curve.png", picture.png)
+    with Output(home, "picture").making() as directory:
+        write_bytes(directory / "learning_curve.png", picture.png)
     print(to_markdown([pivot(records, ("system", "against", "set"), "share", digits=1)]))
 
 

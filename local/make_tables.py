@@ -15,6 +15,7 @@ from typing import TypeVar
 from digitasr.errors import UserError
 from digitasr.formats.stored import write_json
 from digitasr.formats.text import write_bytes, write_lines
+from digitasr.messages import truth
 from digitasr.outputs.output import Output
 from digitasr.report.document import Block, Heading, HtmlBlock, Picture
 from digitasr.report.html import to_html
@@ -75,7 +76,9 @@ def labelled(blocks: Iterable[Part], label: str) -> list[Part | Heading]:
 
 
 def main() -> None:
-    results = Results.of(results_parser(__doc__).parse_args())
+    parser = results_parser(__doc__)
+    parser.add_argument("--report-audio", type=truth, help="put the wrong strings' recordings in")
+    results = Results.of(given := parser.parse_args())
     exp, synthetic = results.whole.exp, results.whole.corpus.synthetic
     if not results.sets:
         log.warning("no dev or test* has transcripts, so there is nothing to score")
@@ -86,12 +89,13 @@ def main() -> None:
     advice = list(best.advice(results, records, ranked))
     cautions = list(warnings(results, records, winner))
     body = labelled(sections(results, records), label)
-    errors = labelled(inspection(results, winner), label) if winner else []
+    errors = labelled(inspection(results, winner, given.report_audio), label) if winner else []
     why = in_short(results.by_set(winner, results.judged_sets)) if winner else ""
 
     plot = [forest.picture(synthetic)] if forest.findings else []
     text = [Heading(title, 1), *(f"Warning: {each}" for each in cautions), *plot, *advice, *body]
-    with Output(exp, "tables", command=shlex.join(sys.argv)).making() as directory:
+    parts = ("results.json", "RESULTS.md", "report.html")
+    with Output(exp, "tables", command=shlex.join(sys.argv), parts=parts).making() as directory:
         write_json(directory / "results.json", records)
         write_lines(directory / "RESULTS.md", [to_markdown(text)])
         page = to_html(title, forest, advice, cautions, [*body, *errors], why)

@@ -1,4 +1,4 @@
-# shellcheck shell=bash
+# shellcheck shell=bash disable=SC2154
 # The options of run.sh, and the few words that its stages are written in.
 
 usage() {
@@ -24,6 +24,7 @@ Usage: ./run.sh [--name value]...
   --nj N          jobs; never changes a result (default: the cores)
   --encoder NAME  a pretrained encoder, such as openai/whisper-base, or a folder: stage 15 then
                   also makes the system pretrained
+  --report-audio true       put recordings into report.html (default: of a built-in corpus only)
   --dry-run       print the stages' commands, and run none
 
 Stages:
@@ -47,14 +48,47 @@ list_stages() {
 }
 
 stage=0 stop_stage=16 corpus='' data='' exp='' fold='' config='' nj=''
-hours='' children='' skip_bad='' allow_commands='' channel='' cluster='' encoder='' dry_run=false
+hours='' children='' skip_bad='' allow_commands='' channel='' cluster='' encoder='' report_audio='' dry_run=false
 dl_dir=${DIGITASR_CORPORA:-${XDG_CACHE_HOME:-${HOME:-.}/.cache}/digitasr}
-# shellcheck disable=SC2034
-options=(stage stop_stage corpus data exp fold dl_dir config nj hours children skip_bad allow_commands channel cluster encoder dry_run)
-# shellcheck disable=SC2034
-switches=(dry_run)
-# shellcheck source=utils/parse_options.sh disable=SC2154
-. "$root/utils/parse_options.sh"
+options=(stage stop_stage corpus data exp fold dl_dir config nj hours children skip_bad allow_commands
+  channel cluster encoder report_audio dry_run)
+
+die() {
+  echo "${0##*/}: error: $*" >&2
+  exit 1
+}
+
+nearest_option() {
+  python3 - "$1" "${options[@]//_/-}" <<'END' 2>/dev/null || true
+import difflib, sys
+for name in difflib.get_close_matches(sys.argv[1].lstrip("-"), sys.argv[2:], n=1):
+    print(f"Did you mean --{name}? ")
+END
+}
+
+# `--some-name value` and `--some-name=value` set the variable some_name.
+while (($#)); do
+  option=${1%%=*}
+  variable=${option#--}
+  variable=${variable//-/_}
+  if [[ $option == -h || $option == --help ]]; then
+    usage
+    exit 0
+  elif [[ $option != --* || $variable == *[!a-z_]* || " ${options[*]} " != *" $variable "* ]]; then
+    die "$option is not an option. $(nearest_option "$option")--help lists them."
+  elif [[ $1 == *=?* ]]; then
+    printf -v "$variable" %s "${1#*=}"
+    shift
+  elif [[ $1 != *= && -n ${2:-} && $2 != --* ]]; then
+    printf -v "$variable" %s "$2"
+    shift 2
+  elif [[ $1 != *= && $variable == dry_run ]]; then
+    printf -v "$variable" true
+    shift
+  else
+    die "$option needs a value. --help explains it."
+  fi
+done
 
 [[ $stage =~ ^(0|[1-9][0-9]*)$ ]] || die "--stage is $stage. Give a number; --help lists them."
 [[ $stop_stage =~ ^(0|[1-9][0-9]*)$ ]] || die "--stop-stage is $stop_stage. Give a number."
@@ -77,7 +111,8 @@ list_stages | awk -v a="$stage" -v b="$stop_stage" '$1 >= a && $1 <= b {n++} END
 
 unset PYTHONDONTWRITEBYTECODE # Or each stage would compile the library anew.
 export OPENBLAS_NUM_THREADS=1 # Jobs run in parallel, and BLAS inside them must not.
-own_data=$data
+own_data=$data own_exp=$exp
+[[ -n $own_data ]] || report_audio=${report_audio:-true}
 step_options=(
   ${config:+--config "$config"} ${nj:+--nj "$nj"} ${cluster:+--cluster "$cluster"}
   ${skip_bad:+--skip-bad "$skip_bad"} ${channel:+--channel "$channel"}
@@ -151,7 +186,7 @@ open_experiment() {
   if ! mkdir -p -- "$whole_exp" || ! exec 9>>"$whole_exp/.lock"; then
     die "cannot write to $whole_exp. Give another --exp."
   fi
-  lock.py <&9 || die "another run is using $whole_exp. Wait for it, or give another --exp."
+  claim_experiment.py ${own_exp:+--any-corpus} -- "$whole_data" "$whole_exp" <&9
 }
 
 write_data_dirs() {
@@ -163,10 +198,11 @@ write_data_dirs() {
 # The sets to decode.
 # shellcheck disable=SC2034
 list_sets() {
-  local name
+  local name names
+  names=$(list_sets.py "$whole_data/${folds[0]:-}" "$promised")
   while IFS= read -r name; do
-    sets+=("$name")
-  done < <(list_sets.py "$whole_data/${folds[0]:-}" "$promised")
+    [[ -z $name ]] || sets+=("$name")
+  done <<<"$names"
 }
 
 step() {
@@ -188,5 +224,5 @@ run_steps() {
 }
 
 over_all_folds() {
-  call "$1" "${step_options[@]}" ${folds[0]:+--folds "${folds[@]}"} -- "$whole_data" "$whole_exp"
+  call "$@" "${step_options[@]}" ${folds[0]:+--folds "${folds[@]}"} -- "$whole_data" "$whole_exp"
 }

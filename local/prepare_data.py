@@ -10,11 +10,13 @@ from pathlib import Path
 
 from corpora.audio import WavStore
 from corpora.catalogue import FOLDS, corpus_module
+from corpora.sources import SPLITS
 from digitasr.errors import UserError
 from digitasr.formats.text import write_lines
+from digitasr.messages import truth
 from digitasr.outputs.fingerprints import file_digest, files
 from digitasr.outputs.output import Output
-from digitasr.scripting.running import run, script_parser, truth, workers
+from digitasr.scripting.running import run, script_parser, workers
 
 
 def main() -> None:
@@ -41,9 +43,9 @@ def main() -> None:
     }.get(name, {})
     jobs = {"workers": workers(arguments.nj)} if name in ("indonesian", "synth_ja") else {}
     definition = file_digest(Path(str(corpus.__file__)))
-    whole = Output(
-        data, "corpus", [name, list(map(str, places)), next(iter(own.values()), None), definition]
-    )
+    decisive = [name, list(map(str, places)), next(iter(own.values()), None), definition]
+    tables = [f"{each}/{table}" for each in SPLITS for table in ("wav.scp", "text", "segments")]
+    whole = Output(data, "corpus", decisive, parts=tables)
     if whole.needs_making():
         with whole.making() as directory:
             corpus.write(dl_dir, WavStore(directory, data), **own, **jobs)

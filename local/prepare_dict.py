@@ -10,7 +10,7 @@ from typing import Literal
 
 from digitasr.directories import kinds
 from digitasr.directories.lang import references
-from digitasr.errors import UserError, raise_faults
+from digitasr.errors import raise_faults
 from digitasr.formats.dict_dir import write_dict_dir
 from digitasr.formats.settings import Count, Natural
 from digitasr.formats.text import write_lines
@@ -39,8 +39,6 @@ def main(step: Step) -> None:
     )
     if not (output := step.output(given.out, "dict", inputs)).needs_making():
         return
-    if not output.was_begun() and kinds.kind_of(given.out):
-        raise UserError(f"{given.out} is a dict dir already. Remove it, or give another.")
     lexicon = given_lexicon(step, data.utterances)
     raise_faults(transcript_faults(step, lexicon, data.path, data.utterances, training=True))
     said = references(data, lexicon)

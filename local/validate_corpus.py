@@ -6,14 +6,14 @@ Reads the data dirs in CORPUS, every recording, and the lexicon.
 
 import logging
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 from digitasr.directories.data import DataDir, DataSettings, check_recordings, read_allowed
 from digitasr.directories.lang import references
+from digitasr.directories.overlap import copies, overlaps
 from digitasr.errors import Fault, UserError, counted, raise_faults, some
-from digitasr.formats.audio import AudioInfo
-from digitasr.formats.checks import unheeded
+from digitasr.formats.checks import Checked, unheeded
 from digitasr.formats.corpus import set_names, unused_sets
 from digitasr.formats.datadir import Utterance
 from digitasr.formats.dict_dir import read_lexicon
@@ -57,7 +57,8 @@ def doubts(step: Step, lexicon: Lexicon, sets: Sequence[DataDir]) -> Iterator[st
     train = references(sets[0], lexicon)
     trained = word_counts(train)
     if step.optional_file("lexicon"):
-        yield from (f"in the lexicon, {each}" for each in odd_phones(lexicon))
+        usual = read_lexicon(step.file("builtin_lexicon")).phones
+        yield from (f"in the lexicon, {each}" for each in odd_phones(lexicon, usual))
         if has_as_many_words_as_utterances(train):
             yield f"train has {len(trained)} words in {len(train)} utterances. Are spaces missing?"
     else:
@@ -66,6 +67,11 @@ def doubts(step: Step, lexicon: Lexicon, sets: Sequence[DataDir]) -> Iterator[st
             yield f"these words differ by one letter, and are trained apart: {some(pairs)}"
     for data in sets:
         yield from unheeded(data.path, data.utterances)
+        if data.has_audio and (data.path / "feats.scp").exists():
+            yield (
+                f"{data.path}/feats.scp is not used, since run.sh makes features from wav.scp. To "
+                "use it, give this data dir to the steps, or take wav.scp away"
+            )
         said = references(data, lexicon)
         new = Counter(
             w for words in said.values() for w in words if not trained.keys() & alternatives(w)
@@ -75,7 +81,7 @@ def doubts(step: Step, lexicon: Lexicon, sets: Sequence[DataDir]) -> Iterator[st
 
 
 def describe(
-    data: DataDir, audio: Sequence[AudioInfo], train: DataDir, rate: int, channel: int
+    data: DataDir, audio: Collection[Checked], train: DataDir, rate: int, channel: int
 ) -> None:
     name, speakers = data.name, set(data.speakers.values())
     minutes = sum(each.seconds for each in audio) / 60
@@ -99,15 +105,20 @@ def main(step: Step) -> None:
     add_lexicon_option(step)
     root = step.parse(__doc__, "CORPUS", CORPUS="holds the data dirs train, dev and test*").corpus
     settings, faults = step.setting("data", DataSettings), list[str]()
-    read: dict[Path, tuple[list[Utterance], list[AudioInfo], list[str]]] = {}
+    read: dict[Path, tuple[list[Utterance], dict[str, Checked], list[str]]] = {}
     for path in (root / name for name in set_names(root)):
         try:
             found: list[str] = []
             utterances = read_allowed(path, settings, found)
-            read[path] = utterances, check_recordings(path, utterances, found, step.workers), found
+            checked = check_recordings(path, utterances, found, step.workers, settings)
+            read[path] = utterances, checked, found
             faults += [f for f in found if not (settings.skip_bad and isinstance(f, Fault))]
         except UserError as error:
             faults.append(str(error))
+    train, trains_audio, _ = read.get(root / "train", ([], {}, []))
+    for path, (utterances, checked, _) in read.items():
+        if path.name != "train" and (path / "text").exists():
+            faults += [*overlaps(train, path, utterances)] or copies(trains_audio, path, checked)
     everything = [utterance for utterances, _, _ in read.values() for utterance in utterances]
     try:
         lexicon = given_lexicon(step, everything)
@@ -125,7 +136,7 @@ def main(step: Step) -> None:
     ]
     rate = read_feature_options(step.file("mfcc"), "mfcc", sets[0].commonest_rate()).rate
     for data in sets:
-        describe(data, read[data.path][1], sets[0], rate, settings.channel)
+        describe(data, read[data.path][1].values(), sets[0], rate, settings.channel)
     for doubt in doubts(step, lexicon, sets):
         log.warning("%s", doubt)
     if unused := unused_sets(root):

@@ -16,13 +16,13 @@ from digitasr.training.sat import align_with_fmllr
 
 
 def main(step: Step) -> None:
-    add_alignment_options(step, "beam")
+    add_alignment_options(step)
     given = step.parse(__doc__, "DATA LANG MODEL OUT")
     kinds.expect_free(given.out, kinds.MODEL)
     check_apart(given.model, given.out)
     speech = Speech.open(step, given.data, given.lang)
     source = ModelDir.open(given.model, speech.lang)
-    beam, fmllr = step.setting("beam", Positive), step.setting("fmllr", FmllrSettings)
+    beam, fmllr = step.setting("train.beam", Positive), step.setting("fmllr", FmllrSettings)
     if (
         output := step.output(
             given.out, "model", [*speech.inputs, *source.inputs, *files(source.path, "beams.json")]

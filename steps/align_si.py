@@ -18,14 +18,14 @@ log = logging.getLogger(__name__)
 
 
 def main(step: Step) -> None:
-    add_alignment_options(step, "beam")
+    add_alignment_options(step)
     given = step.parse(__doc__, "DATA LANG MODEL OUT")
     kinds.expect_free(given.out, kinds.MODEL)
     check_apart(given.model, given.out)
     step.suit(ModelDir.open(given.model).model)
     speech = Speech.open(step, given.data, given.lang)
     source = ModelDir.open(given.model, speech.lang)
-    beam = step.setting("beam", Positive)
+    beam = step.setting("train.beam", Positive)
     inputs = [*speech.inputs, *source.inputs, *files(source.path, "beams.json")]
     if (output := step.output(given.out, "model", inputs)).needs_making():
         with output.making() as directory:

@@ -12,7 +12,7 @@ from pathlib import Path
 from digitasr.directories import kinds
 from digitasr.formats.audio import FULL_SCALE, write_audio
 from digitasr.formats.corpus import SYNTHETIC_MARK
-from digitasr.formats.datadir import Utterance, refuse_to_overwrite, write_data_dir
+from digitasr.formats.datadir import Utterance, write_data_dir
 from digitasr.formats.text import write_lines, write_table
 from digitasr.scripting.features import add_rate_option, sample_rate
 from digitasr.scripting.step import Step, run_step
@@ -39,8 +39,6 @@ def main(step: Step) -> None:
     output = step.output(
         given.out, "data", [*data.audio_inputs, *data.label_inputs], also=[rate, places]
     )
-    if not output.was_begun():
-        refuse_to_overwrite(given.out)
     if not output.needs_making():
         return
     with output.making() as directory:

@@ -5,12 +5,13 @@ Reads DATA/feats.scp and utt2spk. Writes DATA/cmvn.scp with its archive.
 """
 
 import logging
+from dataclasses import replace
 
 from digitasr.directories.features import Features
 from digitasr.formats.archive import read_index, write_matrices
 from digitasr.frontend.stored import stored_cmvn_by_speaker
 from digitasr.outputs.fingerprints import FEATURES, files
-from digitasr.scripting.features import back_up, copy_log, move_archives, place_of_archives
+from digitasr.scripting.features import copy_log, move_archives, place_of_archives
 from digitasr.scripting.step import Step, run_step
 
 log = logging.getLogger(__name__)
@@ -20,13 +21,9 @@ def main(step: Step) -> None:
     given = step.parse(__doc__, "DATA [LOG] [ARCHIVES]")
     features = Features.of(data := step.data(given.data))
     inputs = files(data.path, FEATURES, "utt2spk", "spk2utt")
-    output, scp = (
-        step.output(data.path, "cmvn", inputs, [place_of_archives(given)]),
-        data.path / "cmvn.scp",
-    )
+    output = step.output(data.path, "cmvn", inputs, [place_of_archives(given)])
+    output, scp = replace(output, to_back_up=["cmvn.scp"]), data.path / "cmvn.scp"
     if output.needs_making() or not all(ark.exists() for ark, _ in read_index(scp).values()):
-        if scp.exists() and not output.read() and not features.options:
-            back_up(scp)
         utterances = [(each.speaker, features.index[each.id]) for each in data.utterances]
         stats = stored_cmvn_by_speaker(utterances, step.workers)
         with output.making() as directory:

@@ -15,7 +15,13 @@ from digitasr.directories import kinds
 from digitasr.directories.data import DataDir
 from digitasr.directories.decode import DecodeDir
 from digitasr.directories.lang import Lang
-from digitasr.directories.nbest import nbest_dir, nbest_inputs, read_nbest, score_files
+from digitasr.directories.nbest import (
+    check_is_current,
+    nbest_dir,
+    nbest_inputs,
+    read_nbest,
+    score_files,
+)
 from digitasr.directories.results import print_errors, write_result
 from digitasr.errors import UserError, suggestion
 from digitasr.evaluation.selection import Lookup, select_oracle, select_tuned
@@ -67,6 +73,8 @@ def axes_to_tune(step: Step, decode: DecodeDir) -> Axes:
         return axes
     first_pass, found = score_weights(decode.weights), scores_of(decode.path)
     own = score_files(decode.path / "nbest").keys() - first_pass.keys()
+    for name in sorted(own):
+        check_is_current(found[name], decode.path / "nbest")
     lists = lists_of(decode.path, own | first_pass.keys()) if own else {}
     usual = {name: values for name, values in axes.items() if name in found}
     return usual | {name: axis_for(name, lists, first_pass) for name in sorted(own)}
@@ -75,6 +83,9 @@ def axes_to_tune(step: Step, decode: DecodeDir) -> Axes:
 def inputs_of(decode: Path | None, names: set[str]) -> list[Input]:
     if not decode:
         return []
+    for name, path in scores_of(decode).items():
+        if name in names:
+            check_is_current(path, decode / "nbest")
     patterns = (
         f"{folder}/{name}.score" for name in sorted(names) for folder in ("nbest", "structure")
     )

@@ -11,13 +11,14 @@ import logging
 
 from digitasr.directories import kinds
 from digitasr.directories.heads import HeadsDir
-from digitasr.encoders.checkpoint import FILES, Checkpoint
+from digitasr.encoders.checkpoint import Checkpoint
 from digitasr.encoders.encoder import Encoder
 from digitasr.errors import UserError
 from digitasr.outputs.fingerprints import files
 from digitasr.scripting.neural import NeuralTraining
 from digitasr.scripting.step import Step, run_step
 from digitasr.scripting.training import add_oov_option
+from digitasr.training.devices import DEVICES
 from digitasr.training.distortions import Distorter
 from digitasr.training.heads import (
     PretrainedSettings,
@@ -39,6 +40,7 @@ def trained(
     training: NeuralTraining, encoder: Encoder, settings: PretrainedSettings, ranks: Ranks
 ) -> HeadsDir:
     model, workers = training.source.model, training.step.workers
+    device = training.step.given.device
     alignments, parts, grammar = training.alignments(), training.parts(), training.grammar()
     paths = recognised(model, grammar, training.search, training.oov, workers)
     sources = [
@@ -57,7 +59,7 @@ def trained(
     )
     hours = settings.hours.at(hours_of(model, alignments))
     copies = encode_copies(encoder, copier, hours, workers, ranks)
-    heads = train_heads(encoder, copies, classes.max() + 1, settings, workers, ranks)
+    heads = train_heads(encoder, copies, classes.max() + 1, settings, workers, ranks, device)
     return HeadsDir(encoder, heads, model, parts)
 
 
@@ -66,13 +68,17 @@ def main(step: Step) -> None:
     step.option("--encoder", "encoder", "a folder, or NAME[@REVISION] on the Hugging Face hub")
     step.option("--layers", "train.layers", "of the encoder that are used")
     step.option("--tuned-layers", "train.tuned_layers", "the top ones of those, to fine-tune")
+    step.parser.add_argument(
+        "--device", choices=DEVICES, default="auto", help="auto is a GPU, if PyTorch can use one"
+    )
     given = step.parse(__doc__, "DATA LANG ALI OUT")
     kinds.expect_free(given.out, kinds.HEADS)
     settings, training = step.setting("train", PretrainedSettings), NeuralTraining.open(step)
     checkpoint = Checkpoint.find(step.setting("encoder", str))
     encoder = frozen_part(checkpoint, settings)
 
-    inputs = [*training.inputs, *([] if checkpoint.name else files(checkpoint.folder, *FILES))]
+    own_files = [] if checkpoint.name else files(checkpoint.folder, *checkpoint.files)
+    inputs = [*training.inputs, *own_files]
     output = step.output(given.out, "model", inputs, also=checkpoint.revision)
     with joined() as ranks:
         if not any(ranks.gathered(ranks.is_first and output.needs_making())):

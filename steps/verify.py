@@ -31,7 +31,7 @@ def trials_of(
     recognised = [
         Recognised(u.speaker, each, best, truth[u.id])
         for u, each in zip(data.utterances, stored, strict=True)
-        if u.id in decode.lattices
+        if u.id in decode.lattices and u.id in truth
         for best in nbest(decode.lattices[u.id], model.lexicon.words, decode.weights, 1)
     ]
     return word_trials(verifiers, model, data.name, recognised)

@@ -1,42 +1,40 @@
 # shellcheck shell=bash
-# Kaldi's option parsing. `--some-name value` and `--some-name=value` set the variable some_name.
-# The script that sources this lists those variables in `options`, and defines `usage`. Those also
-# in `switches` mean true when they have no value.
+# Kaldi's option parsing, for scripts of your own. Set each option's default, then source this.
+# `--some-name value` sets the variable some_name, and the arguments after the options stay in "$@".
+# `--config FILE` reads variables from a file first, and `--help` prints $help_message.
 
-die() {
-  echo "${0##*/}: error: $*" >&2
+parse_options_fail() {
+  echo "$0: $*" >&2
   exit 1
 }
 
-# shellcheck disable=SC2154
-nearest_option() {
-  python3 - "$1" "${options[@]//_/-}" <<'EOF' 2>/dev/null || true
-import difflib, sys
-for name in difflib.get_close_matches(sys.argv[1].lstrip("-"), sys.argv[2:], n=1):
-    print(f"Did you mean --{name}? ")
-EOF
-}
-
-# shellcheck disable=SC2154
-while (($#)); do
-  option=${1%%=*}
-  variable=${option#--}
-  variable=${variable//-/_}
-  if [[ $option == -h || $option == --help ]]; then
-    usage
-    exit 0
-  elif [[ $option != --* || $variable == *[!a-z_]* || " ${options[*]} " != *" $variable "* ]]; then
-    die "$option is not an option. $(nearest_option "$option")--help lists them."
-  elif [[ $1 == *=?* ]]; then
-    printf -v "$variable" %s "${1#*=}"
-    shift
-  elif [[ $1 != *= && -n ${2:-} && $2 != --* ]]; then
-    printf -v "$variable" %s "$2"
-    shift 2
-  elif [[ $1 != *= && " ${switches[*]:-} " == *" $variable "* ]]; then
-    printf -v "$variable" true
-    shift
-  else
-    die "$option needs a value. --help explains it."
+parse_options_previous=''
+for parse_options_word; do
+  if [[ $parse_options_previous == --config ]]; then
+    [[ -r $parse_options_word ]] || parse_options_fail "cannot read --config $parse_options_word."
+    # shellcheck source=/dev/null
+    . "$parse_options_word"
   fi
+  parse_options_previous=$parse_options_word
 done
+
+while [[ ${1:-} == --* || ${1:-} == -h ]]; do
+  if [[ $1 == --help || $1 == -h ]]; then
+    printf '%b\n' "${help_message:-No help found.}" >&2
+    exit 0
+  fi
+  [[ $1 != *=* ]] || parse_options_fail "write $1 as ${1%%=*} ${1#*=}, with no equals sign."
+  parse_options_name=${1#--}
+  parse_options_name=${parse_options_name//-/_}
+  if ! [[ $parse_options_name =~ ^[A-Za-z_][A-Za-z0-9_]*$ && -n ${!parse_options_name+set} ]]; then
+    parse_options_fail "invalid option $1"
+  fi
+  (($# > 1)) || parse_options_fail "$1 needs a value."
+  if [[ ${!parse_options_name} =~ ^(true|false)$ && ! $2 =~ ^(true|false)$ ]]; then
+    parse_options_fail "$1 takes true or false, and not $2."
+  fi
+  printf -v "$parse_options_name" %s "$2"
+  shift 2
+done
+
+[[ -n ${cmd-unset} ]] || parse_options_fail "--cmd is empty. Give one, such as run.pl."

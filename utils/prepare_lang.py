@@ -20,10 +20,10 @@ from digitasr.formats.lexicon import Lexicon
 from digitasr.formats.settings import Natural, Probability, parse, read_value
 from digitasr.formats.text import read_text
 from digitasr.formats.vocabulary import read_any_lexicon
+from digitasr.limits import MAX_ARCS
 from digitasr.outputs.fingerprints import files
 from digitasr.scripting.released import positional_arguments, run_part
 from digitasr.scripting.step import Step, run_step
-from digitasr.search.expressions import MAX_ARCS
 from digitasr.search.grammar import arpa_grammar, length_grammar, loop_grammar
 
 log = logging.getLogger(__name__)

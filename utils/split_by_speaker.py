@@ -3,8 +3,9 @@
 
 from pathlib import Path
 
+from digitasr.directories.copying import write_sets
 from digitasr.formats.datadir import read_data_dir
-from digitasr.formats.splits import add_split_options, write_split
+from digitasr.formats.splits import add_split_options, split
 from digitasr.scripting.running import run, script_parser
 
 
@@ -14,7 +15,8 @@ def main() -> None:
     parser.add_argument("source", type=Path)
     parser.add_argument("data", type=Path)
     arguments = parser.parse_args()
-    write_split(arguments.data, read_data_dir(arguments.source), arguments.test, arguments.dev)
+    sets = split(read_data_dir(arguments.source), arguments.test, arguments.dev)
+    write_sets(arguments.data, sets, arguments.source)
 
 
 if __name__ == "__main__":

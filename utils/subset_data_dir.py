@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from digitasr.directories.copying import Part
-from digitasr.directories.data import DataDir, check_recordings
+from digitasr.directories.data import DataDir, DataSettings, check_recordings
 from digitasr.directories.features import Features
 from digitasr.errors import UserError, raise_faults
 from digitasr.formats.datadir import Utterance
@@ -26,9 +26,12 @@ def lengths(step: Step, data: DataDir) -> list[float]:
     if (data.path / "feats.scp").exists():
         return list(Features.of(data).frames.values())
     faults: list[str] = []
-    found = check_recordings(data.path, data.utterances, faults, step.workers)
+    settings = step.setting("data", DataSettings)
+    found = check_recordings(data.path, data.utterances, faults, step.workers, settings)
     raise_faults(faults, "utils/fix_data_dir.py drops the utterances at fault.")
-    return [each.seconds for each in found]
+    if len(found) < len(data.utterances):
+        raise UserError("--shortest needs every length. Make features, or allow the commands.")
+    return [found[utterance.id].seconds for utterance in data.utterances]
 
 
 def chosen(step: Step, given: Namespace, data: DataDir) -> Sequence[Utterance]:

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # One GMM recipe, for Kaldi's steps (sh) or ours (py). benchmarks/kaldi.py lays out its folder.
-set -euo pipefail
+set -eo pipefail
 x=$1 nj=$2 leaves=$3 gaussians=$4 corpus=$5
 shift 5
 # A Kaldi on a threaded BLAS would spend most of its time on threads that wait for each other.

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import stages
-from digitasr.formats.audio import audio_info, write_audio
+from digitasr.formats.audio import rate_and_seconds, write_audio
 from digitasr.formats.corpus import set_names
 from digitasr.formats.datadir import Utterance, read_data_dir, write_data_dir
 from digitasr.parallel import shards
@@ -41,7 +41,7 @@ def _write_joined(utterances: Sequence[Utterance], directory: Path, count: int) 
     for utterance in utterances:
         by_speaker[utterance.speaker].append(utterance)
     joined: list[Utterance] = []
-    seconds, rate = [], audio_info(utterances[0].audio).rate
+    seconds, rate = [], rate_and_seconds(utterances[0].audio)[0]
     for parts in (each for own in by_speaker.values() for each in shards(own, count)):
         samples = np.concatenate([part.samples(rate) for part in parts])
         words = tuple(word for part in parts for word in part.words or ())

@@ -8,7 +8,7 @@ import timeit
 from collections.abc import Iterator
 
 import digitasr
-from digitasr.formats.audio import audio_info
+from digitasr.formats.audio import rate_and_seconds
 from digitasr.report.document import Block
 from digitasr.scripting.running import script_parser
 
@@ -18,7 +18,7 @@ def measure(arguments: list[str]) -> Iterator[Block]:
     parser.add_argument("model")
     parser.add_argument("audio")
     given = parser.parse_args(arguments)
-    recognizer, seconds = digitasr.Recognizer.load(given.model), audio_info(given.audio).seconds
+    recognizer, seconds = digitasr.Recognizer.load(given.model), rate_and_seconds(given.audio)[1]
     calls = timeit.repeat(lambda: recognizer.recognize(given.audio), number=1, repeat=21)
     command = [sys.executable, "-m", "digitasr", "recognize", given.model, given.audio]
     runs = timeit.repeat(

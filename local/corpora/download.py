@@ -1,20 +1,20 @@
 """Pinned, checked and resumable downloads from GitHub, or from a mirror with the same paths."""
 
 import contextlib
-import email.utils
-import http.client
 import logging
 import os
 import shutil
 import ssl
-import tarfile
-import time
-import urllib.error
 import urllib.request
 import zlib
 from collections.abc import Iterator
+from functools import cache
 from http import HTTPStatus
 from pathlib import Path, PurePosixPath
+
+import urllib3
+from backports import tarfile
+from urllib3.exceptions import HTTPError, MaxRetryError
 
 from corpora.sources import Source
 from digitasr.errors import UserError
@@ -22,13 +22,22 @@ from digitasr.parallel import Workers
 
 log = logging.getLogger(__name__)
 
-_CONNECT_SECONDS = 5
-_STALL_SECONDS = 60
-_ATTEMPTS = 3
+CONNECTIONS = 4
+_TIMEOUT = urllib3.Timeout(connect=5, read=60)
 _BUSY = (HTTPStatus.FORBIDDEN, HTTPStatus.TOO_MANY_REQUESTS, HTTPStatus.SERVICE_UNAVAILABLE)
-_BACK_OFF, _LONGEST_WAIT = 2.0, 120  # Seconds.
+_RETRY = urllib3.Retry(
+    total=None,
+    connect=2,
+    read=2,
+    status=2,
+    other=0,
+    redirect=5,
+    status_forcelist=_BUSY,
+    backoff_factor=2,
+    retry_after_max=120,
+    raise_on_status=False,
+)
 _CHUNK = 1 << 20
-_NETWORK_ERRORS = (urllib.error.URLError, http.client.HTTPException, ConnectionError, TimeoutError)
 
 
 def base_url() -> str:
@@ -39,19 +48,16 @@ def base_url() -> str:
 
 
 class _RateLimited(UserError):
-    """The server goes on refusing, or asks for too long a wait."""
+    """The server goes on refusing."""
 
 
 def why_unreachable() -> str | None:
     """None if the server answers at all."""
     try:
-        request = urllib.request.Request(f"{base_url()}/", method="HEAD")
-        urllib.request.urlopen(request, timeout=_CONNECT_SECONDS).close()
-    except urllib.error.HTTPError:
-        return None
-    except _NETWORK_ERRORS as error:
+        _pool(base_url()).request("HEAD", f"{base_url()}/", retries=False, timeout=5)
+    except HTTPError as error:
         _refuse_bad_certificate(error)
-        return str(getattr(error, "reason", error))
+        return str(error.__cause__ or error)
     return None
 
 
@@ -108,80 +114,61 @@ def _batches(lists: Iterator[list[str]]) -> Iterator[list[str]]:
 
 
 def _fetch(url: str, path: Path, workers: Workers | None = None) -> None:
-    """With `workers`, show the progress."""
+    """Carry on from what PATH.part holds. With `workers`, show the progress."""
     if path.exists():
         return
     part = path.with_name(f"{path.name}.part")
     part.parent.mkdir(parents=True, exist_ok=True)
-    for attempt in range(_ATTEMPTS):
-        try:
-            _continue(url, part, workers or Workers())
-        except _NETWORK_ERRORS as error:
-            failure = error
-            _refuse_bad_certificate(error)
-            if (seconds := _wait_asked_for(error, attempt)) is not None:
-                if seconds > _LONGEST_WAIT or attempt + 1 == _ATTEMPTS:
-                    raise _RateLimited(
-                        f"{url} is refused for too many requests ({error}). Run the same command "
-                        "later to resume, or set DIGITASR_MIRROR to another server."
-                    ) from None
-                log.info("the server asks for fewer requests: waiting %.0f s", seconds)
-                time.sleep(seconds)
-            if getattr(error, "code", None) == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
+    wanted = {"Range": f"bytes={part.stat().st_size}-"} if part.exists() else {}
+    cure = "Run the same command to resume, or set DIGITASR_MIRROR to another server."
+    try:
+        with _pool(base_url()).request("GET", url, headers=wanted, preload_content=False) as reply:
+            if reply.status in _BUSY:
+                raise _RateLimited(f"{url} is refused for too many requests. {cure}")
+            if reply.status not in (HTTPStatus.OK, HTTPStatus.PARTIAL_CONTENT):
                 part.unlink(missing_ok=True)
-        else:
-            part.replace(path)
-            return
-    raise UserError(
-        f"{url} could not be fetched ({failure}). Run the same command to resume, or set "
-        "DIGITASR_MIRROR to another server."
+                raise UserError(f"{url} could not be fetched (status {reply.status}). {cure}")
+            with part.open("wb" if reply.status == HTTPStatus.OK else "ab") as file:
+                count = -(-(reply.length_remaining or 0) // _CHUNK)
+                file.writelines((workers or Workers()).watch(reply.stream(_CHUNK), count, "MB"))
+    except HTTPError as error:
+        _refuse_bad_certificate(error)
+        raise UserError(f"{url} could not be fetched ({error}). {cure}") from None
+    part.replace(path)
+
+
+@cache
+def _pool(url: str) -> urllib3.PoolManager:
+    """Through the proxy that the environment names for that server, if any."""
+    address = urllib3.util.parse_url(url)
+    proxy = urllib.request.getproxies().get(str(address.scheme))
+    if not proxy or urllib.request.proxy_bypass(str(address.host)):
+        return urllib3.PoolManager(retries=_RETRY, timeout=_TIMEOUT, maxsize=CONNECTIONS)
+    login = urllib3.make_headers(proxy_basic_auth=urllib3.util.parse_url(proxy).auth)
+    return urllib3.ProxyManager(
+        proxy, proxy_headers=login, retries=_RETRY, timeout=_TIMEOUT, maxsize=CONNECTIONS
     )
 
 
-def _wait_asked_for(error: Exception, attempt: int) -> float | None:
-    """The seconds, if the answer is that of a rate limit, in any of GitHub's forms."""
-    if not (isinstance(error, urllib.error.HTTPError) and error.code in _BUSY):
-        return None
-    after, reset = (error.headers.get(name, "") for name in ("Retry-After", "X-RateLimit-Reset"))
-    if after.isdecimal():
-        return float(after)
-    if date := email.utils.parsedate_tz(after):
-        return max(email.utils.mktime_tz(date) - time.time(), 0)
-    if error.headers.get("X-RateLimit-Remaining") == "0" and reset.isdecimal():
-        return max(int(reset) - time.time(), 0)
-    return _BACK_OFF * 2**attempt
-
-
-def _refuse_bad_certificate(error: Exception) -> None:
+def _refuse_bad_certificate(error: HTTPError) -> None:
     """There is a network, and something on it is not who it claims to be."""
-    if isinstance(reason := getattr(error, "reason", None), ssl.SSLCertVerificationError):
+    failure = error.reason if isinstance(error, MaxRetryError) else error
+    if failure and isinstance(reason := failure.args[0], ssl.SSLCertVerificationError):
         raise UserError(
             f"the certificate of {base_url()} is not trusted ({reason.verify_message}). Behind a "
             "proxy, set SSL_CERT_FILE to its certificate. Else update this machine's certificates."
         )
 
 
-def _continue(url: str, part: Path, workers: Workers) -> None:
-    have = part.stat().st_size if part.exists() else 0
-    request = urllib.request.Request(url, headers={"Range": f"bytes={have}-"} if have else {})
-    with urllib.request.urlopen(request, timeout=_STALL_SECONDS) as response:
-        with part.open("ab" if response.status == HTTPStatus.PARTIAL_CONTENT else "wb") as file:
-            chunks = iter(lambda: response.read(_CHUNK), b"")
-            file.writelines(workers.watch(chunks, -(-(response.length or 0) // _CHUNK), "MB"))
-        if response.length:
-            raise ConnectionError(f"the connection closed {response.length} bytes early")
-
-
 def _unpack(archive: Path, directory: Path) -> None:
     """Plain files alone, less the top folder. Damage shows in the check that follows."""
+
+    def below_the_top(member: tarfile.TarInfo, path: str) -> tarfile.TarInfo | None:
+        name = str(PurePosixPath(*PurePosixPath(member.name).parts[1:]))
+        return tarfile.data_filter(member.replace(name=name), path) if member.isfile() else None
+
     try:
         with tarfile.open(archive) as tar:
-            for member in tar:
-                parts = PurePosixPath(member.name).parts[1:]
-                content = tar.extractfile(member) if member.isfile() else None
-                if content and parts and ".." not in parts:
-                    path = directory.joinpath(*parts)
-                    path.parent.mkdir(parents=True, exist_ok=True)
-                    path.write_bytes(content.read())
+            tar.extractall(directory, filter=below_the_top)
     except (tarfile.TarError, EOFError, zlib.error) as error:
         log.warning("%s is damaged: %s", archive, str(error).splitlines()[0])

@@ -52,13 +52,10 @@ def read_speechocean(root: Path, sentences: bool = False) -> list[Utterance]:
     return sorted(utterances, key=lambda utterance: utterance.id)
 
 
-def speechocean_files(root: Path, sentences: bool = False) -> Iterator[list[str]]:
+def speechocean_files(root: Path) -> Iterator[list[str]]:
     """It is 650 MB in all, of which the digit strings are 17."""
     yield [f"{split}/{table}" for split in SPLITS for table in SPEECHOCEAN_TABLES]
-    yield [
-        str(Path(u.audio).relative_to(root.absolute())) for u in read_speechocean(root, sentences)
-    ]
-    yield [SPEECHOCEAN_LEXICON] * sentences
+    yield [str(Path(u.audio).relative_to(root.absolute())) for u in read_speechocean(root)]
 
 
 def read_fsdd(root: Path) -> list[Utterance]:
@@ -82,11 +79,6 @@ def read_coffee_orders(root: Path) -> list[Utterance]:
         if not name.startswith(_COFFEE_WITHOUT_AUDIO):
             utterances.append(Utterance(key, key, key, str(audio), words))
     return utterances
-
-
-def coffee_order_files(root: Path) -> Iterator[list[str]]:
-    yield [_COFFEE_LABELS]
-    yield [str(Path(u.audio).relative_to(root.absolute())) for u in read_coffee_orders(root)]
 
 
 @dataclass(frozen=True)
@@ -155,7 +147,7 @@ ALL_OF_SPEECHOCEAN = replace(
     read=partial(read_speechocean, sentences=True),
     sha256="91d7ca4935bbd28a7b71ddb62cfe9a62039c8d221f8c2d2bbafebe94414b2bd1",
     texts=(SPEECHOCEAN_LEXICON,),
-    files=partial(speechocean_files, sentences=True),
+    files=None,
 )
 COFFEE_ORDERS = Source(
     "speech-to-intent-benchmark",
@@ -163,7 +155,6 @@ COFFEE_ORDERS = Source(
     "47b1ca63afe4f08cb83e1f70fec16764879bd130",
     read_coffee_orders,
     "0984370621132bc7bb2d2a2c80f4d901fc739a048807ffc2bc1132b9b00b5aa3",
-    files=coffee_order_files,
 )
 FSDD = Source(
     "fsdd",

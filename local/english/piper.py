@@ -11,7 +11,7 @@ from digitasr.formats.audio import FULL_SCALE
 from digitasr.formats.stored import read_json
 
 _REPOSITORY, _REVISION = "rhasspy/piper-voices", "787e2bde51f316fdd6727dbe37b765f37c766413"
-VOICES = ("bryce", "john", "kristin", "ljspeech", "norman")
+VOICES = ("john", "kristin", "ljspeech", "norman")
 
 
 class Piper:

@@ -2,6 +2,7 @@
 
 import logging
 import re
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -10,9 +11,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from digitasr.errors import some
-from digitasr.formats.audio import audio_info
+from digitasr.formats.audio import rate_and_seconds
 from digitasr.formats.datadir import Utterance
-from digitasr.formats.text import composed
+from digitasr.formats.text import composed, printable
 
 log = logging.getLogger(__name__)
 
@@ -39,6 +40,15 @@ class Found:
     notes: list[str] = field(default_factory=list)  # How they were understood.
     left_out: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))  # By reason.
 
+    def can_list(self, path: Path) -> bool:
+        """Whether wav.scp would give the path back as it is. If not, it is left out."""
+        entry = str(path.absolute())
+        if printable(entry) == entry and composed(entry[-1]).strip() not in ("", "|"):
+            return True
+        why = "names that are not UTF-8, hold a line break, or end in | or a space"
+        self.left_out[why].append(str(path))
+        return False
+
 
 def set_named(name: str) -> str:
     """train, dev or test, or a name such as test_noisy, if that is what a user's name means."""
@@ -64,7 +74,7 @@ def utterances_of(items: Sequence[Item]) -> list[Utterance]:
     for item, key, speaker in zip(items, keys, speakers, strict=True):
         words = tuple(composed(item.text).split())
         whole = Utterance(key, speaker or key, key, str(item.path.absolute()), words, item.gender)
-        end = item.end or (audio_info(item.path).seconds if is_cut else None)
+        end = item.end or (rate_and_seconds(item.path)[1] if is_cut else None)
         utterances.append(replace(whole, start=item.start, end=end))
     return utterances
 
@@ -74,11 +84,12 @@ def _as_id(name: str) -> str:
 
 
 def _one_spelling(speakers: Sequence[str]) -> list[str]:
-    """Names that differ only in case, in a spreadsheet's .0 or in punctuation at their ends are
+    """Names that differ only in case, width, a spreadsheet's .0 or punctuation at their ends are
     one speaker, who must not fall on both sides of a split."""
 
     def plain(name: str) -> str:
-        return re.sub(r"^\W+|(?<=\d)\.0$|[\W_]+$", "", name.casefold()) or name
+        folded = unicodedata.normalize("NFKC", name).casefold()
+        return re.sub(r"^\W+|(?<=\d)\.0$|[\W_]+$", "", folded) or name
 
     spellings = defaultdict(list)
     for name, _ in Counter(speakers).most_common():

@@ -3,23 +3,30 @@
 import csv
 import io
 import math
-import os
 import re
 from collections.abc import Container, Iterable, Mapping, Sequence
 from pathlib import Path
 
+import clevercsv
+
 from digitasr.errors import UserError, raise_faults
+from digitasr.formats.paths import Finder
 from digitasr.formats.text import composed, read_text
 from importing.found import Found, Item, set_named
 
 COLUMNS = {
     "path": "path file filename filepath audio audiopath audiofile audiofilepath wav wavfilename",
     "text": "text transcript transcription sentence words digits label",
-    "speaker": "speaker speakerid spk spkid clientid",
+    "speaker": "speaker speakerid speakername spk spkid spkr talker talkerid subject subjectid "
+    "participant participantid person user userid username clientid",
     "gender": "gender sex",
     "start": "start starttime begin",
     "end": "end endtime stop",
     "set": "set split subset partition",
+}
+_GENDERS = {
+    **dict.fromkeys(["m", "male", "man", "boy", "masculine", "male_masculine"], "m"),
+    **dict.fromkeys(["f", "w", "female", "woman", "girl", "feminine", "female_feminine"], "f"),
 }
 _SAMPLE = 200  # Rows that tell what a column holds.
 
@@ -45,11 +52,11 @@ def read_list(path: Path, digit_words: Container[str] = (), name: str = "") -> F
     )
     if not rows[0 if header is None else header + 1 :]:
         raise UserError(f"{path} lists no recording. Add rows of `path,text,speaker`.")
+    finder = Finder([path.parent, Path(), path.parent / "clips"])
     if header is None:
-        columns, width = (
-            _by_content(path, [row for _, row in rows[:_SAMPLE]], digit_words),
-            math.inf,
-        )
+        _check_is_no_header(path, rows[0][1], finder)
+        columns = _by_content(path, [row for _, row in rows[:_SAMPLE]], digit_words, finder)
+        width = math.inf
     else:
         titles = rows[header][1]
         columns, width = _named_columns(titles), len(titles)
@@ -65,14 +72,13 @@ def read_list(path: Path, digit_words: Container[str] = (), name: str = "") -> F
         raise UserError(
             f"{path}: column {columns['text'] + 1}, the text, has no values. Fill it in."
         )
-    seen = set[Item]()
+    seen, unknown_genders = set[Item](), set[str]()
     for number, row in rows:
         try:
             if any(cell for place, cell in enumerate(row) if place >= width):
                 raise UserError("there are more cells than the header has. Put the text in quotes.")
-            item = _listed(
-                path.parent, {k: row[n] for k, n in columns.items() if n < len(row)}, name
-            )
+            fields = {key: row[place] for key, place in columns.items() if place < len(row)}
+            item = _listed(finder, fields, name)
         except UserError as error:
             faults.append(f"{path}:{number}: {error}")
             continue
@@ -80,10 +86,15 @@ def read_list(path: Path, digit_words: Container[str] = (), name: str = "") -> F
             found.left_out["repeated rows" if item.text else "rows with no text"].append(
                 f"{path.name}:{number}"
             )
-        else:
+        elif found.can_list(item.path):
             found.items.append(item)
             seen.add(item)
+            if fields.get("gender") and not item.gender:
+                unknown_genders.add(fields["gender"])
     raise_faults(faults)
+    found.left_out["genders other than m and f"] += sorted(unknown_genders)
+    if not found.items:
+        raise UserError(f"{path} lists no recording that can be used. Rename or add some.")
     return found
 
 
@@ -91,7 +102,11 @@ def _rows(path: Path) -> list[Row]:
     """Each line is a row, so a quote that is never closed cannot swallow the next."""
     lines = read_text(path).split("\n")
     first_lines = "\n".join([line for line in lines if line.strip()][:20])
-    delimiter = max("\t;|,", key=lambda mark: _evenness(first_lines, mark))
+    dialect = clevercsv.Detector().detect(first_lines, delimiters=list("\t;|,"))
+    if not (delimiter := dialect and dialect.delimiter):
+        raise UserError(
+            f"{path} has no columns that can be told apart. Write rows of `path,text,speaker`."
+        )
     rows = []
     for number, line in enumerate(lines, 1):
         try:
@@ -112,10 +127,14 @@ def _rows(path: Path) -> list[Row]:
     return rows
 
 
-def _evenness(lines: str, mark: str) -> int:
-    """How many lines agree on having some number of it."""
-    counts = [re.sub('".*?"', "", line).count(mark) for line in lines.split("\n")]
-    return max((counts.count(count) for count in counts if count), default=0)
+def _check_is_no_header(path: Path, row: Sequence[str], finder: Finder) -> None:
+    named = _named_columns(row)
+    if named and not any(_find(finder, cell) for cell in row):
+        lacking = "text" if "path" in named else "path"
+        raise UserError(
+            f"{path} has the columns {', '.join(row)}, and none for the {lacking}. Add one, or "
+            f"head it with one of: {COLUMNS[lacking]}."
+        )
 
 
 def _named_columns(row: Iterable[str]) -> dict[str, int]:
@@ -126,12 +145,12 @@ def _named_columns(row: Iterable[str]) -> dict[str, int]:
 
 
 def _by_content(
-    path: Path, rows: Sequence[Sequence[str]], digit_words: Container[str]
+    path: Path, rows: Sequence[Sequence[str]], digit_words: Container[str], finder: Finder
 ) -> dict[str, int]:
     """The path is what names files, and the text what holds digit words or spaces. Where nothing
     tells, the text comes before the speaker, unless both are numbers."""
     cells = [[row[n] if n < len(row) else "" for row in rows] for n in range(max(map(len, rows)))]
-    files = [sum(bool(_find(path.parent, cell)) for cell in column) for column in cells]
+    files = [sum(bool(_find(finder, cell)) for cell in column) for column in cells]
     audio = files.index(max(files))
     others = [n for n in range(len(cells)) if n != audio]
     ask = UserError(
@@ -163,25 +182,23 @@ def _by_content(
     return {"path": audio} | dict(zip(list(COLUMNS)[1:], others, strict=False))
 
 
-def _find(folder: Path, name: str) -> Path | None:
+def _find(finder: Finder, name: str) -> Path | None:
     spellings = dict.fromkeys([name, composed(name), name.replace("\\", "/")])
-    places = (base / each for each in spellings for base in (folder, Path(), folder / "clips"))
-    return next(filter(os.path.isfile, places), None)
+    paths = (finder.find(Path(each)) for each in spellings)
+    return next((path for path in paths if path and path.is_file()), None)
 
 
-def _listed(folder: Path, fields: Mapping[str, str], name: str) -> Item:
+def _listed(finder: Finder, fields: Mapping[str, str], name: str) -> Item:
     if not fields.get("path") or "text" not in fields:
         raise UserError("a row needs a path and a text. Name those columns in a header row.")
-    if not (path := _find(folder, fields["path"])):
-        raise UserError(
-            f"{folder / fields['path']} does not exist. Correct it, or add a header row."
-        )
+    if not (path := _find(finder, fields["path"])):
+        raise UserError(f"{fields['path']} does not exist. Correct it, or add a header row.")
     start, end = (_seconds(fields, key) for key in ("start", "end"))
     if end is not None and end <= (start or 0):
         raise UserError(f"the end, {end:g}, is not after the start. Correct it.")
     if (given := fields.get("set")) and not (name := set_named(given)):
         raise UserError(f"the set is {given}. Write train, dev or test.")
-    gender = {"m": "m", "f": "f", "w": "f"}.get(fields.get("gender", "")[:1].lower())
+    gender = _GENDERS.get(fields.get("gender", "").lower())
     return Item(path, fields["text"], fields.get("speaker", ""), name, gender, start or 0.0, end)
 
 

@@ -12,6 +12,8 @@ from digitasr.errors import UserError
 _SEPARATORS = r"[_\-\s]+"
 _PLACES = {"{text}": "(?P<text>[^/]+?)", "{speaker}": "(?P<speaker>[^/]+?)", "*": "[^/]*?"}
 _SPEECH_COMMANDS = "{text}/{speaker}_nohash_*"
+# Folders that hold speakers' folders, as those of TIDIGITS and TIMIT do.
+_GROUPS = re.compile(r"[mf]|(fe)?males?|(wo)?m[ae]n|boys?|girls?|adults?|child(ren)?|dr\d", re.I)
 
 
 class Reading(NamedTuple):
@@ -30,6 +32,8 @@ def by_pattern(paths: Sequence[PurePath], names: str) -> list[Reading]:
         raise UserError(f"--names has {unknown[0]}. It knows {{text}}, {{speaker}} and *.")
     depth, readings = names.count("/") + 1, []
     above = _folders([PurePath(*path.parts[:-depth], "_") for path in paths])
+    if "{speaker}" not in names:
+        _ask_which_folder(paths, names)
     for path, folder in zip(paths, above, strict=True):
         match = pattern.fullmatch("/".join(path.with_suffix("").parts[-depth:]))
         fields = match.groupdict() if match else {}
@@ -45,6 +49,7 @@ def speakers_alone(paths: Sequence[PurePath]) -> tuple[list[Reading], str]:
         _ask_if_names_hold_speakers(
             paths, firsts, folders, ["{speaker}/*", _with_places(paths[0], [], 0)]
         )
+        _ask_which_folder(paths, "*")
         return [Reading(None, folder) for folder in folders], "the speaker is the folder"
     return [Reading(None, first) for first in firsts], "the speaker starts the file's name"
 
@@ -78,6 +83,7 @@ def guessed(paths: Sequence[PurePath], digit_words: Container[str]) -> tuple[lis
         if 2 * sum(is_word) > len(is_word) and not is_in_name:
             raise _two_ways(paths[example], [by_folder, by_speaker])
         _ask_if_names_hold_speakers(paths, named, folders, [by_folder, by_name, by_speaker])
+        _ask_which_folder(paths, _with_places(paths[example], runs[example], None))
     speakers = [folder or name for folder, name in zip(folders, named, strict=True)]
     if _ends_in_a_counter(texts, speakers):
         shorter = _with_places(paths[example], runs[example][:-1], places[example])
@@ -87,6 +93,37 @@ def guessed(paths: Sequence[PurePath], digit_words: Container[str]) -> tuple[lis
     return list(
         map(Reading, texts, speakers)
     ), f"the text is in the file's name, and the speaker is {where}"
+
+
+def set_or_speaker(
+    path: PurePath, folder: str, pattern: str | None, digit_words: Container[str]
+) -> UserError:
+    """The question for a folder whose name is that of a set, and may be a person's."""
+    run = _said_run(path, digit_words) if digit_words else []
+    rest = (pattern or _with_places(path, run, None)).replace("{speaker}", "*")
+    as_speaker = shlex.quote(_speaker_at(path, path.parts.index(folder), rest))
+    return UserError(
+        f"the folder {folder} may be a set or a speaker. If it is a set, put the other recordings "
+        f"in a folder named train. If it is a speaker, give --names {as_speaker}"
+    )
+
+
+def _speaker_at(path: PurePath, level: int, rest: str) -> str:
+    """The pattern in which that folder of the path is the speaker, and which ends in `rest`."""
+    return "{speaker}/" + "*/" * (len(path.parts) - level - rest.count("/") - 2) + rest
+
+
+def _ask_which_folder(paths: Sequence[PurePath], rest: str) -> None:
+    """Folders within folders may be a speaker's sessions, or the speakers of a group."""
+    levels = [path.parts[: -rest.count("/") - 1] for path in paths]
+    shared, inner = set.intersection(*map(set, levels)), defaultdict(set)
+    for path, parts in zip(paths, levels, strict=True):
+        own = [n for n, part in enumerate(parts) if not (part in shared or _GROUPS.fullmatch(part))]
+        if own[1:]:
+            inner[parts[own[0]]].add(parts)
+            if len(inner[parts[own[0]]]) > 1:
+                ways = [_speaker_at(path, level, rest) for level in own]
+                raise _two_ways(path, ways, "Any of its folders may be the speaker")
 
 
 def _tokens(path: PurePath) -> list[str]:

@@ -75,6 +75,7 @@ def forest(records: Sequence[Record]) -> Forest:
                 r["value"],
                 _interval(r),
                 [float(figure) for figure in r["published"].split(" to ") if figure],
+                r["verdict"],
             )
             for r in select(records, table=TABLE)
         ]
@@ -111,7 +112,7 @@ def _about(record: Record, paper: str, finding: str, published: str, about: str 
     return record | {
         "paper": paper,
         "finding": finding,
-        "verdict": verdict(_interval(record)),
+        "verdict": verdict(_interval(record), record["speakers"], record["total"]),
         "about": about or _MEASURES[record["measure"]],
         "published": published,
     }

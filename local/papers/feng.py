@@ -15,6 +15,7 @@ from digitasr.report.records import (
     interval_fields,
     rate_gain_record,
     record,
+    trial_counts,
 )
 from digitasr.report.tables import distinct, pivot, select
 from papers.results import Results
@@ -48,7 +49,7 @@ def gains_on(results: Results, table: str, name: str, sets: Sequence[str]) -> It
         yield rate_gain_record(table, name, "eer_gain", better, rates["mle_mve"])
         own = trials["mle_mve"]
         before, after = (
-            Rate(kind, *summed_error(own[kind], own["right"], own["speaker"]))
+            Rate(kind, *summed_error(own[kind], own["right"], own["speaker"]), *trial_counts(own))
             for kind in ("general", "per_word")
         )
         yield rate_gain_record(table, name, "summed_error_gain", before, after)

@@ -15,6 +15,10 @@ from papers.specimens import Collector
 _WORDS, _SPEAKERS, _STRINGS = 20, 12, 240  # The most that are shown.
 _WITH_STRUCTURE = 4  # Of each set's worst strings.
 _COMMONEST = 3
+_WITHOUT_AUDIO = (
+    "The recordings are left out, and so are the right words of long strings. "
+    "`--report-audio true` puts them in."
+)
 
 
 def in_short(sets: Mapping[str, Scored]) -> str:
@@ -39,12 +43,12 @@ def in_short(sets: Mapping[str, Scored]) -> str:
     return ". ".join([*sentences, f"Commonest: {', '.join(commonest)}."])
 
 
-def inspection(results: Results, system: str) -> Iterator[HtmlBlock]:
+def inspection(results: Results, system: str, with_audio: bool) -> Iterator[HtmlBlock]:
     sets = results.by_set(system, results.sets)
     wrong = {name: _worst_first(scored) for name, scored in sets.items()}
     specimens = []
     for name, keys in wrong.items():
-        collectors = [Collector(results, fold, system, name) for fold in results.folds]
+        collectors = [Collector(results, fold, system, name, with_audio) for fold in results.folds]
         for rank, key in enumerate(spread(keys, max(_STRINGS // len(sets), 1))):
             collector = next(each for each in collectors if key in each.utterances)
             specimens.append(collector.specimen(key, sets[name], rank < _WITH_STRUCTURE))
@@ -54,9 +58,10 @@ def inspection(results: Results, system: str) -> Iterator[HtmlBlock]:
         yield Heading("The wrong strings")
         count = sum(map(len, wrong.values()))
         sampled = f"These are an even sample of all {count}. " * (len(specimens) < count)
+        sound = "Open a string to hear it." if with_audio else _WITHOUT_AUDIO
         yield (
             f"{sampled}A word that was said and missed is struck out, and one that was heard "
-            "instead is bold. Open a string to hear it."
+            f"instead is bold. {sound}"
         )
         yield Specimens(specimens)
     for name, scored in sets.items():

@@ -14,7 +14,7 @@ from digitasr.evaluation.errors import Scored, word_errors
 from digitasr.formats.archive import location_of, read_matrix
 from digitasr.formats.audio import mp3_bytes
 from digitasr.formats.ctm import TimedWord, read_ctm
-from digitasr.formats.datadir import Utterance
+from digitasr.formats.datadir import Utterance, read_frame_shift
 from digitasr.formats.text import read_table
 from digitasr.frontend.bands import band_energies, normalised
 from digitasr.frontend.options import FeatureKind, FeatureOptions, read_feature_options
@@ -35,6 +35,7 @@ from stages.plan import Plan
 
 _RIVALS, _NODES, _SECONDS = 6, 26, 20  # The most that are shown.
 _BEAM = 400
+_LONGEST_IN_FULL, _HIDDEN = 6, "\u2022"  # Of a longer string, the right words may be hidden.
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class Collector:
     fold: Plan
     system: str
     name: str
+    with_audio: bool  # Without it, a page that is passed on gives no voice and no long number away.
 
     @cached_property
     def utterances(self) -> dict[str, Utterance]:
@@ -53,6 +55,10 @@ class Collector:
     def specimen(self, key: str, scored: Scored, with_structure: bool) -> Specimen:
         utterance, said = self.utterances[key], scored.references[key]
         found = scored.hypotheses.get(key, ())
+        words = align_words(said, found)
+        if len(said) > _LONGEST_IN_FULL and not self.with_audio:
+            words = [(_HIDDEN, _HIDDEN) if one == other else (one, other) for one, other in words]
+            return Specimen(key, self.name, utterance.speaker, words, 1, None, None, {}, [])
         picture, seconds, mp3 = self._sound(utterance)
         tiers: dict[str, list[tuple[str, float, float]]] = {}
         details: list[Table | Grid | str] = [self._rivals(key, said, found)]
@@ -68,7 +74,7 @@ class Collector:
         ]
         if seconds >= _SECONDS:
             details.append(f"These are its first {_SECONDS} s.")
-        words, png = align_words(said, found), heat_map(picture)
+        png = heat_map(picture) if self.with_audio else None
         return Specimen(
             key, self.name, utterance.speaker, words, max(seconds, 0.01), mp3, png, tiers, details
         )
@@ -76,12 +82,14 @@ class Collector:
     def _sound(self, utterance: Utterance) -> tuple[np.ndarray, float, bytes | None]:
         """With no audio, the picture is of the features."""
         if utterance.features:
-            features = read_matrix(location_of(utterance.features))[: 100 * _SECONDS]
-            return features, len(features) / 100, None
+            shift = read_frame_shift(self.fold.data_dir("mfcc", self.name)) / 1000
+            features = read_matrix(location_of(utterance.features))[: round(_SECONDS / shift)]
+            return features, len(features) * shift, None
         bands, rate = self._bands, self._bands.rate
         samples = np.pad(utterance.samples(rate)[: _SECONDS * rate], (0, bands.window_size))
         picture = normalised(band_energies(samples, bands), "level")
-        return picture, len(picture) * bands.frame_shift / 1000, mp3_bytes(samples, rate)
+        mp3 = mp3_bytes(samples, rate) if self.with_audio else None
+        return picture, len(picture) * bands.frame_shift / 1000, mp3
 
     def _aligned(self, model: AcousticModel, key: str, said: Sequence[str]) -> Path | None:
         words, features = model.lexicon.ids_of(said), self._features(model.frontend, key)

@@ -3,7 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from digitasr.directories.results import too_many_search_errors
+from digitasr.directories.results import count_outside_grammar, too_many_search_errors
+from digitasr.errors import some
 from digitasr.formats.text import read_text
 from digitasr.report.records import Record
 from digitasr.report.tables import distinct, select
@@ -41,6 +42,29 @@ def _of_the_data(results: Results) -> Iterator[str]:
     for name in results.sets:
         if shared := speakers(name) & speakers("train"):
             yield f"{len(shared)} speakers of `{name}` are in `train` too, which flatters it."
+    if first.corpus.dev:
+        for name in results.test_sets:
+            if shared := speakers(name) & speakers("dev"):
+                yield f"{len(shared)} speakers of `{name}` are in `dev`, which tunes its weights."
+    for name in first.corpus.names:
+        pairs = [line.split() for line in table(first, name, "utt2spk")]
+        if results.sets and (count := sum(key == speaker for key, speaker in pairs)):
+            yield (
+                f"The speakers of {count} utterances of `{name}` are not known, so one voice may "
+                "be in both `train` and a test set."
+            )
+    if table(first, "train", "utt2spk") and not table(first, "train", "spk2gender"):
+        yield "The genders of `train` are not all known, so one set of word models serves all."
+    for name in results.sets:
+        counts = {
+            system: sum(count_outside_grammar(f.decode_dir(system, name)) for f in results.folds)
+            for system in results.systems
+        }
+        if systems := [f"`{system}`" for system, count in counts.items() if count]:
+            yield (
+                f"{max(counts.values())} transcripts of `{name}` are outside the grammar of "
+                f"{some(systems)}, and can never be right."
+            )
     for name in first.corpus.names:
         if count := sum(len(table(fold, name, "skipped.txt")) for fold in results.folds):
             yield f"{count} utterances of `{name}` were skipped for their faults, and do not count."

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import get_args
 
 from digitasr.frontend.options import FeatureKind
-from digitasr.scripting.running import add_job_options, recipe_root, script_parser, truth
+from digitasr.messages import truth
+from digitasr.scripting.running import add_job_options, recipe_root, script_parser
 from stages.command import Command
 from stages.config import Rescoring
 from stages.config_files import read_stages

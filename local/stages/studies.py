@@ -71,7 +71,12 @@ class Studies(Systems):
         out = self.exp / ("" if system == entry.source else system) / "sem"
         arguments = [features.directory, self.lang_dir, model.directory, out]
         return self.command(
-            "sem", "steps/train_edge_models", arguments, [Record(out, "model")], [features, model]
+            "sem",
+            "steps/train_edge_models",
+            arguments,
+            [Record(out, "model")],
+            [features, model],
+            own=COPIED,
         )
 
     @once

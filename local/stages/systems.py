@@ -67,6 +67,12 @@ class Systems(Planner):
             renewed_for=Record(out, "data"),
         )
 
+    @property
+    def _checking(self) -> dict[str, Any]:
+        """To find the utterances at fault, a copy must run the commands in wav.scp, if it may."""
+        data = self.values["data"]
+        return {"data.allow_commands": data["allow_commands"]} if data["skip_bad"] else {}
+
     def training_set(self, system: str) -> str:
         """Features alone cannot be augmented."""
         return (
@@ -84,7 +90,7 @@ class Systems(Planner):
             [made[0].directory if made else self.corpus.directory / name, data],
             [Record(data, "data")],
             made,
-            own=COPIED if made else {},
+            own=COPIED if made else self._checking,
             options=["--no-feats", "true"],
             renewed_for=Record(data, "features"),
         )
@@ -136,7 +142,7 @@ class Systems(Planner):
             [Record(self.exp / system, "model")],
             [self.lang, features, *sources],
             system=system,
-            own={"beam": values["train"]["beam"]} if entry.method == "copy" else own,
+            own={"train.beam": values["train"]["beam"]} if entry.method == "copy" else own,
             spelt_out=sizes,
         )
 

@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from digitasr.errors import UserError
+from digitasr.interrupts import guard_imports
 
 if TYPE_CHECKING:
     from digitasr.models.hmmlearn_export import to_hmmlearn
@@ -29,6 +30,8 @@ _MODULES = {
     "Stream": "recognition.live.stream",
     "to_hmmlearn": "models.hmmlearn_export",
 }
+
+guard_imports()
 
 
 def __getattr__(name: str) -> Any:

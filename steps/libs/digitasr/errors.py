@@ -10,6 +10,16 @@ class UserError(Exception):
     """Bad input or a wrong order of steps. The message gives the cause and the cure."""
 
 
+class TooLongError(UserError):
+    """Audio past a limit on its length. The message is given its cures here."""
+
+    def __str__(self) -> str:
+        return (
+            f"{self.args[0]} Cut it shorter, as a data dir's segments can. To recognise audio of "
+            "any length, use `digitasr listen`, or for a file `digitasr recognize --split`."
+        )
+
+
 class Fault(str):
     """A message about one utterance or recording, which leaving it out would mend."""
 

@@ -4,7 +4,6 @@ import importlib
 import threading
 from collections.abc import Callable
 from functools import cache
-from types import ModuleType
 from typing import Any, TypeVar
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -18,8 +17,9 @@ class _StandIn:
     """For something of Numba's. Once a module's first kernel is called, all the stand-ins among
     that module's names give way to the real things, which the compiler has to see."""
 
-    def __init__(self, make: Callable[[], Any], names: dict[str, Any]):
-        self._make, self._names = cache(make), names
+    def __init__(self, make: Callable[[], Any], module: str, function: Any = None):
+        self._make, self._names = cache(make), function.__globals__ if function else {}
+        self.__module__, self.py_func = module, function  # As the real thing has them.
 
     def __call__(self, *arguments: Any) -> Any:
         with _lock:
@@ -35,7 +35,7 @@ class _StandIn:
 
 def for_kernels(module: str, name: str) -> Any:
     """A name of a module that imports Numba."""
-    return _StandIn(lambda: getattr(importlib.import_module(module), name), {})
+    return _StandIn(lambda: getattr(importlib.import_module(module), name), module)
 
 
 at = for_kernels("numba", "uint64")  # `array[at(index)]` skips the test for a negative index.
@@ -57,9 +57,18 @@ def inner_kernel(function: Function) -> Function:
     return _deferred(function, fastmath=False, _nrt=False, no_cpython_wrapper=True)
 
 
-def import_compiler() -> ModuleType:
-    return importlib.import_module("digitasr.compiling")
-
-
 def _deferred(function: Any, **options: Any) -> Any:
-    return _StandIn(lambda: import_compiler().compiled(function, options), function.__globals__)
+    def make() -> Any:
+        return importlib.import_module("digitasr.compiling").compiled(function, options)
+
+    return _StandIn(make, function.__module__, function)
+
+
+def start_numba() -> None:
+    """Let Numba set itself up, which takes most of a second, before each fork would."""
+    _nothing()
+
+
+@kernel
+def _nothing() -> None:
+    pass

@@ -7,10 +7,12 @@ import io
 import logging
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import pairwise
 from typing import NoReturn
 
+from digitasr import interrupts
 from digitasr.errors import UserError, suggestion
 
 
@@ -28,6 +30,7 @@ def explained(program: str) -> Iterator[None]:
     logging.raiseExceptions = False  # A full disk is reported once, by what it stops.
     gc.freeze()  # What was imported lives to the end, and collecting would only walk over it.
     try:
+        interrupts.release()
         yield
     except UserError as error:
         sys.exit(f"{program}: error: {error}")
@@ -41,10 +44,25 @@ def explained(program: str) -> Iterator[None]:
     except MemoryError:
         sys.exit(f"{program}: error: out of memory. Use fewer jobs, or shorter utterances.")
     except KeyboardInterrupt:
-        print(f"{program}: interrupted. The same command carries on from here.", file=sys.stderr)
-        sys.exit(130)
+        print(interrupts.message(program), file=sys.stderr)
+        sys.exit(interrupts.STATUS)
     finally:
         gc.freeze()
+
+
+def truth(text: str) -> bool:
+    """The value of an option that takes true or false, as Kaldi's do."""
+    if text.lower() not in ("true", "false"):
+        raise argparse.ArgumentTypeError("give true or false")
+    return text.lower() == "true"
+
+
+def with_bare_switch(words: Sequence[str], flag: str) -> list[str]:
+    """A command line in which `flag` means true, unless true or false follows it."""
+    return [
+        f"{flag}=true" if word == flag and after.lower() not in ("true", "false") else word
+        for word, after in pairwise([*words, ""])
+    ]
 
 
 class Parser(argparse.ArgumentParser):

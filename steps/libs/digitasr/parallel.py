@@ -7,7 +7,9 @@ number of jobs never changes a result.
 import ctypes
 import gc
 import math
+import multiprocessing
 import signal
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
@@ -16,13 +18,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain, islice, repeat
-from multiprocessing.context import ForkContext, ForkProcess
 from operator import add, iadd
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
 from digitasr.errors import UserError
-from digitasr.kernel import import_compiler
+from digitasr.kernel import start_numba
 
 SHARD_SIZE = 32
 _SHARDS_AT_ONCE = 4  # In a leaf of a sum's tree, where there are at least
@@ -49,17 +50,6 @@ def spread(items: Sequence[Item], count: int) -> Sequence[Item]:
 
 def unwatched(items: Iterable[Any], total: int, task: str) -> Iterable[Any]:
     return items
-
-
-class _Forks(ForkContext):
-    """Keeps its processes, so that the status of one that dies can be told."""
-
-    def __init__(self) -> None:
-        self.made: list[ForkProcess] = []
-
-    def Process(self, **options: Any) -> ForkProcess:  # type: ignore[override]
-        self.made.append(ForkProcess(**options))
-        return self.made[-1]
 
 
 @dataclass(frozen=True)
@@ -166,19 +156,23 @@ class Workers:
 
     @contextmanager
     def _pool(self, function: Callable[[Item], Any], items: Sequence[Item]) -> Iterator[Submit]:
-        import_compiler()  # Or each fork would.
-        jobs, forks = min(self.jobs, len(items)), _Forks()
-        pool = (
-            ProcessPoolExecutor(jobs, forks, _adopt, (function, items))
-            if self.forked
-            else ThreadPoolExecutor(jobs)
-        )
-        work: Any = _run_adopted if self.forked else lambda index: function(items[index])
+        jobs = min(self.jobs, len(items))
+        if not self.forked or _has_started_cuda():
+            with ThreadPoolExecutor(jobs) as threads:
+                try:
+                    yield lambda index: threads.submit(function, items[index])
+                finally:
+                    threads.shutdown(cancel_futures=True)
+            return
+        start_numba()
+        forking = multiprocessing.get_context("fork")
+        pool = ProcessPoolExecutor(jobs, forking, _adopt, (function, items))
+        forks: Any = getattr(pool, "_processes", {})  # To tell the status of one that dies.
         try:
-            yield partial(pool.submit, work)
+            yield lambda index: pool.submit(_run_adopted, index)
         except BrokenProcessPool:
             pool.shutdown(cancel_futures=True)
-            raise UserError(_death_of([each.exitcode for each in forks.made])) from None
+            raise UserError(_death_of([each.exitcode for each in forks.values()])) from None
         finally:
             pool.shutdown(cancel_futures=True)
 
@@ -210,6 +204,11 @@ def in_order(submit: Submit, indices: Iterable[int], ahead: int) -> Iterator[Any
             yield pending.popleft().result()
     while pending:
         yield pending.popleft().result()
+
+
+def _has_started_cuda() -> bool:
+    """A process that has may never fork again."""
+    return "torch" in sys.modules and sys.modules["torch"].cuda.is_initialized()
 
 
 def _death_of(statuses: Sequence[int | None]) -> str:

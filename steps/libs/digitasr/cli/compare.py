@@ -7,14 +7,18 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NoReturn
 
+from digitasr.directories.decode import DecodeDir
 from digitasr.errors import UserError, counted, some
 from digitasr.evaluation.details import read_kaldi_scoring, read_scoring, summary
 from digitasr.evaluation.errors import Scored, Transcripts, percent, word_errors
 from digitasr.evaluation.intervals import gain_interval, side_of_zero
+from digitasr.formats.lexicon import Lexicon
 from digitasr.formats.text import read_table, read_transcripts
 
 log = logging.getLogger(__name__)
 
+_DIGITS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
+_ENGLISH = {word: [str(value)] for value, word in enumerate(_DIGITS)} | {"oh": ["0", "o"]}
 _VERDICTS = {1: "The second is better.", 0: "No difference is shown.", -1: "The second is worse."}
 
 
@@ -53,8 +57,19 @@ def _ours(path: Path, data: Path | None) -> Scored:
     scored = read_scoring(path)
     if not data:
         return scored or _ask_for_data(path, "the transcripts")
-    references = scored.references if scored else read_transcripts(data / "text")
-    return _with_speakers(references, read_transcripts(path / "text"), data)
+    hypotheses = read_transcripts(path / "text")
+    if scored:
+        return _with_speakers(scored.references, hypotheses, data)
+    lexicon, transcripts = _lexicon_of(path), read_transcripts(data / "text")
+    hypotheses = {key: lexicon.spoken(words) for key, words in hypotheses.items()}
+    return _with_speakers(lexicon.references(transcripts), hypotheses, data)
+
+
+def _lexicon_of(path: Path) -> Lexicon:
+    """That of the model that decoded, by which `score.py` reads numerals too. Else English."""
+    if (path / "decode.json").exists():
+        return DecodeDir.open(path).model.lexicon
+    return Lexicon(dict.fromkeys(_ENGLISH, ()), symbols=_ENGLISH)
 
 
 def _kaldis(path: Path, data: Path | None) -> Scored:

@@ -17,6 +17,7 @@ _PARTS = (
     "utils",
     "docs",
     "README.md",
+    "CHANGELOG.md",
     "data/README.md",
     "exp/README.md",
 )
@@ -57,7 +58,9 @@ def run(arguments: Namespace) -> int:
     ):
         script.chmod(0o755)
     path_sh = _PATH_SH.format(bin=shlex.quote(str(Path(sys.executable).parent)))
-    if not installed:
+    if installed:
+        path_sh += "install_extra.py || return # What training needs, on first use.\n"
+    else:
         path_sh += f"export PYTHONPATH={shlex.quote(str(package.parent))}\n"
     (target / "path.sh").write_text(path_sh, encoding="utf-8")
     print(f"The recipe is in {target}. Next: cd {shlex.quote(str(target))} && ./run.sh")

@@ -5,7 +5,8 @@ import math
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -13,13 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from digitasr.errors import UserError
-from digitasr.formats.audio import FULL_SCALE, audio_info, blocks_of, read_audio
-from digitasr.formats.containers import as_wav, open_sound
+from digitasr.formats import audio
+from digitasr.formats.containers import Sound, open_sound
 from digitasr.formats.datadir import read_data_dir
-from digitasr.formats.headers import has_header
-from digitasr.formats.samples import checked_rate
-from digitasr.formats.sources import Content, Source, file_or_bytes, is_command, name_of
-from digitasr.limits import MAX_RECORDING_SECONDS, MAX_SECONDS
+from digitasr.formats.headerless import Headerless
+from digitasr.formats.sources import Content, Source, is_command
+from digitasr.formats.text import printable
 from digitasr.recognition.recognizer import Recognizer
 
 log = logging.getLogger(__name__)
@@ -29,22 +29,21 @@ class Reading(NamedTuple):
     """The options that say how recordings are read."""
 
     channel: int | None
-    rate: int | None  # Of headerless audio, like the next.
-    encoding: str | None
-    commands: bool = True
+    raw: Headerless
+    allow_commands: bool
 
     @staticmethod
     def of(arguments: Namespace) -> "Reading":
-        if arguments.encoding and arguments.rate is None:
-            raise UserError("--encoding is for headerless audio, which needs its --rate too.")
-        rate = arguments.rate is not None and checked_rate(arguments.rate)
-        commands = not getattr(arguments, "no_commands", False)
-        return Reading(arguments.channel, rate or None, arguments.encoding, commands)
+        if arguments.channel is not None and arguments.channel < 1:
+            raise UserError(f"there is no channel {arguments.channel}. They count from 1.")
+        raw = Headerless.of(arguments.rate, arguments.encoding)
+        return Reading(arguments.channel, raw, getattr(arguments, "allow_commands", False))
 
 
 class Recording(NamedTuple):
     name: str
     file: str
+    argument: str  # The file or the data dir that the command was given.
     source: Source
     how: Reading
     whole: tuple[str, str]  # The recording that it is cut from and its channel, as CTM names them,
@@ -52,67 +51,74 @@ class Recording(NamedTuple):
     end: float | None = None
 
     def load(self, recognizer: Recognizer) -> np.ndarray:
-        """At its rate, within ±1."""
-        limit = MAX_RECORDING_SECONDS if self.start or self.end else MAX_SECONDS
-        source, channel = self._checked(recognizer, limit), self.how.channel or 1
-        return read_audio(source, recognizer.rate, self.start, self.end, channel) / FULL_SCALE
+        """The samples at the recogniser's rate, within ±1."""
+        with self._opened(recognizer, audio.limit_for(self.start, self.end)) as sound:
+            channel = self.how.channel or 1
+            samples = audio.samples_of(sound, recognizer.rate, self.start, self.end, channel)
+        return samples / audio.FULL_SCALE
 
     @contextmanager
     def blocks(self, recognizer: Recognizer) -> Iterator[tuple[Iterator[np.ndarray], int]]:
-        """Of any length, piece by piece, with their own rate."""
-        source, channel = self._checked(recognizer, math.inf), self.how.channel or 1
-        with open_sound(source, math.inf) as sound:
-            yield blocks_of(name_of(source), sound, self.start, self.end, channel), sound.rate
+        """The samples of a recording of any length, piece by piece, with their own rate."""
+        with self._opened(recognizer, math.inf) as sound:
+            yield audio.blocks_of(sound, self.start, self.end, self.how.channel or 1), sound.rate
 
-    def _checked(self, recognizer: Recognizer, limit: float) -> Source:
-        source, how, name = self.source, self.how, name_of(self.source)
-        if isinstance(source, str) and is_command(source) and not how.commands:
-            raise UserError(f"`{source}` is a command, and --no-commands forbids it.")
-        is_there = isinstance(source, Path) and os.path.exists(source)  # noqa: PTH110
-        if how.rate or (is_there and not Path(name).is_file()):
-            source = _in_memory(source, how)  # A pipe can be read only once.
-        info = audio_info(source, limit)
-        if info.warning:
-            log.warning("%s", info.warning)
-        warn_of_low_rate(name, info.rate, recognizer)
-        if info.channels_differ and not how.channel:
-            log.info("%s has channels that differ. The first is used: see --channel", name)
-        return source
+    @contextmanager
+    def _opened(self, recognizer: Recognizer, limit: float) -> Iterator[Sound]:
+        if isinstance(self.source, str) and is_command(self.source) and not self.how.allow_commands:
+            raise UserError(
+                f"`{self.source}` is a command. If you trust it, give --allow-commands true."
+            )
+        with open_sound(self.source, limit, self.how.raw) as sound:
+            is_streamed = limit == math.inf  # A stream warns of a low rate by itself.
+            audio.warn_of(sound, 0 if is_streamed else recognizer.lowest_rate)
+            if not self.how.channel and audio.channels_differ(sound):
+                log.info(
+                    "%s has channels that differ. The first is used: see --channel", sound.name
+                )
+            yield sound
 
 
 def recordings(argument: str, how: Reading) -> Iterator[Recording]:
-    """A file's name is never run as a command. Only a wav.scp's entries are."""
+    """A file's name is never run as a command. Only a wav.scp's entries can be."""
     path = Path(argument)
     if argument == "-":
         if sys.stdin.isatty():
             raise UserError("standard input is a terminal. Pipe a recording into it.")
-        content = Content("standard input", sys.stdin.buffer.read())
-        yield Recording("-", "-", content, how, ("-", "1"))
+        yield Recording("-", "-", "-", Content("standard input", sys.stdin.buffer), how, ("-", "1"))
     elif not os.path.isdir(path):  # noqa: PTH112 (the name may be too long)
-        name = "_".join(path.stem.split())
-        yield Recording(name, argument, path, how, (name, "1"))
+        name = _as_id(path.stem)
+        yield Recording(name, printable(argument), argument, path, how, (name, "1"))
     elif not (path / "wav.scp").exists():
         raise UserError(f"{path} is a folder with no wav.scp. Name its files, as {path}/*.wav.")
     else:
         for u in read_data_dir(path, transcripts=False):
             own = how._replace(channel=u.channel) if u.has_own_channel else how
-            yield Recording(u.id, u.id, u.audio, own, u.in_ctm, u.start, u.end)
+            yield Recording(u.id, u.id, argument, u.audio, own, u.in_ctm, u.start, u.end)
 
 
-def warn_of_low_rate(name: str, rate: int, recognizer: Recognizer) -> None:
-    if rate < (lowest := recognizer.lowest_rate):
-        log.warning("%s is sampled at %d Hz, below the model's %d", name, rate, lowest)
+def named_apart(found: Sequence[Recording]) -> list[Recording]:
+    """Recordings that share a name, but not an argument, get as much of their paths as differs."""
+    arguments = defaultdict(set)
+    for each in found:
+        arguments[each.name].add(each.argument)
+    return [
+        _renamed(each, arguments[each.name]) if len(arguments[each.name]) > 1 else each
+        for each in found
+    ]
 
 
-def _in_memory(source: Source, how: Reading) -> Content:
-    """With a header, if it has none and the options describe it."""
-    try:
-        audio = file_or_bytes(source)
-        content = Content(
-            name_of(source), audio if isinstance(audio, bytes) else audio.read_bytes()
-        )
-    except OSError as error:
-        raise UserError(f"{source} cannot be read ({error.strerror}). Check its path.") from None
-    if how.rate and not has_header(content.data):
-        return as_wav(content, how.rate, how.encoding or "s16le")
-    return content
+def _renamed(recording: Recording, arguments: set[str]) -> Recording:
+    paths = [Path(each).absolute() for each in arguments]
+    path = Path(recording.argument).absolute()
+    own = path.relative_to(os.path.commonpath([each.parent for each in paths]))
+    if isinstance(recording.source, str):
+        name, whole = (_as_id(own / each) for each in (recording.name, recording.whole[0]))
+        return recording._replace(name=name, file=name, whole=(whole, recording.whole[1]))
+    stems_differ = len({each.with_suffix("") for each in paths}) == len(paths)
+    name = _as_id(own.with_suffix("") if stems_differ else own)
+    return recording._replace(name=name, whole=(name, "1"))
+
+
+def _as_id(name: object) -> str:
+    return printable("_".join(str(name).split()))

@@ -12,6 +12,20 @@ from digitasr.recognition.results import Alternative, Result
 _SEGMENT_MARGIN = 0.2  # Seconds.
 
 
+def is_plain(arguments: Namespace) -> bool:
+    """Whether a line is a name and a string alone, which a program will take as accepted."""
+    return not (arguments.json or arguments.ctm or arguments.split) and arguments.nbest is None
+
+
+def why_withheld(arguments: Namespace, result: Result) -> str | None:
+    """Why a plain line has the name alone, if it has."""
+    if not result.words:
+        return "rejected, as no word was heard"
+    if not result.accepted:
+        return f"rejected, as its confidence of {result.confidence:.2f} is below the threshold"
+    return "its words make no number" if arguments.digits and result.digits is None else None
+
+
 def of_recording(arguments: Namespace, recording: Recording, result: Result) -> Iterator[str]:
     if arguments.json:
         yield _json(arguments, {"file": recording.file}, result)
@@ -21,7 +35,7 @@ def of_recording(arguments: Namespace, recording: Recording, result: Result) -> 
             file, channel = recording.whole
             yield TimedWord(file, start, duration, word.word, word.confidence, channel).line
     elif arguments.nbest is None:
-        yield f"{recording.name} {_written(arguments, result)}".rstrip()
+        yield f"{recording.name} {_written(arguments, result) if result.accepted else ''}".rstrip()
     else:
         for rank, each in enumerate(result.nbest or [Alternative("", 0)], 1):
             yield f"{recording.name}-{rank} {_written(arguments, each)}".rstrip()

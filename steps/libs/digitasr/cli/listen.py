@@ -8,7 +8,7 @@ import sys
 from argparse import Namespace
 
 from digitasr.cli import lines
-from digitasr.cli.inputs import Reading, warn_of_low_rate
+from digitasr.cli.inputs import Reading
 from digitasr.cli.recognize import options_of
 from digitasr.errors import UserError
 from digitasr.formats.audio import column_of
@@ -45,9 +45,8 @@ def run(arguments: Namespace) -> int:
     recognizer.listen([], recognizer.rate, **options)  # A bad option need not wait for audio.
     if sys.stdout.isatty() and sys.stderr.isatty():
         options["on_partial"] = _show
-    if audio := open_piped(_NAME, source.read, how.rate, how.encoding or "s16le"):
-        warn_of_low_rate(_NAME, audio.rate, recognizer)
-        column = column_of(_NAME, 1 if how.channel is None else how.channel, audio.channels)
+    if audio := open_piped(_NAME, source.read, how.raw):
+        column = column_of(_NAME, how.channel or 1, audio.channels)
         chunks = (block[:, column] for block in audio.blocks)
         for result in recognizer.listen(chunks, audio.rate, **options):
             for line in lines.of_string(arguments, result):

@@ -8,7 +8,8 @@ import sys
 from pathlib import Path
 
 from digitasr import __version__
-from digitasr.messages import Parser, explained
+from digitasr.limits import MAX_ARCS
+from digitasr.messages import Parser, explained, truth, with_bare_switch
 
 
 def parser() -> argparse.ArgumentParser:
@@ -36,13 +37,21 @@ def parser() -> argparse.ArgumentParser:
         each.add_argument("--channel", type=int, metavar="N", help="of several, counting from 1")
         each.add_argument("--rate", type=int, metavar="HZ", help="of audio that has no header")
         each.add_argument(
-            "--encoding", choices=("s16le", "ulaw", "alaw"), help="of the same (default: s16le)"
+            "--encoding",
+            metavar="NAME",
+            help="of the same: s16le, f32le, ulaw, alaw or g722 (default: by the suffix, or s16le)",
         )
 
     add = recognize.add_argument
     add("audio", nargs="+", metavar="AUDIO", help="files, data dirs, or - for standard input")
     add("--split", action="store_true", help="a line for each string, with its times and verdict")
-    add("--no-commands", action="store_true", help="refuse the commands in a data dir's wav.scp")
+    add(
+        "--allow-commands",
+        type=truth,
+        default=False,
+        metavar="BOOL",
+        help="run the commands in a data dir's wav.scp (default: false)",
+    )
     for each in (recognize, listen):
         add = each.add_mutually_exclusive_group().add_argument
         add("--json", action="store_true", help="an object a line, with times and confidence")
@@ -98,13 +107,15 @@ def _add_search_options(command: argparse.ArgumentParser) -> None:
 def lengths(text: str) -> list[int]:
     found: list[int] = []
     for part in text.split(","):
-        first, *last = map(int, part.split("-", 1))
-        found += [first, *range(first + 1, min(last[0], first + 10_000) + 1)] if last else [first]
+        first, last = (int(end) for end in (part.split("-", 1) if "-" in part else [part, part]))
+        if last < first:
+            raise argparse.ArgumentTypeError(f"{part} runs backwards. Write {last}-{first}")
+        found += range(first, min(last, first + MAX_ARCS) + 1)
     return found
 
 
 def main() -> None:
-    arguments = parser().parse_args()
+    arguments = parser().parse_args(with_bare_switch(sys.argv[1:], "--allow-commands"))
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its products are too small to share.
     gc.disable()  # Collecting during the imports would take a tenth of a short run.
     command = importlib.import_module(f"digitasr.cli.{arguments.command}")

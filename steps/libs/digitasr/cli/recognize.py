@@ -6,22 +6,26 @@ from collections.abc import Iterator
 from typing import Any
 
 from digitasr.cli import lines
-from digitasr.cli.inputs import Reading, Recording, recordings
+from digitasr.cli.inputs import Reading, Recording, named_apart, recordings
 from digitasr.errors import UserError
+from digitasr.formats.text import printable
 from digitasr.recognition.recognizer import Recognizer
+
+_UNREADABLE, _NOTHING_ACCEPTED = 1, 3  # Exit statuses.
 
 
 def run(arguments: Namespace) -> int:
-    """The status is 1 if any recording could not be read. The others are still done."""
+    """A recording that cannot be read is reported, and the others are still done."""
     if not arguments.split and (arguments.segments or arguments.pause is not None):
         raise UserError("--segments and --pause are for --split. Give that too.")
     how = Reading.of(arguments)
-    recognizer, options, failures = Recognizer.load(arguments.model), options_of(arguments), []
+    recognizer, options = Recognizer.load(arguments.model), options_of(arguments)
     recognizer.listen([], recognizer.rate, **options)  # A bad option is one error, not one a file.
+    failures, reasons = list[UserError](), list[str | None]()
 
     def report(error: UserError, name: str) -> None:
         failures.append(error)
-        where = "" if name in str(error) else f"{name}: "
+        where = "" if name in printable(error) else f"{name}: "
         print(f"digitasr: error: {where}{error}", file=sys.stderr)
 
     def printed(recording: Recording) -> Iterator[str]:
@@ -29,23 +33,28 @@ def run(arguments: Namespace) -> int:
             with recording.blocks(recognizer) as (blocks, rate):
                 for result in recognizer.listen(blocks, rate, **options):
                     yield from lines.of_part(arguments, recording, result)
-        else:
-            result = recognizer.recognize(recording.load(recognizer), recognizer.rate, **options)
-            yield from lines.of_recording(arguments, recording, result)
+            return
+        result = recognizer.recognize(recording.load(recognizer), recognizer.rate, **options)
+        reasons.append(reason := lines.why_withheld(arguments, result))
+        if reason and not arguments.json:
+            print(f"digitasr: {recording.name}: {reason}", file=sys.stderr)
+        yield from lines.of_recording(arguments, recording, result)
 
+    found: list[Recording] = []
     for argument in arguments.audio:
         try:
-            found = list(recordings(argument, how))
+            found += recordings(argument, how)
         except UserError as error:
-            report(error, argument)
-            continue
-        for recording in found:
-            try:
-                for line in printed(recording):
-                    print(line, flush=True)
-            except UserError as error:
-                report(error, recording.file)
-    return int(bool(failures))
+            report(error, printable(argument))
+    for recording in named_apart(found):
+        try:
+            for line in printed(recording):
+                print(line, flush=True)
+        except UserError as error:
+            report(error, recording.file)
+    if failures:
+        return _UNREADABLE
+    return _NOTHING_ACCEPTED if lines.is_plain(arguments) and all(reasons) else 0
 
 
 def options_of(arguments: Namespace) -> dict[str, Any]:

@@ -2,16 +2,19 @@
 
 import logging
 import shutil
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from digitasr.directories.data import DataDir
 from digitasr.directories.features import Description
+from digitasr.errors import UserError
 from digitasr.formats.archive import Location, read_index, write_index
 from digitasr.formats.corpus import SYNTHETIC_MARK
-from digitasr.formats.datadir import Utterance, write_data_dir
+from digitasr.formats.datadir import TABLES, Utterance, read_frame_shift, write_data_dir
 from digitasr.formats.text import read_table, write_lines, write_table
+from digitasr.outputs.fingerprints import digest
+from digitasr.outputs.output import Output
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +64,9 @@ def write_feature_tables(directory: Path, parts: Sequence[Part]) -> None:
     """The archives stay where they are."""
     having = [(part.source.path / "feats.scp").exists() for part in parts]
     descriptions = [Description.read(part.source.path) for part in parts]
-    if not all(having) or len({each and each.options for each in descriptions}) > 1:
+    shifts = {read_frame_shift(part.source.path) for part in parts}
+    kinds = {each and each.options for each in descriptions}
+    if not all(having) or len(kinds) > 1 or len(shifts) > 1:
         if any(having) and parts[0].source.has_audio:
             log.warning("features are left out, since the data dirs do not all have the same kind")
         return
@@ -78,6 +83,8 @@ def write_feature_tables(directory: Path, parts: Sequence[Part]) -> None:
             frames |= {new.id: lengths[old.id]} if old.id in lengths else {}
             speakers.setdefault(new.speaker, set()).add(stats.get(old.speaker))
     write_index(directory / "feats.scp", features)
+    if (shift := parts[0].source.path / "frame_shift").exists():
+        shutil.copyfile(shift, directory / shift.name)
     if frames:
         write_table(directory / "utt2num_frames", frames)
     agreed = {name: one for name, (one, *others) in speakers.items() if one and not others}
@@ -86,3 +93,18 @@ def write_feature_tables(directory: Path, parts: Sequence[Part]) -> None:
     if first := descriptions[0]:
         archives = tuple(dict.fromkeys(a for each in descriptions if each for a in each.archives))
         replace(first, archives=archives).write(directory)
+
+
+def write_sets(corpus: Path, sets: Mapping[str, Sequence[Utterance]], source: Path) -> None:
+    """Write a corpus's data dirs as one output, which only the same `source` may write again."""
+    origin = digest(str(source.resolve()))
+    tables = [f"{name}/{table}" for name in sets for table in TABLES if table != "feats.scp"]
+    output = Output(corpus, "sets", configuration=origin, parts=tables)
+    if output.read().get("configuration", origin) != origin and not output.damage():
+        raise UserError(f"{corpus} holds the data dirs of another source. Give a new directory.")
+    with output.making() as directory:
+        for name, utterances in sets.items():
+            write_data_dir(directory / name, utterances)
+    for name, utterances in sets.items():
+        speakers = {utterance.speaker for utterance in utterances}
+        log.info("%s: %d utterances, %d speakers", corpus / name, len(utterances), len(speakers))

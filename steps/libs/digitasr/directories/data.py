@@ -10,8 +10,8 @@ from pathlib import Path
 
 from digitasr.directories import kinds
 from digitasr.errors import Fault, UserError, raise_faults
-from digitasr.formats.audio import AudioInfo, audio_info
-from digitasr.formats.checks import check_audio, sound_only
+from digitasr.formats.audio import rate_and_seconds
+from digitasr.formats.checks import Checked, check_audio, sound_only
 from digitasr.formats.corpus import is_synthetic
 from digitasr.formats.datadir import Utterance, read_data_dir
 from digitasr.formats.settings import Count
@@ -28,7 +28,7 @@ _RATE_SAMPLE = 15
 @dataclass(frozen=True)
 class DataSettings:
     skip_bad: bool = False
-    allow_commands: bool = True
+    allow_commands: bool | None = True  # None, as for the data-dir tools, neither runs nor refuses.
     channel: Count = 1
 
 
@@ -44,7 +44,7 @@ class DataDir:
         settings, faults = settings or DataSettings(), list[str]()
         utterances = read_allowed(path, settings, faults)
         if settings.skip_bad:
-            check_recordings(path, utterances, faults, Workers())
+            check_recordings(path, utterances, faults, Workers(), settings)
         raise_faults([f for f in faults if not (settings.skip_bad and isinstance(f, Fault))])
         return DataDir.without_faulty(path, utterances, faults)
 
@@ -101,7 +101,7 @@ class DataDir:
         rates: Counter[int] = Counter()
         for entry in sorted({u.audio for u in spread(self.utterances, _RATE_SAMPLE) if u.audio}):
             with suppress(UserError):  # It is reported where its samples are needed.
-                rates[audio_info(entry).rate] += 1
+                rates[rate_and_seconds(entry)[0]] += 1
         return min(rates.most_common(1)[0][0], HIGHEST_RATE) if rates else HIGHEST_RATE
 
 
@@ -109,7 +109,7 @@ def read_allowed(path: Path, settings: DataSettings, faults: list[str]) -> list[
     """A data dir as it is, but with no command that is forbidden."""
     utterances = []
     for u in read_data_dir(path, faults):
-        if is_command(u.audio) and not settings.allow_commands:
+        if is_command(u.audio) and settings.allow_commands is False:
             message = f"`{u.audio}` is a command, which --allow-commands false forbids."
             faults.append(Fault(f"{path}/wav.scp: {u.id}: {message}", u.id))
         else:
@@ -122,11 +122,12 @@ def read_allowed(path: Path, settings: DataSettings, faults: list[str]) -> list[
 
 
 def check_recordings(
-    path: Path, utterances: Sequence[Utterance], faults: list[str], workers: Workers
-) -> list[AudioInfo]:
-    """Add to `faults`, and return what is known of each sound utterance."""
-    found: list[str] = []
+    path: Path,
+    utterances: Sequence[Utterance],
+    faults: list[str],
+    workers: Workers,
+    settings: DataSettings,
+) -> dict[str, Checked]:
+    """`check_audio`, within the limit that holds for a data dir of that name."""
     longest = MAX_ALIGNED_SECONDS if path.name == "train" else MAX_SECONDS
-    sound = check_audio(utterances, longest, found, workers)
-    faults += [Fault(f"{path}: {fault}", fault.key) for fault in found if isinstance(fault, Fault)]
-    return sound
+    return check_audio(path, utterances, longest, faults, workers, bool(settings.allow_commands))

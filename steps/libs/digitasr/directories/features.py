@@ -10,7 +10,7 @@ import numpy as np
 from digitasr.directories.data import HIGHEST_RATE, DataDir
 from digitasr.errors import UserError, some
 from digitasr.formats.archive import Location, read_index, read_matrix
-from digitasr.formats.datadir import Utterance
+from digitasr.formats.datadir import Utterance, read_frame_shift
 from digitasr.formats.stored import StoredFormat
 from digitasr.formats.text import read_table
 from digitasr.frontend.options import FeatureOptions
@@ -73,7 +73,8 @@ class Features:
 
     @property
     def inputs(self) -> list[Input]:
-        return files(self.data.path, FEATURES, CMVN, "feats.json", "utt2spk", "spk2utt")
+        shift = ["frame_shift"] if (self.data.path / "frame_shift").exists() else []
+        return files(self.data.path, FEATURES, CMVN, "feats.json", "utt2spk", "spk2utt", *shift)
 
     @property
     def utterances(self) -> Sequence[Utterance]:
@@ -89,8 +90,10 @@ class Features:
         }
 
     def frontend(self, settings: PipelineSettings) -> FrontEnd:
-        """For a new model. Features from elsewhere are taken to have Kaldi's default frames."""
-        options = self.options or FeatureOptions(settings.features, HIGHEST_RATE, False)
+        """For a new model. Features from elsewhere are taken to be Kaldi's, but for their shift."""
+        shift = read_frame_shift(self.data.path)
+        kaldis = FeatureOptions(settings.features, HIGHEST_RATE, False, frame_shift=shift)
+        options = self.options or kaldis
         return FrontEnd(options, replace(settings, features=options.kind))
 
     @property
@@ -145,7 +148,10 @@ class Features:
 
     def _differences(self, wanted: FeatureOptions) -> str:
         if not self.options:
-            return ""
+            is_stated = (self.data.path / "frame_shift").exists()
+            shift = read_frame_shift(self.data.path) if is_stated else wanted.frame_shift
+            fault = f"they are {shift:g} ms apart, and it needs {wanted.frame_shift:g}"
+            return fault if shift != wanted.frame_shift else ""
         if self.options.kind != wanted.kind:
             return f"they are {self.options.kind}, and it needs {wanted.kind}"
         ours = asdict(self.options)

@@ -11,7 +11,7 @@ from digitasr.directories import kinds
 from digitasr.directories.data import DataDir
 from digitasr.errors import UserError, some
 from digitasr.formats.dict_dir import read_dict_dir, write_dict_dir, write_words
-from digitasr.formats.lexicon import Lexicon
+from digitasr.formats.lexicon import Lexicon, differing_words
 from digitasr.formats.stored import StoredFormat
 from digitasr.formats.vocabulary import listed
 from digitasr.models.acoustic import AcousticModel
@@ -75,7 +75,7 @@ class Lang:
         ours, theirs = self.lexicon, model.lexicon
         if lacking := sorted(set(ours.phones) - set(theirs.phones)):
             fault = f"has no HMM for the phones {some(lacking)}"
-        elif not model.has_phones and (differing := _differing_words(ours, theirs)):
+        elif not model.has_phones and (differing := differing_words(ours, theirs)):
             fault = f"is a model of whole words, and the two differ in {some(differing)}"
         else:
             return model.with_lexicon(ours)
@@ -89,7 +89,7 @@ class Lang:
 
     def transcripts(self, data: DataDir) -> dict[str, tuple[tuple[int, ...], ...]]:
         """For alignment: each word's ids. Words that the lexicon lacks become the OOV word."""
-        said = self.references(data)
+        said = {u.id: self.lexicon.spoken(u.words) for u in data.utterances if u.words is not None}
         if not any(said.values()):
             raise UserError(
                 f"{data.path}/text is missing or has no words. This needs lines of `id word ...`."
@@ -109,14 +109,5 @@ class Lang:
 
 
 def references(data: DataDir, lexicon: Lexicon) -> dict[str, tuple[str, ...]]:
-    """The transcripts in the lexicon's words. Empty for a set with none."""
-    return {u.id: lexicon.spoken(u.words) for u in data.utterances if u.words is not None}
-
-
-def _differing_words(one: Lexicon, other: Lexicon) -> list[str]:
-    """Those that either lacks, or that they pronounce differently."""
-    ours, theirs = (
-        {(word, way.phones) for word, ways in lexicon.entries.items() for way in ways}
-        for lexicon in (one, other)
-    )
-    return sorted({word for word, _ in ours ^ theirs})
+    """The transcripts that are scored, in the lexicon's words. Empty for a set with none."""
+    return lexicon.references({u.id: u.words for u in data.utterances if u.words is not None})

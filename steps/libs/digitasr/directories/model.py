@@ -107,7 +107,7 @@ class ModelDir:
         return ALIGNED_FORMAT.read(path)["of"] == of
 
     def copy_to(self, directory: Path) -> None:
-        for name in Record(self.path, "model").read()["files"]:
+        for name in Record(self.path, "model").files():
             if not name.startswith("log/"):
                 shutil.copyfile(self.path / name, directory / name)
 

@@ -30,6 +30,16 @@ def nbest_inputs(directory: Path) -> list[Input]:
     return files(directory, "text", "word_times", "ali.gz")
 
 
+def check_is_current(score: Path, lists: Path) -> None:
+    """A user's score file has no record, so only its time tells whether it is of these lists."""
+    is_ours = any(score.name in record.files() for record in Record.all_in(score.parent))
+    if not is_ours and score.stat().st_mtime_ns < (lists / "text").stat().st_mtime_ns:
+        raise UserError(
+            f"{score} is older than {lists}/text, so it may score other hypotheses. Write it "
+            "again, or delete it."
+        )
+
+
 def score_files(*directories: Path) -> dict[str, Path]:
     return {path.stem: path for each in directories for path in sorted(each.glob("*.score"))}
 

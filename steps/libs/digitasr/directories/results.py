@@ -18,6 +18,7 @@ from digitasr.search.hypothesis import Hypothesis
 
 log = logging.getLogger(__name__)
 
+OUTSIDE_GRAMMAR = "outside_grammar"  # Lists the utterances whose transcript the grammar forbids.
 _MOST_SEARCH_ERRORS = 0.05  # Of a table's errors, for it to compare models.
 
 
@@ -83,6 +84,21 @@ def log_search_errors(directory: Path) -> None:
             log.warning("%s. Widen --beam and --lattice-beam, or the figures measure them", line)
         else:
             log.info("%s", line)
+
+
+def count_outside_grammar(directory: Path) -> int:
+    path = directory / OUTSIDE_GRAMMAR
+    return len(read_table(path)) if path.exists() else 0
+
+
+def warn_of_grammar(directory: Path) -> None:
+    if count := count_outside_grammar(directory):
+        log.warning(
+            "%s: %s outside the grammar, and can never be right. Allow their lengths in "
+            "language.lengths, or decode with the grammar loop",
+            directory,
+            "1 transcript is" if count == 1 else f"{count} transcripts are",
+        )
 
 
 def print_figure(line: str, synthetic: bool) -> None:

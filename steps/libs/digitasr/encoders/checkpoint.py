@@ -2,7 +2,9 @@
 
 import importlib
 import logging
-from collections.abc import Callable
+import pickle
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -16,7 +18,9 @@ from digitasr.formats.stored import read_json, write_json
 
 log = logging.getLogger(__name__)
 
-FILES = CONFIG, WEIGHTS = "config.json", "model.safetensors"
+CONFIG, WEIGHTS = "config.json", "model.safetensors"
+# The files that hold the weights or list their shards, in the order in which they are looked for.
+_FORMS = (WEIGHTS, f"{WEIGHTS}.index.json", "pytorch_model.bin", "pytorch_model.bin.index.json")
 
 
 @dataclass(frozen=True)
@@ -31,11 +35,11 @@ class Checkpoint:
         if not (folder := Path(text)).is_dir():
             name, _, revision = text.partition("@")
             return Checkpoint.on_hub(name, revision or "main")
-        for name in FILES:
-            if not (folder / name).is_file():
-                raise UserError(
-                    f"{folder} has no {name}. Give a folder as `save_pretrained` writes it."
-                )
+        if not ((folder / CONFIG).is_file() and _weight_files(folder)):
+            raise UserError(
+                f"{folder} needs {CONFIG}, and {WEIGHTS} or pytorch_model.bin. Give a folder as "
+                "`save_pretrained` writes it."
+            )
         return Checkpoint(folder)
 
     @staticmethod
@@ -43,22 +47,19 @@ class Checkpoint:
         """Once a commit is in the hub's cache, the network is not asked again."""
         hub = _extra("huggingface_hub")
         try:
-            folder = Path(hub.hf_hub_download(name, CONFIG, revision=revision)).parent
-            if not (folder / WEIGHTS).exists():
+            folder = _snapshot(hub, name, revision)
+            if not _weight_files(folder):
                 log.info("downloading the encoder %s, once", name)
-                hub.hf_hub_download(name, WEIGHTS, revision=folder.name)
-        except hub.errors.HFValidationError:
-            raise UserError(
-                f"the encoder {name} is no folder, and no name like openai/whisper-base. Check it."
-            ) from None
+                for form in _FORMS:
+                    with suppress(hub.errors.RemoteEntryNotFoundError):
+                        hub.hf_hub_download(name, form, revision=folder.name)
+                        break
+            for file in _weight_files(folder):
+                hub.hf_hub_download(name, file, revision=folder.name)
         except Exception as error:  # The client lets through those of any HTTP library.
-            cause = str(error.__cause__ or error).strip().partition("\n")[0]
-            raise UserError(
-                f"the encoder {name} could not be had from the Hugging Face hub ({cause}). "
-                f"It needs the network once, and a {WEIGHTS}. For an offline machine, run "
-                f"`hf download {name} {CONFIG} {WEIGHTS} --revision {revision}` on another, and "
-                "copy the folder that HF_HOME names (by default ~/.cache/huggingface)."
-            ) from None
+            raise UserError(f"the encoder {name} {_why_not(hub, error, name, revision)}") from None
+        if not _weight_files(folder):
+            raise UserError(f"the encoder {name} has no weights for PyTorch. Give another.")
         return Checkpoint(folder, name, folder.name)
 
     @cached_property
@@ -66,21 +67,100 @@ class Checkpoint:
         config = read_json(self.folder / CONFIG)
         return config if isinstance(config, dict) else {}
 
+    @property
+    def files(self) -> list[str]:
+        return [CONFIG, *_weight_files(self.folder)]
+
+    @cached_property
+    def needs_torch(self) -> bool:
+        """NumPy reads only safetensors, and has no bfloat16."""
+        if _weight_files(self.folder) != [WEIGHTS]:
+            return True
+        with self._opened(self.folder / WEIGHTS, "np") as file:
+            return any(file.get_slice(name).get_dtype() == "BF16" for name in list(file.keys()))
+
     def weights(self, wanted: Callable[[str], bool]) -> dict[str, np.ndarray]:
-        """By their names in the file."""
-        safetensors, path = _extra("safetensors"), self.folder / WEIGHTS
-        try:
-            with safetensors.safe_open(path, "np") as file:
-                names = filter(wanted, file.keys())
-                return {n: file.get_tensor(n).astype(np.float32, copy=False) for n in names}
-        except (safetensors.SafetensorError, TypeError) as error:
-            raise UserError(
-                f"{path} cannot be read ({error}). Get it again, in float32 or float16."
-            ) from None
+        """By their names in the files."""
+        found: dict[str, Any] = {}
+        for path in (self.folder / name for name in _weight_files(self.folder)):
+            if path.suffix == ".bin":
+                found |= {name: each for name, each in _torch_file(path).items() if wanted(name)}
+                continue
+            with self._opened(path, "pt" if self.needs_torch and _torch() else "np") as file:
+                found |= {name: file.get_tensor(name) for name in filter(wanted, file.keys())}
+        if self.needs_torch:
+            return {name: each.float().numpy() for name, each in found.items()}
+        return {name: each.astype(np.float32, copy=False) for name, each in found.items()}
 
     def copy(self, wanted: Callable[[str], bool], folder: Path) -> None:
         write_json(folder / CONFIG, self.config)
-        _extra("safetensors.numpy").save_file(self.weights(wanted), folder / WEIGHTS)
+        arrays = {name: np.ascontiguousarray(a) for name, a in self.weights(wanted).items()}
+        (folder / WEIGHTS).write_bytes(_extra("safetensors.numpy").save(arrays))
+
+    @staticmethod
+    @contextmanager
+    def _opened(path: Path, framework: str) -> Iterator[Any]:
+        safetensors = _extra("safetensors")
+        try:
+            with safetensors.safe_open(path, framework) as file:
+                yield file
+        except safetensors.SafetensorError as error:
+            raise UserError(f"{path} cannot be read ({error}). Get it again.") from None
+
+
+def _weight_files(folder: Path) -> list[str]:
+    form = next((name for name in _FORMS if (folder / name).is_file()), "")
+    if form.endswith(".json"):
+        return sorted(set(read_json(folder / form)["weight_map"].values()))
+    return [form] if form else []
+
+
+def _snapshot(hub: ModuleType, name: str, revision: str) -> Path:
+    """The cache's folder of that revision. With no network, main is the commit cached last."""
+    try:
+        return Path(hub.hf_hub_download(name, CONFIG, revision=revision)).parent
+    except hub.errors.LocalEntryNotFoundError:
+        cache = Path(hub.constants.HF_HUB_CACHE, f"models--{name.replace('/', '--')}")
+        cached = list(cache.glob(f"snapshots/*/{CONFIG}"))
+        if revision != "main" or not cached:
+            raise
+        return max(cached, key=lambda path: path.lstat().st_mtime).parent
+
+
+def _why_not(hub: ModuleType, error: Exception, name: str, revision: str) -> str:
+    errors = hub.errors
+    known = {
+        errors.HFValidationError: "is no folder, and no name like openai/whisper-base. Check it.",
+        errors.GatedRepoError: "is gated. Accept its terms on the hub, and run `hf auth login`.",
+        errors.RevisionNotFoundError: f"has no revision {revision}. Check it.",
+        errors.RepositoryNotFoundError: "is not on the Hugging Face hub. Check its spelling, or if "
+        "it is private, run `hf auth login`.",
+        errors.RemoteEntryNotFoundError: f"is not on the hub with a {CONFIG}. Check its spelling.",
+    }
+    cause = str(error.__cause__ or error).strip().partition("\n")[0]
+    offline = (
+        f"could not be had from the Hugging Face hub ({cause}). It needs the network once. For an "
+        f"offline machine, run `hf download {name} {CONFIG} {WEIGHTS} --revision {revision}` on "
+        "another, and copy the folder that HF_HOME names (by default ~/.cache/huggingface)."
+    )
+    return next((why for kind, why in known.items() if isinstance(error, kind)), offline)
+
+
+def _torch() -> ModuleType:
+    try:
+        return importlib.import_module("torch")
+    except ImportError:
+        raise UserError(
+            "weights in this form need PyTorch. Run utils/install_encoder.py --training."
+        ) from None
+
+
+def _torch_file(path: Path) -> dict[str, Any]:
+    """Only tensors are loaded: no code in the file is run."""
+    try:
+        return _torch().load(path, map_location="cpu", weights_only=True)
+    except (RuntimeError, EOFError, pickle.UnpicklingError):
+        raise UserError(f"{path} is damaged, or holds more than tensors. Get it again.") from None
 
 
 def _extra(module: str) -> ModuleType:

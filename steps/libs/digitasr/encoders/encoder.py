@@ -116,14 +116,13 @@ class Encoder:
         return Operations(weights)
 
     def save(self, directory: Path) -> dict[str, Any]:
-        """Returns its fields. One from a folder is copied, so that the directory stands alone."""
-        if not self.checkpoint.name:
-            self.checkpoint.copy(self._is_used, directory / "encoder")
-        return {
-            "name": self.checkpoint.name,
-            "revision": self.checkpoint.revision,
-            "layers": self.layers,
-        }
+        """Returns its fields. One from a folder is copied, so that the directory stands alone, and
+        so is one that only PyTorch can read."""
+        checkpoint = self.checkpoint
+        if checkpoint.name and not checkpoint.needs_torch:
+            return {"name": checkpoint.name, "revision": checkpoint.revision, "layers": self.layers}
+        checkpoint.copy(self._is_used, directory / "encoder")
+        return {"name": "", "revision": "", "layers": self.layers}
 
     @staticmethod
     def load(fields: Mapping[str, Any], directory: Path) -> "Encoder":

@@ -5,16 +5,19 @@ this module opens every file itself, and hands over only records in Kaldi's bina
 imported late, so that recognition, which its licence does not cover, never loads it.
 """
 
+import importlib
 import io
 import struct
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from digitasr.errors import UserError
+from digitasr.formats.paths import Finder
 from digitasr.formats.sources import split_offset
 from digitasr.formats.text import read_bytes, read_table, write_bytes, write_table
 
@@ -34,13 +37,11 @@ class Packed(NamedTuple):
 
 
 def packed(matrices: Iterable[tuple[str, np.ndarray]]) -> Packed:
-    from kaldiio import matio
-
     file, offsets = io.BytesIO(), {}
     for key, matrix in matrices:
         file.write(f"{key} ".encode())
         offsets[key] = file.tell()
-        matio.write_array(file, np.ascontiguousarray(matrix))
+        _matio().write_array(file, np.ascontiguousarray(matrix))
     return Packed(file.getvalue(), offsets)
 
 
@@ -80,8 +81,7 @@ def read_index(scp: Path) -> dict[str, Location]:
         path, beside = Path(name), folder / Path(name).name
         if path.is_absolute() and path.parent.name == folder.name and beside.exists():
             return beside
-        places = [path.absolute(), *(base / path for base in (folder, *folder.parents)), beside]
-        return next((place for place in places if place.exists()), path)
+        return Finder.around(folder).find(path) or (beside if beside.exists() else path)
 
     def location(entry: str) -> Location:
         name, _, offset = entry.rpartition(":")
@@ -109,11 +109,9 @@ def read_matrix(location: Location) -> np.ndarray:
 
 def read_archive(path: Path) -> Iterator[tuple[str, np.ndarray]]:
     """Every matrix or integer vector of an archive, which may be gzipped."""
-    from kaldiio import matio
-
     file = io.BytesIO(read_bytes(path))
     try:
-        while (key := matio.read_token(file)) is not None:
+        while (key := _matio().read_token(file)) is not None:
             yield key, _read_record(file, path)
     except UnicodeDecodeError:
         raise UserError(f"{path} is damaged at byte {file.tell()}. Write it again.") from None
@@ -142,8 +140,6 @@ def _plain_matrix(file: io.FileIO) -> np.ndarray | None:
 
 
 def _read_record(file: BinaryIO, path: Path) -> np.ndarray:
-    from kaldiio import matio
-
     start = file.tell()
     head = file.read(3)
     if head == b"PKL":
@@ -155,6 +151,14 @@ def _read_record(file: BinaryIO, path: Path) -> np.ndarray:
             (length,) = struct.unpack("<i", file.read(4))
             return np.frombuffer(file.read(5 * length), _SIZED_INTEGER, length)["value"].copy()
         file.seek(start)
-        return matio.read_matrix_or_vector(file)
+        return _matio().read_matrix_or_vector(file)
     except (AssertionError, ValueError, struct.error):
         raise UserError(f"{path} is damaged at byte {start}. Write it again.") from None
+
+
+def _matio() -> ModuleType:
+    """kaldiio is imported only here, and only when needed: recognition must not depend on it."""
+    try:
+        return importlib.import_module("kaldiio.matio")
+    except ImportError:
+        raise UserError("Kaldi's archives need kaldiio. Install 'digitasr[recipe]'.") from None

@@ -1,6 +1,6 @@
 """Kaldi data dirs: wav.scp, text, and the tables of speakers, segments and channels."""
 
-import logging
+import contextlib
 import math
 import sys
 from collections import defaultdict
@@ -13,17 +13,17 @@ import numpy as np
 
 from digitasr.errors import Fault, UserError, raise_faults
 from digitasr.formats.audio import read_audio
+from digitasr.formats.paths import Finder
 from digitasr.formats.sources import is_command, split_offset
 from digitasr.formats.text import (
     composed,
     read_bytes,
     read_table,
+    read_text,
     read_transcripts,
     write_table,
     write_transcripts,
 )
-
-log = logging.getLogger(__name__)
 
 TABLES = (
     "wav.scp",
@@ -35,6 +35,7 @@ TABLES = (
     "spk2gender",
     "reco2file_and_channel",
 )
+_KALDIS_FRAME_SHIFT = 10.0  # Milliseconds.
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,11 +92,11 @@ def read_data_dir(
     if transcripts and (directory / "text").exists():
         words = read_transcripts(directory / "text", found)
         _check_same_ids(directory / "text", words, spans, found)
-    if faults is None:
-        raise_faults(found)
     is_relative = not all(entry.startswith("/") or is_command(entry) for entry in entries.values())
     if locate and is_relative:
-        entries = {key: _locate(entry, directory) for key, entry in entries.items()}
+        entries = _located(entries, listing, found)
+    if faults is None:
+        raise_faults(found)
     utterances = [
         Utterance(
             key,
@@ -142,18 +143,14 @@ def write_data_dir(directory: Path, utterances: Iterable[Utterance]) -> None:
         write_table(directory / "spk2gender", genders)
 
 
-def write_new_data_dir(directory: Path, utterances: Sequence[Utterance]) -> None:
-    refuse_to_overwrite(directory)
-    if not utterances:
-        raise UserError(f"no utterance is left for {directory}. Check what was asked for.")
-    write_data_dir(directory, utterances)
-    speakers = {utterance.speaker for utterance in utterances}
-    log.info("%s: %d utterances, %d speakers", directory, len(utterances), len(speakers))
-
-
-def refuse_to_overwrite(directory: Path) -> None:
-    if any((directory / name).exists() for name in TABLES):
-        raise UserError(f"{directory} is a data dir already. Remove it, or give another.")
+def read_frame_shift(directory: Path) -> float:
+    """The milliseconds between features that were made elsewhere, by Kaldi's `frame_shift`."""
+    if not (path := directory / "frame_shift").exists():
+        return _KALDIS_FRAME_SHIFT
+    with contextlib.suppress(ValueError):
+        if 0.001 <= (seconds := float(read_text(path))) <= 1:
+            return round(1000 * seconds, 6)
+    raise UserError(f"{path} must hold the frame shift in seconds, such as 0.01. Correct it.")
 
 
 def _content_of(directory: Path) -> bytes:
@@ -251,12 +248,15 @@ def _check_same_ids(
         )
 
 
-def _locate(entry: str, directory: Path) -> str:
-    """Resolve a relative path from the working directory, else from the data dir upward."""
-    if not entry or is_command(entry) or entry.startswith("/"):
-        return entry
-    path, _ = split_offset(entry)
-    for base in (Path.cwd(), directory.absolute(), *directory.absolute().parents):
-        if (base / path).exists():
-            return str(base / entry)
-    return entry
+def _located(entries: Mapping[str, str], listing: Path, faults: list[str]) -> dict[str, str]:
+    """The entries, with each relative path resolved."""
+    located, finder = dict(entries), Finder.around(listing.parent)
+    for key, entry in entries.items():
+        if entry and not is_command(entry) and not entry.startswith("/"):
+            path, offset = split_offset(entry)
+            try:
+                if found := finder.find(path):
+                    located[key] = str(found) if offset is None else f"{found}:{offset}"
+            except UserError as error:
+                faults.append(f"{listing}: {key}: {error}")
+    return located

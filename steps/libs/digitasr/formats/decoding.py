@@ -3,39 +3,63 @@
 import io
 import tempfile
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from digitasr.errors import UserError
+from digitasr.errors import TooLongError, UserError
 from digitasr.formats.headers import mp3_states_its_length
 from digitasr.formats.sources import stamp
 
 # Playlists and the like, which would open other files or addresses, are not among them.
 _FORMATS = (
-    "aac,ac3,aiff,amr,asf,au,avi,caf,flac,flv,matroska,mov,mp3,mpegts,nistsphere,ogg,w64,wav,wv"
+    "aac,ac3,aiff,amr,asf,au,avi,caf,flac,flv,g722,matroska,mov,mp3,mpegts,nistsphere,ogg,w64,"
+    "wav,wv"
 )
 _STATE_THEIR_LENGTH = ("mov", "matroska", "flac")
 _TOLERANCE = 0.25  # Seconds between a header and its stream, which a codec's delay may explain.
 
 
-def decoded(name: str, audio: Path | bytes, limit: float) -> tuple[np.ndarray, int, str]:
-    """The samples (frames, channels) within ±1, their rate, and any warning.
+def decoded(
+    name: str, audio: Path | bytes, limit: float, form: str | None = None
+) -> tuple[np.ndarray, int, str]:
+    """The samples (frames, channels) within ±1, their rate, and any warning. `form` is FFmpeg's
+    name for a format that has no header.
 
     They lie in a temporary file, and the latest are kept for a recording's other segments.
     """
-    return _decoded(name, audio, stamp(audio) if isinstance(audio, Path) else None, limit)
+    return _decoded(name, audio, stamp(audio) if isinstance(audio, Path) else None, limit, form)
+
+
+def seconds_so_far(start: BinaryIO) -> float:
+    """How long the start of a stream lasts by its packets, which are not decoded. 0 if unknown."""
+    import av
+
+    seconds = 0.0
+    with suppress(av.FFmpegError, ValueError, IndexError), _opened(start) as container:
+        for packet in container.demux(container.streams.audio[0]):
+            seconds += float((packet.duration or 0) * (packet.time_base or 0))
+    return seconds
+
+
+def _opened(file: BinaryIO, form: str | None = None) -> Any:
+    import av  # Slow to import, and most recordings are WAVs.
+
+    options = {"format_whitelist": _FORMATS, "protocol_whitelist": "none", "ignore_length": "1"}
+    file.seek(0)
+    return av.open(file, "r", form, container_options=options, metadata_errors="ignore")
 
 
 @lru_cache(maxsize=4)
 def _decoded(
-    name: str, audio: Path | bytes, _: object, limit: float
+    name: str, audio: Path | bytes, _: object, limit: float, form: str | None
 ) -> tuple[np.ndarray, int, str]:
-    import av  # Slow to import, and most recordings are WAVs.
+    import av
 
-    options = {"format_whitelist": _FORMATS, "protocol_whitelist": "none", "ignore_length": "1"}
+    too_long = TooLongError(f"{name} goes on past the limit of {limit:.0f} s.")
     frames = rate = channels = 0
     with (
         audio.open("rb") if isinstance(audio, Path) else io.BytesIO(audio) as file,
@@ -43,22 +67,19 @@ def _decoded(
     ):
         is_tagged = mp3_states_its_length(file)
         try:
-            with av.open(
-                _rewound(file), "r", container_options=options, metadata_errors="ignore"
-            ) as container:
+            with _opened(file, form) as container:
                 if not container.streams.audio:
                     raise UserError(
                         f"{name} is not readable audio: it has no sound track. Check the file."
                     )
                 stated, damaged = _stated_seconds(container, is_tagged), list[int]()
+                if stated and stated > limit + _TOLERANCE:
+                    raise too_long
                 for block, rate in _blocks(container, damaged):
                     store.write(block.tobytes())
                     frames, channels = frames + len(block), block.shape[1]
                     if frames > limit * rate:
-                        raise UserError(
-                            f"{name} goes on past the limit of {limit:.0f} s. Cut it shorter, as a "
-                            "data dir's segments can."
-                        )
+                        raise too_long
         except (av.FFmpegError, ValueError):
             raise UserError(
                 f"{name} is not readable audio: its format is unknown, or it is damaged or "
@@ -77,11 +98,6 @@ def _decoded(
             else np.empty((0, 1))
         )
     return samples, rate, warning
-
-
-def _rewound(file: BinaryIO) -> BinaryIO:
-    file.seek(0)
-    return file
 
 
 def _stated_seconds(container: Any, is_tagged: bool) -> float | None:

@@ -1,13 +1,22 @@
 """Lexicon files, in the forms of CMUdict, Kaldi, Sphinx and Montreal Forced Aligner; dict dirs."""
 
+import logging
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
-from digitasr.errors import UserError, raise_faults
-from digitasr.formats.lexicon import EITHER, MARK, SILENCE_PHONE, Lexicon, Pronunciation
+from digitasr.errors import UserError, raise_faults, some
+from digitasr.formats.lexicon import (
+    EITHER,
+    MARK,
+    SILENCE_PHONE,
+    Lexicon,
+    Pronunciation,
+    differing_words,
+)
 from digitasr.formats.text import (
     composed,
     numbered_lines,
@@ -16,6 +25,8 @@ from digitasr.formats.text import (
     write_lines,
     write_transcripts,
 )
+
+log = logging.getLogger(__name__)
 
 _USUAL_SILENCE_PHONES = {"SIL", "sil", "SPN", "spn", "NSN", "nsn"}
 _NUMBER = re.compile(r"-?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
@@ -28,12 +39,14 @@ def read_symbols(path: Path) -> dict[str, tuple[str, ...]]:
 
 
 def read_dict_dir(directory: Path) -> Lexicon:
-    names = [name for name in ("lexiconp.txt", "lexicon.txt") if (directory / name).exists()]
-    if not names:
+    paths = [
+        path for name in ("lexiconp.txt", "lexicon.txt") if (path := directory / name).exists()
+    ]
+    if not paths:
         raise UserError(f"{directory} has no lexicon.txt. Write one, as `word phone phone ...`.")
     listed = directory / "silence_phones.txt"
     silences = set(composed(read_text(listed)).split()) if listed.exists() else None
-    lexicon = read_lexicon(directory / names[0], silences)
+    lexicon = _newer_if_they_differ({path: read_lexicon(path, silences) for path in paths})
     left_out = frozenset(read_symbols(directory / "left_out.txt"))
     return replace(lexicon, symbols=read_symbols(directory / "symbols.txt"), left_out=left_out)
 
@@ -53,7 +66,10 @@ def read_lexicon(path: Path, silence_phones: set[str] | None = None) -> Lexicon:
         count = _numbers_before_phones(fields, are_weighed)
         phones, probability = fields[count:], _probability(fields[0]) if count else 1.0
         if not phones:
-            faults.append(f"{path}:{number}: {word} has no phones. Add them after the word.")
+            faults.append(
+                f"{path}:{number}: {word} has no phones. Add them after the word. What starts with "
+                "#, ;; or // is a comment, so no phone can."
+            )
         elif EITHER in word:
             faults.append(f"{path}:{number}: a word cannot hold {EITHER}. Rename {word}.")
         elif probability is None:
@@ -89,6 +105,24 @@ def write_dict_dir(directory: Path, lexicon: Lexicon) -> None:
 def write_words(directory: Path, lexicon: Lexicon) -> None:
     """Write the symbol table words.txt."""
     write_lines(directory / "words.txt", (f"{w} {i}" for w, i in lexicon.word_ids.items()))
+
+
+def _newer_if_they_differ(lexicons: Mapping[Path, Lexicon]) -> Lexicon:
+    """Kaldi leaves a lexiconp.txt beside a lexicon.txt, which may have been edited since."""
+    first, *others = lexicons.values()
+    if not (others and (differing := differing_words(first, others[0]))):
+        return first
+    newer, older = sorted(lexicons, key=lambda path: path.stat().st_mtime_ns)[::-1]
+    _warn_once(
+        f"{newer} and {older.name} disagree on {some(differing)}. {newer.name} is used, since it "
+        f"is the newer. Delete the one that is not meant"
+    )
+    return lexicons[newer]
+
+
+@cache
+def _warn_once(message: str) -> None:
+    log.warning("%s", message)
 
 
 def _rows(path: Path) -> Iterator[tuple[int, str, list[str]]]:

@@ -8,7 +8,7 @@ from typing import BinaryIO, NamedTuple
 STREAMED_LENGTH = 0x7FFF0000 - 0x2000  # Programs write at least this when they cannot seek.
 _MAGIC = re.compile(
     rb"(RIF[FX]|RF64|BW64)....WAVE|riff\x2e\x91|FORM....AIF|fLaC|OggS|ID3|NIST_1A|\.snd|caff|#!AMR"
-    rb"|....ftyp|\x1a\x45\xdf\xa3|\x30\x26\xb2\x75",
+    rb"|RIFF....AVI |wvpk|FLV\x01|....ftyp|\x1a\x45\xdf\xa3|\x30\x26\xb2\x75",
     re.DOTALL,
 )
 _CHUNK_NAME = re.compile(rb"[A-Za-z_][A-Za-z0-9 _]{3}")
@@ -50,6 +50,12 @@ def wav_data(file: BinaryIO, size: int) -> WavData | None:
             return WavData(position, None if is_unknown else length, rest)
         position += length + length % 2
     return None
+
+
+def wav_bytes_a_second(head: bytes) -> int:
+    """What a WAV's header says of its rate in bytes, or 0 for any other format."""
+    place = head.find(b"fmt ") if head.startswith((b"RIFF", b"RF64")) else -1
+    return int.from_bytes(head[place + 16 : place + 20], "little") if place > 0 else 0
 
 
 def sphere_bytes(head: bytes) -> int:

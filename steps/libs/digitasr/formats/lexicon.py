@@ -13,10 +13,14 @@ from digitasr.formats.text import composed
 
 SILENCE_PHONE = "SIL"
 EITHER = "|"
-_SPREADSHEETS_NUMBER = re.compile(r"\d+[.,]00?|\d([.,]\d+)?[eE]\+\d+")
+_SPREADSHEETS_VALUE = re.compile(
+    r"[-+$€£]?\d[\d,.'\u2019]*[.,]00?|\d([.,]\d+)?[eE]\+\d+|#(N/A|[A-Z]+(/0)?[!?])|#{3,}|Err:\d+"
+)
 _UNSPACED = re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3005-\u9fff\uac00-\ud7af]+")
 _APOSTROPHES = "'`\u00b4\u2018\u2019\u02bc"
 MARK = re.compile(r"\[.*\]|<.*>")  # [noise], <unk>, <s>
+# The marks that stand for speech, whose words nobody has written down.
+_UNKNOWN_SPEECH = re.compile(r"[<\[](unk|unknown|oov|spn|spoken_noise|unintelligible)[>\]]", re.I)
 
 
 class Pronunciation(NamedTuple):
@@ -74,6 +78,14 @@ class Lexicon:
         """
         return tuple(word for token in transcript for word in self._read(token))
 
+    def references(self, transcripts: Mapping[str, Sequence[str]]) -> dict[str, tuple[str, ...]]:
+        """Those that can be scored. One with no word is silence, unless it is marked as speech."""
+        return {
+            key: said
+            for key, tokens in transcripts.items()
+            if (said := self.spoken(tokens)) or not any(map(_UNKNOWN_SPEECH.fullmatch, tokens))
+        }
+
     def knows(self, word: str) -> bool:
         return all(each in self.entries for each in alternatives(word))
 
@@ -106,12 +118,12 @@ class Lexicon:
             return [token]
         if word := self._by_folded_case.get(_folded(token)):
             return [word]
-        if self._is_mark(token) or not any(map(_is_sounded, token)):
+        if is_spreadsheets_value(token):
+            return [token]
+        if self.is_mark(token) or not any(map(_is_sounded, token)):
             return []
         if words := self._by_symbol.get(token.casefold()):
             return [EITHER.join(words)]
-        if is_spreadsheets_number(token):
-            return [token]
         if (bare := _stripped(token)) != token:
             return self._read(bare)
         digits = [
@@ -150,7 +162,7 @@ class Lexicon:
                 words[symbol.casefold()].append(word)
         return dict(words)
 
-    def _is_mark(self, word: str) -> bool:
+    def is_mark(self, word: str) -> bool:
         return word in self.marks or bool(MARK.fullmatch(word))
 
     @cached_property
@@ -162,13 +174,22 @@ def alternatives(word: str) -> list[str]:
     return word.split(EITHER)
 
 
+def differing_words(one: Lexicon, other: Lexicon) -> list[str]:
+    """Those that either lacks, or that they pronounce differently."""
+    ours, theirs = (
+        {(word, way.phones) for word, ways in lexicon.entries.items() for way in ways}
+        for lexicon in (one, other)
+    )
+    return sorted({word for word, _ in ours ^ theirs})
+
+
 def _is_sounded(character: str) -> bool:
     return unicodedata.category(character)[0] in "LMN" or character in "#*"
 
 
-def is_spreadsheets_number(token: str) -> bool:
-    """Such as 15217.0 or 1.52E+15, which are not what was said."""
-    return bool(_SPREADSHEETS_NUMBER.fullmatch(token))
+def is_spreadsheets_value(token: str) -> bool:
+    """Such as 15,217.00, 1.52E+15 or #N/A, which are not what was said."""
+    return bool(_SPREADSHEETS_VALUE.fullmatch(token))
 
 
 def _is_punctuation(character: str) -> bool:

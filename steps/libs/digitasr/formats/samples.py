@@ -1,6 +1,7 @@
 """Audio as a program hands it over: from a microphone library, a web framework or an array."""
 
 import contextlib
+import io
 import os
 from collections.abc import Mapping
 from numbers import Real
@@ -10,47 +11,42 @@ from typing import Any
 import numpy as np
 
 from digitasr.errors import UserError
-from digitasr.formats.audio import FULL_SCALE, check_length, read_audio
-from digitasr.formats.headers import has_header, may_be_mpeg
-from digitasr.formats.resampling import resample
+from digitasr.formats.audio import FULL_SCALE, check_numbers
+from digitasr.formats.containers import Sound, open_sound
+from digitasr.formats.headerless import Headerless, checked_rate
+from digitasr.formats.headers import has_header
 from digitasr.formats.sources import Content
-from digitasr.limits import MAX_SECONDS, RATES
+from digitasr.limits import MAX_CHANNELS, MAX_SECONDS
 
-_MOST_CHANNELS = 32
+NAME = "the audio"  # What a message calls audio that has no name.
 _LOUDEST_FLOAT = 16  # Past this, floats are on an integer's scale.
 
 
-def samples_at(audio: Any, rate: int | None, wanted: int) -> np.ndarray:
-    """One channel at the `wanted` rate, on the 16-bit scale. A file has a rate of its own."""
-    if isinstance(audio, str | os.PathLike):
-        return read_audio(Path(audio), wanted)
+def open_audio(
+    audio: Any, rate: int | None, encoding: str | None
+) -> contextlib.AbstractContextManager[Sound]:
+    """One utterance in any form. `rate` and `encoding` count only where it has no header."""
     audio, rate = _unpacked(audio, rate)
-    if (content := as_bytes(audio)) is not None:
-        file, audio = Content("the audio", content), content
-        if has_header(content):
-            return read_audio(file, wanted)
-        if may_be_mpeg(content):
-            with contextlib.suppress(UserError):
-                return read_audio(file, wanted)
-    rate = checked_rate(rate)
-    samples = one_channel(audio)
-    check_length("the audio", len(samples) / rate, MAX_SECONDS)
-    return resample(on_16_bit_scale(samples), rate, wanted)
+    raw = Headerless.of(rate, encoding)
+    if isinstance(audio, str | os.PathLike):
+        return open_sound(Path(audio), MAX_SECONDS, raw)
+    if hasattr(audio, "read"):
+        return open_sound(_content_of(audio), MAX_SECONDS, raw)
+    if (content := as_bytes(audio, raw.encoding)) is None:
+        return contextlib.nullcontext(_sound_of(audio, checked_rate(rate)))
+    if not content and raw.rate:  # No samples are silence, as in an empty array.
+        return contextlib.nullcontext(_sound_of([], raw.rate))
+    return open_sound(Content(NAME, content), MAX_SECONDS, raw)
 
 
-def checked_rate(rate: Any) -> int:
-    if not (
-        isinstance(rate, Real) and RATES[0] <= float(rate) <= RATES[1] and float(rate).is_integer()
-    ):
-        raise UserError(f"the samples' rate is {rate!r}. Give it in hertz, as in rate=8000.")
-    return int(float(rate))
-
-
-def as_bytes(audio: Any) -> bytes | None:
-    """Of anything that is plain bytes, and not typed samples."""
+def as_bytes(audio: Any, encoding: str | None) -> bytes | None:
+    """The content of anything that is plain bytes, or None for samples that have a type."""
+    if isinstance(audio, bytes):
+        return audio
     if isinstance(audio, np.ndarray):
-        is_file = audio.dtype == np.uint8 and audio.ndim == 1 and has_header(audio[:16].tobytes())
-        return audio.tobytes() if is_file else None
+        are_bytes = audio.dtype == np.uint8 and audio.ndim == 1
+        is_encoded = are_bytes and (encoding or has_header(audio[:16].tobytes()))
+        return audio.tobytes() if is_encoded else None
     try:
         view = memoryview(audio)
     except TypeError:
@@ -58,17 +54,8 @@ def as_bytes(audio: Any) -> bytes | None:
     return view.tobytes() if view.format in ("B", "c") else None
 
 
-def one_channel(audio: Any) -> np.ndarray:
-    """The first that is not all zeros."""
-    channels = channels_of(audio)
-    return channels[channels.any(axis=1).argmax()]
-
-
 def channels_of(audio: Any) -> np.ndarray:
-    """(channels, samples), in their own type. Bytes are 16-bit little-endian samples."""
-    if isinstance(audio, bytes):
-        _refuse_floats(audio)
-        return np.frombuffer(audio, "<i2", len(audio) // 2)[None]
+    """An array of samples as (channels, samples), in their own type."""
     try:
         samples = np.asarray(audio)
     except (TypeError, ValueError, RuntimeError):
@@ -79,9 +66,9 @@ def channels_of(audio: Any) -> np.ndarray:
     if samples.ndim == 1 or not samples.size:
         return samples.reshape(1, -1)
     rows, columns = samples.shape
-    has_channels_first = rows <= 2 < columns or rows <= _MOST_CHANNELS < columns
+    has_channels_first = rows <= 2 < columns or rows <= MAX_CHANNELS < columns
     channels = samples if has_channels_first else samples.T
-    if len(channels) > _MOST_CHANNELS:
+    if len(channels) > MAX_CHANNELS:
         raise UserError(
             f"the audio's shape is {samples.shape}. Give (samples,) or (samples, channels)."
         )
@@ -96,8 +83,7 @@ def on_16_bit_scale(samples: np.ndarray) -> np.ndarray:
 def centred(samples: np.ndarray) -> np.ndarray:
     """As floats around zero, on their own scale."""
     values = samples.astype(float)
-    if not np.isfinite(values).all():
-        raise UserError("some samples are not numbers. Check how they were made.")
+    check_numbers(NAME, values)
     return values - 2.0 ** (8 * samples.itemsize - 1) if samples.dtype.kind == "u" else values
 
 
@@ -112,18 +98,31 @@ def gain_for(dtype: np.dtype, peak: float) -> float:
     return FULL_SCALE / 2.0 ** (bits - 1)
 
 
+def _sound_of(audio: Any, rate: int) -> Sound:
+    """The first channel of an array that is not all zeros. It is converted only as it is read."""
+    channels = channels_of(audio)
+    samples = channels[channels.any(axis=1).argmax()]
+    extremes = centred(np.array([samples.min(), samples.max()]) if len(samples) else samples)
+    gain = gain_for(samples.dtype, abs(extremes).max(initial=0)) / FULL_SCALE
+    return Sound(NAME, rate, len(samples), 1, lambda a, b: gain * centred(samples[a:b, None]))
+
+
+def _content_of(file: Any) -> Content:
+    """An open file, from its start if it can go back there."""
+    with contextlib.suppress(AttributeError, OSError, ValueError):
+        file.seek(0)
+    try:
+        is_binary = not isinstance(file, io.TextIOBase) and file.read(0) == b""
+    except (OSError, TypeError, ValueError):
+        is_binary = False
+    if not is_binary:
+        raise UserError('the open file gives no bytes. Open it with "rb", or give its path.')
+    name = getattr(file, "name", None)
+    return Content(name if isinstance(name, str) else NAME, file)
+
+
 def _unpacked(audio: Any, rate: Any) -> tuple[Any, Any]:
-    """From an open file, a pair with the rate in either place, or a data set's mapping."""
-    if hasattr(audio, "read"):
-        with contextlib.suppress(AttributeError, OSError):
-            audio.seek(0)
-        try:
-            content = audio.read()
-        except (OSError, TypeError, ValueError):
-            content = None
-        if not isinstance(content, bytes):
-            raise UserError('the open file gives no bytes. Open it with "rb", or give its path.')
-        return content, rate
+    """The audio and its rate, from a pair in either order, or from a data set's mapping."""
     if isinstance(audio, Mapping) and {"array", "sampling_rate"} <= audio.keys():
         return audio["array"], audio["sampling_rate"]
     if (
@@ -133,14 +132,3 @@ def _unpacked(audio: Any, rate: Any) -> tuple[Any, Any]:
     ):
         return audio[::-1] if isinstance(audio[0], Real) else audio
     return audio, rate
-
-
-def _refuse_floats(content: bytes) -> None:
-    """16-bit samples, read as 32-bit floats, would be huge or tiny."""
-    with np.errstate(invalid="ignore"):
-        sizes = abs(np.frombuffer(content, "<f4", len(content) // 4))
-        sizes = sizes[sizes != 0]
-        if len(sizes) >= 64 and (sizes <= 2).all() and np.median(sizes) > 1e-8:
-            raise UserError(
-                "these bytes are 32-bit floats. Give numpy.frombuffer(data, 'float32')."
-            )

@@ -47,9 +47,12 @@ def has_as_many_words_as_utterances(said: Transcripts) -> bool:
     return len(said) >= _FEWEST_UTTERANCES and once > len(said) / 2
 
 
-def odd_phones(lexicon: Lexicon) -> Iterator[str]:
+def odd_phones(lexicon: Lexicon, known: Collection[str]) -> Iterator[str]:
+    """A phone that only one word has may be mistyped, unless it is `known` from elsewhere."""
     users = Counter(phone for word in lexicon.entries for phone in lexicon.phones_of([word]))
     if odd := [phone for phone in sorted(users) if re.fullmatch(r"[-+]?[\d.,]+|[#;/%(].*", phone)]:
         yield f"these phones look like numbers or comments: {some(odd, 10)}"
-    if lone := [phone for phone in sorted(users) if users[phone] == 1 and phone not in odd]:
+    if lone := [
+        phone for phone in sorted(users) if users[phone] == 1 and phone not in (*odd, *known)
+    ]:
         yield f"only one word has each of these phones, so check their spelling: {some(lone, 15)}"

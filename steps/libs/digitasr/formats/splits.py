@@ -3,13 +3,12 @@
 import argparse
 import logging
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from hashlib import sha256
-from pathlib import Path
 
 from digitasr.errors import UserError
-from digitasr.formats.datadir import Utterance, refuse_to_overwrite, write_new_data_dir
+from digitasr.formats.datadir import Utterance
 
 log = logging.getLogger(__name__)
 
@@ -42,17 +41,6 @@ def some_speakers(utterances: Sequence[Utterance], share: float) -> list[Utteran
         chosen.add(speaker)
         wanted -= counts[speaker]
     return [utterance for utterance in utterances if utterance.speaker in chosen]
-
-
-def write_split(data: Path, utterances: Sequence[Utterance], test: float, dev: float) -> None:
-    write_sets(data, split(utterances, test, dev))
-
-
-def write_sets(data: Path, sets: Mapping[str, Sequence[Utterance]]) -> None:
-    for name in sets:
-        refuse_to_overwrite(data / name)
-    for name, utterances in sets.items():
-        write_new_data_dir(data / name, utterances)
 
 
 def split(utterances: Sequence[Utterance], test: float, dev: float) -> dict[str, list[Utterance]]:

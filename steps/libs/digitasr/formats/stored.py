@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from digitasr.errors import UserError
-from digitasr.formats.text import read_text, write_bytes
+from digitasr.formats.text import read_text, write_lines
 
 
 def write_json(path: Path, content: object, compact: bool = False) -> None:
     text = json.dumps(content, indent=None if compact else 1, ensure_ascii=False)
-    write_bytes(path, f"{text}\n".encode())
+    write_lines(path, [text])
 
 
 def read_json(path: Path) -> Any:
@@ -39,12 +39,15 @@ class StoredFormat:
         fields = read_json(path)
         if not isinstance(fields, dict) or fields.get("format") != self.name:
             raise UserError(f"{path} is not a {self.name} file. Check the path.")
+        self.check_version(path, fields)
+        return fields
+
+    def check_version(self, path: Path, fields: Mapping[str, Any]) -> None:
         if fields["version"] > self.version:
             raise UserError(
                 f"{path} has format version {fields['version']}, and this digitasr reads up to "
                 f"{self.version}. Upgrade digitasr."
             )
-        return fields
 
 
 def write_arrays(path: Path, arrays: Mapping[str, np.ndarray]) -> None:

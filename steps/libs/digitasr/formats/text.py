@@ -1,7 +1,5 @@
 """Text files and Kaldi's `key value` tables, as any editor or system saves them."""
 
-import codecs
-import contextlib
 import gzip
 import re
 import sys
@@ -10,6 +8,8 @@ import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
+import webencodings
+
 from digitasr.errors import Fault, UserError, raise_faults
 
 # Variation selectors and fillers, which Unicode counts as marks and letters.
@@ -17,10 +17,9 @@ _FILLERS = re.compile("[\u034f\u115f\u1160\u3164\ufe00-\ufe0f\uffa0\U000e0100-\U
 
 
 def read_bytes(path: Path) -> bytes:
-    """A file's content, decompressed if it is gzipped."""
+    """A file's content, decompressed if its name ends in .gz."""
     try:
-        content = path.read_bytes()
-        return gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content
+        return gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
     except FileNotFoundError:
         raise UserError(f"{path} does not exist. Check the path, or create the file.") from None
     except (OSError, EOFError, zlib.error) as error:
@@ -33,31 +32,18 @@ def write_bytes(path: Path, content: bytes) -> None:
     path.write_bytes(gzip.compress(content, 1, mtime=0) if path.suffix == ".gz" else content)
 
 
-def read_text(path: Path, declared: str = "") -> str:
-    """An encoding that the file has `declared` serves if it is not UTF-8 after all."""
-    content = read_bytes(path)
+def read_text(path: Path, encoding: str = "UTF-8") -> str:
+    """A file's text, with any line ends as newlines. A byte-order mark overrules the `encoding`."""
     try:
-        text = content.decode(_encoding(content)).replace("\ufeff", "")
+        text, _ = webencodings.decode(read_bytes(path), encoding, errors="strict")
+        wrong_line = text.count("\n", 0, text.find("\0")) + 1 if "\0" in text else None
     except UnicodeDecodeError as error:
-        with contextlib.suppress(LookupError, UnicodeError):
-            return content.decode(declared).replace("\r\n", "\n").replace("\r", "\n")
-        line = content.count(b"\n", 0, error.start) + 1
-        raise UserError(f"{path}:{line}: this is not UTF-8. Save the file as UTF-8.") from None
-    if "\0" in text:
-        raise UserError(f"{path} is not a text file. Save it as UTF-8.")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _encoding(content: bytes) -> str:
-    """UTF-16 shows by its byte-order mark, or by the zero beside every space and line end."""
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    even, odd = content[::2].count(0), content[1::2].count(0)
-    return (
-        "utf-8" if max(even, odd) < len(content) / 8 else "utf-16-be" if even > odd else "utf-16-le"
-    )
+        wrong_line = error.object.count(b"\n", 0, error.start) + 1
+    except LookupError:
+        raise UserError(f"{path}: the encoding {encoding} is unknown. Use UTF-8.") from None
+    if wrong_line:
+        raise UserError(f"{path}:{wrong_line}: this is not {encoding}. Save the file as UTF-8.")
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def numbered_lines(path: Path) -> Iterator[tuple[int, str]]:
@@ -70,7 +56,17 @@ def numbered_lines(path: Path) -> Iterator[tuple[int, str]]:
 
 
 def write_lines(path: Path, lines: Iterable[str]) -> None:
-    write_bytes(path, "".join(f"{line}\n" for line in lines).encode())
+    try:
+        write_bytes(path, "".join(f"{line}\n" for line in lines).encode())
+    except UnicodeEncodeError as error:
+        near = printable(error.object[max(error.start - 40, 0) : error.end + 20])
+        raise UserError(f"a name is not UTF-8, in `{near}`. Rename that file or folder.") from None
+
+
+def printable(name: object) -> str:
+    """A file's name on one line of UTF-8, with an escape for any byte that cannot stand there."""
+    text = str(name).encode(errors="surrogateescape").decode(errors="backslashreplace")
+    return "\\n".join(text.splitlines())
 
 
 def composed(text: str) -> str:
@@ -116,7 +112,10 @@ def read_table(path: Path, faults: list[str] | None = None) -> dict[str, str]:
 
 def write_table(path: Path, table: Mapping[str, object]) -> None:
     """Write a table sorted as in the C locale, which for UTF-8 is code-point order."""
-    write_lines(path, (f"{key} {table[key]}".rstrip() for key in sorted(table)))
+    lines = [f"{key} {table[key]}".rstrip() for key in sorted(table)]
+    if broken := next((line for line in lines if "\n" in line or "\r" in line), None):
+        raise UserError(f"`{printable(broken)}` has a line break. Rename that file or folder.")
+    write_lines(path, lines)
 
 
 def read_transcripts(path: Path, faults: list[str] | None = None) -> dict[str, tuple[str, ...]]:

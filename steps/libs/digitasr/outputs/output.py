@@ -14,7 +14,8 @@ from typing import Any
 from digitasr import __version__
 from digitasr.errors import UserError
 from digitasr.outputs.fingerprints import Input, digest, file_digest
-from digitasr.outputs.record import RECORD_FORMAT, Record, remove_if_empty
+from digitasr.outputs.ownership import PARTS, make_room
+from digitasr.outputs.record import RECORD_FORMAT, Record, remove_if_empty, written_state
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +27,8 @@ class Output(Record):
     command: str = ""  # The log opens with it.
     configuration: str = ""  # For whoever ran the step, to tell what it was asked for.
     force: bool = False
+    parts: Sequence[str] = ()  # Patterns of its files, if `ownership.PARTS` has none for its name.
+    to_back_up: Sequence[str] = ()  # Files that are backed up and replaced, whoever wrote them.
 
     def needs_making(self) -> bool:
         """An output of another release is made again, too."""
@@ -41,15 +44,15 @@ class Output(Record):
                     pass
         return False
 
-    def was_begun(self) -> bool:
-        """Whether the output has been made before, if only by a step that was killed."""
-        return self.path.exists() or self._scratch.exists()
-
     @contextlib.contextmanager
     def making(self) -> Iterator[Path]:
         """A scratch directory whose files replace the output's, if the block succeeds."""
         fields = self._fields  # The inputs as they are before the work.
         with self._locked_scratch() as scratch:
+            patterns = self.parts or PARTS.get(self.name, ())
+            found = (path for pattern in patterns for path in sorted(self.directory.glob(pattern)))
+            names = [path.relative_to(self.directory).as_posix() for path in found]
+            make_room(self.directory, [*self.files(), *names], self.to_back_up)
             with _logging_to(scratch / "log" / f"{self.name}.log", self.command):
                 yield scratch
             self._commit(scratch, fields)
@@ -92,14 +95,15 @@ class Output(Record):
             remove_if_empty(created)
 
     def _commit(self, scratch: Path, fields: dict[str, Any]) -> None:
+        """The record is put in place first, so that what a kill leaves is known as ours."""
         shutil.rmtree(self.shelf, ignore_errors=True)
-        files = {}
-        for path in sorted(path for path in scratch.rglob("*") if path.is_file()):
-            status, name = path.stat(), path.relative_to(scratch).as_posix()
-            files[name] = status.st_size, status.st_mtime_ns, file_digest(path)
+        paths = sorted(path for path in scratch.rglob("*") if path.is_file())
+        files = {path.relative_to(scratch).as_posix(): written_state(path) for path in paths}
         RECORD_FORMAT.write(scratch / self.path.name, fields | {"files": files}, compact=True)
+        differing = [n for n, state in files.items() if file_digest(self.directory / n) != state[2]]
+        make_room(self.directory, differing, self.to_back_up)
         self.discard()
-        for name in [*files, self.path.name]:
+        for name in [self.path.name, *files]:
             (self.directory / name).parent.mkdir(parents=True, exist_ok=True)
             (scratch / name).replace(self.directory / name)
 

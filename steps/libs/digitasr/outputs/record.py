@@ -1,7 +1,7 @@
 """The record of a step's output, `.NAME.json` in its directory.
 
-It holds the settings, a fingerprint of every input, and every file written. It is written last,
-so an output without one was never finished.
+It holds the settings, a fingerprint of every input, and every file written. An output counts as
+made only while its record can be read, and each of those files is there as it was written.
 """
 
 import contextlib
@@ -11,10 +11,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from digitasr.formats.stored import StoredFormat
+from digitasr.errors import UserError
+from digitasr.formats.stored import StoredFormat, read_json
 from digitasr.outputs.fingerprints import Input, file_digest, remember
 
 RECORD_FORMAT = StoredFormat("digitasr step record", 2)
+
+State = tuple[int, int, str | None]  # A file's size, its time of change, and its content's hash.
 
 
 @dataclass(frozen=True)
@@ -26,13 +29,26 @@ class Record:
     def path(self) -> Path:
         return self.directory / f".{self.name}.json"
 
+    @staticmethod
+    def all_in(directory: Path) -> list["Record"]:
+        """The records of a directory, among them any that can no longer be read."""
+        return [Record(directory, path.stem[1:]) for path in sorted(directory.glob(".*.json"))]
+
     def read(self) -> dict[str, Any]:
-        """Empty if the output has not been made."""
-        if not self.path.is_file():
+        """The record's fields. There are none if it is absent, or cannot be read."""
+        try:
+            fields = read_json(self.path)
+        except UserError:
             return {}
-        fields = RECORD_FORMAT.read(self.path)
+        if not (isinstance(fields, dict) and fields.get("format") == RECORD_FORMAT.name):
+            return {}
+        RECORD_FORMAT.check_version(self.path, fields)
         remember(fields.get("stamps", {}))
         return fields
+
+    def files(self) -> dict[str, State]:
+        """The files that the step wrote, by their paths from its directory."""
+        return self.read().get("files", {})
 
     def write(self, fields: dict[str, Any]) -> None:
         scratch = self.path.with_suffix(f".{os.getpid()}")
@@ -72,11 +88,11 @@ class Record:
         return self.damage()
 
     def damage(self) -> str | None:
-        for name, written in self.read()["files"].items():
+        for name, written in self.files().items():
             path = self.directory / name
             if name.startswith("log/"):
                 continue
-            if not _is_as_written(path, *written):
+            if not is_as_written(path, *written):
                 return (
                     f"has a changed file, {name}" if path.exists() else f"has lost its file {name}"
                 )
@@ -84,16 +100,21 @@ class Record:
 
     def discard(self) -> None:
         """Delete the files that the record lists, unless another has written them since."""
-        listed = self.read().get("files", {})
-        self.path.unlink(missing_ok=True)
-        for name, written in ((Path(name), written) for name, written in listed.items()):
+        for name, written in ((Path(name), written) for name, written in self.files().items()):
             is_inside = not name.is_absolute() and ".." not in name.parts
-            if is_inside and _is_as_written(self.directory / name, *written):
+            if is_inside and is_as_written(self.directory / name, *written):
                 (self.directory / name).unlink(missing_ok=True)
                 remove_if_empty([self.directory / folder for folder in name.parents][:-1])
+        if self.read():
+            self.path.unlink()
 
 
-def _is_as_written(path: Path, size: int, modified: int, content: str) -> bool:
+def written_state(path: Path) -> State:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns, file_digest(path)
+
+
+def is_as_written(path: Path, size: int, modified: int, content: str | None) -> bool:
     if not path.is_file() or (status := path.stat()).st_size != size:
         return False
     return status.st_mtime_ns == modified or file_digest(path) == content

@@ -1,24 +1,32 @@
 """What an application knows of the string, and the best strings that agree with it."""
 
+import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cached_property, reduce
+from itertools import islice
+from numbers import Real
 from pathlib import Path
+from typing import Any
 
 from digitasr.errors import UserError, suggestion
 from digitasr.formats.lattice import Lattice
 from digitasr.formats.lexicon import Lexicon
+from digitasr.formats.sources import stamp
+from digitasr.limits import MAX_ARCS
 from digitasr.recognition.model import FinalModel, Heard
 from digitasr.search.decoder import decode
-from digitasr.search.expressions import Choice, Repeat, Words, compile_expression, intersect
+from digitasr.search.expressions import intersect
 from digitasr.search.grammar import Grammar, restricted
 from digitasr.search.graph import Graph, compile_graph
 from digitasr.search.hypothesis import Hypothesis
 from digitasr.search.jsgf import read_jsgf
-from digitasr.search.patterns import luhn_grammar, pattern_grammar
+from digitasr.search.patterns import luhn_grammar, of_lengths_grammar, pattern_grammar
+from digitasr.search.viterbi import MOST_TOKENS
 
 CHECKSUMS = {"luhn": luhn_grammar}
+_LIKE = {"pattern": "'d{4}|d{6}'", "checksum": "'luhn'"}
 _LISTED = 200  # Strings of the lattice that are tried.
 _WIDER = 3  # Times the usual beam.
 
@@ -27,7 +35,7 @@ _WIDER = 3  # Times the usual beam.
 class Constraints:
     lengths: tuple[int, ...] = ()
     pattern: str | None = None
-    grammar: tuple[Path, int] | None = None  # With its time of change, so that an edit is noticed.
+    grammar: tuple[Path, object] | None = None  # With its stamp, so that an edit is noticed.
     checksum: str | None = None
 
     @staticmethod
@@ -37,16 +45,16 @@ class Constraints:
         grammar: str | Path | None,
         checksum: str | None,
     ) -> "Constraints":
-        lengths = (
-            () if length is None else tuple(length) if isinstance(length, Iterable) else (length,)
-        )
-        if length is not None and not (lengths and all(n == int(n) > 0 for n in lengths)):
-            raise UserError(f"the length is {length}. Give one or more whole numbers from 1.")
+        lengths = () if length is None else _checked_lengths(length)
+        for name, text in (("pattern", pattern), ("checksum", checksum)):
+            if not isinstance(text, str | None):
+                raise UserError(f"the {name} is {text!r}. Give one string, such as {_LIKE[name]}.")
+        if not isinstance(grammar, str | os.PathLike | None):
+            raise UserError(f"the grammar is {grammar!r}. Give the path of a JSGF file.")
         if checksum is not None and checksum not in CHECKSUMS:
             raise UserError(f"there is no checksum {checksum}. {suggestion(checksum, CHECKSUMS)}")
         path = None if grammar is None else Path(grammar).absolute()
-        stamped = (path, path.stat().st_mtime_ns if path.exists() else 0) if path else None
-        return Constraints(tuple(map(int, lengths)), pattern, stamped, checksum)
+        return Constraints(lengths, pattern, (path, stamp(path)) if path else None, checksum)
 
     def __bool__(self) -> bool:
         return self != Constraints()
@@ -95,7 +103,8 @@ class Bound:
         if (found and model.numbers) or not self.is_searchable:
             return found
         usual = model.decode
-        wide = replace(usual, beam=_WIDER * usual.beam, max_active=_WIDER * usual.max_active)
+        active = min(_WIDER * usual.max_active, MOST_TOKENS // max(len(heard.scores.total), 1))
+        wide = replace(usual, beam=_WIDER * usual.beam, max_active=active)
         return model.strings(decode(self.graph, heard.scores_for(self.graph), wide)[0], count)
 
     def progress(self, words: Sequence[str]) -> Progress | None:
@@ -128,6 +137,13 @@ class Bound:
         return compile_graph(self._grammar, self._model.acoustic, self._model.decode.weights)
 
 
+def _checked_lengths(length: object) -> tuple[int, ...]:
+    given: list[Any] = list(islice(length, MAX_ARCS)) if isinstance(length, Iterable) else [length]
+    if not (given and all(isinstance(n, Real) and float(n) % 1 == 0 < float(n) for n in given)):
+        raise UserError(f"the length is {length!r}. Give one or more whole numbers from 1.")
+    return tuple(int(float(n)) for n in given)
+
+
 def _progress(parts: Sequence[tuple[Grammar, Sequence[Sequence[int]]]]) -> Progress | None:
     """Of some words through each of several grammars, all of which must hold."""
     reached = [(grammar, grammar.after(words)) for grammar, words in parts]
@@ -149,8 +165,7 @@ def _figure_grammars(
         )
     parts = []
     if constraints.lengths:
-        repeats = (Repeat(Words(countable), n, n) for n in constraints.lengths)
-        parts.append(compile_expression(Choice(tuple(repeats))))
+        parts.append(of_lengths_grammar(countable, constraints.lengths))
     if constraints.pattern is not None:
         parts.append(pattern_grammar(constraints.pattern, lexicon.digits))
     if constraints.checksum:

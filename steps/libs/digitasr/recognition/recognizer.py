@@ -1,24 +1,30 @@
 """The public interface: `Recognizer`."""
 
-import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache, partial
+from numbers import Integral, Real
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
 from digitasr.errors import UserError
-from digitasr.formats.audio import check_length
-from digitasr.formats.samples import checked_rate, samples_at
+from digitasr.formats.audio import (
+    frames_within,
+    samples_of,
+    warn_of,
+    warn_of_low_rate,
+)
+from digitasr.formats.headerless import Headerless
+from digitasr.formats.samples import open_audio
 from digitasr.formats.text import composed
-from digitasr.limits import MAX_ALIGNED_SECONDS, MAX_NBEST
+from digitasr.limits import MAX_ALIGNED_SECONDS, MAX_NBEST, MAX_SECONDS
 from digitasr.models.hmm import SILENCE
 from digitasr.recognition.constraints import Bound, Constraints
 from digitasr.recognition.live.listening import Listener
 from digitasr.recognition.live.stream import Stream
-from digitasr.recognition.live.tape import Chunk
+from digitasr.recognition.live.tape import Chunk, Tape
 from digitasr.recognition.model import FinalModel
 from digitasr.recognition.pretrained import Pretrained
 from digitasr.recognition.request import Request
@@ -84,6 +90,7 @@ class Recognizer:
         audio: Audio,
         rate: int | None = None,
         *,
+        encoding: str | None = None,
         length: int | Iterable[int] | None = None,
         pattern: str | None = None,
         grammar: str | Path | None = None,
@@ -92,15 +99,16 @@ class Recognizer:
         threshold: float | None = None,
         false_accepts: float | None = None,
     ) -> Result:
-        """Recognise a file, or samples at `rate`: floats within ±1, integers, or 16-bit bytes."""
+        """Recognise a file, or samples at `rate`: floats within ±1, integers, or encoded bytes."""
         constraints = Constraints.of(length, pattern, grammar, checksum)
         request = self._request(constraints, nbest, threshold, false_accepts)
-        return request.result(samples_at(audio, rate, self.rate))[0]
+        return request.result(self._samples(audio, rate, encoding, MAX_SECONDS))[0]
 
     def stream(
         self,
         rate: int,
         *,
+        encoding: str | None = None,
         pause: float = 1.0,
         length: int | Iterable[int] | None = None,
         pattern: str | None = None,
@@ -113,13 +121,14 @@ class Recognizer:
         """For one utterance. The speaker has stopped after `pause` seconds without a word."""
         constraints = Constraints.of(length, pattern, grammar, checksum)
         request = self._request(constraints, nbest, threshold, false_accepts)
-        return Stream(request, checked_rate(rate), pause)
+        return Stream(request, self._tape(rate, encoding), _number("pause", pause))
 
     def listen(
         self,
         chunks: Iterable[Chunk],
         rate: int,
         *,
+        encoding: str | None = None,
         pause: float = 1.0,
         on_partial: Callable[[Partial], object] | None = None,
         length: int | Iterable[int] | None = None,
@@ -131,32 +140,40 @@ class Recognizer:
         false_accepts: float | None = None,
     ) -> Iterator[Result]:
         """A result for each string as it ends, with times from the start of the stream."""
-        if not pause >= 0:
-            raise UserError(f"the pause is {pause}. Give it in seconds, such as 1.")
         if isinstance(chunks, str | os.PathLike):
             raise UserError("`listen` takes chunks of samples. For a file, give its blocks.")
         constraints = Constraints.of(length, pattern, grammar, checksum)
         request = self._request(constraints, nbest, threshold, false_accepts)
-        listener = Listener(request, checked_rate(rate), pause, on_partial)
+        listener = Listener(
+            request, self._tape(rate, encoding), _number("pause", pause), on_partial
+        )
         return listener.results([chunks] if isinstance(chunks, bytes | np.ndarray) else chunks)
 
-    def align(self, audio: Audio, text: str | Sequence[str], rate: int | None = None) -> Alignment:
+    def align(
+        self,
+        audio: Audio,
+        text: str | Sequence[str],
+        rate: int | None = None,
+        *,
+        encoding: str | None = None,
+    ) -> Alignment:
         """Find when each word of `text`, and each of its phones, is said."""
-        model, acoustic, samples = (
-            self._model,
-            self._model.acoustic,
-            samples_at(audio, rate, self.rate),
-        )
-        check_length("the audio", len(samples) / self.rate, MAX_ALIGNED_SECONDS)
+        model, acoustic = self._model, self._model.acoustic
+        samples = self._samples(audio, rate, encoding, MAX_ALIGNED_SECONDS)
         said = acoustic.lexicon.spoken(composed(text).split() if isinstance(text, str) else text)
         if unknown := sorted({word for word in said if not acoustic.lexicon.knows(word)}):
             raise UserError(f"the model has no word {', '.join(unknown)}. Correct the text.")
+        too_short = UserError(
+            "the audio is too short for its text. Check that they belong together."
+        )
+        if len(said) * model.frame_seconds > len(samples) / self.rate:
+            raise too_short
         graph = compile_graph(
             transcript_grammar(acoustic.lexicon.ids_of(said)), acoustic, Weights()
         )
         (heard,) = model.hear([samples])
         if not (path := search_alignment(graph, heard.scores_for(graph), 2 * model.decode.beam)):
-            raise UserError("the audio is too short for its text. Check that they belong together.")
+            raise too_short
         unit, _, start, end = acoustic.hmms.unit_segments(path.labels)
         phones = np.array([unit, start, end]).T[unit != SILENCE]
 
@@ -174,6 +191,19 @@ class Recognizer:
             len(samples) / self.rate,
         )
 
+    def _samples(
+        self, audio: Audio, rate: int | None, encoding: str | None, longest: float
+    ) -> np.ndarray:
+        with open_audio(audio, rate, encoding) as sound:
+            frames_within(sound, 0, None, longest)
+            warn_of(sound, self.lowest_rate)
+            return samples_of(sound, self.rate)
+
+    def _tape(self, rate: int, encoding: str | None) -> Tape:
+        tape = Tape(Headerless.of(rate, encoding))
+        warn_of_low_rate("the stream", tape.rate, self.lowest_rate)
+        return tape
+
     def _request(
         self,
         constraints: Constraints,
@@ -182,17 +212,25 @@ class Recognizer:
         false_accepts: float | None,
     ) -> Request:
         """Bad options are refused here, before any audio is read."""
-        if not 1 <= count <= MAX_NBEST:
-            raise UserError(f"nbest is {count}. Give a number from 1 to the limit of {MAX_NBEST}.")
+        if not (isinstance(count, Integral) and 1 <= count <= MAX_NBEST):
+            raise UserError(
+                f"nbest is {count!r}. Give a number from 1 to the limit of {MAX_NBEST}."
+            )
         if false_accepts is not None:
             if threshold is not None:
                 raise UserError(
                     "both a threshold and a share of false accepts are given. Give one."
                 )
-            threshold = threshold_for(self._model.wrong_confidences, false_accepts)
-        threshold = self.threshold if threshold is None else threshold
-        if math.isnan(threshold):
-            raise UserError("the threshold is not a number. Give one from 0 to 1.")
+            threshold = threshold_for(
+                self._model.wrong_confidences, _number("false_accepts", false_accepts)
+            )
+        threshold = self.threshold if threshold is None else _number("threshold", threshold)
         return Request(
             self._model, self._bound(constraints) if constraints else None, count, threshold
         )
+
+
+def _number(name: str, value: object) -> float:
+    if not (isinstance(value, Real) and float(value) >= 0):
+        raise UserError(f"the {name} is {value!r}. Give a number from 0.")
+    return float(value)

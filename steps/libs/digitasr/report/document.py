@@ -58,7 +58,7 @@ class Specimen:
     words: Sequence[Pair]
     seconds: float
     mp3: bytes | None
-    spectrogram: bytes  # A PNG.
+    spectrogram: bytes | None  # A PNG.
     tiers: Mapping[str, Sequence[tuple[str, float, float]]]  # Labels with their start and end.
     details: Sequence[Table | Grid | str]
 

@@ -10,17 +10,24 @@ from digitasr.evaluation.intervals import Interval, side_of_zero
 from digitasr.report.document import Picture
 from digitasr.report.plots import drawable, png_of
 
-REPRODUCED, NOT_SHOWN, CONTRADICTED = VERDICTS = ("reproduced", "not shown", "contradicted")
+VERDICTS = ("reproduced", "not shown", "contradicted", "too little data")
+REPRODUCED, NOT_SHOWN, CONTRADICTED, TOO_LITTLE = VERDICTS
+_FEWEST_SPEAKERS, _FEWEST_ERRORS = 10, 30
 RULE = (
     "A finding is reproduced if the paired 95% interval of our gain lies above zero, contradicted "
-    "if it lies below zero, and else not shown. The size of the gain is not judged."
+    "if it lies below zero, and else not shown. The size of the gain is not judged. With under "
+    f"{_FEWEST_SPEAKERS} test speakers, or under {_FEWEST_ERRORS} errors to cut, there is too "
+    "little data for a verdict."
 )
-_COLOURS = {REPRODUCED: "#17713c", NOT_SHOWN: "#596273", CONTRADICTED: "#b3261e"}
+_COLOURS = dict(zip(VERDICTS, ("#17713c", "#596273", "#b3261e", "#596273"), strict=True))
 _PAPER_COLOUR = "#e9b44c"
 _TICK = 25  # Percent.
 
 
-def verdict(interval: Interval | None) -> str:
+def verdict(interval: Interval | None, speakers: int, errors: int) -> str:
+    """`errors` are those of the baseline."""
+    if speakers < _FEWEST_SPEAKERS or errors < _FEWEST_ERRORS:
+        return TOO_LITTLE
     return {1: REPRODUCED, 0: NOT_SHOWN, -1: CONTRADICTED}[side_of_zero(interval)]
 
 
@@ -37,10 +44,7 @@ class Finding:
     gain: float  # In percent, like the next two.
     interval: Interval | None
     published: Sequence[float]  # None, one, or the least and the most.
-
-    @property
-    def verdict(self) -> str:
-        return verdict(self.interval)
+    verdict: str
 
     @property
     def one_set(self) -> str:
@@ -108,7 +112,7 @@ class Forest:
                 write(-1.39, own, finding.label + on)
                 write(1.06, own, finding.ours)
                 write(1.43, own, finding.theirs)
-                write(1.72, own, finding.verdict, colour, bold=True)
+                write(1.7, own, finding.verdict, colour, bold=True)
                 if published := list(map(self.place, finding.published)):
                     width = published[-1] - published[0] + 0.016
                     axes.barh(own, width, 0.75, published[0] - 0.008, color=_PAPER_COLOUR)

@@ -1,6 +1,7 @@
 """A page of results as Markdown, padded so that it reads well in a terminal too."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Callable, Iterable
 
 from digitasr.report.document import Block, Commands, Heading, Picture, Table
 from digitasr.report.tables import split_figures
@@ -17,30 +18,44 @@ def to_markdown(blocks: Iterable[Block]) -> str:
 def _block(block: Block) -> str:
     match block:
         case Heading(text, level):
-            return f"{'#' * level} {text}"
+            return f"{'#' * level} {_prose(text)}"
         case Picture():
-            return f"![{block.name}]({picture_path(block)})\n\n{block.caption}"
+            return f"![{block.name}]({picture_path(block)})\n\n{_prose(block.caption)}"
         case Commands(lines):
             return "\n".join(["```sh", *lines, "```"])
         case Table():
             return _table(block)
-    return block
+    return _prose(block)
 
 
-def padded_cells(table: Table) -> list[list[str]]:
+def _escaped(text: str) -> str:
+    """Names and words from a corpus stay text, and never become a tag, a link or a formula."""
+    return re.sub(r"[<>\\*$~|`]|&(?=#|\w+;)|(?<=\])\(|(?<!\w)_", r"\\\g<0>", text)
+
+
+def _prose(text: str) -> str:
+    """A name in backquotes keeps them, unless it holds what some readers would take for a tag."""
+    parts = re.split(r"(`[^`<>]+`)", text)
+    return "".join(
+        part if n % 2 else _escaped(re.sub("`([^`]+)`", r"\1", part))
+        for n, part in enumerate(parts)
+    )
+
+
+def padded_cells(table: Table, written: Callable[[str], str] = str) -> list[list[str]]:
     """The header and the rows. Values, counts and intervals each line up."""
     rows, columns = split_figures(table), []
     for number, name in enumerate(table.header):
-        cells = [[part.replace("|", "\\|") for part in row[number]] for row in rows]
+        cells = [list(map(written, row[number])) for row in rows]
         widths = [max(map(len, parts)) for parts in zip(*cells, strict=True)]
         pad = str.ljust if number < table.labels else str.rjust
-        texts = [name.replace("|", "\\|"), *(" ".join(map(pad, parts, widths)) for parts in cells)]
+        texts = [written(name), *(" ".join(map(pad, parts, widths)) for parts in cells)]
         columns.append([pad(text, max(3, *map(len, texts))) for text in texts])
     return [list(line) for line in zip(*columns, strict=True)]
 
 
 def _table(table: Table) -> str:
-    header, *rows = padded_cells(table)
+    header, *rows = padded_cells(table, _escaped)
     rule = [
         "-" * (len(name) - 1) + ("-" if number < table.labels else ":")
         for number, name in enumerate(header)

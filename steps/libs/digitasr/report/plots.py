@@ -55,7 +55,7 @@ def picture(name: str, caption: str, every: Sequence[Axes], x: str, y: str) -> P
     figure.supxlabel(x, fontsize=10)
     figure.supylabel(y, fontsize=10)
     handles, labels = every[0].get_legend_handles_labels()
-    if labels:
+    if labels := [label.replace("$", r"\$") for label in labels]:
         figure.legend(handles, labels, loc="outside right upper", frameon=False, fontsize=9)
     return Picture(name, caption, png_of(figure))
 

@@ -102,6 +102,7 @@ def error_gain_record(
         against=against,
         count=cut,
         total=old,
+        speakers=len(before),
         **interval,
     )
 
@@ -112,6 +113,13 @@ class Rate(NamedTuple):
     system: str
     value: float
     draws: np.ndarray
+    speakers: int
+    wrong: int  # The trials that should be rejected.
+
+
+def trial_counts(trials: Columns) -> tuple[int, int]:
+    """The speakers, and the trials that should be rejected."""
+    return len(np.unique(trials["speaker"])), int((~trials["right"]).sum())
 
 
 def eer_rates(trials: Mapping[str, Columns]) -> dict[str, Rate]:
@@ -125,6 +133,7 @@ def eer_rates(trials: Mapping[str, Columns]) -> dict[str, Rate]:
             system,
             equal_error_rate(each["score"], each["right"]),
             eer_draws(each["score"], each["right"], each["speaker"], names),
+            *trial_counts(each),
         )
         for system, each in usable.items()
     }
@@ -143,6 +152,8 @@ def rate_gain_record(table: str, name: str, measure: str, before: Rate, after: R
         measure,
         value,
         against=before.system,
+        total=before.wrong,
+        speakers=before.speakers,
         **rates,
         **interval_fields(interval),
     )

@@ -6,6 +6,7 @@ They need this version of digitasr, and must see the data and EXP at the same pa
 import atexit
 import logging
 import math
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
@@ -30,6 +31,7 @@ from digitasr.parallel import (
 from digitasr.scripting.running import keep_freed_memory
 
 _RETRIES = 2  # Of a shard that raises. One whose worker dies is run again by Dask itself.
+_USUAL_WALLTIME = "00:30:00"  # It is dask-jobqueue's own.
 _WATCH_SECONDS = 1
 _TASKS_A_THREAD = 3
 _MOST_ITEMS_A_TASK = 32
@@ -153,9 +155,26 @@ def job_queue(settings: ClusterSettings) -> Any:
         (SGECluster, settings.sge) if settings.slurm is None else (SLURMCluster, settings.slurm)
     )
     options = {"scheduler_options": {"dashboard_address": None}, **(options or {})}
+    options.setdefault("walltime", _USUAL_WALLTIME)
     if kind is SGECluster:  # Unlike Slurm, it passes on no environment unless it is asked to.
         options["job_extra_directives"] = [*options.get("job_extra_directives", ()), "-V"]
+    own = list(options.get("worker_extra_args", ()))
+    if not any(str(word).startswith("--lifetime") for word in own):
+        # A worker hands over its work before the queue kills it, and `adapt` asks for another.
+        seconds = _seconds(options["walltime"], is_slurm=kind is SLURMCluster)
+        lifetime, stagger = (f"{max(round(share * seconds), 1)}s" for share in (0.9, 0.05))
+        options["worker_extra_args"] = [*own, "--lifetime", lifetime, "--lifetime-stagger", stagger]
     return kind(**options)
+
+
+def _seconds(walltime: object, is_slurm: bool) -> int:
+    """Of HH:MM:SS, or of Slurm's MM, MM:SS and DAYS-HH[:MM[:SS]]. For SGE one number is seconds."""
+    if not (match := re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", str(walltime))):
+        raise ValueError(f"the walltime {walltime} is not HH:MM:SS")
+    parts = list(map(int, match[2].split(":")))
+    units = {1: [60 if is_slurm else 1], 2: [60, 1]}.get(len(parts)) if not match[1] else None
+    seconds = sum(part * unit for part, unit in zip(parts, units or [3600, 60, 1], strict=False))
+    return seconds + 86400 * int(match[1] or 0)
 
 
 def _client(path: Path, settings: ClusterSettings) -> Any:
@@ -172,7 +191,7 @@ def _client(path: Path, settings: ClusterSettings) -> Any:
         else:
             cluster = job_queue(settings)
             atexit.register(cluster.close)
-            cluster.scale(jobs=settings.jobs)
+            cluster.adapt(minimum_jobs=settings.jobs, maximum_jobs=settings.jobs)
             client = Client(cluster)
         atexit.register(client.close)
         client.wait_for_workers(1, timeout=settings.wait_seconds)

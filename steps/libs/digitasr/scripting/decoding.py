@@ -18,7 +18,12 @@ from digitasr.directories.decode import DecodeDir, read_search_weights, write_se
 from digitasr.directories.features import Features
 from digitasr.directories.graph import GraphDir
 from digitasr.directories.model import ModelDir, write_transforms
-from digitasr.directories.results import log_search_errors, print_errors, read_weights
+from digitasr.directories.results import (
+    log_search_errors,
+    print_errors,
+    read_weights,
+    warn_of_grammar,
+)
 from digitasr.errors import UserError
 from digitasr.evaluation.tuning import search_weights
 from digitasr.formats.archive import read_archive
@@ -116,6 +121,7 @@ def decode_data(step: Step, description: str | None) -> None:
         with output.making() as directory:
             examine(directory, decoded, decoder(), heard(), true_length, step.workers)
     log_search_errors(given.out)
+    warn_of_grammar(given.out)
 
 
 def _weights_out_of_reach(decoded: DecodeDir, lattice_beam: float) -> Weights | None:

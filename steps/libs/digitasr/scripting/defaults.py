@@ -30,6 +30,7 @@ def _keys(section: str, *keys: str) -> Values:
 
 _LEXICON = _keys("language", "lexicon", "builtin_lexicon", "builtin_symbols")
 _FEATURES = _keys("features", "mfcc", "plp", "fbank")
+_TOOLS_DATA = _keys("data", "skip_bad", "channel") | {"allow_commands": "none"}
 _WORD_SEARCH = "systems.word.decode"
 _FMLLR, _AFFINE = "systems.sat.fmllr", "systems.interdigit_bias.adapt"
 
@@ -43,7 +44,7 @@ DEFAULTS: dict[str, Values] = {
         "data": "data",
     },
     "prepare_lang": {"files": _keys("language", "arpa", "builtin_symbols")},
-    "copy_data_dir": {"data": "data"},
+    **{name: {"data": _TOOLS_DATA} for name in ("copy_data_dir", "subset_data_dir")},
     "augment_data_dir": {"data": "data"},
     **{f"make_{kind}": {"files": {kind: key}, "data": "data"} for kind, key in _FEATURES.items()},
     "train_mono": _training("mono", "frontend"),
@@ -56,9 +57,13 @@ DEFAULTS: dict[str, Values] = {
     "train_interdigit": _training("interdigit"),
     "train_gradient": _training("interdigit_cms_grad"),
     "train_mixtures": _training("interdigit_cms_mix"),
-    "align_si": {"beam": "systems.tri.train.beam", "align": "align"},
-    "align_si:words": {"beam": "systems.word.train.beam", "align": "align"},
-    "align_fmllr": {**_keys("systems.sat.train", "beam", "fmllr"), "align": "align"},
+    "align_si": {"train": {"beam": "systems.tri.train.beam"}, "align": "align"},
+    "align_si:words": {"train": {"beam": "systems.word.train.beam"}, "align": "align"},
+    "align_fmllr": {
+        "train": {"beam": "systems.sat.train.beam"},
+        "fmllr": "systems.sat.train.fmllr",
+        "align": "align",
+    },
     "mkgraph": {"grammar": "decode.grammar"},
     "mkgraph:words": {"grammar": f"{_WORD_SEARCH}.grammar"},
     "decode": _decoding("tri", "decode"),
@@ -73,7 +78,7 @@ DEFAULTS: dict[str, Values] = {
     **{f"{name}:words": {"tune": "systems.word.tune"} for name in ("score", "get_ctm")},
     "lattice_to_nbest": {"nbest": "nbest"},
     "train_edge_models": _keys("sem", "frontend", "train", "ratio", "rivals")
-    | {"decode": "decode"},
+    | {"decode": "decode", "data": "data"},
     "rescore_nbest": {"tune": "rescorings.tri_structure.tune"},
     "recognize_isolated": {
         "files": _LEXICON | _FEATURES,

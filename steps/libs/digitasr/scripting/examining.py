@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 from digitasr.adaptation.decoding import LONGEST_STRING, Decoder, Scorer
 from digitasr.directories.decode import DecodeDir
-from digitasr.directories.results import read_weights, write_search_errors
+from digitasr.directories.results import OUTSIDE_GRAMMAR, read_weights, write_search_errors
 from digitasr.evaluation.details import read_scoring
 from digitasr.evaluation.errors import word_errors
 from digitasr.evaluation.tuning import search_weights
 from digitasr.formats.lattice import Lattice
-from digitasr.formats.text import write_transcripts
+from digitasr.formats.text import write_lines, write_transcripts
 from digitasr.parallel import Workers
 from digitasr.scripting.lattices import Heard
 from digitasr.search.decoder import first_pass
-from digitasr.search.grammar import length_grammar
+from digitasr.search.grammar import length_grammar, restricted
 from digitasr.search.graph import Graph, Weights, compile_graph
 from digitasr.search.hypothesis import Hypothesis, score_weights
 from digitasr.search.lengths import of_lengths
@@ -43,8 +43,8 @@ def examine(
     true_length: bool,
     workers: Workers,
 ) -> None:
-    """Write search_errors, and if asked text_true_length. A string is judged under the weights
-    that chose it."""
+    """Write search_errors, any outside_grammar, and if asked text_true_length. A string is judged
+    under the weights that chose it."""
     if not (scored := read_scoring(decoded.path)):
         return
     points, lattices = read_weights(decoded.path), decoded.of_every_search()
@@ -69,6 +69,9 @@ def examine(
 
     found_out = dict(zip(wrong, workers.each(findings, list(wrong.values())), strict=True))
     write_search_errors(directory, scored, [key for key, (lost, _) in found_out.items() if lost])
+    ids = {key: decoder.model.lexicon.ids_of(said) for key, said in scored.references.items()}
+    if outside := [k for k in ids if all(ids[k]) and not restricted(decoder.grammar, ids[k])]:
+        write_lines(directory / OUTSIDE_GRAMMAR, outside)
     if true_length:
         text = {**scored.hypotheses, **{key: words for key, (_, words) in found_out.items()}}
         write_transcripts(directory / "text_true_length", text)

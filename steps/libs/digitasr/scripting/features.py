@@ -3,6 +3,7 @@
 import logging
 import shutil
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 
 from digitasr.directories import kinds
@@ -10,10 +11,12 @@ from digitasr.directories.data import DataDir
 from digitasr.directories.features import Description
 from digitasr.directories.model import ModelDir
 from digitasr.formats.archive import read_index, write_index
+from digitasr.formats.datadir import read_frame_shift
 from digitasr.frontend.options import FeatureKind, read_feature_options
 from digitasr.frontend.stored import write_features
 from digitasr.outputs.fingerprints import file_digest, hash_recordings
 from digitasr.outputs.output import Output
+from digitasr.outputs.ownership import make_room
 from digitasr.outputs.record import Record
 from digitasr.scripting.step import Step
 
@@ -26,17 +29,14 @@ def make_features(step: Step, description: str | None, kind: FeatureKind) -> Non
     given = step.parse(description, "DATA [LOG] [ARCHIVES]")
     data = step.data(given.data)
     options = read_feature_options(step.file(kind), kind, sample_rate(step, data))
+    if not data.has_audio and (data.path / "frame_shift").exists():
+        options = replace(options, frame_shift=read_frame_shift(data.path))
     decisive = [options, step.values["data"]["channel"], place_of_archives(given)]
     output = step.output(data.path, "features", data.audio_inputs, decisive)
+    output = replace(output, to_back_up=("feats.scp", "utt2num_frames", "feats.json"))  # As Kaldi.
     output.read()  # For the hashes that it remembers.
     hash_recordings(data.utterances, step.workers)
     if output.needs_making() or _lacks_an_archive(data):
-        if (
-            data.has_audio
-            and (data.path / "feats.scp").exists()
-            and not Description.read(data.path)
-        ):
-            back_up(data.path / "feats.scp")
         with output.making() as directory:
             archives: tuple[str | None, ...] = ()
             if data.has_audio:
@@ -46,12 +46,9 @@ def make_features(step: Step, description: str | None, kind: FeatureKind) -> Non
             else:
                 log.info("%s has no audio, so its features stay as they are", data.path)
             Description(options, archives).write(directory)
-            if (
-                data.has_audio
-                and Description.read(data.path)
-                and not Record(data.path, "cmvn").read()
-            ):
-                (data.path / "cmvn.scp").unlink(missing_ok=True)  # Copied with earlier features.
+            if data.has_audio and not Record(data.path, "cmvn").read():
+                make_room(data.path, ["cmvn.scp"], to_back_up=["cmvn.scp"])
+                (data.path / "cmvn.scp").unlink(missing_ok=True)  # It is of the earlier features.
             log.info("%s: %d utterances at %d Hz", data.path, len(data.utterances), options.rate)
     copy_log(output, given.log, f"make_{kind}_{data.name}")
 
@@ -97,13 +94,6 @@ def move_archives(scp: Path, folder: Path | None, name: str) -> None:
         finally:
             scratch.unlink(missing_ok=True)
     write_index(scp, {key: (targets[ark.name], offset) for key, (ark, offset) in index.items()})
-
-
-def back_up(table: Path) -> None:
-    """As in Kaldi, for a table that we did not write."""
-    (table.parent / ".backup").mkdir(exist_ok=True)
-    shutil.copy2(table, table.parent / ".backup")
-    log.info("the earlier %s is kept in %s", table.name, table.parent / ".backup")
 
 
 def copy_log(output: Output, folder: Path | None, name: str) -> None:

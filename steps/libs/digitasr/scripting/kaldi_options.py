@@ -31,47 +31,48 @@ _MEANINGLESS = {
 }
 _FLAGS = ("mono", "remove-oov")  # These take no value.
 
-# Each with Kaldi's default, which is accepted, and what to use in its place.
-_NOT_BUILT = {
-    "fmllr-update-type": ("full", ""),
-    "cancel": ("true", ""),
-    "drop-frames": ("false", ""),
-    "weight-tau": ("", "Mixture weights stay as they are."),
-    "careful": ("false", ""),
-    "train-tree": ("true", ""),
-    "cluster-thresh": ("-1", "LEAVES is an upper bound: see train.speaker_parts."),
-    "power": ("0.25", ""),
-    "num-sil-states": ("5", "Give train_mono.py --set train.silence_states=N."),
-    "num-nonsil-states": ("3", "Give train_mono.py --set train.states=N."),
-    "transition-scale": ("1.0", ""),
-    "use-segments": ("true", ""),
-    "print-silence": ("false", ""),
-    "fake": ("false", "Train with --set frontend.normalize=none."),
-    "realign-iters": ("", "Use --set train.schedule.realign_every=N."),
-    "fmllr-iters": ("", "Use --set train.fmllr.passes=N."),
-    "transform-dir": ("", "steps/decode_fmllr.py estimates its own transforms."),
-    "delta-opts": ("", "Use --set frontend.deltas=N and frontend.delta_window=N."),
-    **dict.fromkeys(
-        ("scoring-opts", "min-lmwt", "max-lmwt", "word-ins-penalty"),
-        ("", "Use --set tune.graph=[...] and tune.words=[...]."),
-    ),
-    **dict.fromkeys(
-        ("iter", "alignment-model", "adapt-model", "final-model"), ("", "Use --model.")
-    ),
-    **dict.fromkeys(
-        ("scale-opts", "self-loop-scale", "context-opts", "max-iter-inc", "mllt-iters"), ("", "")
-    ),
-    **dict.fromkeys(
-        ("use-lda-mat", "phone-map", "unk-fst", "phone-symbol-table", "si-dir", "fake-dims"),
-        ("", ""),
-    ),
-    **dict.fromkeys(
-        ("initial-beam", "first-max-active", "two-channel", "frame-shift", "exit-stage"), ("", "")
-    ),
-    **dict.fromkeys(
-        ("tree-stats-opts", "cluster-phones-opts", "compile-questions-opts", "decode-extra-opts"),
-        ("", ""),
-    ),
+_TUNE, _MODEL = "Use --set tune.graph=[...] and tune.words=[...].", "Use --model."
+_MONO_REALIGNS = "1 2 3 4 5 6 7 8 9 10 12 14 16 18 20 23 26 29 32 35 38"
+# Each with the defaults of Kaldi's scripts, which are accepted, and what to use in its place.
+_NOT_BUILT: dict[str, tuple[Sequence[str], str]] = {
+    "fmllr-update-type": (["full"], ""),
+    "cancel": (["true"], ""),
+    "drop-frames": (["false"], ""),
+    "weight-tau": (["10"], "Mixture weights stay as they are."),
+    "careful": (["false"], ""),
+    "train-tree": (["true"], ""),
+    "cluster-thresh": (["-1"], "LEAVES is an upper bound: see train.speaker_parts."),
+    "power": (["0.25", "0.2"], ""),
+    "num-sil-states": (["5"], "Give train_mono.py --set train.silence_states=N."),
+    "num-nonsil-states": (["3"], "Give train_mono.py --set train.states=N."),
+    "transition-scale": (["1.0"], ""),
+    "self-loop-scale": (["0.1"], ""),
+    "scale-opts": (["--transition-scale=1.0 --acoustic-scale=0.1 --self-loop-scale=0.1"], ""),
+    "use-segments": (["true"], ""),
+    "print-silence": (["false"], ""),
+    "frame-shift": (["0.01"], "Times follow the features' own frame shift."),
+    "fake": (["false"], "Train with --set frontend.normalize=none."),
+    "two-channel": (["false"], ""),
+    "realign-iters": (["10 20 30", _MONO_REALIGNS], "Use --set train.schedule.realign_every=N."),
+    "fmllr-iters": (["2 4 6 12"], "Use --set train.fmllr.passes=N."),
+    "mllt-iters": (["2 4 6 12"], ""),
+    "max-iter-inc": (["25", "30"], ""),
+    "initial-beam": (["6"], ""),
+    "regular-beam": (["10"], "Use --beam."),
+    "first-max-active": (["2000"], ""),
+    "exit-stage": (["-100"], ""),
+    "transform-dir": ([""], "steps/decode_fmllr.py estimates its own transforms."),
+    "delta-opts": ([""], "Use --set frontend.deltas=N and frontend.delta_window=N."),
+    "scoring-opts": ([""], _TUNE),
+    "min-lmwt": (["5", "7"], _TUNE),
+    "max-lmwt": (["17", "20"], _TUNE),
+    "word-ins-penalty": (["0.0,0.5,1.0"], _TUNE),
+    "iter": (["", "final"], _MODEL),
+    **dict.fromkeys(("alignment-model", "adapt-model", "final-model"), ([""], _MODEL)),
+    **dict.fromkeys(("context-opts", "use-lda-mat", "phone-map", "unk-fst", "si-dir"), ([""], "")),
+    **dict.fromkeys(("phone-symbol-table", "fake-dims", "tree-stats-opts"), ([""], "")),
+    **dict.fromkeys(("cluster-phones-opts", "compile-questions-opts"), ([""], "")),
+    "decode-extra-opts": ([""], ""),
 }
 
 
@@ -141,6 +142,11 @@ def _pass_over(name: str, value: str) -> None:
             )
     elif name in _MEANINGLESS:
         log.info("--%s means nothing here: %s", name, _MEANINGLESS[name])
-    elif value != _NOT_BUILT[name][0]:
+    elif _plain(value) not in map(_plain, _NOT_BUILT[name][0]):
         cure = _NOT_BUILT[name][1] or "Leave it out."
         raise UserError(f"Kaldi's --{name} would change the result, and is not built here. {cure}")
+
+
+def _plain(value: str) -> list[str]:
+    """So that 0.10 is 0.1, and the order of the words does not matter."""
+    return sorted(re.sub(r"\d+\.?\d*", lambda number: f"{float(number[0]):g}", value).split())

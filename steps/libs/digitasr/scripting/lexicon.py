@@ -6,7 +6,7 @@ from pathlib import Path
 
 from digitasr.formats.datadir import Utterance
 from digitasr.formats.dict_dir import read_lexicon
-from digitasr.formats.lexicon import Lexicon, is_spreadsheets_number
+from digitasr.formats.lexicon import EITHER, Lexicon, is_spreadsheets_value
 from digitasr.formats.slips import has_as_many_words_as_utterances, likely_slips, word_counts
 from digitasr.formats.vocabulary import (
     Transcripts,
@@ -37,18 +37,20 @@ def transcript_faults(
     said = {utterance.id: lexicon.spoken(utterance.words or ()) for utterance in utterances}
     if training and not any(said.values()):
         return [f"{path}/text is missing or has no words. Training needs lines of `id word ...`."]
-    if numbers := Counter(w for words in said.values() for w in words if is_spreadsheets_number(w)):
+    if numbers := Counter(w for words in said.values() for w in words if is_spreadsheets_value(w)):
         return [
-            f"{path}/text has numbers as a spreadsheet saves them, with a .0 or an exponent "
-            f"that was not said: {listed(numbers, said)}. Save that column as text."
+            f"{path}/text has values as a spreadsheet saves them, with a .0, an exponent or an "
+            f"error that was not said: {listed(numbers, said)}. Save that column as text."
         ]
-    if training and not step.optional_file("lexicon"):
-        return _spelling_faults(step, path, said)
+    own = step.optional_file("lexicon")
     if not (unknown := unknown_words(lexicon, said)):
-        return []
-    cure = (
-        f"Add them to the lexicon in {step.optional_file('lexicon')}, or correct the transcripts."
-    )
+        return _spelling_faults(step, path, said) if training and not own else []
+    if not own:
+        return [
+            f"{path}/text has words that cannot be spelt by their letters, since {EITHER} stands "
+            f"between alternatives: {listed(unknown, said)}. Correct the transcripts."
+        ]
+    cure = f"Add them to the lexicon in {own}, or correct the transcripts."
     return [f"{path}/text has words that the lexicon lacks: {listed(unknown, said)}. {cure}"]
 
 

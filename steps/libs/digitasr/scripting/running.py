@@ -15,7 +15,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from digitasr.messages import Parser, explained
+from digitasr.messages import Parser, explained, truth, with_bare_switch
 from digitasr.parallel import Workers
 
 _QUIET_SECONDS = 10  # Between two lines of progress, where there is no terminal to draw on.
@@ -41,10 +41,16 @@ def script_parser(description: str | None) -> argparse.ArgumentParser:
     return Parser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
 
 
-def truth(text: str) -> bool:
-    if text.lower() not in ("true", "false"):
-        raise argparse.ArgumentTypeError("give true or false")
-    return text.lower() == "true"
+def parse_tool_arguments(parser: argparse.ArgumentParser) -> argparse.Namespace:
+    """As in Kaldi, a data-dir tool runs no command of wav.scp, unless it is told to."""
+    parser.add_argument(
+        "--allow-commands",
+        type=truth,
+        default=False,
+        metavar="BOOL",
+        help="run the commands in wav.scp, to check their audio (default: false)",
+    )
+    return parser.parse_args(with_bare_switch(sys.argv[1:], "--allow-commands"))
 
 
 def add_job_options(parser: argparse.ArgumentParser) -> None:

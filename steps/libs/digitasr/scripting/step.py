@@ -15,6 +15,7 @@ import yaml
 from digitasr.directories.data import DataDir, DataSettings
 from digitasr.errors import UserError, suggestion
 from digitasr.formats import settings
+from digitasr.messages import truth
 from digitasr.models.acoustic import AcousticModel
 from digitasr.outputs.fingerprints import Input
 from digitasr.outputs.output import Output
@@ -85,7 +86,7 @@ class Step:
         """An option that takes true or false, as Kaldi's do."""
         self._switches.append(flag[2:])
         self.parser.add_argument(
-            flag, type=running.truth, default=False, metavar="BOOL", help=f"{text} (default: false)"
+            flag, type=truth, default=False, metavar="BOOL", help=f"{text} (default: false)"
         )
 
     def parse(self, description: str | None, usage: str, **texts: str) -> argparse.Namespace:

@@ -46,8 +46,8 @@ _MOST_IN_MEMORY = 10_000  # Utterances.
 Stored = Mapping[FeatureOptions, Sequence[StoredFeatures]]  # In the order of the utterances.
 
 
-def add_alignment_options(step: Step, beam: str = "train.beam") -> None:
-    step.option("--beam", beam, "of alignment, in Kaldi's units", KALDI_UNIT)
+def add_alignment_options(step: Step) -> None:
+    step.option("--beam", "train.beam", "of alignment, in Kaldi's units", KALDI_UNIT)
     step.option(
         "--retry-beam",
         "align.retry_beam",

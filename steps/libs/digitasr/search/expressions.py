@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from digitasr.errors import UserError
+from digitasr.limits import MAX_ARCS
 from digitasr.search.grammar import Grammar, WordArc
 
-MAX_ARCS = 10_000
-_MAX_STEPS = 20 * MAX_ARCS
+_MAX_STEPS = 4 * MAX_ARCS
 State = TypeVar("State", bound=Hashable)
 
 

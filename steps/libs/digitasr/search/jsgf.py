@@ -18,10 +18,16 @@ from digitasr.search.expressions import (
 )
 from digitasr.search.grammar import Grammar
 
-_IGNORED = r"\s+|//[^\n]*|/\*.*?\*/|\{(?:\\.|[^\\}])*\}|#JSGF[^;\n]*;?"
+_COUNT = r"(?<=>)\{\d+\}|\{\d+,\d*\}"  # In JSGF a tag, but meant as a number of repeats.
+_IGNORED = rf"\s+|//[^\n]*|/\*.*?\*/|(?!{_COUNT})\{{(?:\\.|[^\\}}])*\}}|#JSGF[^;\n]*;?"
 _WEIGHT = r"/\s*(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?[fFdD]?\s*/"
 _TOKEN = re.compile(
-    rf'(?:{_IGNORED})|({_WEIGHT}|<[^<>\s]+>|"[^"\n]*"|[^\s;=|*+<>()\[\]{{}}/"]+|.)', re.DOTALL
+    rf'(?:{_IGNORED})|({_WEIGHT}|{_COUNT}|<[^<>\s]+>|"[^"\n]*"|[^\s;=|*+<>()\[\]{{}}/"]+|.)',
+    re.DOTALL,
+)
+_FORMS = (
+    "Write a choice as (0 | 1 | 2), what is optional as [four], and repeats as <digit> <digit> "
+    "or <digit>+."
 )
 _CLOSING = {"(": ")", "[": "]"}
 _BUILT_IN: dict[str, Expression] = {"NULL": Series(()), "VOID": Choice(())}
@@ -35,10 +41,17 @@ def read_jsgf(path: Path, lexicon: Lexicon) -> Grammar:
         raise UserError(f"{path} is nested too deeply. Write it flatter.") from None
 
 
+def _is_operator(token: str) -> bool:
+    """Whether a token is a range or a part of a regular expression, and no number like 555-1212."""
+    if ends := re.fullmatch(r"(\d+)[-\u2013](\d+)", token):
+        return int(ends[1]) < int(ends[2]) and (len(ends[2]) < 3 or not ends[2].strip("9"))
+    return bool(re.search(r"[?\\^$~{]|\.\.", token))
+
+
 class _Parser:
     def __init__(self, path: Path, lexicon: Lexicon):
         header = re.match(rb"\s*#JSGF\s+\S+\s+([\w.-]+)", read_bytes(path))
-        self.text = composed(read_text(path, header[1].decode() if header else ""))
+        self.text = composed(read_text(path, header[1].decode() if header else "UTF-8"))
         self.path, self.lexicon, self.place, self.name = path, lexicon, 0, ""
         self.tokens = deque((m[1], m.start()) for m in _TOKEN.finditer(self.text) if m[1])
         self.uses: dict[str, int] = {}
@@ -96,6 +109,9 @@ class _Parser:
         if token == "=":
             raise self.fault("the rule before this one lacks its `;`.")
         words = self.lexicon.spoken(token.strip('"').split())
+        is_mark = self.lexicon.is_mark(token.strip('"'))
+        if token not in self.lexicon.entries and (_is_operator(token) or not (words or is_mark)):
+            raise self.fault(f"JSGF has no `{token}`. {_FORMS}")
         for word in words:
             if not self.lexicon.knows(word):
                 raise self.fault(

@@ -9,6 +9,8 @@ from digitasr.kernel import kernel
 from digitasr.search.graph import Weights
 from digitasr.search.hypothesis import Hypothesis
 
+_MOST_ENTRIES = 1_000_000  # A lattice's states times the strings wanted. Past it, it is pruned.
+_FIRST_BEAM = 1.0
 _HASH_FACTOR = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -22,7 +24,20 @@ def best_paths(lattice: Lattice, weights: Weights, count: int) -> list[np.ndarra
     if not len(lattice.source):
         return []
     costs = arc_costs(lattice, weights)
-    return _best_paths(lattice.source, lattice.target, lattice.word, costs, count)
+    if lattice.num_states * count <= _MOST_ENTRIES:
+        return _best_paths(lattice.source, lattice.target, lattice.word, costs, count)
+    # In a long recording the best strings lie close together, on a small part of the lattice.
+    through = _least_cost_through(lattice.source, lattice.target, costs)
+    best, beam = through.min(), _FIRST_BEAM
+    while True:
+        kept = np.flatnonzero(through <= best + beam)
+        ends = np.unique([lattice.source[kept], lattice.target[kept]], return_inverse=True)[1]
+        source, target = ends.reshape(2, -1).astype(lattice.source.dtype)
+        found = _best_paths(source, target, lattice.word[kept], costs[kept], count)
+        is_sure = len(found) == count and costs[kept[found[-1]]].sum() < best + beam
+        if is_sure or len(kept) == np.isfinite(through).sum():
+            return [kept[arcs] for arcs in found]
+        beam *= 1.5
 
 
 def nbest(lattice: Lattice, names: Sequence[str], weights: Weights, count: int) -> list[Hypothesis]:
@@ -109,6 +124,18 @@ def _best_paths(
             state = source[arc]
         paths.append(np.array(arcs[::-1]))
     return paths
+
+
+@kernel
+def _least_cost_through(source: np.ndarray, target: np.ndarray, cost: np.ndarray) -> np.ndarray:
+    """For each arc, the cost of the best whole path that takes it."""
+    before, after = np.full(target.max() + 1, np.inf), np.full(target.max() + 1, np.inf)
+    before[0] = after[-1] = 0
+    for arc in range(len(source)):
+        before[target[arc]] = min(before[target[arc]], before[source[arc]] + cost[arc])
+    for arc in range(len(source) - 1, -1, -1):
+        after[source[arc]] = min(after[source[arc]], after[target[arc]] + cost[arc])
+    return before[source] + cost + after[target]
 
 
 @kernel

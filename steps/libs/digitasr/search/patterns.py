@@ -3,7 +3,7 @@
 import math
 import re
 from collections import deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from digitasr.errors import UserError
 from digitasr.search.expressions import (
@@ -65,6 +65,16 @@ def pattern_grammar(pattern: str, digits: Digits) -> Grammar:
         return compile_expression(expression)
     except (re.error, RecursionError):
         raise fault("has a backward range, or is nested too deeply") from None
+
+
+def of_lengths_grammar(words: Collection[int], lengths: Collection[int]) -> Grammar:
+    """Every string of those words that has one of those lengths."""
+    longest, allowed = max(lengths), set(lengths)
+
+    def moves(count: int) -> Iterable[tuple[int, int, float]]:
+        return ((word, count + 1, 0.0) for word in sorted(words) if count < longest)
+
+    return explore(0, moves, lambda count: 0.0 if count in allowed else math.inf)
 
 
 def luhn_grammar(digits: Digits) -> Grammar:

@@ -14,6 +14,7 @@ Scores = np.ndarray | LazyScores  # Log likelihoods: (frames, `graph.pdfs`).
 
 WIDENINGS = (1, 3, 10, np.inf)  # Times the beam.
 _MOST_ACTIVE = 10  # Times `max_active`.
+MOST_TOKENS = 8_000_000  # Of a widened search, at 24 bytes each.
 _ROUNDING = 1e-4  # Of a sum in float32, at most.
 
 # A token is the best path that reaches one node after some number of frames.
@@ -44,8 +45,9 @@ def search(
 ) -> tuple[Trellis, bool]:
     """Widen the beam until some path ends, and say whether that was needed."""
     scores = LazyScores.of(scores)
+    affordable = MOST_TOKENS // max(len(scores.matrix), 1)
     for factor in widenings:
-        limit = int(max_active * min(factor, _MOST_ACTIVE))
+        limit = max(max_active, min(int(max_active * min(factor, _MOST_ACTIVE)), affordable))
         trellis = search_from(first_tokens(), graph, scores, beam * factor, limit)
         if trellis.best >= 0:
             break

@@ -25,6 +25,7 @@ from digitasr.errors import UserError
 from digitasr.formats.settings import Count, Natural, NonNegative, Positive, Probability
 from digitasr.models.hmm import SILENCE, HmmSet
 from digitasr.parallel import Workers, spread
+from digitasr.training.devices import may_use_gpu, start_device
 from digitasr.training.ranks import Ranks
 from digitasr.training.viterbi import ScaledSize
 from digitasr.training.waveform_copies import SILENCE_CLASS, UNKNOWN, Copier, CopySettings
@@ -106,6 +107,7 @@ def train_heads(
     settings: PretrainedSettings,
     workers: Workers,
     ranks: Ranks,
+    asked_device: str = "auto",
 ) -> Heads:
     others = [each for each in copies if not each.is_held_out] or copies
 
@@ -125,7 +127,7 @@ def train_heads(
         ) -> Head:
             progress = partial(workers.iterations, task=name)
             head, loss = trained(
-                head, encoder.shape, examples, epochs, rate, own.dropout, ranks, progress
+                head, encoder.shape, examples, epochs, rate, own.dropout, ranks, device, progress
             )
             log.info("the head for %s: cross-entropy %.3f", name, loss)
             return head
@@ -141,7 +143,9 @@ def train_heads(
 
     if not transcribed(copies):
         raise UserError("no copy holds transcribed speech alone. Lower augmentation.other_speech.")
-    jobs = workers.local if ranks.count == 1 else replace(workers.local, jobs=1)  # Ranks keep step.
+    device = start_device(asked_device)
+    is_alone = ranks.count == 1 and not may_use_gpu(asked_device)  # Else no job may be forked.
+    jobs = workers.local if is_alone else replace(workers.local, jobs=1)
     (words, early), (other,) = jobs.side_by_side(train, ["words", "other speech"])
     labels = np.concatenate([labels for _, labels in transcribed(copies)])
     counts = np.sum(ranks.gathered(np.bincount(labels.ravel(), minlength=classes)), axis=0) + 1

@@ -40,12 +40,10 @@ def joined() -> Iterator[Ranks]:
     if "TORCHELASTIC_RUN_ID" not in os.environ:
         yield Ranks()
         return
-    import torch
     from torch import distributed
 
-    if has_gpu := torch.cuda.is_available():
-        torch.cuda.set_device(int(os.environ["LOCAL_RANK"]))
-    distributed.init_process_group("nccl" if has_gpu else "gloo", timeout=_PATIENCE)
+    # Gloo starts no CUDA, so jobs can still be forked. The GPUs get a group when training begins.
+    distributed.init_process_group("gloo", timeout=_PATIENCE)
     try:
         yield Ranks(distributed.get_rank(), distributed.get_world_size())
     finally:

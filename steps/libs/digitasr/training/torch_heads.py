@@ -87,6 +87,7 @@ def trained(
     rate: float,
     dropout: float,
     ranks: Ranks,
+    device: str,
     progress: Callable[[int], Iterable[int]],
 ) -> tuple[Head, float]:
     """The head after so many rounds of the examples, and its last cross-entropy.
@@ -96,9 +97,12 @@ def trained(
     torch.manual_seed(ranks.own)
     torch.set_num_threads(1)  # More would change the sums with the machine.
     torch.set_flush_denormal(True)
-    device = "cuda" if torch.cuda.is_available() else "cpu"
     module = _Module(head, shape, dropout, device)
-    model = DistributedDataParallel(module) if ranks.count > 1 else module
+    model: torch.nn.Module = module
+    if ranks.count > 1:
+        are_gpus = "cpu" not in ranks.gathered(device)
+        group = torch.distributed.new_group(backend="nccl") if are_gpus else None
+        model = DistributedDataParallel(module, process_group=group)
     weights, own_frames = module.weights, _BATCH_FRAMES / min(ranks.count, _MOST_SHARING)
     frames = sum(ranks.gathered(sum(len(states) for states, _ in examples)))
     steps = max(round(epochs * frames / (ranks.count * own_frames)), 1)

@@ -22,12 +22,12 @@ class Listener:
     def __init__(
         self,
         request: Request,
-        rate: int,
+        tape: Tape,
         pause: float,
         on_partial: Callable[[Partial], object] | None,
     ):
         self._request, self._pause, self._on_partial = request, pause, on_partial
-        self._tape = Tape(rate)
+        self._tape = tape
         self._scorer = BlockScorer(request.model, self._tape)
         self._begin(0)
 

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from digitasr.formats.audio import check_length
+from digitasr.formats.audio import check_length, longest_at
 from digitasr.formats.resampling import resample
 from digitasr.formats.samples import on_16_bit_scale
-from digitasr.limits import MAX_SECONDS
 from digitasr.recognition.live.follower import Follower
 from digitasr.recognition.live.listening import later
 from digitasr.recognition.live.scoring import BlockScorer
@@ -20,8 +19,8 @@ _LONGEST_IDLE, _EDGE = 30, 3
 class Stream:
     """Made by `Recognizer.stream`. Use it from one thread."""
 
-    def __init__(self, request: Request, rate: int, pause: float):
-        self._request, self._tape = request, Tape(rate)
+    def __init__(self, request: Request, tape: Tape, pause: float):
+        self._request, self._tape = request, tape
         self._scorer, self._follower = (
             BlockScorer(request.model, self._tape),
             Follower(request, pause),
@@ -53,7 +52,7 @@ class Stream:
         tape, spans, sample = self._tape, self._follower.spans, self._scorer.sample
         now, last_word = sample(self._follower.frame), sample(spans[-1][1]) if spans else 0
         kept = sum(map(len, self._earlier)) + now - tape.start
-        check_length("the stream's speech", kept / tape.rate, MAX_SECONDS)
+        check_length("the stream's speech", kept / tape.rate, longest_at(tape.rate))
         is_dropping = bool(self._gaps) and last_word <= tape.start
         idle = (now - max(last_word, tape.start)) / tape.rate
         if idle < (2 * _EDGE if is_dropping else _LONGEST_IDLE):

@@ -4,8 +4,10 @@ import numpy as np
 
 from digitasr.errors import UserError
 from digitasr.formats.audio import FULL_SCALE
+from digitasr.formats.containers import refuse_floats
+from digitasr.formats.headerless import Headerless, SampleDecoder, checked_rate
 from digitasr.formats.headers import has_header
-from digitasr.formats.samples import as_bytes, channels_of, on_16_bit_scale
+from digitasr.formats.samples import NAME, as_bytes, channels_of, on_16_bit_scale
 
 Chunk = np.ndarray | bytes
 
@@ -13,11 +15,12 @@ Chunk = np.ndarray | bytes
 class Tape:
     """Samples are counted from the stream's first, and kept in the type that they came in."""
 
-    def __init__(self, rate: int):
-        self.rate = rate
+    def __init__(self, raw: Headerless):
+        self.rate, encoding = raw.settled(NAME, b"") or (checked_rate(raw.rate), "")
+        self._encoding, self._decoder = raw.encoding, SampleDecoder.of(encoding)
+        self._is_16_bit = encoding == "s16le"
         self.start = self.end = 0  # Of what is kept.
         self._buffer, self._first = np.empty(0), 0  # It begins with the sample `_first`.
-        self._odd_byte = b""
         self._channel: int | None = None  # The first in which any sound came.
 
     def append(self, chunk: Chunk) -> None:
@@ -44,16 +47,16 @@ class Tape:
         self.start = min(max(self.start, before), self.end)
 
     def _samples(self, chunk: Chunk) -> np.ndarray:
-        if (content := as_bytes(chunk)) is not None:
+        if (content := as_bytes(chunk, self._encoding)) is not None:
             if not self.end and has_header(content):
                 raise UserError(
                     "a stream takes samples, and this is a file. Give it to `recognize`."
                 )
-            content = self._odd_byte + content
-            size = len(content) // 2 * 2
-            chunk, self._odd_byte = content[:size], content[size:]
-            if self._channel is not None:  # It has been checked that these are not floats.
-                return np.frombuffer(chunk, "<i2")
+            if self._is_16_bit and self._channel is None:
+                refuse_floats(NAME, content)
+            chunk = self._decoder.decode(content)[:, 0]
+            if self._is_16_bit:  # They take a quarter of the room of floats.
+                chunk = (chunk * FULL_SCALE).astype(np.int16)
         channels = channels_of(chunk)
         if self._channel is None and channels.any():
             self._channel = int(channels.any(axis=1).argmax())
