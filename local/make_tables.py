@@ -53,7 +53,7 @@ def all_records(results: Results) -> list[Record]:
         records = [r | {"pretrained": True} if systems.is_pretrained(r) else r for r in records]
     if results.whole.corpus.synthetic:
         records = [record | {"synthetic": True} for record in records]
-    return records
+    return [{key: value for key, value in each.items() if key != "basis"} for each in records]
 
 
 def title_of(results: Results) -> str:

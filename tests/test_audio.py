@@ -10,9 +10,9 @@ import pytest
 import soundfile
 
 from digitasr.errors import UserError
-from digitasr.formats.audio import audio_info, read_audio
-from digitasr.formats.containers import as_wav
-from digitasr.formats.samples import samples_at
+from digitasr.formats.audio import read_audio, samples_of, wav_bytes
+from digitasr.formats.containers import open_sound
+from digitasr.formats.samples import open_audio
 from digitasr.formats.sources import Content
 
 TIMES = np.arange(3 * 48000) / 48000
@@ -21,6 +21,16 @@ SOUND = np.where(
     TIMES < 0.5, np.random.default_rng(0).normal(0, 0.2, len(TIMES)), 0.3 * np.sin(2764 * TIMES)
 )
 PCM = (8000 * np.sin(np.arange(4000) / 3)).astype(np.int16)
+
+
+def audio_info(source, limit=900):
+    with open_sound(source, limit) as sound:
+        return sound
+
+
+def samples_at(audio, rate, wanted, encoding=None):
+    with open_audio(audio, rate, encoding) as sound:
+        return samples_of(sound, wanted)
 
 
 class Pipe(io.BytesIO):
@@ -104,7 +114,7 @@ def test_chunks_after_the_samples_are_no_samples():
     trailer = b"LIST" + struct.pack("<I", 400) + b"INFO" + bytes(range(198)) * 2
     assert audio_info(Content("a", written("WAV") + trailer)).seconds == 3
     with pytest.raises(UserError, match="is empty"):
-        audio_info(Content("a", as_wav(Content("a", b""), 8000, "s16le").data + trailer))
+        audio_info(Content("a", wav_bytes(np.zeros(0), 8000) + trailer))
 
 
 @pytest.mark.parametrize(
@@ -114,7 +124,7 @@ def test_headerless_audio_names_its_options_and_is_read_with_them(tmp_path, enco
     soundfile.write(path := tmp_path / "a.raw", PCM, 8000, subtype)
     with pytest.raises(UserError, match="--rate and --encoding"):
         read_audio(path, 8000)
-    found = read_audio(as_wav(Content("a", path.read_bytes()), 8000, encoding), 8000)
+    found = samples_at(path.read_bytes(), 8000, 8000, encoding)
     assert found == pytest.approx(PCM, abs=200)
 
 
@@ -137,7 +147,7 @@ def test_a_pipeline_runs_once_and_is_judged_by_its_last_command(tmp_path):
     assert (tmp_path / "runs").read_text() == "\n"
 
 
-WAV = as_wav(Content("a", PCM.tobytes()), 8000, "s16le").data
+WAV = wav_bytes(PCM, 8000)
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 
@@ -80,3 +81,13 @@ def test_what_cannot_be_paired_is_refused_or_left_out(pair, tmp_path):
     refused = compare(old, tmp_path)
     assert refused.returncode == 1
     assert "Give a decode dir" in refused.stderr
+
+
+def test_numerals_in_the_transcripts_are_read_as_words(pair, tmp_path):
+    expected = json.loads(compare("--json", *pair).stdout)["errors"]
+    write_table(tmp_path / "data/utt2spk", SPEAKERS)
+    write_table(tmp_path / "data/text", dict.fromkeys(SPEAKERS, "12"))
+    for path in pair:
+        shutil.rmtree(path / "scoring_kaldi")
+    found = compare("--json", "--data", tmp_path / "data", *pair)
+    assert json.loads(found.stdout)["errors"] == expected

@@ -87,7 +87,7 @@ def test_bad_jsgf_is_explained(jsgf, text, message):
 
 @pytest.mark.parametrize("pattern", ["d{999999999}", "(d{999}){999}", "d*1d{40}"])
 def test_a_grammar_past_the_limit_is_refused(pattern):
-    with pytest.raises(UserError, match="limit of 10,000"):
+    with pytest.raises(UserError, match="limit of 50,000"):
         pattern_grammar(pattern, DIGITS)
 
 

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 import soundfile
 
+from digitasr.errors import UserError
 from digitasr.formats.arpa import read_arpa
 from digitasr.formats.ctm import read_ctm
 from digitasr.formats.datadir import read_data_dir
 from digitasr.formats.dict_dir import read_dict_dir
+from digitasr.scripting.kaldi_options import for_argparse
 from recipe import imported, record, script
 
 
@@ -33,7 +35,7 @@ def test_splitting_and_combining_give_back_the_whole(whole, tmp_path):
     assert [len({u.speaker for u in read_data_dir(part)}) for part in parts] == [3, 1, 1]
     script("utils/combine_data.py", tmp_path / "again", *parts)
     assert read_data_dir(tmp_path / "again") == read_data_dir(whole)
-    assert "is a data dir already" in script("utils/combine_data.py", whole, *parts, status=1)[1]
+    assert "not written by digitasr" in script("utils/combine_data.py", whole, *parts, status=1)[1]
 
 
 @pytest.mark.parametrize(("share", "speakers"), [("0.4", 2), ("40", 2), ("0.4%", 1)])
@@ -143,3 +145,24 @@ def test_a_data_dir_is_read_anew_after_any_edit(tmp_path):
         assert read == read_data_dir(tmp_path)
         seen.add(read.pop())
     assert len(seen) == 7
+
+
+def test_audio_that_is_damaged_in_its_middle_is_skipped_and_counted(tmp_path):
+    noise = np.random.default_rng(0).normal(0, 0.1, 48000)
+    record(tmp_path / "good.wav")
+    soundfile.write(tmp_path / "nan.wav", np.r_[noise, np.nan, noise], 16000, "FLOAT")
+    soundfile.write(flac := tmp_path / "hole.flac", noise, 16000)
+    flac.write_bytes(flac.read_bytes()[:30000] + bytes(9000) + flac.read_bytes()[39000:])
+    (tmp_path / "wav.scp").write_text("a good.wav\nb nan.wav\nc hole.flac\n")
+    script("utils/copy_data_dir.py", "--skip-bad", "true", tmp_path, tmp_path / "out")
+    assert [u.id for u in read_data_dir(tmp_path / "out")] == ["a"]
+    assert len((tmp_path / "out/skipped.txt").read_text().splitlines()) == 2
+
+
+@pytest.mark.parametrize(
+    "option", ["--power 0.2", "--self-loop-scale 0.10", "--weight-tau 10", "--frame-shift 0.01"]
+)
+def test_kaldis_own_defaults_are_accepted_and_no_other_value(option):
+    assert list(for_argparse([*option.split(), "data"], [], [])) == ["data"]
+    with pytest.raises(UserError, match="not built here"):
+        list(for_argparse([option.split()[0], "7"], [], []))

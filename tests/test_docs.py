@@ -69,7 +69,8 @@ def test_a_shell_command_runs(folder, corpora, command):
     environment = os.environ | {"DIGITASR_CORPORA": str(corpora)}
     script = ["bash", "-ec", f". ./path.sh; {command}"]
     done = subprocess.run(script, cwd=folder, env=environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+    is_forced = re.search("recognize.*--(length|pattern|grammar)", command)  # Of another string.
+    assert done.returncode == (3 if is_forced else 0), done.stderr
 
 
 @pytest.mark.parametrize("lines", blocks("bash"), ids=lambda lines: f"{len(lines)} characters")

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from corpora.download import download, why_unreachable
-from corpora.sources import FSDD, SPEECHOCEAN
+from corpora.sources import ALL_OF_SPEECHOCEAN, FSDD, SPEECHOCEAN
 from digitasr.errors import UserError
 from digitasr.parallel import Workers
 
@@ -66,7 +66,7 @@ def fsdd(mirror, tmp_path):
     files = {f"recordings/{n}_ann_0.wav": np.random.default_rng(n).bytes(3000) for n in range(3)}
     archive = io.BytesIO()
     with tarfile.open(fileobj=archive, mode="w:gz") as tar:
-        for name, content in (files | {"../../outside": b"x"}).items():
+        for name, content in (files | {"../../../outside": b"x"}).items():
             member = tarfile.TarInfo(f"repository-{FSDD.commit}/{name}")
             member.size = len(content)
             tar.addfile(member, io.BytesIO(content))
@@ -81,7 +81,7 @@ def test_a_broken_download_resumes_where_it_stopped(mirror, fsdd, tmp_path):
     assert not (tmp_path / "dl/fsdd").exists()
     mirror.hang_up_after = None
     download(fsdd, tmp_path / "dl", Workers())
-    assert [start for _, start in mirror.requests] == [0, 1000, 2000, 3000]
+    assert [start for _, start in mirror.requests] == [0, 1000]
     assert len(fsdd.read(fsdd.checked(tmp_path / "dl"))) == 3
     assert [path.name for path in (tmp_path / "dl").iterdir()] == ["fsdd"]
     assert not (tmp_path / "outside").exists()
@@ -125,8 +125,8 @@ def test_only_the_digit_strings_of_speechocean_are_fetched(mirror, tmp_path):
     ("refusals", "waits", "by_archive"),
     [
         ([(429, {"Retry-After": "7"})], [7], False),
-        ([(403, {})] * 3, [2, 4], True),
-        ([(403, {"X-RateLimit-Remaining": "0", "X-RateLimit-Reset": "9999999999"})], [], True),
+        ([(403, {})] * 3, [4], True),
+        ([(429, {"Retry-After": "9999"})] * 3, [120, 120], True),
     ],
 )
 def test_a_rate_limit_is_waited_for_and_then_gone_round(
@@ -164,3 +164,9 @@ def test_any_answer_counts_as_a_network_and_none_does_not(mirror):
     mirror.shutdown()
     mirror.server_close()
     assert "refused" in why_unreachable()
+
+
+def test_all_of_speechocean_is_one_archive(mirror, tmp_path):
+    with pytest.raises(UserError, match="404"):
+        download(ALL_OF_SPEECHOCEAN, tmp_path, Workers())
+    assert [path.split("/")[3] for path, _ in mirror.requests] == ["archive"]

@@ -1,6 +1,11 @@
 """The encoders in NumPy, against the Transformers library's own."""
 
 import json
+import os
+import subprocess
+import sys
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import numpy as np
 import pytest
@@ -11,6 +16,9 @@ from digitasr.encoders import whisper
 from digitasr.encoders.checkpoint import Checkpoint
 from digitasr.encoders.encoder import Encoder, windows
 from digitasr.errors import UserError
+from digitasr.parallel import Workers
+from digitasr.training.devices import start_device
+from recipe import ROOT
 
 SAMPLES = np.random.default_rng(0).normal(0, 0.1, 16000).astype(np.float32)
 SMALL = {
@@ -78,7 +86,7 @@ def test_any_length_gives_a_state_for_every_20_ms_and_a_copy_stands_alone(tmp_pa
 
 
 def test_what_is_no_encoder_is_refused_by_name(tmp_path):
-    with pytest.raises(UserError, match=r"has no config\.json"):
+    with pytest.raises(UserError, match=r"needs config\.json"):
         Checkpoint.find(str(tmp_path))
     with pytest.raises(UserError, match="is no folder"):
         Checkpoint.find(str(tmp_path / "absent"))
@@ -87,3 +95,78 @@ def test_what_is_no_encoder_is_refused_by_name(tmp_path):
         (tmp_path / "config.json").write_text(json.dumps({"model_type": kind}))
         with pytest.raises(UserError, match=message):
             Encoder(Checkpoint.find(str(tmp_path)), 1).states(SAMPLES, 16000)
+
+
+@pytest.mark.parametrize("form", ["bin", "shards", "bfloat16"])
+def test_weights_in_any_form_are_read_and_stored_for_numpy(tmp_path, form):
+    model = saved(transformers.Wav2Vec2Model(transformers.Wav2Vec2Config(**SMALL)), tmp_path / "a")
+    model.bfloat16().float().save_pretrained(tmp_path / "a")
+    if form == "bin":
+        model.config.save_pretrained(tmp_path / "b")
+        torch.save(model.state_dict(), tmp_path / "b/pytorch_model.bin")
+    elif form == "shards":
+        model.save_pretrained(tmp_path / "b", max_shard_size="40KB")
+    else:
+        model.bfloat16().save_pretrained(tmp_path / "b")
+    plain, other = (Encoder(Checkpoint.find(str(tmp_path / name)), 3) for name in "ab")
+    stored = Encoder.load(other.save(tmp_path / "out"), tmp_path / "out")
+    assert (other.checkpoint.needs_torch, stored.checkpoint.needs_torch) == (True, False)
+    assert np.array_equal(stored.forward(SAMPLES), plain.forward(SAMPLES))
+    assert len({path.stat().st_mode for path in (tmp_path / "out/encoder").iterdir()}) == 1
+
+
+class Hub(BaseHTTPRequestHandler):
+    def do_HEAD(self):
+        self.send_response(401)
+        self.send_header("X-Error-Code", "GatedRepo" if "gated" in self.path else "RepoNotFound")
+        self.send_header("Content-Length", "0")
+        self.end_headers()
+
+    do_GET = do_HEAD
+
+    def log_message(self, *_):
+        pass
+
+
+def test_the_hubs_refusals_are_told_apart_and_its_cache_serves_offline(tmp_path):
+    def found(*names, **environment):
+        program = """if True:
+            import sys
+            from digitasr.encoders.checkpoint import Checkpoint, UserError
+            for name in sys.argv[1:]:
+                try:
+                    print(Checkpoint.find(name).revision)
+                except UserError as error:
+                    print(error)"""
+        environment |= {"HF_HOME": str(tmp_path), "PYTHONPATH": str(ROOT / "steps/libs")}
+        environment |= {"HF_ENDPOINT": f"http://127.0.0.1:{server.server_port}"}
+        return subprocess.check_output(
+            [sys.executable, "-c", program, *names], env=environment, text=True
+        )
+
+    (snapshot := tmp_path / "hub/models--some--encoder/snapshots" / ("a" * 40)).mkdir(parents=True)
+    for name in ("config.json", "model.safetensors"):
+        (snapshot / name).write_text("{}")
+    with HTTPServer(("127.0.0.1", 0), Hub) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        gated, misspelt = found("some/gated", "some/wisper").splitlines()
+        server.shutdown()
+    assert ("is gated" in gated, "Check its spelling" in misspelt) == (True, True)
+    assert found("some/encoder", HF_HUB_OFFLINE="1").strip() == snapshot.name
+
+
+def test_a_gpu_with_no_kernels_gives_way_to_the_cpu_unless_it_is_asked_for(monkeypatch, caplog):
+    def fail(_):
+        raise RuntimeError("no kernel image is available")
+
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch.cuda, "set_device", fail)
+    assert start_device("auto") == "cpu"
+    assert "no kernel image" in caplog.text
+    with pytest.raises(UserError, match="--device cpu"):
+        start_device("cuda")
+
+
+def test_no_job_is_forked_once_cuda_has_started(monkeypatch):
+    monkeypatch.setattr(torch.cuda, "is_initialized", lambda: True)
+    assert set(Workers(3, forked=True).map(lambda _: os.getpid(), range(9))) == {os.getpid()}

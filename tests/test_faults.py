@@ -154,10 +154,17 @@ def test_a_cluster_that_loses_every_worker_gives_an_error(cluster, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("kind", "line"), [("slurm", "#SBATCH -p short"), ("sge", "#$ -q short"), ("sge", "#$ -V")]
+    ("kind", "line"),
+    [
+        ("slurm", "#SBATCH -p short"),
+        ("slurm", "--lifetime 38880s --lifetime-stagger 2160s"),
+        ("sge", "#$ -q short"),
+        ("sge", "#$ -V"),
+    ],
 )
 def test_a_job_queue_gets_its_options(kind, line):
     local = {"host": "127.0.0.1:0", "dashboard_address": "127.0.0.1:0"}
     given = {"cores": 2, "memory": "4GB", "queue": "short", "scheduler_options": local}
+    given["walltime"] = "12:00:00"
     with job_queue(ClusterSettings(**{kind: given})) as queue:
         assert line in queue.job_script()

@@ -1,13 +1,16 @@
 """import_corpus.py never guesses wrong in silence."""
 
+import os
 import re
 import shlex
+import shutil
 
 import numpy as np
 import pytest
 import soundfile
 
 from digitasr.formats.datadir import read_data_dir
+from importing.labels import read_transcript
 from recipe import imported, record, script, sorts_as_kaldi_needs
 
 
@@ -84,7 +87,7 @@ def test_audiomnist_and_fsdd(tmp_path, name):
     assert [(s[-2:], d) for s, d in imported(tmp_path / "out")[::2]] == [
         (s, d) for s in ("01", "13") for d in "07"
     ]
-    assert all(map(sorts_as_kaldi_needs, (tmp_path / "out").iterdir()))
+    assert all(map(sorts_as_kaldi_needs, tmp_path.glob("out/[!.]*")))
 
 
 def test_kaldis_tutorial_keeps_its_split_and_follows_links_but_no_loop(tmp_path):
@@ -171,7 +174,7 @@ def test_columns_are_told_by_content_and_a_speaker_by_any_spelling(tmp_path):
         ("17", "four"),
         ("17", "one two"),
     ]
-    assert all(map(sorts_as_kaldi_needs, (tmp_path / "out").iterdir()))
+    assert all(map(sorts_as_kaldi_needs, tmp_path.glob("out/[!.]*")))
 
 
 @pytest.mark.parametrize(
@@ -189,3 +192,79 @@ def test_a_bad_list_is_refused_by_its_line_or_column(tmp_path, content, message)
     tree(tmp_path, ["0.wav", "1.wav"])
     (tmp_path / "in/list").write_text(content)
     assert message in run(tmp_path, source="in/list", status=1)
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("0.52 0.91 seven\n0.95 1.3 three\n", "seven three"),
+        ("0,520000\t0,910000\t7 3\n\\\t100.0\t3000.0\n", "7 3"),
+        ("0 5200000 sil\n5200000 9100000 7 -512.5\n9100000 9900000 sp -3.0\n", "7"),
+        ("0 900000 s -5.0 seven\n900000 1900000 eh -3.0\n", "seven"),
+        ("sil\nseven\nsil\n", "seven"),
+        ("4 5 6", "4 5 6"),
+        ("3782 822463 10005", "3782 822463 10005"),
+    ],
+)
+def test_the_times_of_a_label_file_are_no_words(tmp_path, content, words):
+    (tmp_path / "a.lab").write_text(content)
+    assert read_transcript(tmp_path / "a.lab") == words
+
+
+@pytest.mark.parametrize("source", ["in", "in/words.mlf"])
+def test_a_master_label_file_is_read(tmp_path, source):
+    tree(tmp_path, ["ann/u1.wav", "bo/u1.wav", "bo/u2.wav"])
+    entries = '"*/ann/u1.lab"\nsil\none\n.\n"*/bo/u1.lab"\n0 900000 two\n.\n"*/u9.lab"\nsix\n.\n'
+    (tmp_path / "in/words.mlf").write_text(f"#!MLF!#\n{entries}")
+    notes = run(tmp_path, source=source)
+    assert imported(tmp_path / "out") == [("ann", "one"), ("bo", "two")]
+    assert "bo/u2.wav" in notes
+    assert "u9.lab" in notes
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["ann/eight.wav", "Val/eight.wav", "Dev/eight.wav"],
+        [f"{who}/day{n}/eight.wav" for who in ("ann", "Val2", "Dev2") for n in (1, 2)],
+    ],
+)
+def test_folders_that_can_be_read_in_two_ways_are_asked_about(tmp_path, names):
+    tree(tmp_path, names)
+    first_way = re.search(r"--names ('.*?')", run(tmp_path, status=1))[1]
+    run(tmp_path, "--names", *shlex.split(first_way))
+    assert imported(tmp_path / "out") == sorted((name.split("/")[0], "eight") for name in names)
+
+
+def test_a_path_stays_a_path(tmp_path):
+    odd = ["x;touch MARK |", "two\nlines.wav", os.fsdecode(b"caf\xe9.wav")]
+    tree(tmp_path, ["ann/one.wav", "bo/two.wav"])
+    for name in odd:
+        shutil.copy(tmp_path / "in/ann/one.wav", tmp_path / "in/ann" / name)
+    out, notes = script("local/import_corpus.py", tmp_path / "in", "my data", cwd=tmp_path)
+    assert imported(tmp_path / "my data") == [("ann", "one"), ("bo", "two")]
+    assert all(name in notes for name in ("MARK |", "two\\nlines", "caf\\xe9"))
+    assert out == "Next: ./run.sh --data 'my data'\n"
+    rows = f"path,text,speaker\nann/one.wav,1,ann\nbo/two.wav,2,bo\nann/{odd[0]},3,ann"
+    (tmp_path / "in/list.csv").write_text(rows)
+    assert "MARK |" in run(tmp_path, source="in/list.csv")
+    assert imported(tmp_path / "out") == [("ann", "1"), ("bo", "2")]
+
+
+def test_a_lists_headings_genders_and_speakers_are_read_as_meant(tmp_path):
+    tree(tmp_path, ["a.wav", "b.wav", "c.wav"])
+    rows = "a.wav;one;ann;Mujer\nb.wav;two;\uff41\uff4e\uff4e;Mujer\nc.wav;six;bo;Male\n"
+    (tmp_path / "in/l.csv").write_text(f"File;Text;Speaker Name;Gender\n{rows}")
+    assert "Mujer" in run(tmp_path, source="in/l.csv")
+    assert imported(tmp_path / "out") == [("ann", "one"), ("ann", "two"), ("bo", "six")]
+    assert "ann" not in "".join(path.read_text() for path in tmp_path.glob("out/*/spk2gender"))
+    (tmp_path / "in/l.csv").write_text(f"File;Said;Speaker Name;Gender\n{rows}")
+    assert "none for the text" in run(tmp_path, source="in/l.csv", status=1)
+
+
+def test_an_interrupted_import_carries_on(tmp_path):
+    tree(tmp_path, ["ann/one.wav", "bo/two.wav"])
+    run(tmp_path)
+    shutil.move(tmp_path / "out/test", tmp_path / "out/.sets.tmp")
+    run(tmp_path)
+    assert imported(tmp_path / "out") == [("ann", "one"), ("bo", "two")]

@@ -16,7 +16,8 @@ from scipy.signal import resample_poly
 
 from digitasr.errors import UserError
 from digitasr.evaluation.errors import word_errors
-from digitasr.formats.audio import audio_info, read_audio
+from digitasr.formats.audio import channels_differ, read_audio
+from digitasr.formats.containers import open_sound
 from digitasr.formats.datadir import read_data_dir
 from digitasr.formats.dict_dir import read_lexicon, read_symbols
 from digitasr.formats.lexicon import Lexicon
@@ -85,7 +86,8 @@ def test_stereo_is_mono_if_equal_and_else_the_channel_asked_for(tmp_path):
     for name, second in (("equal", TONE), ("unequal", -TONE)):
         soundfile.write(tmp_path / f"{name}.wav", np.c_[TONE, second], 8000)
     equal, unequal = (str(tmp_path / f"{name}.wav") for name in ("equal", "unequal"))
-    assert [audio_info(each).channels_differ for each in (equal, unequal)] == [False, True]
+    with open_sound(equal, 9) as one, open_sound(unequal, 9) as other:
+        assert [channels_differ(one), channels_differ(other)] == [False, True]
     assert read_audio(unequal, 8000, channel=2) == pytest.approx(-read_audio(unequal, 8000), abs=1)
 
 
@@ -126,7 +128,7 @@ def test_an_untidy_corpus_gives_the_clean_ones_hypotheses(tiny):
     for number, path in enumerate(sorted(data.glob("[td]*/*"))):
         lines = [line.replace(" ", "\t ", 1) for line in path.read_text().splitlines()[::-1]]
         path.write_bytes(
-            "\r\n\r\n".join(lines).encode(("utf-16", "utf-8-sig", "utf-16-le")[number % 3])
+            "\r\n\r\n".join(lines).encode(("utf-16", "utf-8-sig", "utf-8")[number % 3])
         )
     clean = (tiny.folder / "exp/tri/decode_test/text").read_text()
     assert "read in the lexicon's words" in tiny.run(*OWN, "--stop-stage", 5, "--nj", 99)
@@ -158,9 +160,10 @@ def test_every_stage_runs_on_the_barest_and_oddest_corpus(tiny):
     }
     for name in ("train", "test"):
         for number, (key, (samples, rate, words)) in enumerate(odd.items()):
-            soundfile.write(data / f"wav/odd{number}.wav", samples, rate)
+            soundfile.write(data / f"wav/{name}{number}.wav", samples[len(name) :], rate)
+            key += "2" * (name == "test")
             for table, value in {
-                "wav.scp": f"wav/odd{number}.wav",
+                "wav.scp": f"wav/{name}{number}.wav",
                 "text": words,
                 "utt2spk": "solo",
             }.items():

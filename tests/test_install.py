@@ -20,13 +20,20 @@ def test_the_wheel_lays_out_a_recipe_that_runs(tiny_run, tmp_path):
     run(sys.executable, "-m", "pip", "wheel", "--no-deps", ROOT)
     run(sys.executable, "-m", "venv", "clean")
     run("clean/bin/pip", "install", "--no-compile", *tmp_path.glob("*.whl"))
-    assert list(tmp_path.glob("clean/lib/*/site-packages/digitasr/ready_made/en/model.npz"))
+    (packages,) = tmp_path.glob("clean/lib/*/site-packages")
+    assert "Carnegie Mellon" in (packages / "digitasr/ready_made/en/NOTICE").read_text()
+    assert not [*packages.glob("kaldiio*"), *packages.glob("espeak*")]
+    heard = run(
+        "clean/bin/digitasr",
+        "recognize",
+        "--threshold=0",
+        tiny_run / "exp/final/model",
+        tiny_run / "data/test",
+    )
+    assert heard == (tiny_run / "exp/final_alone/decode_test/text").read_text()
+
     run("clean/bin/digitasr", "init", "my recipe")
     options = ("--data", tiny_run / "data", "--nj", 1, *QUICK)  # Two jobs would each compile.
     run("./run.sh", *options, "--stop-stage", 4, cwd=tmp_path / "my recipe")
     assert "monophones" in run("./run.sh", *options, "--stage", 16, cwd=tmp_path / "my recipe")
     assert not (tmp_path / "my recipe/.venv").exists()
-    heard = run(
-        "clean/bin/digitasr", "recognize", tiny_run / "exp/final/model", tiny_run / "data/test"
-    )
-    assert heard == (tiny_run / "exp/final_alone/decode_test/text").read_text()

@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from digitasr.errors import UserError
+from digitasr.formats.headerless import Headerless
 from digitasr.formats.piped import open_piped
 
 SAMPLES = np.random.default_rng(0).uniform(-0.9, 0.9, (300, 2))
@@ -20,9 +21,9 @@ def written(samples, subtype, form="WAV"):
     return content.getvalue()
 
 
-def piped(content, size, rate=None, encoding="s16le"):
+def piped(content, size, rate=None, encoding=None):
     source = io.BytesIO(content)
-    return open_piped("the pipe", lambda: source.read(size), rate, encoding)
+    return open_piped("the pipe", lambda: source.read(size), Headerless.of(rate, encoding))
 
 
 @given(

@@ -132,13 +132,14 @@ def test_a_moved_model_gives_stage_15s_words_without_kaldiio(digits_run, model, 
     shutil.copytree(model, tmp_path / "moved")
     assert not any(str(digits_run).encode() in p.read_bytes() for p in model.rglob("*.*"))
     test = digits_run / "data/digits/test_noisy"
-    out, _ = script("utils/digitasr", "recognize", tmp_path / "moved", test)
+    out, _ = script("utils/digitasr", "recognize", "--threshold=0", tmp_path / "moved", test)
     assert out == (digits_run / "exp/digits/final_alone/decode_test_noisy/text").read_text()
     (tmp_path / "kaldiio.py").write_text("raise SystemExit('kaldiio was imported')")
     shutil.copy(digits_run / "utils/digitasr", tmp_path / "command")
     first = read_data_dir(test)[0]
     assert (
-        script(tmp_path / "command", "recognize", model, first.audio)[0] == out.splitlines(True)[0]
+        script(tmp_path / "command", "recognize", "--threshold=0", model, first.audio)[0]
+        == out.splitlines(True)[0]
     )
 
 

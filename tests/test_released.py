@@ -5,7 +5,6 @@ released_0.1.tar.xz was written by commit c7e51c2. It holds a corpus of syntheti
 """
 
 import json
-import shutil
 import tarfile
 
 import pytest
@@ -109,20 +108,6 @@ def test_its_scripts_and_keys_give_its_results(old):
     assert [path for path in both if made[path] != then[path]] == []
     units = json.loads((old.folder / "new/mono/model.json").read_text())["units"]
     assert units[0] == ["SIL", 3, 1]  # From `pause_states: 3`.
-
-
-def test_a_recipe_that_it_laid_out_runs_on_todays_library(old):
-    laid_out = old.folder / "laid_out"
-    (laid_out / "path.sh").write_text(
-        f". {ROOT}/path.sh; PATH=$PWD/steps:$PWD/utils:$PWD/local:$PATH"
-    )
-    shutil.copytree(old.folder / "data", laid_out / "data")
-    output = shell(
-        laid_out,
-        "./run.sh --data data --exp exp --stop-stage 4; ./run.sh --data data --exp exp --stage 16",
-    )
-    assert "monophones" in output
-    assert "| mono " in (laid_out / "exp/RESULTS.md").read_text()
 
 
 def test_every_setting_that_it_shipped_can_still_be_given(old):

@@ -14,7 +14,7 @@ from digitasr.evaluation.details import read_scoring
 from digitasr.evaluation.errors import Scored
 from digitasr.formats.trials import Group
 from digitasr.report.document import Commands, Grid, Heading, Specimen, Specimens, Table
-from digitasr.report.forest import Finding, Forest, verdict
+from digitasr.report.forest import TOO_LITTLE, Finding, Forest, verdict
 from digitasr.report.html import to_html
 from digitasr.report.markdown import to_markdown
 from papers import claims, systems
@@ -83,7 +83,8 @@ def test_a_laptops_first_screen_has_every_claim_the_best_system_and_the_warnings
     zero = page.locator(".axis .track span").get_by_text("0", exact=True).bounding_box()
     for claim, line in zip(claims, page.locator(".finding .interval").all(), strict=True):
         is_right_of_zero = line.bounding_box()["x"] > zero["x"] + zero["width"] / 2
-        assert is_right_of_zero == (claim["verdict"] == "reproduced") or abs(claim["low"]) < 1
+        assert is_right_of_zero == (claim["low"] > 0) or abs(claim["low"]) < 1
+        assert claim["verdict"] in (verdict((claim["low"], claim["high"]), 99, 99), TOO_LITTLE)
 
 
 def test_the_best_systems_figures_are_all_in_view_on_four_sets(browser):
@@ -149,7 +150,7 @@ def test_ids_and_words_stay_text(browser):
     table, grid = Table([nasty], [[nasty]]), Grid(nasty, [nasty], [nasty], [[1]], True)
     tiers, words = {nasty: [(nasty, 0, 1)]}, [(nasty, None), (nasty, nasty)]
     specimen = Specimen(nasty, nasty, nasty, words, 1, None, b"", tiers, [table, grid])
-    forest = Forest([Finding(nasty, nasty, nasty, 1, None, [])])
+    forest = Forest([Finding(nasty, nasty, nasty, 1, None, [], "not shown")])
     body = [Heading(nasty), nasty, Specimens([specimen])]
     page = browser.new_page()
     page.set_content(to_html(nasty, forest, [Commands([nasty])], [nasty], body))
@@ -170,7 +171,7 @@ def test_ids_and_words_stay_text(browser):
     ],
 )
 def test_a_verdict_follows_its_interval(interval, expected):
-    assert verdict(interval) == expected
+    assert verdict(interval, 10, 30) == expected
 
 
 def test_values_counts_and_intervals_line_up():
@@ -181,7 +182,9 @@ def test_values_counts_and_intervals_line_up():
 
 
 def test_a_run_ends_in_under_twenty_lines_however_much_there_is_to_say():
-    findings = [Finding(paper, "", "", 5, (1, 9), []) for paper in "abcd" for _ in range(9)]
+    findings = [
+        Finding(paper, "", "", 5, (1, 9), [], "reproduced") for paper in "abcd" for _ in range(9)
+    ]
     advice = [Table(["system", "test"], [["mono", "1.0"]] * 3), Commands(["x"] * 2)]
     lines = list(last_words("title", Forest(findings), advice, ["long " * 99] * 30))
     assert len(lines) <= 17  # Stage 16's heading, a blank and the report's place are the others.

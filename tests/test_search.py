@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from digitasr.formats.arpa import BackoffModel
-from digitasr.formats.lattice import read_lattices, write_lattices
+from digitasr.formats.lattice import Lattice, read_lattices, write_lattices
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import DiagGmms
 from digitasr.models.hmm import SILENCE, HmmSet
@@ -32,7 +32,7 @@ from digitasr.search.incremental import IncrementalSearch
 from digitasr.search.lattice import make_lattice
 from digitasr.search.lengths import of_lengths
 from digitasr.search.lookahead import costs_to_end
-from digitasr.search.nbest import nbest, oracle
+from digitasr.search.nbest import best_paths, nbest, oracle
 from digitasr.search.network import compile_network
 from digitasr.search.posteriors import WordPosteriors
 from digitasr.search.transcripts import is_search_error
@@ -314,3 +314,17 @@ def test_a_lattice_survives_its_text_form(tmp_path):
     assert nbest(read["empty"], LEXICON.words, WEIGHTS, 5) == []
     assert case.strings(read["full"], 50) == pytest.approx(case.strings(lattice, 50), abs=1e-3)
     assert read["full"].labels.tolist() == lattice.labels.tolist()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_pruning_a_large_lattice_first_changes_no_best_string(seed, monkeypatch):
+    random = np.random.default_rng(seed)
+    source = np.repeat(np.arange(30), 4)
+    target = np.minimum(source + random.integers(1, 4, len(source)), 30)
+    target[::4] = source[::4] + 1
+    words, costs = random.integers(0, 4, len(source)), random.uniform(0, 20, len(source))
+    arcs = (each.astype(np.int32) for each in (source, target, words))
+    lattice = Lattice(*arcs, 0 * costs, costs, np.arange(len(source) + 1), np.ones(len(source)))
+    whole = list(map(list, best_paths(lattice, WEIGHTS, 25)))
+    monkeypatch.setattr("digitasr.search.nbest._MOST_ENTRIES", 0)
+    assert list(map(list, best_paths(lattice, WEIGHTS, 25))) == whole

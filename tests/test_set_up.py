@@ -1,6 +1,5 @@
 """The choice of a Python, and Numba's cache where it is hard to write."""
 
-import os
 import shutil
 import subprocess
 import sys
@@ -10,16 +9,8 @@ import pytest
 from recipe import ROOT
 
 KERNEL = """
-import fcntl, sys
+import sys
 from digitasr.kernel import kernel
-
-real = fcntl.flock
-
-def as_on_nfs(file, operation):
-    assert file.writable()
-    real(file, operation)
-
-fcntl.flock = as_on_nfs
 
 @kernel
 def twice(x):
@@ -30,22 +21,20 @@ print(twice(2), sum(twice.stats.cache_hits.values()))
 """
 
 
-@pytest.mark.parametrize(("beside", "temporary"), [(True, True), (False, True), (False, False)])
-def test_the_cache_is_saved_or_its_lack_is_explained(tmp_path, beside, temporary):
+@pytest.mark.parametrize("can_write", [True, False])
+def test_the_cache_is_saved_or_its_lack_is_explained(tmp_path, can_write):
     (tmp_path / "module.py").write_text(KERNEL)
     (tmp_path / "file").write_text("")
-    if not beside:
+    if not can_write:
         (tmp_path / "__pycache__").write_text("")
-    if not temporary:
-        (tmp_path / f"digitasr-kernels-{os.getuid()}").write_text("")
     nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(tmp_path / "file"))
-    environment = nowhere | {"TMPDIR": str(tmp_path), "PYTHONPATH": str(ROOT / "steps/libs")}
+    environment = nowhere | {"PYTHONPATH": str(ROOT / "steps/libs")}
     command = [sys.executable, tmp_path / "module.py"]
     _, second = (
         subprocess.run(command, env=environment, capture_output=True, text=True) for _ in range(2)
     )
-    assert second.stdout == f"4 {int(temporary)}\n", second.stderr
-    assert second.stderr.count("NUMBA_CACHE_DIR") == (not temporary)
+    assert second.stdout == f"4 {int(can_write)}\n", second.stderr
+    assert second.stderr.count("NUMBA_CACHE_DIR") == (not can_write)
 
 
 def test_a_python_with_no_wheels_is_passed_over_and_those_that_work_are_named(tmp_path):
@@ -60,3 +49,22 @@ def test_a_python_with_no_wheels_is_passed_over_and_those_that_work_are_named(tm
     )
     assert done.returncode
     assert "no Python 3.11, 3.12 or 3.13" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("pip_says", "cause"),
+    [
+        ("No version satisfies av==18 (from versions: 12.0)", "no wheel"),
+        ("Retrying after a broken connection. (from versions: none)", "Check the network"),
+    ],
+)
+def test_a_system_with_no_wheels_is_not_told_to_check_its_network(tmp_path, pip_says, cause):
+    shutil.copy(ROOT / "path.sh", tmp_path)
+    (python := tmp_path / ".venv/bin/python").parent.mkdir(parents=True)
+    python.write_text(f'#!/bin/sh\necho "{pip_says}"\ntest "$3" = --version\n')
+    python.chmod(0o755)
+    done = subprocess.run(
+        ["bash", "-c", ". ./path.sh"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode
+    assert cause in done.stderr

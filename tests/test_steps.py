@@ -14,6 +14,7 @@ from digitasr.directories.data import DataDir
 from digitasr.directories.features import Features
 from digitasr.formats.archive import read_archive, write_alignments
 from digitasr.formats.audio import read_audio
+from digitasr.formats.ctm import read_ctm
 from digitasr.formats.datadir import read_data_dir
 from digitasr.formats.text import read_table, read_transcripts
 from digitasr.frontend import stored
@@ -368,3 +369,34 @@ def test_a_sample_from_audio_is_normalised_by_all_of_its_speakers_speech(tiny_ru
     assert 3 <= len(computed) <= 5
     for ours, theirs in zip(computed, spread(mfcc.stored(frontend), 5), strict=True):
         np.testing.assert_allclose(ours.through(frontend), theirs.through(frontend), atol=1e-4)
+
+
+def test_features_that_are_20_ms_apart_keep_their_times(ladder):
+    for name in ("train", "test"):
+        (ladder / "slow" / name).mkdir(parents=True)
+        features = kaldiio.load_scp(str(ladder / "d" / name / "feats.scp"))
+        halved = {key: matrix[::2].copy() for key, matrix in features.items()}
+        folder = ladder / "slow" / name
+        kaldiio.save_ark(str(folder / "mine.ark"), halved, str(folder / "feats.scp"))
+        (folder / "frame_shift").write_text("0.02\n")
+        for table in ("text", "utt2spk"):
+            shutil.copy(ladder / "d" / name / table, folder)
+    shell(
+        ladder,
+        """
+        for x in train test; do compute_cmvn_stats.py slow/$x; done
+        train_mono.py slow/train l slow/m; mkgraph.py l slow/m slow/m/graph
+        decode.py slow/m/graph slow/test slow/m/decode
+        """,
+    )
+    ends = {
+        word.recording: word.start + word.duration
+        for word in read_ctm(ladder / "slow/m/decode/ctm")
+    }
+    shares = [ends[key] / (0.02 * len(halved[key])) for key in ends]
+    assert 0.6 < np.median(shares) <= 1
+
+
+def test_a_training_beam_means_the_same_to_alignment(ladder):
+    shell(ladder, "align_si.py --set train.beam=10 d/train l m ali_narrow")
+    assert "up to date" in shell(ladder, "align_si.py --beam 1 d/train l m ali_narrow")

@@ -1,6 +1,7 @@
 """Transcripts, lexicons and grammars as other tools and typists write them."""
 
 import math
+import os
 from dataclasses import replace
 
 import pytest
@@ -101,7 +102,7 @@ def test_jsgf_weights_qualified_names_and_encodings(tmp_path):
             "one",
             "",
             1,
-            "sevn (1x, first in u5) looks like a slip for seven",
+            "sevn (1x, first in train5) looks like a slip for seven",
         ),
         (["15217.0"], "one", "", 1, "15217.0"),
         (
@@ -120,15 +121,54 @@ def test_jsgf_weights_qualified_names_and_encodings(tmp_path):
 def test_a_vocabulary_that_looks_wrong_is_questioned(
     tmp_path, train, test, lexicon, status, message
 ):
-    record(tmp_path / "a.wav")
     for name, texts in {"train": train, "test": [test]}.items():
-        (tmp_path / name).mkdir()
+        record(tmp_path / name / "a.wav")
         (tmp_path / name / "wav.scp").write_text(
-            "".join(f"u{n} a.wav\n" for n in range(len(texts)))
+            "".join(f"{name}{n} a.wav\n" for n in range(len(texts)))
         )
         (tmp_path / name / "text").write_text(
-            "".join(f"u{n} {text}\n" for n, text in enumerate(texts))
+            "".join(f"{name}{n} {text}\n" for n, text in enumerate(texts))
         )
     (tmp_path / "lexicon").write_text(lexicon)
     options = ["--lexicon", tmp_path / "lexicon"] * bool(lexicon)
     assert message in script("local/validate_corpus.py", *options, tmp_path, status=status)[1]
+
+
+@pytest.mark.parametrize("rule", ["0-9", "1..9", "four?", "<one>{4}"])
+def test_what_jsgf_lacks_is_an_error_that_shows_its_form(tmp_path, rule):
+    (tmp_path / "g").write_text(f"<one> = one; public <a> = {rule};")
+    with pytest.raises(UserError, match=r"Write a choice as \(0 \| 1"):
+        read_jsgf(tmp_path / "g", ENGLISH)
+
+
+def test_of_two_lexicons_that_disagree_the_newer_is_used_and_named(tmp_path, caplog):
+    (tmp_path / "lexiconp.txt").write_text("one 1.0 W AH N\n")
+    os.utime(tmp_path / "lexiconp.txt", (0, 0))
+    (tmp_path / "lexicon.txt").write_text("one HH W AH N\n")
+    assert read_dict_dir(tmp_path).entries["one"][0].phones[0] == "HH"
+    assert "disagree on one. lexicon.txt is used" in caplog.text
+
+
+def test_a_phone_that_looks_like_a_comment_is_named_as_the_cause(tmp_path):
+    (tmp_path / "lexicon.txt").write_text("yi #i\ner er\n")
+    with pytest.raises(UserError, match="starts with #"):
+        read_dict_dir(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("word", "status", "message"),
+    [
+        ("15,217.00", 1, "as a spreadsheet saves them"),
+        ("#N/A", 1, "#N/A (1x"),
+        ("ei|ght", 1, "| stands between alternatives"),
+        ("eight", 0, ""),
+    ],
+)
+def test_stage_one_says_what_is_wrong_with_a_word_and_no_more(tmp_path, word, status, message):
+    record(tmp_path / "train/a.wav")
+    (tmp_path / "train/wav.scp").write_text("a a.wav\n")
+    (tmp_path / "train/text").write_text(f"a one {word}\n")
+    lexicon = [] if status else ["--lexicon", ROOT / "conf/lexicon_en.txt"]
+    _, said = script("local/validate_corpus.py", *lexicon, tmp_path, status=status)
+    assert message in said
+    assert "warning" not in said

@@ -14,6 +14,7 @@ for parse_options_word; do
     [[ -r $parse_options_word ]] || parse_options_fail "cannot read --config $parse_options_word."
     # shellcheck source=/dev/null
     . "$parse_options_word"
+    config=${config-}
   fi
   parse_options_previous=$parse_options_word
 done

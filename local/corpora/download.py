@@ -37,7 +37,7 @@ _RETRY = urllib3.Retry(
     retry_after_max=120,
     raise_on_status=False,
 )
-_CHUNK = 1 << 20
+_CHUNK = 1000  # What a broken connection has not completed of one is fetched again.
 
 
 def base_url() -> str:
@@ -130,7 +130,7 @@ def _fetch(url: str, path: Path, workers: Workers | None = None) -> None:
                 raise UserError(f"{url} could not be fetched (status {reply.status}). {cure}")
             with part.open("wb" if reply.status == HTTPStatus.OK else "ab") as file:
                 count = -(-(reply.length_remaining or 0) // _CHUNK)
-                file.writelines((workers or Workers()).watch(reply.stream(_CHUNK), count, "MB"))
+                file.writelines((workers or Workers()).watch(reply.stream(_CHUNK), count, "kB"))
     except HTTPError as error:
         _refuse_bad_certificate(error)
         raise UserError(f"{url} could not be fetched ({error}). {cure}") from None

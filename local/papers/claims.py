@@ -112,7 +112,7 @@ def _about(record: Record, paper: str, finding: str, published: str, about: str 
     return record | {
         "paper": paper,
         "finding": finding,
-        "verdict": verdict(_interval(record), record["speakers"], record["total"]),
+        "verdict": verdict(_interval(record), *record["basis"]),
         "about": about or _MEASURES[record["measure"]],
         "published": published,
     }

@@ -87,7 +87,7 @@ def checked_rate(rate: Any) -> int:
     is_whole = isinstance(rate, Real) and float(rate).is_integer()
     if not (is_whole and RATES[0] <= float(rate) <= RATES[1]):
         raise UserError(
-            f"the rate is {rate!r}. Give it in hertz, from {RATES[0]} to {RATES[1]}, as in 8000."
+            f"the rate is {rate!r}. Give it in hertz, from {RATES[0]} to {RATES[1]}, as rate=8000."
         )
     return int(float(rate))
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from digitasr.errors import some
 from digitasr.formats.dict_dir import read_dict_dir, read_lexicon, read_symbols
-from digitasr.formats.lexicon import Lexicon, Pronunciation, alternatives
+from digitasr.formats.lexicon import Lexicon, Pronunciation, alternatives, is_spreadsheets_value
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +26,8 @@ def read_any_lexicon(path: Path, usual_symbols: Path) -> Lexicon:
 
 def spelling_the_rest(lexicon: Lexicon, tokens: Iterable[str]) -> Lexicon:
     """With every word of the transcripts' tokens that it lacks, spelt by its letters."""
-    return lexicon.with_spellings(w for w in lexicon.spoken(set(tokens)) if not lexicon.knows(w))
+    lacking = (word for word in lexicon.spoken(set(tokens)) if not lexicon.knows(word))
+    return lexicon.with_spellings(word for word in lacking if not is_spreadsheets_value(word))
 
 
 def unknown_words(lexicon: Lexicon, said: Transcripts) -> Counter[str]:

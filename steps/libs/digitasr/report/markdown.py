@@ -35,10 +35,9 @@ def _escaped(text: str) -> str:
 
 def _prose(text: str) -> str:
     """A name in backquotes keeps them, unless it holds what some readers would take for a tag."""
-    parts = re.split(r"(`[^`<>]+`)", text)
     return "".join(
-        part if n % 2 else _escaped(re.sub("`([^`]+)`", r"\1", part))
-        for n, part in enumerate(parts)
+        f"`{part}`" if is_name % 2 and not re.search("[<>|]", part) else _escaped(part)
+        for is_name, part in enumerate(re.split("`([^`]+)`", text))
     )
 
 
@@ -55,7 +54,7 @@ def padded_cells(table: Table, written: Callable[[str], str] = str) -> list[list
 
 
 def _table(table: Table) -> str:
-    header, *rows = padded_cells(table, _escaped)
+    header, *rows = padded_cells(table, _prose)
     rule = [
         "-" * (len(name) - 1) + ("-" if number < table.labels else ":")
         for number, name in enumerate(header)

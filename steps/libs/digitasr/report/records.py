@@ -16,7 +16,7 @@ from digitasr.evaluation.intervals import (
 from digitasr.formats.trials import Columns
 
 RESULTS_VERSION = 1
-Record = dict[str, Any]
+Record = dict[str, Any]  # A gain also has a `basis`, its speakers and errors, which is not stored.
 
 # Each measure as a count of `Counts` over another.
 MEASURES = {
@@ -102,7 +102,7 @@ def error_gain_record(
         against=against,
         count=cut,
         total=old,
-        speakers=len(before),
+        basis=(len(before), old),
         **interval,
     )
 
@@ -152,8 +152,7 @@ def rate_gain_record(table: str, name: str, measure: str, before: Rate, after: R
         measure,
         value,
         against=before.system,
-        total=before.wrong,
-        speakers=before.speakers,
+        basis=(before.speakers, before.wrong),
         **rates,
         **interval_fields(interval),
     )

@@ -50,7 +50,7 @@ def _is_operator(token: str) -> bool:
 
 class _Parser:
     def __init__(self, path: Path, lexicon: Lexicon):
-        header = re.match(rb"\s*#JSGF\s+\S+\s+([\w.-]+)", read_bytes(path))
+        header = re.match(rb"\s*#JSGF\s+[^\s;]+[ \t]+([\w.-]+)", read_bytes(path))
         self.text = composed(read_text(path, header[1].decode() if header else "UTF-8"))
         self.path, self.lexicon, self.place, self.name = path, lexicon, 0, ""
         self.tokens = deque((m[1], m.start()) for m in _TOKEN.finditer(self.text) if m[1])
