@@ -185,7 +185,7 @@ def test_every_stage_runs_on_the_barest_and_oddest_corpus(tiny):
     assert "NaN" not in (exp / "results.json").read_text()
     assert "blip" in (exp / "tri/unaligned.txt").read_text()
     heard = read_table(exp / "final/decode_test/text")
-    assert (heard["zeros"], heard["blip"], heard["offset"]) == ("", "", said)
+    assert (heard["zeros2"], heard["blip2"], heard["offset2"]) == ("", "", said)
     assert figure(exp, "wer", "final", "test", "wer")["deletions"] >= len(said.split())
     words = read_table(exp / "final/decode_test_long/text")["long"].split()
     assert word_errors(said.split() * 80, words) < 0.2 * len(words)

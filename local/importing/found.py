@@ -92,7 +92,8 @@ def _one_spelling(speakers: Sequence[str]) -> list[str]:
         return re.sub(r"^\W+|(?<=\d)\.0$|[\W_]+$", "", folded) or name
 
     spellings = defaultdict(list)
-    for name, _ in Counter(speakers).most_common():
+    counts = Counter(speakers)
+    for name in sorted(counts, key=lambda name: (-counts[name], name != plain(name))):
         spellings[plain(name)].append(name)
     if merged := [" = ".join(names) for names in spellings.values() if names[1:]]:
         log.warning("taken as one speaker each: %s. If they are not, rename them", some(merged, 10))

@@ -20,7 +20,8 @@ def is_plain(arguments: Namespace) -> bool:
 def why_withheld(arguments: Namespace, result: Result) -> str | None:
     """Why a plain line has the name alone, if it has."""
     if not result.words:
-        return "rejected, as no word was heard"
+        is_bound = arguments.length or arguments.pattern or arguments.grammar or arguments.checksum
+        return f"rejected, as no {'string that fits' if is_bound else 'word'} was heard"
     if not result.accepted:
         return f"rejected, as its confidence of {result.confidence:.2f} is below the threshold"
     return "its words make no number" if arguments.digits and result.digits is None else None
