@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Check the code, then run the tests. Arguments go to pytest. docs/testing.md has the rest.
+# Check the code, then run the tests. Arguments go to pytest, and --fast leaves the slow tests out.
 set -eo pipefail
 cd -- "$(dirname -- "${BASH_SOURCE[0]}")"
 # shellcheck source=path.sh
@@ -8,11 +8,11 @@ unset PYTHONDONTWRITEBYTECODE # The tests start hundreds of steps, and each woul
 export OPENBLAS_THREAD_TIMEOUT=4 # And in each, BLAS's idle threads would spin for a while.
 digitasr_install requirements-test.txt
 digitasr_install requirements-cluster.txt
-install_encoder.py --training
+[[ " $* " == *" --fast "* ]] || install_encoder.py --training
 
 ruff check .
 ruff format --check .
 mypy
 lint-imports --no-logo
-shellcheck --external-sources ./*.sh local/build_en.sh local/benchmarks/*.sh .ci/run
+shellcheck --external-sources ./*.sh local/*.sh local/benchmarks/*.sh .ci/run
 pytest --numprocesses 2 --dist loadgroup "$@"

@@ -23,9 +23,9 @@ from digitasr.report import plots
 from digitasr.report.markdown import to_markdown
 from digitasr.report.records import Record, gain_record
 from digitasr.report.tables import pivot, select
-from digitasr.scripting.running import run, workers
-from papers.results import Results, results_parser
-from stages.plan import Plan
+from digitasr.scripting.step import Step, run_step
+from papers.experiment import Experiment
+from papers.results import Results
 
 SHARES = (25, 50, 100)
 # Each system, what it is set against, and whether on all the test sets or on `test` alone.
@@ -37,33 +37,24 @@ GAINS = (
 SYSTEMS = ("mono", "tri", "word", "interdigit", "word_cms", "interdigit_cms", "interdigit_cms_grad")
 
 
-def smaller_run(fold: Plan, share: int, home: Path, jobs: int) -> Path:
+def smaller_run(fold: Experiment, share: int, home: Path, jobs: int) -> Path:
     """The experiment directory of a run on that share of the fold's training speakers."""
-    data, config = home / "data", fold.config
-    train = DataDir.open(fold.data_dir("mfcc", "train"))
+    data, shipped = home / "data", fold.recipe.shipped
+    train = DataDir.open(fold.data_dir("train"))
     write_sets(data, {"train": some_speakers(train.utterances, share / 100)}, train.path)
-    for name in (*fold.corpus.decoded, "dict", "local", "lm.arpa"):
-        if (given := fold.corpus.find(name)) and not (data / name).is_symlink():
-            (data / name).symlink_to(given.absolute())
+    for name in (*fold.names[1:], "dict", "local", "lm.arpa"):
+        if (fold.data / name).exists() and not (data / name).is_symlink():
+            (data / name).symlink_to((fold.data / name).absolute())
     changes = {
-        "systems": dict.fromkeys(name for name in config.systems if name not in SYSTEMS),
-        "rescorings": dict.fromkeys(name for name in config.rescorings if name not in GAINS[-1]),
+        "systems": dict.fromkeys(name for name in shipped["systems"] if name not in SYSTEMS),
+        "rescorings": dict.fromkeys(n for n in shipped["rescorings"] if n not in GAINS[-1]),
         "nbest_of": ["tri"],
         "markov": {"source": "mono"},
         "final": {"source": "tri"},
     }
     write_lines(home / "settings.yaml", [yaml.safe_dump(changes)])
     options = ["--data", data, "--exp", home / "exp", "--config", home / "settings.yaml"]
-    command = [
-        fold.root / "run.sh",
-        *options,
-        "--nj",
-        jobs,
-        "--stage",
-        2,
-        "--stop-stage",
-        11,
-    ]
+    command = [fold.recipe.folders[-1] / "run.sh", *options, f"--nj={jobs}", "--stop-stage=11"]
     if subprocess.run(list(map(str, command)), stdout=subprocess.DEVNULL, check=False).returncode:
         raise UserError(f"the run in {home} failed. Its message is above.")
     return home / "exp"
@@ -77,9 +68,8 @@ def pooled(exps: Sequence[Path], system: str, names: Sequence[str]) -> Scored:
     return Scored.together(parts)
 
 
-def main() -> None:
-    given = results_parser(__doc__).parse_args()
-    results, jobs = Results.of(given), workers(given.nj).jobs
+def main(step: Step) -> None:
+    results, jobs = Results.of(step, __doc__), step.workers.jobs
     home, records = results.whole.exp / "learning_curve", list[Record]()
     for share in SHARES[::-1]:
         exps = [
@@ -105,4 +95,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    run(main)
+    run_step(main)

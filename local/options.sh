@@ -1,5 +1,5 @@
-# shellcheck shell=bash disable=SC2154
-# The options of run.sh, and the few words that its stages are written in.
+# shellcheck shell=bash disable=SC2154,SC2034
+# The options of run.sh.
 
 usage() {
   cat <<EOF
@@ -14,6 +14,8 @@ Usage: ./run.sh [--name value]...
   --fold K        for a corpus with folds: one, or all to run and pool them (default: 0)
   --dl-dir DIR    where corpora are, or are downloaded to
                   (default: \$DIGITASR_CORPORA, else ~/.cache/digitasr)
+  --paper NAME    kao, suzuki, feng or markov: only its tables, and the steps that they need
+  --force         make the stages asked for again, though they are up to date
   --config FILE   YAML laid over conf/recipe.yaml
   --hours H       for synth_ja: the size of train (default: 0.275)
   --children true           for tidigits: keep the children's speech too
@@ -48,10 +50,11 @@ list_stages() {
 }
 
 stage=0 stop_stage=16 corpus='' data='' exp='' fold='' config='' nj=''
-hours='' children='' skip_bad='' allow_commands='' channel='' cluster='' encoder='' report_audio='' dry_run=false
+hours='' children='' skip_bad='' allow_commands='' channel='' cluster='' encoder='' report_audio='' paper=''
+dry_run=false force=false arguments=("$@")
 dl_dir=${DIGITASR_CORPORA:-${XDG_CACHE_HOME:-${HOME:-.}/.cache}/digitasr}
 options=(stage stop_stage corpus data exp fold dl_dir config nj hours children skip_bad allow_commands
-  channel cluster encoder report_audio dry_run)
+  channel cluster encoder report_audio paper dry_run force)
 
 die() {
   echo "${0##*/}: error: $*" >&2
@@ -82,7 +85,7 @@ while (($#)); do
   elif [[ $1 != *= && -n ${2:-} && $2 != --* ]]; then
     printf -v "$variable" %s "$2"
     shift 2
-  elif [[ $1 != *= && $variable == dry_run ]]; then
+  elif [[ $1 != *= && $variable =~ ^(dry_run|force)$ ]]; then
     printf -v "$variable" true
     shift
   else
@@ -93,7 +96,8 @@ done
 [[ $stage =~ ^(0|[1-9][0-9]*)$ ]] || die "--stage is $stage. Give a number; --help lists them."
 [[ $stop_stage =~ ^(0|[1-9][0-9]*)$ ]] || die "--stop-stage is $stop_stage. Give a number."
 [[ $nj =~ ^([1-9][0-9]*)?$ ]] || die "--nj is $nj. Give a number from 1."
-[[ $dry_run =~ ^(true|false)$ ]] || die "--dry-run is $dry_run. Give true, false or nothing."
+[[ $dry_run$force =~ ^(true|false)+$ ]] || die "--dry-run and --force take true, false or nothing."
+[[ $paper =~ ^(kao|suzuki|feng|markov)?$ ]] || die "--paper is $paper. Give kao, suzuki, feng or markov."
 read -r fold_count _ <<<"$(corpus_row "${corpus:-digits}")"
 [[ -n $fold_count ]] || die "--corpus is $corpus. --help lists the corpora. Your own is --data DIR."
 [[ $hours =~ ^([0-9]*\.?[0-9]*[1-9][0-9.]*)?$ && (-z $hours || $corpus == synth_ja) ]] ||
@@ -108,121 +112,3 @@ read -r fold_count _ <<<"$(corpus_row "${corpus:-digits}")"
 [[ -z $config || -f $config ]] || die "--config $config is not a file. Check the path."
 list_stages | awk -v a="$stage" -v b="$stop_stage" '$1 >= a && $1 <= b {n++} END {exit !n}' ||
   die "there is no stage from $stage to $stop_stage. --help lists them."
-
-unset PYTHONDONTWRITEBYTECODE # Or each stage would compile the library anew.
-export OPENBLAS_NUM_THREADS=1 # Jobs run in parallel, and BLAS inside them must not.
-own_data=$data own_exp=$exp
-[[ -n $own_data ]] || report_audio=${report_audio:-true}
-step_options=(
-  ${config:+--config "$config"} ${nj:+--nj "$nj"} ${cluster:+--cluster "$cluster"}
-  ${skip_bad:+--skip-bad "$skip_bad"} ${channel:+--channel "$channel"}
-  ${allow_commands:+--allow-commands "$allow_commands"} ${encoder:+--encoder "$encoder"}
-)
-[[ -z $fold ]] || corpus=${corpus:-digits}
-folds=() sets=() lines=() promised=''
-for ((number = 0; number < fold_count; number++)); do
-  [[ $fold != all ]] || folds+=("fold$number")
-done
-if $dry_run; then
-  printf 'set -eo pipefail\n. %q\n' "$root/path.sh"
-fi
-
-# Run one of the recipe's scripts, or print it.
-call() {
-  if $dry_run; then
-    printf '%q' "${root}/$1" && printf ' %q' "${@:2}" && echo
-  else
-    "$root/$1" "${@:2}"
-  fi
-}
-
-# True, with a heading, if the stage is one of those asked for.
-stage() {
-  current_stage=$1
-  ((stage <= $1 && $1 <= stop_stage)) && echo "== Stage $1: $2" >&2
-}
-
-pooling() {
-  [[ $fold == all ]] && ((stop_stage >= 4)) && echo "== The folds pooled" >&2
-}
-
-fetch_corpus() {
-  local status=0
-  [[ -z $own_data ]] || { echo "  nothing to fetch for $own_data" >&2 && return; }
-  call local/fetch_corpus.py ${corpus:+--required} "${corpus:-digits}" "$dl_dir" || status=$?
-  case $status in
-    0) corpus=${corpus:-digits} ;;
-    3) corpus=synth ;;
-    *) exit "$status" ;;
-  esac
-}
-
-# Settle which corpus and directories the run uses, and keep other runs out of them.
-open_experiment() {
-  if [[ -z $corpus && -n $own_data ]]; then
-    corpus=$(basename -- "$(CDPATH='' cd -- "$own_data" && pwd)")
-  elif [[ -z $corpus ]]; then # Carry on with synth where an earlier run fell back to it.
-    corpus=digits
-    [[ -d $root/data/digits || ! -d $root/data/synth ]] || corpus=synth
-    [[ $stage != 1 || ! -d $dl_dir/an4 ]] || corpus=digits
-  fi
-  data=${data:-$root/data/$corpus} exp=${exp:-$root/exp/$corpus}
-  [[ $data != -* ]] || data=./$data
-  [[ $exp != -* ]] || exp=./$exp
-  whole_data=$data whole_exp=$exp
-  if [[ $fold == [0-9] && -f $data/fold && $(<"$data/fold") != "$fold" ]] && ((stage > 1)); then
-    die "$data holds fold $(<"$data/fold"). Run ./run.sh --stage 1 --fold $fold to write that one."
-  fi
-  if [[ $fold == all ]]; then # run_steps fills in each fold's name.
-    data="$data/{fold}" exp="$exp/{fold}"
-  fi
-  if $dry_run; then
-    if [[ -z $own_data && ! -d $whole_data/${folds[0]:-}/train ]]; then
-      read -r _ promised <<<"$(corpus_row "$corpus")"
-    fi
-    return
-  fi
-  ((stop_stage >= 2)) || return 0
-  if ! mkdir -p -- "$whole_exp" || ! exec 9>>"$whole_exp/.lock"; then
-    die "cannot write to $whole_exp. Give another --exp."
-  fi
-  claim_experiment.py ${own_exp:+--any-corpus} -- "$whole_data" "$whole_exp" <&9
-}
-
-write_data_dirs() {
-  [[ -n $own_data ]] ||
-    call local/prepare_data.py --fold "${fold:-0}" ${hours:+--hours "$hours"} ${children:+--children "$children"} \
-      ${nj:+--nj "$nj"} "$corpus" "$dl_dir" "$whole_data"
-}
-
-# The sets to decode.
-# shellcheck disable=SC2034
-list_sets() {
-  local name names
-  names=$(list_sets.py "$whole_data/${folds[0]:-}" "$promised")
-  while IFS= read -r name; do
-    [[ -z $name ]] || sets+=("$name")
-  done <<<"$names"
-}
-
-step() {
-  lines+=("$#" "$@")
-}
-
-# Run the stage, with the steps given so far. With --fold all it runs on each fold, or just `once`.
-run_steps() {
-  local name names=("${folds[@]:-}") options=("${step_options[@]}" --stage "$current_stage" --lines)
-  [[ ${1:-} != once ]] || names=("")
-  if $dry_run; then
-    options+=(--dry-run "$root" --promised "$promised")
-  fi
-  for name in "${names[@]}"; do
-    { ((${#lines[@]} == 0)) || printf '%s\0' "${lines[@]//\{fold\}/$name}"; } |
-      run_stage.py "${options[@]}" "$whole_data${name:+/$name}" "$whole_exp${name:+/$name}"
-  done
-  lines=()
-}
-
-over_all_folds() {
-  call "$@" "${step_options[@]}" ${folds[0]:+--folds "${folds[@]}"} -- "$whole_data" "$whole_exp"
-}

@@ -24,6 +24,7 @@ def main() -> None:
     parser.add_argument("--fold", default="0", help="a number, or all")
     parser.add_argument("--hours", type=float, default=0.275, help="of synth_ja's train")
     parser.add_argument("--children", type=truth, default=False, help="of tidigits: keep them too")
+    parser.add_argument("--force", type=truth, default=False, help="write what is up to date too")
     parser.add_argument("--nj", type=int, metavar="N", help="jobs (default: the cores)")
     parser.add_argument("corpus", choices=FOLDS)
     parser.add_argument("dl_dir", type=Path)
@@ -45,7 +46,7 @@ def main() -> None:
     definition = file_digest(Path(str(corpus.__file__)))
     decisive = [name, list(map(str, places)), next(iter(own.values()), None), definition]
     tables = [f"{each}/{table}" for each in SPLITS for table in ("wav.scp", "text", "segments")]
-    whole = Output(data, "corpus", decisive, parts=tables)
+    whole = Output(data, "corpus", decisive, force=arguments.force, parts=tables)
     if whole.needs_making():
         with whole.making() as directory:
             corpus.write(dl_dir, WavStore(directory, data), **own, **jobs)

@@ -49,7 +49,7 @@ _NUMBER_SHARE = 0.1  # Of the words, that are not plain digits.
 
 
 def joint_lexicon(*paths: Path) -> Lexicon:
-    """In lower case, and without stress."""
+    """The corpora's lexicons as one, in lower case and without stress."""
     ways: dict[str, set[tuple[str, ...]]] = {}
     for path in paths:
         for word, entries in read_lexicon(path).entries.items():

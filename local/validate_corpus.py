@@ -7,16 +7,17 @@ Reads the data dirs in CORPUS, every recording, and the lexicon.
 import logging
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import ClassVar
 
-from digitasr.directories.data import DataDir, DataSettings, check_recordings, read_allowed
+from digitasr.directories.data import DataDir, check_recordings, read_allowed
 from digitasr.directories.lang import references
 from digitasr.directories.overlap import copies, overlaps
 from digitasr.errors import Fault, UserError, counted, raise_faults, some
 from digitasr.formats.checks import Checked, unheeded
 from digitasr.formats.corpus import set_names, unused_sets
 from digitasr.formats.datadir import Utterance
-from digitasr.formats.dict_dir import read_lexicon
 from digitasr.formats.lexicon import Lexicon, alternatives
 from digitasr.formats.slips import (
     has_as_many_words_as_utterances,
@@ -25,14 +26,27 @@ from digitasr.formats.slips import (
     word_counts,
 )
 from digitasr.formats.vocabulary import listed
-from digitasr.frontend.options import read_feature_options
 from digitasr.parallel import spread
-from digitasr.scripting.lexicon import add_lexicon_option, given_lexicon, transcript_faults
+from digitasr.scripting.features import feature_options
+from digitasr.scripting.files import FEATURE_PLACES, CorpusFiles
+from digitasr.scripting.lexicon import (
+    LexiconSettings,
+    builtin_lexicon,
+    given_lexicon,
+    transcript_faults,
+)
 from digitasr.scripting.step import Step, run_step
 
 log = logging.getLogger(__name__)
 
 _WORDS_SHOWN = 30
+
+
+@dataclass(frozen=True)
+class Settings(LexiconSettings):
+    PLACES: ClassVar = FEATURE_PLACES
+
+    files: CorpusFiles = CorpusFiles()
 
 
 def note_spellings(
@@ -43,8 +57,8 @@ def note_spellings(
     read = {token: lexicon.spoken([token]) for token in sorted(tokens - lexicon.entries.keys())}
     if changed := [f"{token} as {' '.join(words) or 'noise'}" for token, words in read.items()]:
         log.info("read in the lexicon's words: %s", ", ".join(spread(changed, 8)))
-    if not step.optional_file("lexicon"):
-        built_in = read_lexicon(step.file("builtin_lexicon"))
+    if not step.chosen.files.lexicon:
+        built_in = builtin_lexicon(step)
         if spelt := sorted(lexicon.entries.keys() - built_in.entries.keys()):
             where = root / "dict/lexicon.txt"
             log.info(
@@ -56,13 +70,13 @@ def doubts(step: Step, lexicon: Lexicon, sets: Sequence[DataDir]) -> Iterator[st
     """What may be meant, and is more often a mistake."""
     train = references(sets[0], lexicon)
     trained = word_counts(train)
-    if step.optional_file("lexicon"):
-        usual = read_lexicon(step.file("builtin_lexicon")).phones
+    if step.chosen.files.lexicon:
+        usual = builtin_lexicon(step).phones
         yield from (f"in the lexicon, {each}" for each in odd_phones(lexicon, usual))
         if has_as_many_words_as_utterances(train):
             yield f"train has {len(trained)} words in {len(train)} utterances. Are spaces missing?"
     else:
-        known = read_lexicon(step.file("builtin_lexicon")).entries
+        known = builtin_lexicon(step).entries
         if pairs := [" and ".join(p) for p in similar_words(trained) if not set(p) <= known.keys()]:
             yield f"these words differ by one letter, and are trained apart: {some(pairs)}"
     for data in sets:
@@ -102,9 +116,11 @@ def describe(
 
 
 def main(step: Step) -> None:
-    add_lexicon_option(step)
-    root = step.parse(__doc__, "CORPUS", CORPUS="holds the data dirs train, dev and test*").corpus
-    settings, faults = step.setting("data", DataSettings), list[str]()
+    root = step.parse(__doc__, "CORPUS", Settings).corpus
+    own = next((path for name in ("dict", "local/dict") if (path := root / name).exists()), None)
+    if own and not step.chosen.files.lexicon:
+        step.change("files.lexicon", str(own))
+    settings, faults = step.settings(Settings).data, list[str]()
     read: dict[Path, tuple[list[Utterance], dict[str, Checked], list[str]]] = {}
     for path in (root / name for name in set_names(root)):
         try:
@@ -134,7 +150,7 @@ def main(step: Step) -> None:
         DataDir.without_faulty(path, utterances, found)
         for path, (utterances, _, found) in read.items()
     ]
-    rate = read_feature_options(step.file("mfcc"), "mfcc", sets[0].commonest_rate()).rate
+    rate = feature_options(step, "mfcc", sets[0].commonest_rate()).rate
     for data in sets:
         describe(data, read[data.path][1].values(), sets[0], rate, settings.channel)
     for doubt in doubts(step, lexicon, sets):

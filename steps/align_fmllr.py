@@ -5,31 +5,39 @@ Reads the features and text of DATA, LANG, and MODEL. Writes OUT as steps/align_
 trans.ark with the transforms.
 """
 
+from dataclasses import dataclass
+from typing import ClassVar
+
 from digitasr.adaptation.fmllr import FmllrSettings
 from digitasr.directories import kinds
 from digitasr.directories.model import ModelDir, log_diagnostics, write_model_dir, write_transforms
-from digitasr.formats.settings import Positive
 from digitasr.outputs.fingerprints import files
 from digitasr.scripting.step import Step, run_step
-from digitasr.scripting.training import Speech, add_alignment_options, check_apart
-from digitasr.training.sat import align_with_fmllr
+from digitasr.scripting.training import AlignmentBeam, AlignmentSettings, Speech, check_apart
+from digitasr.training.sat import SatSettings, align_with_fmllr
+
+
+@dataclass(frozen=True)
+class Settings(AlignmentSettings):
+    USUAL = "sat"
+    PLACES: ClassVar = {"train.beam": "systems.*.train.beam", "fmllr": "systems.*.train.fmllr"}
+
+    train: AlignmentBeam = AlignmentBeam(SatSettings().beam)
+    fmllr: FmllrSettings = FmllrSettings()
 
 
 def main(step: Step) -> None:
-    add_alignment_options(step)
-    given = step.parse(__doc__, "DATA LANG MODEL OUT")
+    given = step.parse(__doc__, "DATA LANG MODEL OUT", Settings)
+    settings = step.settings(Settings, given.out)
     kinds.expect_free(given.out, kinds.MODEL)
     check_apart(given.model, given.out)
     speech = Speech.open(step, given.data, given.lang)
     source = ModelDir.open(given.model, speech.lang)
-    beam, fmllr = step.setting("train.beam", Positive), step.setting("fmllr", FmllrSettings)
-    if (
-        output := step.output(
-            given.out, "model", [*speech.inputs, *source.inputs, *files(source.path, "beams.json")]
-        )
-    ).needs_making():
+    beam, fmllr = settings.train.beam, settings.fmllr
+    inputs = [*speech.inputs, *source.inputs, *files(source.path, "beams.json")]
+    if (output := step.output(given.out, "model", inputs)).needs_making():
         with output.making() as directory:
-            corpus = speech.corpus_for(source, output.shelf)
+            corpus = speech.corpus_for(source, output.spill_dir)
             alignments, transforms = align_with_fmllr(corpus, source.model, beam, fmllr)
             write_model_dir(directory, source.model, alignments, source.beams)
             write_transforms(directory, transforms, given.out)

@@ -6,26 +6,35 @@ ali.*.gz, word_times.gz, labels.txt and unaligned.txt.
 """
 
 import logging
+from dataclasses import dataclass
+from typing import ClassVar
 
 from digitasr.directories import kinds
 from digitasr.directories.model import ModelDir, log_diagnostics, mark_alignments, write_model_dir
-from digitasr.formats.settings import Positive
 from digitasr.outputs.fingerprints import files
 from digitasr.scripting.step import Step, run_step
-from digitasr.scripting.training import Speech, add_alignment_options, check_apart
+from digitasr.scripting.training import AlignmentBeam, AlignmentSettings, Speech, check_apart
+from digitasr.training.triphones import TriphoneSettings
+from digitasr.training.whole_words import WholeWordSettings
 
 log = logging.getLogger(__name__)
 
 
+@dataclass(frozen=True)
+class Settings(AlignmentSettings):
+    PLACES: ClassVar = {"train.beam": "systems.*.train.beam"}
+    FOR_WORDS: ClassVar = {"train": AlignmentBeam(WholeWordSettings().beam)}
+
+    train: AlignmentBeam = AlignmentBeam(TriphoneSettings().beam)
+
+
 def main(step: Step) -> None:
-    add_alignment_options(step)
-    given = step.parse(__doc__, "DATA LANG MODEL OUT")
+    given = step.parse(__doc__, "DATA LANG MODEL OUT", Settings)
     kinds.expect_free(given.out, kinds.MODEL)
     check_apart(given.model, given.out)
-    step.suit(ModelDir.open(given.model).model)
+    beam = step.settings(Settings, given.out, ModelDir.open(given.model).model).train.beam
     speech = Speech.open(step, given.data, given.lang)
     source = ModelDir.open(given.model, speech.lang)
-    beam = step.setting("train.beam", Positive)
     inputs = [*speech.inputs, *source.inputs, *files(source.path, "beams.json")]
     if (output := step.output(given.out, "model", inputs)).needs_making():
         with output.making() as directory:
@@ -33,7 +42,7 @@ def main(step: Step) -> None:
                 source.copy_to(directory)
                 log.info("%s: copied, as %s has these alignments already", given.out, source.path)
                 return
-            alignments = speech.corpus_for(source, output.shelf).align(source.model, beam)
+            alignments = speech.corpus_for(source, output.spill_dir).align(source.model, beam)
             write_model_dir(directory, source.model, alignments, source.beams)
             mark_alignments(directory, fingerprint)
             log_diagnostics(given.out, source.model, alignments)

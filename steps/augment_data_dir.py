@@ -16,16 +16,16 @@ from digitasr.formats.datadir import Utterance, write_data_dir
 from digitasr.formats.text import write_lines, write_table
 from digitasr.scripting.features import add_rate_option, sample_rate
 from digitasr.scripting.step import Step, run_step
-from digitasr.training.distortions import Distorter, seeded_by
+from digitasr.training.augmentation.noise import NoiseAugmenter, seeded_by
 
 log = logging.getLogger(__name__)
 
 
-def write_copy(distorter: Distorter, directory: Path, job: tuple[int, Utterance]) -> None:
+def write_copy(augmenter: NoiseAugmenter, directory: Path, job: tuple[int, Utterance]) -> None:
     number, utterance = job
-    noisy = distorter.noisy(utterance.samples(distorter.rate), seeded_by(utterance, "copy"))
+    noisy = augmenter.noisy(utterance.samples(augmenter.rate), seeded_by(utterance, "copy"))
     headroom = min(FULL_SCALE / (abs(noisy).max() + 1), 1)
-    write_audio(directory / f"wav/{number}.wav", headroom * noisy, distorter.rate)
+    write_audio(directory / f"wav/{number}.wav", headroom * noisy, augmenter.rate)
 
 
 def main(step: Step) -> None:
@@ -42,7 +42,7 @@ def main(step: Step) -> None:
     if not output.needs_making():
         return
     with output.making() as directory:
-        write = partial(write_copy, Distorter.of(data.utterances, rate), directory.absolute())
+        write = partial(write_copy, NoiseAugmenter.of(data.utterances, rate), directory.absolute())
         jobs, copies = list(enumerate(data.utterances)), {}
         for (number, original), _ in zip(
             jobs, step.workers.each(write, jobs, "copies"), strict=True

@@ -6,8 +6,9 @@ test set is read. Writes OUT: a cross-validation model with all that was chosen 
 steps/export_model.py.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import ClassVar
 
 from digitasr.directories import kinds
 from digitasr.directories.features import check_same_frames
@@ -15,37 +16,79 @@ from digitasr.directories.heads import HeadsDir
 from digitasr.directories.model import ModelDir, tree_digest
 from digitasr.directories.networks import Networks, load_networks, stored_model_inputs
 from digitasr.errors import UserError
+from digitasr.evaluation.tuning import SearchAxes
 from digitasr.formats.datadir import Utterance
-from digitasr.formats.settings import NonNegative, Positive
+from digitasr.formats.settings import (
+    NonNegative,
+    Positive,
+    setting,
+)
 from digitasr.formats.text import read_text
-from digitasr.frontend.options import read_feature_options
 from digitasr.frontend.pipeline import FrontEnd, PipelineSettings
 from digitasr.models.acoustic import AcousticModel
 from digitasr.outputs.fingerprints import files
 from digitasr.recognition.calibration_trials import make_trials
 from digitasr.recognition.confidence import ConfidenceMeter, GaussianChecks, word_durations
-from digitasr.recognition.figures import read_numbers
 from digitasr.recognition.held_out import CalibrationSettings, calibrated
 from digitasr.recognition.hybrid import Hybrid, HybridSettings
 from digitasr.recognition.model import FinalModel
+from digitasr.recognition.numerals import read_numbers
 from digitasr.recognition.pretrained import Pretrained
 from digitasr.recognition.stored import save_recogniser
-from digitasr.scripting.scoring import search_axes
+from digitasr.scripting.features import feature_options
+from digitasr.scripting.files import FEATURE_PLACES, FeatureFiles
+from digitasr.scripting.neural import FINAL_SEARCH
 from digitasr.scripting.step import Step, run_step
+from digitasr.scripting.step_settings import StepSettings
 from digitasr.scripting.training import Speech, add_oov_option, oov_speech
 from digitasr.search.decoder import DecodeSettings
 from digitasr.structure.ratio import RatioSettings
-from digitasr.structure.scorer import with_deltas
+from digitasr.structure.scorer import STRUCTURE_FRONTEND, with_deltas
 from digitasr.structure.training import fit_ratios
 from digitasr.training.alignments import Alignments
-from digitasr.training.distortions import Distorter
-from digitasr.training.held_out import CALIBRATION_PART, cross_validation_model
+from digitasr.training.augmentation.noise import NoiseAugmenter
+from digitasr.training.held_out import CALIBRATION_PART, HeldOutSettings, cross_validation_model
 from digitasr.training.viterbi import Schedule
 from digitasr.verification.training import HELD_OUT, Verifiers
 
 
+@dataclass(frozen=True)
+class Structure:
+    frontend: PipelineSettings = STRUCTURE_FRONTEND
+    ratio: RatioSettings = RatioSettings()
+
+
+@dataclass(frozen=True)
+class Settings(StepSettings):
+    SECTION = "final"
+    PLACES: ClassVar = FEATURE_PLACES | {
+        "structure.frontend": "sem.frontend",
+        "structure.ratio": "sem.ratio",
+        "schedule": "held_out.schedule",
+    }
+    OPTIONS: ClassVar = {
+        "--false-rejections": "calibration.false_rejections",
+        "--amid-other-speech": "calibration.amid_other_speech",
+    }
+
+    hybrid: HybridSettings = HybridSettings()
+    decode: DecodeSettings = FINAL_SEARCH
+    tune: SearchAxes = setting(
+        {"graph": (6,), "words": (0, 10, 20, 30, 40, 50)}, "the weights to try"
+    )
+    encoder_prior_scale: NonNegative = setting(0.7, "what hybrid.prior_scale is, for `pretrained`")
+    posterior_scale: Positive = setting(14.0, "what lattice costs are divided by")
+    other_speech_penalty: float | None = setting(
+        6.0, "a frame's. Less eats words. null: no garbage model"
+    )
+    calibration: CalibrationSettings = CalibrationSettings()
+    files: FeatureFiles = FeatureFiles()
+    structure: Structure = Structure()
+    schedule: Schedule = HeldOutSettings().schedule
+
+
 def open_verifiers(step: Step, path: Path, acoustic: AcousticModel) -> tuple[Verifiers, FrontEnd]:
-    """With the front end of the structure."""
+    """Load the verifiers, and make the front end of the structure scores."""
     kinds.expect(path, kinds.VERIFIERS)
     verifiers, rate = Verifiers.load(path), acoustic.frontend.options.rate
     if not verifiers.fits(acoustic.lexicon):
@@ -53,8 +96,8 @@ def open_verifiers(step: Step, path: Path, acoustic: AcousticModel) -> tuple[Ver
             f"{path} has other words or phones than {step.given.nnet}. "
             "Train both with one lang dir."
         )
-    settings = step.setting("structure.frontend", PipelineSettings)
-    options = read_feature_options(step.file(settings.features), settings.features, rate)
+    settings = step.chosen.structure.frontend
+    options = feature_options(step, settings.features, rate)
     structure = with_deltas(FrontEnd(options, settings))
     for frontend in (structure, verifiers.frontend):
         check_same_frames(frontend, acoustic.frontend)
@@ -62,48 +105,42 @@ def open_verifiers(step: Step, path: Path, acoustic: AcousticModel) -> tuple[Ver
 
 
 def uncalibrated(
-    step: Step,
+    settings: Settings,
     speech: Speech,
     networks: Networks | HeadsDir,
     verification: tuple[Verifiers, FrontEnd] | None,
     others: Alignments,
 ) -> FinalModel:
     """The cross-validation model, made of the `others` than the held-out speakers."""
-    acoustic, hybrid = networks.acoustic, step.setting("hybrid", HybridSettings)
+    acoustic, hybrid = networks.acoustic, settings.hybrid
     scorer: Hybrid | Pretrained
     if isinstance(networks, Networks):
-        without = cross_validation_model(acoustic, others, step.setting("schedule", Schedule))
+        without = cross_validation_model(acoustic, others, settings.schedule)
         _, priors, network, anti_model = networks.ensemble
         scorer = Hybrid(without, networks.bands, [network], priors, hybrid, anti_model)
     else:
         _, head, other_speech, priors = networks.heads
-        scale = step.setting("encoder_prior_scale", NonNegative)
+        scale = settings.encoder_prior_scale
         scorer = Pretrained(acoustic, networks.encoder, head, other_speech, priors, scale)
     checks = None
     if verification:
         verifiers, structure = verification
-        ratios = fit_ratios(
-            acoustic.hmms, structure, others, step.setting("structure.ratio", RatioSettings)
-        )
+        ratios = fit_ratios(acoustic.hmms, structure, others, settings.structure.ratio)
         checks = GaussianChecks(verifiers.methods[HELD_OUT], verifiers.frontend, ratios, structure)
     durations = word_durations((each.path.words for each in others), len(acoustic.lexicon.words))
-    search = step.setting("decode", DecodeSettings)
+    search = settings.decode
     return FinalModel(
         scorer,
         speech.lang.first_grammar(search.grammar)[1],
         search,
-        step.setting("posterior_scale", Positive),
-        step.setting("other_speech_penalty", float | None),
+        settings.posterior_scale,
+        settings.other_speech_penalty,
         ConfidenceMeter(durations, checks),
     )
 
 
 def add_options(step: Step) -> None:
     add_oov_option(step)
-    step.option(
-        "--false-rejections", "calibration.false_rejections", "the share of right strings to reject"
-    )
-    step.option("--amid-other-speech", "calibration.amid_other_speech", "accept words among others")
     add = step.parser.add_argument
     add("--numbers", type=Path, metavar="FILE", help="number words, as in conf/en/numbers.txt")
     add("--spk-list", type=Path, metavar="FILE", help="calibrate on no other speakers than these")
@@ -114,11 +151,12 @@ def main(step: Step) -> None:
     given = step.parse(
         __doc__,
         "DATA LANG ALI NNET [VERIFIER] OUT",
+        Settings,
         NNET="from steps/train_nnet.py or steps/train_heads.py",
         VERIFIER="from steps/train_anti_models.py; with none, structure is left out too",
     )
     kinds.expect_free(given.out, kinds.RECOGNISER)
-    settings, axes = step.setting("calibration", CalibrationSettings), search_axes(step)
+    settings = step.settings(Settings)
     speech, (oov, oov_inputs) = Speech.open(step, given.data, given.lang), oov_speech(step)
     features, workers = speech.features, step.workers
     features.require_audio()
@@ -155,15 +193,19 @@ def main(step: Step) -> None:
             )
         alignments = source.alignments(speech.corpus(stored), features)
         others = alignments.only(lambda utterance: not is_held_out(utterance)) or alignments
-        model = replace(uncalibrated(step, speech, networks, verification, others), numbers=numbers)
+        model = replace(
+            uncalibrated(settings, speech, networks, verification, others), numbers=numbers
+        )
         trials = make_trials(
             model,
             alignments.only(is_tried) or alignments,
             list(filter(is_tried, oov)),
-            Distorter.of(speech.data.utterances, model.rate).without_words(),
-            settings.utterances,
+            NoiseAugmenter.of(speech.data.utterances, model.rate).without_words(),
+            settings.calibration.utterances,
         )
-        save_recogniser(calibrated(model, trials, axes, settings, workers), directory)
+        save_recogniser(
+            calibrated(model, trials, settings.tune, settings.calibration, workers), directory
+        )
 
 
 if __name__ == "__main__":

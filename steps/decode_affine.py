@@ -5,14 +5,24 @@ Reads GRAPH, its model, and the features of DATA. Writes OUT, a decode dir: lat.
 steps/score.py does.
 """
 
-from digitasr.scripting.decoding import decode_data
+from dataclasses import dataclass
+from typing import ClassVar
+
+from digitasr.adaptation.affine import AffineSettings
+from digitasr.scripting.decoding import DecodingSettings, decode_data
 from digitasr.scripting.step import Step, run_step
 
 
+@dataclass(frozen=True)
+class Settings(DecodingSettings):
+    USUAL = "interdigit_bias"
+    OPTIONS: ClassVar = {"--matrix": "adapt.matrix", "--split-by-energy": "adapt.split_by_energy"}
+
+    adapt: AffineSettings | None = AffineSettings()
+
+
 def main(step: Step) -> None:
-    step.option("--matrix", "adapt.matrix", "the form of A: identity, diagonal or full")
-    step.option("--split-by-energy", "adapt.split_by_energy", "two transforms, for loud and quiet")
-    decode_data(step, __doc__)
+    decode_data(step, __doc__, Settings)
 
 
 if __name__ == "__main__":

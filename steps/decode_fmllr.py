@@ -5,13 +5,24 @@ Reads GRAPH, its model, and the features of DATA. Writes OUT, a decode dir: lat.
 steps/score.py does. The transforms are in trans.ark.
 """
 
-from digitasr.scripting.decoding import decode_data
+from dataclasses import dataclass
+from typing import ClassVar
+
+from digitasr.adaptation.fmllr import FmllrSettings
+from digitasr.scripting.decoding import DecodingSettings, decode_data
 from digitasr.scripting.step import Step, run_step
 
 
+@dataclass(frozen=True)
+class Settings(DecodingSettings):
+    USUAL = "sat"
+    OPTIONS: ClassVar = {"--silence-weight": "fmllr.silence_weight"}
+
+    fmllr: FmllrSettings | None = FmllrSettings(silence_weight=0.05, passes=4)
+
+
 def main(step: Step) -> None:
-    step.option("--silence-weight", "fmllr.silence_weight", "of silence, in fMLLR")
-    decode_data(step, __doc__)
+    decode_data(step, __doc__, Settings)
 
 
 if __name__ == "__main__":

@@ -5,21 +5,20 @@ Reads GRAPH, its model, and the features of DATA. Writes OUT, a decode dir: lat.
 steps/score.py does. The scores' scale differs, so give --acwt to suit.
 """
 
-from pathlib import Path
+from dataclasses import dataclass
+from typing import ClassVar
 
-from digitasr.scripting.decoding import decode_data
+from digitasr.scripting.decoding import DecodingSettings, decode_data
 from digitasr.scripting.step import Step, run_step
 
 
+@dataclass(frozen=True)
+class Settings(DecodingSettings):
+    OPTIONS: ClassVar = {"--score": "score"}
+
+
 def main(step: Step) -> None:
-    step.option("--score", "score", "all, cohort or wmr; with none, the likelihood")
-    step.parser.add_argument(
-        "--train-data",
-        type=Path,
-        metavar="DATA",
-        help="for cohort: the data dir that the model dir has alignments of",
-    )
-    decode_data(step, __doc__)
+    decode_data(step, __doc__, Settings)
 
 
 if __name__ == "__main__":

@@ -10,17 +10,17 @@ from digitasr.directories.decode import DecodeDir
 from digitasr.directories.lang import Lang
 from digitasr.directories.results import print_errors
 from digitasr.outputs.record import Record
-from digitasr.scripting.scoring import add_tuning_option, score
+from digitasr.scripting.scoring import ScoringSettings, add_tuning_option, score
 from digitasr.scripting.step import Step, run_step
 
 
 def main(step: Step) -> None:
     add_tuning_option(step)
-    given = step.parse(__doc__, "DATA LANG_OR_GRAPH DECODE")
+    given = step.parse(__doc__, "DATA LANG_OR_GRAPH DECODE", ScoringSettings)
     data, lang = DataDir.open(given.data), Lang.open(given.lang_or_graph, or_graph=True)
     decode = DecodeDir.open(given.decode)
     decode.check_data(data)
-    step.suit(decode.model)
+    step.settings(ScoringSettings, decode.path / "..", decode.model)
     if given.force or given.tune_on or Record(decode.path, "result").fault():
         score(step, data, lang, decode, counting=bool(given.tune_on))
         print_errors(decode.path, data.synthetic)

@@ -5,24 +5,26 @@ Reads the lattices in DECODE. Writes DECODE/nbest: text, a NAME.score for each s
 phone_times, state_times and ali.gz.
 """
 
+import logging
+
 from digitasr.directories.data import DataDir
 from digitasr.directories.decode import DecodeDir
 from digitasr.directories.lang import Lang
 from digitasr.directories.nbest import write_nbest
-from digitasr.directories.results import print_figure
 from digitasr.evaluation.alignment import align_words
 from digitasr.evaluation.details import summary
 from digitasr.evaluation.errors import Scored
-from digitasr.formats.settings import ListLength
+from digitasr.scripting.scoring import ListSettings
 from digitasr.scripting.step import Step, run_step
 from digitasr.search.nbest import nbest, oracle
 
+log = logging.getLogger(__name__)
+
 
 def main(step: Step) -> None:
-    step.option("--n", "nbest", "the most hypotheses of an utterance")
-    given = step.parse(__doc__, "DATA LANG_OR_GRAPH DECODE")
+    given = step.parse(__doc__, "DATA LANG_OR_GRAPH DECODE", ListSettings)
     data, lang = DataDir.open(given.data), Lang.open(given.lang_or_graph, or_graph=True)
-    count, decode = step.setting("nbest", ListLength), DecodeDir.open(given.decode)
+    count, decode = step.settings(ListSettings).nbest, DecodeDir.open(given.decode)
     if not (output := step.output(decode.path / "nbest", "nbest", decode.inputs)).needs_making():
         return
     decode.check_data(data)
@@ -32,12 +34,12 @@ def main(step: Step) -> None:
         pairs = align_words(truth.get(key, ()), lists[key][0].words if lists[key] else ())
         ids = [lexicon.word_ids.get(said, -1) for said, _ in pairs if said]
         closest[key] = [lexicon.words[word] for word in oracle(lattice, ids)]
-    with output.making() as directory:
-        write_nbest(directory, lists, decode.model.hmms)
     line = f"{output.directory}: {sum(map(len, lists.values())) / len(lists):.1f} hypotheses each"
     if truth:
         line += f", lattice oracle {summary(Scored(truth, closest, data.speakers))[0]}"
-    print_figure(line, data.synthetic)
+    with output.making() as directory:
+        write_nbest(directory, lists, decode.model.hmms)
+        log.info("%s%s", line, " (synthetic speech)" * data.synthetic)
 
 
 if __name__ == "__main__":

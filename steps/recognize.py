@@ -25,13 +25,13 @@ from digitasr.evaluation.details import write_scoring
 from digitasr.evaluation.errors import Scored
 from digitasr.formats.ctm import write_ctm
 from digitasr.formats.lattice import write_lattices
-from digitasr.formats.settings import ListLength
 from digitasr.formats.text import read_table, write_table, write_transcripts
 from digitasr.formats.trials import join_trials, write_trials
 from digitasr.parallel import shards
 from digitasr.recognition.model import FinalModel
 from digitasr.recognition.stored import find_recogniser, load_recogniser
 from digitasr.recognition.trials import by_speaker, confidence_trials, recognize_together
+from digitasr.scripting.scoring import ListSettings
 from digitasr.scripting.step import Step, run_step
 
 
@@ -43,7 +43,7 @@ def write_recognition(
     truth: Mapping[str, Sequence[str]],
 ) -> tuple[dict[str, tuple[str, ...]], list[str]]:
     """Returns each utterance's words, and the search errors."""
-    recognize = partial(recognize_together, model, step.setting("nbest", ListLength), truth)
+    recognize = partial(recognize_together, model, step.chosen.nbest, truth)
     groups = (
         [[each] for each in data.utterances] if step.given.alone else by_speaker(data.utterances)
     )
@@ -76,12 +76,14 @@ def write_recognition(
 def main(step: Step) -> None:
     step.switch("--alone", "take each utterance by itself, as `digitasr recognize` does")
     step.switch("--oov", "DATA holds none of the words: count how much of it is rejected")
-    step.option("--n", "nbest", "the most hypotheses of an utterance")
     step.parser.add_argument(
         "--lang", type=Path, help="to read the transcripts by (default: the model's words)"
     )
     given = step.parse(
-        __doc__, "MODEL DATA OUT", MODEL="an exported model, such as exp/final/model, or en"
+        __doc__,
+        "MODEL DATA OUT",
+        ListSettings,
+        MODEL="an exported model, such as exp/final/model, or en",
     )
     given.model = find_recogniser(given.model)
     kinds.expect(given.model, kinds.RECOGNISER)

@@ -7,6 +7,8 @@ speakers of a fold are left out together. Writes OUT/trials.json.
 """
 
 from collections import Counter
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -15,18 +17,33 @@ from digitasr.directories.data import DataDir
 from digitasr.directories.results import print_figure
 from digitasr.errors import UserError, some
 from digitasr.formats.lexicon import Lexicon
+from digitasr.formats.settings import (
+    setting,
+)
 from digitasr.formats.text import read_table
 from digitasr.formats.trials import read_trials, write_trials
-from digitasr.frontend.options import FeatureKind, read_feature_options
+from digitasr.frontend.options import FeatureKind
 from digitasr.outputs.fingerprints import files
-from digitasr.scripting.features import add_rate_option, sample_rate
-from digitasr.scripting.lexicon import add_lexicon_option, given_lexicon
+from digitasr.scripting.features import add_rate_option, feature_options, sample_rate
+from digitasr.scripting.files import FEATURE_PLACES, CorpusFiles
+from digitasr.scripting.lexicon import LexiconSettings, given_lexicon
 from digitasr.scripting.step import Step, run_step
 from digitasr.structure.isolated_trials import IsolatedSettings, IsolatedWords, isolated_trials
+from digitasr.structure.scorer import STRUCTURE_FRONTEND
+
+
+@dataclass(frozen=True)
+class Settings(LexiconSettings):
+    PLACES: ClassVar = FEATURE_PLACES | {"structure_features": "sem.frontend.features"}
+    OPTIONS: ClassVar = {"--warps": "isolated.warps"}
+
+    files: CorpusFiles = CorpusFiles()
+    isolated: IsolatedSettings = setting(IsolatedSettings(), "all these values are ours")
+    structure_features: FeatureKind = STRUCTURE_FRONTEND.features
 
 
 def first_takes(data: DataDir, lexicon: Lexicon, most: int) -> IsolatedWords:
-    """Of each word by each speaker."""
+    """The first takes of each word by each speaker."""
     takes: Counter[tuple[str, str]] = Counter()
     chosen = {}
     for utterance in data.utterances:
@@ -57,19 +74,18 @@ def folds_of(data: DataDir, speakers: list[str]) -> np.ndarray:
 
 
 def main(step: Step) -> None:
-    add_lexicon_option(step)
     add_rate_option(step)
-    step.option("--warps", "isolated.warps", "what the test speech's frequencies are multiplied by")
-    given = step.parse(__doc__, "DATA OUT")
+    given = step.parse(__doc__, "DATA OUT", Settings)
     kinds.expect_free(given.out)
-    settings, data = step.setting("isolated", IsolatedSettings), step.data(given.data)
+    settings, data = step.settings(Settings).isolated, step.data(given.data)
     data.require_audio()
     rate = sample_rate(step, data)
-    wanted = step.setting("structure_features", FeatureKind), settings.hmm.frontend.features
-    for_structure, for_hmms = (read_feature_options(step.file(k), k, rate) for k in wanted)
+    wanted = step.chosen.structure_features, settings.hmm.frontend.features
+    for_structure, for_hmms = (feature_options(step, kind, rate) for kind in wanted)
+    lexicon = given_lexicon(step, data.utterances)
     inputs = [*data.audio_inputs, *data.label_inputs, *files(data.path, "spk2fold")]
     if (output := step.output(given.out, "trials", inputs, also=rate)).needs_making():
-        speech = first_takes(data, given_lexicon(step, data.utterances), settings.takes)
+        speech = first_takes(data, lexicon, settings.takes)
         with output.making() as directory:
             trials = isolated_trials(speech, for_structure, for_hmms, settings, step.workers)
             write_trials(directory, trials)

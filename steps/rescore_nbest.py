@@ -8,8 +8,10 @@ To add a rescorer, write DECODE/nbest/NAME.score: a line `KEY NUMBER` for each k
 in which more is better. With no --tune, it is weighed together with any structure scores.
 """
 
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Literal
 
 from digitasr.directories import kinds
 from digitasr.directories.data import DataDir
@@ -26,13 +28,24 @@ from digitasr.directories.results import print_errors, write_result
 from digitasr.errors import UserError, suggestion
 from digitasr.evaluation.selection import Lookup, select_oracle, select_tuned
 from digitasr.evaluation.tuning import Axes, Grid, axis_for
-from digitasr.formats.settings import read_value
+from digitasr.formats.settings import (
+    parse,
+    setting,
+)
+from digitasr.formats.settings_files import read_value
 from digitasr.outputs.fingerprints import Input, files
 from digitasr.outputs.record import Record
-from digitasr.scripting.defaults import shipped_recipe, values_of
 from digitasr.scripting.scoring import add_tuning_option, candidates, tuning_dir, tuning_inputs
 from digitasr.scripting.step import Step, run_step
+from digitasr.scripting.step_settings import StepSettings
 from digitasr.search.hypothesis import Lists, score_weights
+
+
+@dataclass(frozen=True)
+class Settings(StepSettings):
+    SECTION, USUAL = "rescorings.*", "tri_structure"
+
+    tune: Axes | Literal["oracle"] = setting({}, "as --tune. conf/recipe.yaml has the usual ones")
 
 
 def scores_of(decode: Path) -> dict[str, Path]:
@@ -58,18 +71,14 @@ def lookup_in(names: set[str], decode: DecodeDir) -> Lookup:
     return lambda key, _: lists.get(key, ())
 
 
-def apply_options(step: Step) -> None:
-    if step.given.oracle:
-        step.change("tune", "oracle")
-    elif step.given.tune:
-        pairs = (text.partition("=")[::2] for text in step.given.tune)
-        step.change("tune", {name: read_value(f"[{values}]") for name, values in pairs})
-
-
 def axes_to_tune(step: Step, decode: DecodeDir) -> Axes:
-    """Those asked for. Or else those of the usual ones that there are, and the user's scores."""
-    axes: Axes = step.setting("tune", Axes)
-    if step.given.tune or step.values != values_of(step.name, shipped_recipe(step.root)):
+    """The axes that were asked for. Without any, the usual ones that the lists have, and one for
+    each of the user's own scores."""
+    if step.given.tune:
+        pairs = (text.partition("=")[::2] for text in step.given.tune)
+        return parse(Axes, {name: read_value(f"[{values}]") for name, values in pairs}, "--tune")
+    axes: Axes = step.chosen.tune
+    if axes != parse(Axes, step.recipe.shipped["rescorings"][Settings.USUAL]["tune"], "tune"):
         return axes
     first_pass, found = score_weights(decode.weights), scores_of(decode.path)
     own = score_files(decode.path / "nbest").keys() - first_pass.keys()
@@ -101,8 +110,9 @@ def main(step: Step) -> None:
     )
     step.switch("--oracle", "choose by the transcripts: a bound, not a system")
     add_tuning_option(step)
-    given = step.parse(__doc__, "DATA LANG_OR_GRAPH DECODE OUT")
-    apply_options(step)
+    given = step.parse(__doc__, "DATA LANG_OR_GRAPH DECODE OUT", Settings)
+    settings = step.settings(Settings, given.out / ".." if given.tune or given.oracle else Path())
+    given.oracle |= settings.tune == "oracle" and not given.tune
     kinds.expect_free(given.out, kinds.DECODE)
     if (given.out / "lat.1.gz").exists():
         raise UserError(f"{given.out} holds lattices and their result. Give a new directory.")

@@ -9,16 +9,16 @@ from digitasr.directories.data import DataDir
 from digitasr.directories.decode import DecodeDir
 from digitasr.directories.lang import Lang
 from digitasr.directories.results import print_errors
-from digitasr.scripting.scoring import add_tuning_option, score
+from digitasr.scripting.scoring import ScoringSettings, add_tuning_option, score
 from digitasr.scripting.step import Step, run_step
 
 
 def main(step: Step) -> None:
     add_tuning_option(step)
-    given = step.parse(__doc__, "DATA LANG_OR_GRAPH DECODE")
+    given = step.parse(__doc__, "DATA LANG_OR_GRAPH DECODE", ScoringSettings)
     data, lang = DataDir.open(given.data), Lang.open(given.lang_or_graph, or_graph=True)
     decode = DecodeDir.open(given.decode)
-    step.suit(decode.model)
+    step.settings(ScoringSettings, decode.path / "..", decode.model)
     score(step, data, lang, decode)
     print_errors(decode.path, data.synthetic)
 

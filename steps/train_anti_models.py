@@ -5,12 +5,17 @@ Reads the features, audio and text of DATA, LANG, the recogniser with its alignm
 the monophones in TARGETS. Writes OUT: model.json and model.npz.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 from digitasr.directories import kinds
 from digitasr.directories.features import check_same_frames
 from digitasr.directories.model import ModelDir
+from digitasr.formats.settings import (
+    setting,
+)
 from digitasr.scripting.step import Step, run_step
+from digitasr.scripting.step_settings import StepSettings
 from digitasr.scripting.training import Speech, add_oov_option, oov_speech
 from digitasr.search.decoder import SearchSettings
 from digitasr.training.held_out import (
@@ -24,18 +29,27 @@ from digitasr.verification.impostors import make_verifiers
 from digitasr.verification.training import VerifierSettings
 
 
+@dataclass(frozen=True)
+class Settings(StepSettings):
+    PLACES: ClassVar = {"train": "verifier.train", "decode": "decode systems.*.decode"}
+
+    train: VerifierSettings = setting(VerifierSettings(), "all these values are ours")
+    decode: SearchSettings = SearchSettings()
+    held_out: HeldOutSettings = HeldOutSettings()
+
+
 def main(step: Step) -> None:
     add_oov_option(step)
     given = step.parse(
-        __doc__, "DATA LANG ALI TARGETS OUT", TARGETS="monophones, which the target models start as"
+        __doc__,
+        "DATA LANG ALI TARGETS OUT",
+        Settings,
+        TARGETS="monophones, which the target models start as",
     )
     kinds.expect_free(given.out, kinds.VERIFIERS)
-    settings, search = (
-        step.setting("train", VerifierSettings),
-        step.setting("decode", SearchSettings),
-    )
-    held_out = step.setting("held_out", HeldOutSettings)
-    speech = Speech.open(step, given.data, given.lang).sample(settings.utterances)
+    settings = step.settings(Settings, given.ali)
+    search, held_out = settings.decode, settings.held_out
+    speech = Speech.open(step, given.data, given.lang).sample(settings.train.utterances)
     oov, oov_inputs = oov_speech(step)
     features, lang = speech.features, speech.lang
     features.require_audio()
@@ -55,23 +69,17 @@ def main(step: Step) -> None:
             }
             corpus = speech.corpus(stored)
             alignments = source.alignments(corpus, features)
-            parts, (_, grammar) = (
-                Parts.deal(speech.data.utterances, held_out.parts),
-                lang.first_grammar(search.grammar),
-            )
+            parts = Parts.deal(speech.data.utterances, held_out.parts)
+            _, grammar = lang.first_grammar(search.grammar)
+            beamed = search.with_beams(source.beams)
             decoder = HeldOutDecoder.of(
-                model,
-                alignments,
-                parts,
-                held_out.schedule,
-                grammar,
-                search.with_beams(source.beams),
+                model, alignments, parts, held_out.schedule, grammar, beamed
             )
             by_targets = corpus.align(targets.model, targets.beams.beam)
             others = by_targets.only(lambda u: parts.of(u) != CALIBRATION_PART) or by_targets
             both = targets.model, cross_validation_model(targets.model, others, held_out.schedule)
             alignments = replace(alignments, workers=step.workers)
-            make_verifiers(model, both, alignments, oov, decoder, settings).save(directory)
+            make_verifiers(model, both, alignments, oov, decoder, settings.train).save(directory)
 
 
 if __name__ == "__main__":

@@ -5,31 +5,36 @@ Reads the features and text of DATA, LANG, and the alignments in ALI.
 Writes OUT, a model dir: model.json, model.npz, the alignments of DATA, and log/.
 """
 
+from dataclasses import dataclass
+from typing import ClassVar
+
 from digitasr.directories.features import check_same_frames
+from digitasr.frontend.pipeline import PipelineSettings
+from digitasr.scripting.kaldi_options import add_cmvn_options
 from digitasr.scripting.step import Step, run_step
-from digitasr.scripting.training import (
-    Training,
-    add_cmvn_options,
-    add_schedule_options,
-    apply_cmvn_options,
-    apply_sizes,
-)
+from digitasr.scripting.training import Training, TrainingSettings
 from digitasr.training.triphones import TriphoneSettings, train_triphones
 
 
+@dataclass(frozen=True)
+class Settings(TrainingSettings):
+    USUAL = "tri"
+    OPTIONS: ClassVar = {"--num-iters": "train.schedule.iterations"}
+
+    frontend: PipelineSettings = PipelineSettings()
+    train: TriphoneSettings = TriphoneSettings()
+
+
 def main(step: Step) -> None:
-    add_schedule_options(step)
-    add_cmvn_options(step)
-    given = step.parse(__doc__, "LEAVES GAUSSIANS DATA LANG ALI OUT")
-    apply_sizes(step)
-    apply_cmvn_options(step)
-    settings, training = step.setting("train", TriphoneSettings), Training.open(step, given.ali)
+    add_cmvn_options(step.parser)
+    step.parse(__doc__, "LEAVES GAUSSIANS DATA LANG ALI OUT", Settings)
+    training, settings = Training.open(step, Settings)
     source, frontend = training.start, training.frontend
     source.require_phones()
     check_same_frames(frontend, source.model.frontend)
     training.write(
         lambda: train_triphones(
-            training.corpus, source.model, training.alignments, frontend, settings
+            training.corpus, source.model, training.alignments, frontend, settings.train
         )
     )
 

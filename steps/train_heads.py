@@ -1,25 +1,31 @@
 #!/usr/bin/env python3
-"""Train heads on a pretrained encoder: one scores a phone model's states, one finds other speech.
+"""Train heads on a pretrained encoder: one scores a phone model's states, one finds OOV speech.
 
 Reads the features, audio and text of DATA, LANG, and a phone model with its alignments in ALI.
-Words of DATA that the grammar lacks are other speech. Writes OUT, for steps/calibrate.py. It needs
+Words of DATA that the grammar lacks are OOV speech. Writes OUT, for steps/calibrate.py. It needs
 PyTorch, which utils/install_encoder.py installs, and can be started by torchrun.
 """
 
 import importlib.util
 import logging
+from dataclasses import dataclass
+from typing import ClassVar
 
 from digitasr.directories import kinds
 from digitasr.directories.heads import HeadsDir
 from digitasr.encoders.checkpoint import Checkpoint
 from digitasr.encoders.encoder import Encoder
 from digitasr.errors import UserError
+from digitasr.formats.settings import (
+    setting,
+)
 from digitasr.outputs.fingerprints import files
-from digitasr.scripting.neural import NeuralTraining
+from digitasr.scripting.neural import NeuralTraining, NeuralTrainingSettings
 from digitasr.scripting.step import Step, run_step
 from digitasr.scripting.training import add_oov_option
+from digitasr.training.augmentation.noise import NoiseAugmenter
+from digitasr.training.augmentation.waveforms import Source, WaveformAugmenter
 from digitasr.training.devices import DEVICES
-from digitasr.training.distortions import Distorter
 from digitasr.training.heads import (
     PretrainedSettings,
     classes_of,
@@ -28,12 +34,24 @@ from digitasr.training.heads import (
     train_heads,
 )
 from digitasr.training.held_out import CALIBRATION_PART
-from digitasr.training.other_speech import Vocabulary, recognised
+from digitasr.training.oov import Vocabulary, recognised
 from digitasr.training.ranks import Ranks, joined
 from digitasr.training.viterbi import hours_of
-from digitasr.training.waveform_copies import Copier, Source
 
 log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Settings(NeuralTrainingSettings):
+    SECTION = "pretrained"
+    OPTIONS: ClassVar = {
+        "--encoder": "encoder",
+        "--layers": "train.layers",
+        "--tuned-layers": "train.tuned_layers",
+    }
+
+    encoder: str = setting("openai/whisper-base", "a folder, or NAME[@REVISION] on the hub")
+    train: PretrainedSettings = PretrainedSettings()
 
 
 def trained(
@@ -49,32 +67,29 @@ def trained(
         for each in group
     ]
     classes, options = classes_of(model.hmms), model.frontend.options
-    copier = Copier(
+    augmenter = WaveformAugmenter(
         sources,
         classes[model.hmms.labels.pdf],
         Vocabulary.of(grammar, model.lexicon),
         options,
-        Distorter.of(training.speech.data.utterances, options.rate),
+        NoiseAugmenter.of(training.speech.data.utterances, options.rate),
         settings.augmentation,
     )
     hours = settings.hours.at(hours_of(model, alignments))
-    copies = encode_copies(encoder, copier, hours, workers, ranks)
+    copies = encode_copies(encoder, augmenter, hours, workers, ranks)
     heads = train_heads(encoder, copies, classes.max() + 1, settings, workers, ranks, device)
     return HeadsDir(encoder, heads, model, parts)
 
 
 def main(step: Step) -> None:
     add_oov_option(step)
-    step.option("--encoder", "encoder", "a folder, or NAME[@REVISION] on the Hugging Face hub")
-    step.option("--layers", "train.layers", "of the encoder that are used")
-    step.option("--tuned-layers", "train.tuned_layers", "the top ones of those, to fine-tune")
     step.parser.add_argument(
         "--device", choices=DEVICES, default="auto", help="auto is a GPU, if PyTorch can use one"
     )
-    given = step.parse(__doc__, "DATA LANG ALI OUT")
+    given = step.parse(__doc__, "DATA LANG ALI OUT", Settings)
     kinds.expect_free(given.out, kinds.HEADS)
-    settings, training = step.setting("train", PretrainedSettings), NeuralTraining.open(step)
-    checkpoint = Checkpoint.find(step.setting("encoder", str))
+    settings, training = step.settings(Settings, given.ali).train, NeuralTraining.open(step)
+    checkpoint = Checkpoint.find(step.chosen.encoder)
     encoder = frozen_part(checkpoint, settings)
 
     own_files = [] if checkpoint.name else files(checkpoint.folder, *checkpoint.files)

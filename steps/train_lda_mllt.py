@@ -5,54 +5,37 @@ Reads the features and text of DATA, LANG, and the alignments in ALI.
 Writes OUT, a model dir: model.json, model.npz, the alignments of DATA, and log/.
 """
 
+from dataclasses import dataclass
+from typing import ClassVar
+
 from digitasr.directories.features import check_same_frames
-from digitasr.errors import UserError
-from digitasr.formats.settings import read_value
-from digitasr.scripting.kaldi_options import nested_options
+from digitasr.frontend.pipeline import PipelineSettings
+from digitasr.scripting.kaldi_options import add_cmvn_options
 from digitasr.scripting.step import Step, run_step
-from digitasr.scripting.training import (
-    Training,
-    add_cmvn_options,
-    add_schedule_options,
-    apply_cmvn_options,
-    apply_sizes,
-)
+from digitasr.scripting.training import Training, TrainingSettings
 from digitasr.training.mllt import MlltSettings, train_lda_mllt
 
-_KALDIS_CONTEXT = "4"  # On a side that --splice-opts leaves out.
 
+@dataclass(frozen=True)
+class Settings(TrainingSettings):
+    USUAL = "lda"
+    OPTIONS: ClassVar = {"--num-iters": "train.schedule.iterations", "--dim": "train.dimensions"}
 
-def apply_splice_options(step: Step) -> None:
-    sides = ("left-context", "right-context")
-    if found := nested_options(step.given.splice_opts or "", "--splice-opts", sides):
-        left, right = (found.get(side, _KALDIS_CONTEXT) for side in sides)
-        if left != right:
-            raise UserError(
-                "--splice-opts with unequal contexts is not built here. Make them equal."
-            )
-        step.change("frontend.splice", read_value(left))
+    frontend: PipelineSettings = PipelineSettings(normalize="mean", deltas=0, splice=3)
+    train: MlltSettings = MlltSettings()
 
 
 def main(step: Step) -> None:
-    step.parser.add_argument(
-        "--splice-opts",
-        metavar="OPTS",
-        help='as "--left-context=3 --right-context=3": see frontend.splice',
-    )
-    step.option("--dim", "train.dimensions", "the most dimensions after LDA")
-    add_schedule_options(step)
-    add_cmvn_options(step)
-    given = step.parse(__doc__, "LEAVES GAUSSIANS DATA LANG ALI OUT")
-    apply_sizes(step)
-    apply_cmvn_options(step)
-    apply_splice_options(step)
-    settings, training = step.setting("train", MlltSettings), Training.open(step, given.ali)
+    add_cmvn_options(step.parser)
+    step.parser.add_argument("--splice-opts", metavar="OPTS", help="Kaldi's: see frontend.splice")
+    step.parse(__doc__, "LEAVES GAUSSIANS DATA LANG ALI OUT", Settings)
+    training, settings = Training.open(step, Settings)
     source, frontend = training.start, training.frontend
     source.require_phones()
     check_same_frames(frontend, source.model.frontend)
     training.write(
         lambda: train_lda_mllt(
-            training.corpus, source.model, training.alignments, frontend, settings
+            training.corpus, source.model, training.alignments, frontend, settings.train
         )
     )
 

@@ -6,24 +6,41 @@ speakers' first.
 Writes OUT, a model dir: model.json, model.npz, the alignments of DATA, and log/.
 """
 
+from dataclasses import dataclass
+from typing import ClassVar
+
+from digitasr.formats.settings import (
+    NonNegative,
+)
 from digitasr.models.acoustic import AcousticModel
 from digitasr.scripting.step import Step, run_step
-from digitasr.scripting.training import Training, add_schedule_options, apply_sizes
+from digitasr.scripting.training import Training, TrainingSettings
 from digitasr.training.sat import SatSettings, train_sat
 
 
+@dataclass(frozen=True)
+class Settings(TrainingSettings):
+    USUAL = "sat"
+    OPTIONS: ClassVar = {
+        "--num-iters": "train.schedule.iterations",
+        "--silence-weight": "train.fmllr.silence_weight",
+    }
+
+    augment_under_hours: NonNegative = 0.5
+    train: SatSettings = SatSettings()
+
+
 def main(step: Step) -> None:
-    add_schedule_options(step)
-    step.option("--silence-weight", "train.fmllr.silence_weight", "of silence, in fMLLR")
-    given = step.parse(__doc__, "LEAVES GAUSSIANS DATA LANG ALI OUT")
-    apply_sizes(step)
-    settings, training = step.setting("train", SatSettings), Training.open(step, given.ali)
+    step.parse(__doc__, "LEAVES GAUSSIANS DATA LANG ALI OUT", Settings)
+    training, settings = Training.open(step, Settings)
     source = training.start
     source.require_phones()
 
     def train() -> AcousticModel:
         transforms = source.transforms()
-        return train_sat(training.corpus, source.model, training.alignments, transforms, settings)
+        return train_sat(
+            training.corpus, source.model, training.alignments, transforms, settings.train
+        )
 
     training.write(train)
 

@@ -8,18 +8,31 @@ Reads the features and text of DATA, LANG, and the alignments in ALI.
 Writes OUT, a model dir: model.json, model.npz, the alignments of DATA, and log/.
 """
 
+from dataclasses import dataclass
+from typing import ClassVar
+
 from digitasr.errors import UserError
+from digitasr.frontend.pipeline import PipelineSettings
 from digitasr.scripting.step import Step, run_step
-from digitasr.scripting.training import Training, add_alignment_options
+from digitasr.scripting.training import Training, TrainingSettings
 from digitasr.training.whole_words import WholeWordSettings, train_whole_words
 
 
+@dataclass(frozen=True)
+class Settings(TrainingSettings):
+    USUAL = "word"
+    OPTIONS: ClassVar = {"--num-iters": "train.iterations", "--normalize": "frontend.normalize"}
+
+    # Ours: log mel spectra and their deltas, every 20 ms.
+    frontend: PipelineSettings = PipelineSettings(
+        "fbank", "level", "utterance", deltas=1, subsample=2
+    )
+    train: WholeWordSettings = WholeWordSettings()
+
+
 def main(step: Step) -> None:
-    step.option("--num-iters", "train.iterations", "of training")
-    step.option("--normalize", "frontend.normalize", "level, or mean for mean subtraction")
-    add_alignment_options(step)
-    given = step.parse(__doc__, "DATA LANG ALI OUT")
-    settings, training = step.setting("train", WholeWordSettings), Training.open(step, given.ali)
+    given = step.parse(__doc__, "DATA LANG ALI OUT", Settings)
+    training, settings = Training.open(step, Settings)
     source = training.start
     if training.frontend.options.framing != source.model.frontend.options.framing:
         raise UserError(
@@ -28,7 +41,7 @@ def main(step: Step) -> None:
         )
     training.write(
         lambda: train_whole_words(
-            training.corpus, source.model, training.alignments, training.frontend, settings
+            training.corpus, source.model, training.alignments, training.frontend, settings.train
         )
     )
 

@@ -6,23 +6,27 @@ REFERENCE marks their phones and words, unless one has a phones.ctm. Writes OUT/
 """
 
 import logging
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 from digitasr.directories import kinds
 from digitasr.directories.features import Features, check_same_frames
 from digitasr.directories.model import ModelDir
 from digitasr.directories.results import print_figure
 from digitasr.errors import UserError
-from digitasr.evaluation.tuning import Axes
 from digitasr.formats.ctm import read_ctm
-from digitasr.formats.settings import Positive
-from digitasr.formats.trials import read_trials, write_trials
+from digitasr.formats.settings import (
+    Positive,
+)
+from digitasr.formats.trials import read_trials, together, write_trials
 from digitasr.outputs.fingerprints import files
 from digitasr.scripting.scoring import add_tuning_set_option, check_sets
 from digitasr.scripting.step import Step, run_step
+from digitasr.scripting.step_settings import StepSettings
 from digitasr.scripting.training import Speech
 from digitasr.training.corpus import Corpus
 from digitasr.training.examples import Example
+from digitasr.training.triphones import TriphoneSettings
 from digitasr.verification.markov_trials import (
     Test,
     TrialSettings,
@@ -34,6 +38,15 @@ from digitasr.verification.transformations import TransformationSettings, fit_tr
 log = logging.getLogger(__name__)
 
 _LONGEST = 60  # Seconds.
+
+
+@dataclass(frozen=True)
+class Settings(StepSettings, TrialSettings):
+    SECTION = "markov"
+    PLACES: ClassVar = {"align_beam": "systems.*.train.beam"}
+
+    transformations: TransformationSettings = TransformationSettings()
+    align_beam: Positive = TriphoneSettings().beam
 
 
 def tests_in(step: Step, features: Features, source: ModelDir, reference: ModelDir) -> list[Test]:
@@ -50,9 +63,7 @@ def tests_in(step: Step, features: Features, source: ModelDir, reference: ModelD
         if all(words) and seconds <= _LONGEST:
             examples.append(Example(utterance, words, {k: v[index] for k, v in stored.items()}))
     try:
-        alignments = Corpus(examples, step.workers).align(
-            marker, step.setting("align_beam", Positive)
-        )
+        alignments = Corpus(examples, step.workers).align(marker, step.chosen.align_beam)
     except UserError:
         log.warning(
             "%s is left out: it has no utterance that is short and can be aligned", data.path
@@ -68,17 +79,13 @@ def main(step: Step) -> None:
     given = step.parse(
         __doc__,
         "TRAIN LANG MODEL REFERENCE TESTS... OUT",
+        Settings,
         TRAIN="the training data dir",
         REFERENCE="a phone model's dir, with alignments of TRAIN",
         TESTS="data dirs with transcripts",
     )
     kinds.expect_free(given.out)
-    settings = TrialSettings(
-        step.setting("scales", dict[str, Positive]),
-        step.setting("beam", Positive),
-        step.setting("tune", dict[str, Axes]),
-    )
-    shapes = step.setting("transformations", TransformationSettings)
+    settings = step.settings(Settings, given.reference)
     train = Speech.open(step, given.train, given.lang)
     source, reference = (ModelDir.open(path, train.lang) for path in (given.model, given.reference))
     source.require_phones(monophones=True)
@@ -98,7 +105,7 @@ def main(step: Step) -> None:
         with output.making() as directory:
             corpus, model = train.corpus_for(source), source.model
             transformations = fit_transformations(
-                model, source.alignments(corpus, train.features), shapes
+                model, source.alignments(corpus, train.features), settings.transformations
             )
             marked = replace(reference.alignments(corpus, train.features), workers=step.workers)
             tests = [test for each in sets for test in tests_in(step, each, source, reference)]
@@ -107,12 +114,11 @@ def main(step: Step) -> None:
                 model, transformations, hmms, marked, tests, given.tune_on, settings
             )
             write_trials(directory, trials)
-    for (task, score, name), columns in read_trials(given.out).items():
-        if task == "words":
-            rate = 100 * (1 - columns["right"].mean())
-            print_figure(
-                f"%WER {rate:.2f} {score} on the isolated words of {name}", train.data.synthetic
-            )
+    trials = read_trials(given.out)
+    for name in dict.fromkeys(group.set for group in trials if group.task == "words"):
+        own = together(trials, "words", [name]).items()
+        rates = ", ".join(f"{100 * (1 - each['right'].mean()):.2f} {score}" for score, each in own)
+        print_figure(f"%WER {rates} on the isolated words of {name}", train.data.synthetic)
 
 
 if __name__ == "__main__":

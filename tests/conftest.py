@@ -15,9 +15,25 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+# What --fast leaves out: the tests that need a whole run, PyTorch, a browser or a cluster.
+SLOW_FIXTURES = {"digits_run", "tiny_run", "old", "browser", "cluster"}
+SLOW_FILES = ("test_encoders.py", "test_pretrained.py", "test_faults.py", "test_report.py")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--fast", action="store_true", help="only the quick tests")
+
+
+def pytest_ignore_collect(collection_path, config):
+    return (config.getoption("--fast") and collection_path.name in SLOW_FILES) or None
+
+
 @pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
+def pytest_collection_modifyitems(config, items):
     """Under pytest-xdist, the tests that share a whole run stay in the process that made it."""
+    if config.getoption("--fast"):
+        quick = (item for item in items if not item.get_closest_marker("slow"))
+        items[:] = [item for item in quick if not SLOW_FIXTURES & set(item.fixturenames)]
     for item in items:
         if run := next((r for r in ("digits_run", "tiny_run") if r in item.fixturenames), None):
             item.add_marker(pytest.mark.xdist_group(run))
@@ -69,7 +85,8 @@ def digits_run(corpora, tmp_path_factory):
     recipe = Recipe(tmp_path_factory.mktemp("digits"))
     shorter = {"final": {"neural": {"network": {"steps": {"at_one_hour": 2700}}}}}
     (recipe.folder / "shorter.yaml").write_text(yaml.safe_dump(shorter))
-    recipe.run("--corpus", "digits", "--dl-dir", corpora, "--config", "shorter.yaml")
+    printed = recipe.run("--corpus", "digits", "--dl-dir", corpora, "--config", "shorter.yaml")
+    (recipe.folder / "printed.txt").write_text(printed)
     return recipe.folder
 
 

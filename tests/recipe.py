@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 from dataclasses import replace
@@ -31,6 +32,11 @@ QUICK = ("--config", ROOT / "tests/quick.yaml")
 LEXICON = "yes y eh s\nno n ow\nmaybe m ey b iy\nnever n eh v er\n"
 
 
+def heed_interrupts():
+    """Where the tests run in the background, their children would ignore Ctrl-C."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 class Recipe:
     def __init__(self, folder):
         self.folder = folder
@@ -47,6 +53,7 @@ class Recipe:
             stderr=subprocess.STDOUT,
             text=True,
             start_new_session=True,
+            preexec_fn=heed_interrupts,
         )
 
     def run(self, *arguments, **environment):

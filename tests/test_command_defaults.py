@@ -16,7 +16,7 @@ from scipy.signal import resample_poly
 
 import digitasr
 from digitasr.formats.datadir import read_data_dir
-from recipe import ROOT, record, script
+from recipe import ROOT, heed_interrupts, record, script
 
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT / "steps/libs")}
 
@@ -141,7 +141,8 @@ def test_recognition_needs_nothing_that_windows_or_a_plain_install_lacks(model, 
 
 def test_ctrl_c_while_a_script_is_importing_gives_one_line():
     command = [sys.executable, "-X", "importtime", ROOT / "steps/train_mono.py", "--help"]
-    with subprocess.Popen(command, env=ENVIRONMENT, stderr=subprocess.PIPE, text=True) as process:
+    options = {"env": ENVIRONMENT, "preexec_fn": heed_interrupts, "text": True}
+    with subprocess.Popen(command, stderr=subprocess.PIPE, **options) as process:
         next(line for line in process.stderr if "numpy" in line)
         process.send_signal(signal.SIGINT)
         said = [line for line in process.stderr if not line.startswith("import time")]

@@ -15,6 +15,7 @@ from recipe import ROOT, figure, shell
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SHORTENED = {
     "./run.sh": "--stop-stage 1",
+    "./run.sh --paper": "--dry-run",  # test_editing.py runs each paper.
     "./run.sh --data data/calls": "--stop-stage 5",
     "./run.sh --corpus synth_ja": "--hours 0.03",
     "write_figures.py": "--root pages",
@@ -22,20 +23,22 @@ SHORTENED = {
     "benchmark.py stages": "--stage 0 --stop-stage 0",
     "benchmark.py stages --corpus indonesian": "--dry-run",
     "benchmark.py cluster": "--stage 0 --stop-stage 0",
-    "benchmark.py kaldi": "--help",  # test_steps.py runs our side of it.
-    "benchmark.py encoders": "--help",
     "benchmark.py lengths": "--stop-stage 1",
     "benchmark.py constraints": "--numbers 1",
     "benchmark.py callers": "--help",  # It would download the coffee orders.
-    "benchmark.py live": "--help",
-    "benchmark.py recognize en": "--help",  # The same runs with `final`.
-    "local/build_en.sh": "2>&1 --help | grep Usage",
+    "benchmark.py live": "--minutes 1",
+    "local/build_en.sh": "2>&1 --help | grep Usage",  # It needs all of speechocean762.
     "./run.sh --encoder": "--dry-run",
-    "benchmark.py ingredients": "--help",
-    "learning_curve.py": "--help",
+}
+# These run on the tiny corpus. test_steps.py runs our side of `benchmark.py kaldi`.
+ON_THE_TINY_RUN = {
+    "benchmark.py encoders": "--recipe brief.yaml data exp openai/whisper-tiny",
+    "benchmark.py ingredients": "--brief 0.02 data exp",
+    "learning_curve.py": "data exp",
 }
 # By CI and by test_install.py. test_live.py pipes in what the last two would.
 RUN_ELSEWHERE = ("./test.sh", "pip install", "digitasr init", "arecord", "ffmpeg")
+RUN_ELSEWHERE += ("benchmark.py kaldi", *ON_THE_TINY_RUN)
 
 
 def blocks(language):
@@ -47,6 +50,7 @@ def commands():
     lines = (line.partition("  #")[0].strip() for b in blocks("sh") for line in b.splitlines())
     for line in dict.fromkeys(lines):
         if line and not line.startswith(RUN_ELSEWHERE):
+            line = re.sub(r"(live .*)data/digits/\w+", r"\1few", line)
             yield " ".join([line, *(v for k, v in SHORTENED.items() if line.startswith(k))])
 
 
@@ -59,6 +63,7 @@ def folder(digits_run, corpora):
         (digits_run / "recordings" / path.name).symlink_to(path)
     (digits_run / "exp/calls").mkdir()  # The tutorial's run stops short of its own.
     (digits_run / "exp/calls/final").symlink_to(digits_run / "exp/digits/final")
+    shell(digits_run, "subset_data_dir.py data/digits/test_fsdd 3 few")
     shutil.copytree(ROOT / "docs", digits_run / "pages/docs")
     shutil.copy(ROOT / "README.md", digits_run / "pages")
     return digits_run
@@ -71,6 +76,15 @@ def test_a_shell_command_runs(folder, corpora, command):
     done = subprocess.run(script, cwd=folder, env=environment, capture_output=True, text=True)
     is_forced = re.search("recognize.*--(length|pattern|grammar)", command)  # Of another string.
     assert done.returncode == (3 if is_forced else 0), done.stderr
+
+
+@pytest.mark.parametrize("command", ON_THE_TINY_RUN)
+def test_a_long_measurement_runs_on_a_tiny_corpus(tiny, command):
+    assert any(block.startswith(command) for block in blocks("sh"))
+    heads = "{layers: 1, hours: {at_one_hour: 0.1}, words: {epochs: 2}, epochs_with_everyone: 0}"
+    (tiny.folder / "brief.yaml").write_text(f"pretrained: {{train: {heads}}}")
+    printed = shell(tiny.folder, f"{command} {ON_THE_TINY_RUN[command]}")
+    assert re.search(r"^\| .* \d+", printed, re.MULTILINE)
 
 
 @pytest.mark.parametrize("lines", blocks("bash"), ids=lambda lines: f"{len(lines)} characters")

@@ -18,7 +18,7 @@ from digitasr.models.topology import ergodic, left_to_right
 from digitasr.parallel import Workers
 from digitasr.recognition import confidence
 from digitasr.recognition.hybrid import Hybrid, HybridSettings
-from digitasr.recognition.scores import Scores, with_other_speech
+from digitasr.recognition.scores import Scores, with_garbage_model
 from digitasr.search.decoder import DecodeSettings
 from digitasr.search.grammar import loop_grammar
 from digitasr.search.graph import Weights, compile_graph
@@ -26,8 +26,8 @@ from digitasr.search.hypothesis import Hypothesis
 from digitasr.search.viterbi import Path
 from digitasr.training import ensemble, neural
 from digitasr.training.alignments import Alignments
-from digitasr.training.augmentation import AugmentationSettings, Augmenter
-from digitasr.training.distortions import Distorter
+from digitasr.training.augmentation.noise import NoiseAugmenter
+from digitasr.training.augmentation.spectra import AugmentationSettings, SpectrumAugmenter
 from digitasr.training.ensemble import EnsembleSettings, train_ensemble
 from digitasr.training.examples import Aligned, Example
 from digitasr.training.neural import NeuralSettings, Trainer, batches_of, random_network
@@ -38,7 +38,7 @@ BANDS = FeatureOptions("fbank", 8000.0, False, num_mel_bins=16)
 NETWORK = NeuralSettings(
     (4, 4), ScaledSize(16, 1e-9), (1,), 1, ScaledSize(60, 1e-9), 200, 0.02, 0.1
 )
-NONE = AugmentationSettings(*[0.0] * 12)
+NONE = AugmentationSettings(*[0.0] * 13)
 SEARCH = DecodeSettings(("loop",), 1.0, 0.0, 500.0, 10.0, 1000)
 
 # Silence, then a word of two states for 2 and 4 frames, then one for 1 and 1.
@@ -69,19 +69,19 @@ def test_frame_score_features_weigh_every_state_alike(seed):
 
 
 def test_posterior_and_anti_model_features_are_log_odds_and_bounded():
-    found = confidence.posterior_features(confidence.Rivalry(np.array([0.8, 0.0, 1.0]), np.inf))
+    found = confidence.posterior_features(confidence.Competition(np.array([0.8, 0.0, 1.0]), np.inf))
     assert found.words[0, 0] == pytest.approx(logit(0.8))
     assert np.isfinite([*found.words.ravel(), *found.string]).all()
-    outside = np.linspace(0.1, 0.9, 10)
-    words, string = confidence.anti_model_features(STATES, np.array([2.0, -99]), outside)
-    expected = [[2, -15], by_word(logit(1 - outside)), by_word(1 - outside)]
+    oov_posteriors = np.linspace(0.1, 0.9, 10)
+    words, string = confidence.anti_model_features(STATES, np.array([2.0, -99]), oov_posteriors)
+    expected = [[2, -15], by_word(logit(1 - oov_posteriors)), by_word(1 - oov_posteriors)]
     assert pytest.approx(np.array(expected)) == words.T
-    assert string == pytest.approx([np.log(2), -np.log1p(outside[:2].sum())])
+    assert string == pytest.approx([np.log(2), -np.log1p(oov_posteriors[:2].sum())])
 
 
 def test_other_speech_takes_the_place_of_silence_only_where_it_is_likely():
     total = np.array([[-9.0, -1, -2]] * 3)
-    found = with_other_speech(total, np.array([0.0, 0.5, 0.9]), HMMS, 1.5)
+    found = with_garbage_model(total, np.array([0.0, 0.5, 0.9]), HMMS, 1.5)
     assert found[:, 0] == pytest.approx([-9, -2.5, -2.5 + logit(0.9)])
     assert np.array_equal(found[:, 1:], total[:, 1:])
 
@@ -158,7 +158,7 @@ def tones(folder, pitches, name):
 )
 def test_augmented_frames_keep_their_labels(tmp_path, change):
     model, aligned = tones(tmp_path, {1: 400, 2: 2500}, "u")
-    copies = Augmenter([aligned], BANDS, replace(NONE, **change)).copies(
+    copies = SpectrumAugmenter([aligned], BANDS, replace(NONE, **change)).copies(
         [0], "level", np.random.default_rng(0)
     )
     found = [next(copies) for _ in range(20)]
@@ -181,7 +181,9 @@ def test_each_augmentation_changes_the_speech_and_none_leaves_it(tmp_path, name)
 
     def first_copy(settings):
         return next(
-            Augmenter([aligned], BANDS, settings).copies([0], "level", np.random.default_rng(1))
+            SpectrumAugmenter([aligned], BANDS, settings).copies(
+                [0], "level", np.random.default_rng(1)
+            )
         )[0]
 
     plain = normalised(band_energies(aligned.example.utterance.samples(8000), BANDS), "level")
@@ -192,7 +194,7 @@ def test_each_augmentation_changes_the_speech_and_none_leaves_it(tmp_path, name)
 def test_a_noisy_copy_keeps_its_length_and_its_speech():
     rng = np.random.default_rng(0)
     tone = 1000 * np.sin(2 * np.pi * 1000 * np.arange(8000) / 8000)
-    copies = [Distorter(rng.normal(size=20000), 8000).noisy(tone, rng) for _ in range(20)]
+    copies = [NoiseAugmenter(rng.normal(size=20000), 8000).noisy(tone, rng) for _ in range(20)]
     shares = [np.corrcoef(tone, each)[0, 1] ** 2 for each in copies]
     assert 0.8 < np.median(shares) < 0.999
 
@@ -258,9 +260,9 @@ def test_jobs_change_no_network_even_if_training_is_cut_short(tmp_path, monkeypa
         np.testing.assert_array_equal(parameters(workers), alone)
 
 
-def test_a_passing_sound_is_labelled_as_silence(tmp_path):
+def test_a_non_speech_event_is_labelled_as_silence(tmp_path):
     model, aligned = tones(tmp_path, {1: 400}, "u")
-    augmenter = Augmenter([aligned], BANDS, replace(NONE, passing_sounds=1.0))
+    augmenter = SpectrumAugmenter([aligned], BANDS, replace(NONE, passing_sounds=1.0))
     copies = augmenter.copies([0], "level", np.random.default_rng(0))
     found = [(f, model.hmms.labels.pdf[labels]) for f, labels in (next(copies) for _ in range(30))]
     assert {int((pdfs > 0).sum()) for _, pdfs in found} == {0, 30}

@@ -19,7 +19,7 @@ from digitasr.models.words import CENTRE, LEFT, RIGHT
 from digitasr.search.grammar import loop_grammar
 from digitasr.search.graph import Weights, compile_graph
 from digitasr.search.viterbi import search
-from digitasr.training.discriminant import loss_and_gradient, rivals_of
+from digitasr.training.discriminant import competitors_of, loss_and_gradient
 from digitasr.training.interdigit import best_cuts, copy_for_contexts, merge_unseen
 from digitasr.training.needed_mixtures import neediest
 from digitasr.training.whole_words import lay_out, smoothed_means
@@ -59,7 +59,7 @@ def test_untrained_contexts_are_their_parent(whole_words):
 
 
 def test_the_graph_joins_every_matching_context_and_no_other(whole_words):
-    """Each junction is checked: whatever can enter it against whatever can leave it."""
+    """Each non-emitting state is checked: whatever can enter it against whatever can leave it."""
     model = copy_for_contexts(whole_words)
     words, graph = model.contexts, compile_graph(LOOP, model, Weights())
     described = {
@@ -68,14 +68,16 @@ def test_the_graph_joins_every_matching_context_and_no_other(whole_words):
         for context, pdfs in table.items()
         for pdf in pdfs
     }
-    junctions = len(graph.final_graph_cost)
-    kind = [None] * junctions + [described.get(pdf) for pdf in graph.pdfs[graph.column[junctions:]]]
+    non_emitting = len(graph.final_graph_cost)
+    kind = [None] * non_emitting + [
+        described.get(pdf) for pdf in graph.pdfs[graph.column[non_emitting:]]
+    ]
     sources = np.repeat(np.arange(len(graph.column)), np.diff(graph.first_arc))
     joined = set()
-    for junction in range(junctions):
-        entering = {kind[n] for n in sources[graph.arc_target == junction]} or {None}
-        leaving = {kind[n] for n in graph.arc_target[sources == junction]}
-        leaving |= {None} if graph.final_graph_cost[junction] < np.inf else set()
+    for null_state in range(non_emitting):
+        entering = {kind[n] for n in sources[graph.arc_target == null_state]} or {None}
+        leaving = {kind[n] for n in graph.arc_target[sources == null_state]}
+        leaving |= {None} if graph.final_graph_cost[null_state] < np.inf else set()
         joined |= {(before, after) for before in entering for after in leaving}
 
     phone = DIGITS.phone_ids
@@ -158,9 +160,11 @@ def test_the_loss_is_the_transcripts_posterior_and_its_gradient_agrees(seed):
     def loss(shifts):
         return logsumexp(scores(shifts) / scale) - scores(shifts)[0] / scale
 
-    rivals = rivals_of(gmms, features, paths[0], paths[1:], scores(0)[1:] - scores(0)[0], 0)
+    competitors = competitors_of(
+        gmms, features, paths[0], paths[1:], scores(0)[1:] - scores(0)[0], 0
+    )
     shifts, direction = rng.normal(0, 0.3, (4, 2)), 1e-5 * rng.normal(size=(4, 2))
-    found, gradient = loss_and_gradient(rivals, np.ones(3, bool), shifts, scale)
+    found, gradient = loss_and_gradient(competitors, np.ones(3, bool), shifts, scale)
     assert found == pytest.approx(loss(shifts), rel=1e-4)
     slope = (loss(shifts + direction) - loss(shifts - direction)) / 2
     assert (gradient[:, 1:] * direction).sum() / scale == pytest.approx(slope, rel=1e-3, abs=1e-9)

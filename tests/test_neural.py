@@ -16,7 +16,7 @@ from digitasr.models.neural import Layer, patches_of
 from digitasr.training import neural
 from digitasr.training.neural import (
     NeuralSettings,
-    loss_and_slopes,
+    loss_and_gradients,
     orthogonalised,
     random_network,
 )
@@ -44,7 +44,7 @@ def test_every_gradient_agrees_with_finite_differences(index):
     network = random_network("level", 10, 5, 1, SETTINGS, rng)
     network.parameters[-2] += rng.normal(0, 0.3, network.parameters[-2].shape)
     features, pdfs = rng.normal(size=(30, 10)).astype(np.float32), rng.integers(5, size=30)
-    layers = {each.layer: each for each in loss_and_slopes(network, features, pdfs)[1]}
+    layers = {each.layer: each for each in loss_and_gradients(network, features, pdfs)[1]}
     gradient = layers[index // 2].gradients()[index]
     size = np.linalg.norm(gradient)
 
@@ -53,7 +53,7 @@ def test_every_gradient_agrees_with_finite_differences(index):
             p + step * gradient / size if n == index else p
             for n, p in enumerate(network.parameters)
         ]
-        return loss_and_slopes(replace(network, parameters=moved), features, pdfs)[0]
+        return loss_and_gradients(replace(network, parameters=moved), features, pdfs)[0]
 
     assert size > 1e-3
     assert (loss(1e-3) - loss(-1e-3)) / 2e-3 == pytest.approx(size, rel=0.05)
@@ -62,7 +62,7 @@ def test_every_gradient_agrees_with_finite_differences(index):
 @pytest.mark.parametrize(("floor", "last"), [(0, None), (1, 16000), (10, 4000)])
 def test_training_ends_once_twice_the_steps_gain_under_a_fiftieth(monkeypatch, floor, last):
     """The loss is floor + 200 / steps. With a floor of 1, it gains 4.5%, 2.4% and then 1.2%."""
-    monkeypatch.setattr(neural, "loss_and_slopes", lambda steps, *_: (floor + 200 / steps, None))
+    monkeypatch.setattr(neural, "loss_and_gradients", lambda steps, *_: (floor + 200 / steps, None))
     plateau = neural.Plateau(itertools.repeat((np.zeros((60, 1)), np.zeros(60))))
     trainers = (SimpleNamespace(network=n, done=n) for n in range(1, 40000))
     assert next((each.done for each in trainers if plateau.is_reached(each)), None) == last

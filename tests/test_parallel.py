@@ -13,10 +13,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from digitasr import shelves
+from digitasr import spill
 from digitasr.errors import UserError
 from digitasr.parallel import Workers, shards, spread
-from digitasr.shelves import made, remembered
+from digitasr.spill import made, remembered
 
 FORKED = Workers(3, forked=True)
 
@@ -33,9 +33,9 @@ def test_results_keep_their_order_and_sums_their_every_bit(workers, count):
 
 
 @pytest.mark.parametrize("workers", [Workers(), Workers(3), FORKED])
-def test_shelved_shards_come_back_as_made_and_their_files_go_with_them(workers, tmp_path):
+def test_spilled_shards_come_back_as_made_and_their_files_go_with_them(workers, tmp_path):
     sizes = [3, 0, 40, 1]
-    kept = made(replace(workers, shelf=tmp_path), lambda size: list(range(size)), sizes)
+    kept = made(replace(workers, spill_dir=tmp_path), lambda size: list(range(size)), sizes)
     assert [list(shard) for shard in kept] == [list(range(size)) for size in sizes]
     assert workers.total(sum, kept) == 3 + 780
     assert len(pickle.dumps(kept[2])) == len(pickle.dumps(kept[0]))
@@ -57,8 +57,8 @@ def test_as_many_items_as_jobs_all_run_at_once_and_one_of_them_here(jobs):
 
 
 def test_remembered_items_are_made_once_by_any_job_up_to_the_bound_on_disk(tmp_path, monkeypatch):
-    monkeypatch.setattr(shelves, "_MOST_IN_MEMORY", 2)
-    monkeypatch.setattr(shelves, "_MOST_ON_DISK", 7)
+    monkeypatch.setattr(spill, "_MOST_IN_MEMORY", 2)
+    monkeypatch.setattr(spill, "_MOST_ON_DISK", 7)
     made_here = []
     item = remembered(lambda index: made_here.append(index) or -index, 9, tmp_path)
     assert list(FORKED.map(item, range(9))) == [-index for index in range(9)]

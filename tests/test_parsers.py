@@ -17,9 +17,17 @@ from digitasr.formats.dict_dir import read_lexicon
 from digitasr.formats.lattice import read_lattices
 from digitasr.frontend.options import read_feature_options
 from digitasr.scripting.kaldi_options import read_config_lines
+from digitasr.scripting.recipe_settings import RecipeSettings
 from importing.lists import read_list
 from recipe import ROOT
-from stages.config_files import read_config
+from running.checking import check_entries, check_values
+
+
+def check_settings(path):
+    check_entries(recipe := RecipeSettings.read(ROOT, [path]), "$(like tri)")
+    check_values(recipe, ROOT)
+    return recipe
+
 
 WAV = wav_bytes(np.arange(40.0), 8000)
 # Each file's name, sound content and reader.
@@ -40,7 +48,7 @@ FILES = {
     ),
     "mine.yaml": (
         b"nbest: 5\nsystems:\n  big: {like: tri, train: {leaves: 50}, tune: {words: [0, 1]}}\n",
-        lambda path: read_config(ROOT, path),
+        check_settings,
     ),
     "decode.config": (b'beam=13.0 # wide\nsplice_opts="--left-context=3"\n', read_config_lines),
     "segments": (b"u a 0 0.5\nv a 0.5 -1\n", lambda path: read_data_dir(path.parent)),

@@ -19,10 +19,10 @@ from digitasr.formats.datadir import read_data_dir
 from digitasr.formats.text import read_table
 from digitasr.parallel import Workers
 from digitasr.training import heads, sounds
+from digitasr.training.augmentation.waveforms import UNKNOWN
 from digitasr.training.ranks import Ranks
 from digitasr.training.torch_heads import TorchOperations
 from digitasr.training.viterbi import ScaledSize
-from digitasr.training.waveform_copies import UNKNOWN
 from recipe import QUICK, figure, script, shell
 from two_ranks import HEAD, TINY, patterned
 
@@ -49,7 +49,9 @@ def test_the_recipe_trains_exports_and_marks_a_pretrained_system(tiny, tmp_path)
     shutil.move(exp / "pretrained/model", tmp_path / "moved")
     (tmp_path / "torch.py").write_text("raise SystemExit('torch was imported')")
     shutil.copy(tiny.folder / "utils/digitasr", tmp_path / "command")
-    out, _ = script(tmp_path / "command", "recognize", "moved", "data/test", cwd=tmp_path)
+    out, _ = script(
+        tmp_path / "command", "recognize", "--threshold=0", "moved", "data/test", cwd=tmp_path
+    )
     assert out == (exp / "pretrained/decode_test/text").read_text()
 
     recognizer, first = (

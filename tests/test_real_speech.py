@@ -46,3 +46,9 @@ def test_every_data_dir_sorts_as_kaldi_needs(digits_run):
 def test_word_errors_stay_within_their_bounds(digits_run, system):
     for name, bound in zip(("test", "test_noisy", "test_fsdd"), BOUNDS[system], strict=True):
         assert figure(digits_run / "exp/digits", "wer", system, name, "wer")["count"] <= bound, name
+
+
+def test_the_run_prints_at_most_150_lines_and_each_systems_errors(digits_run):
+    lines = (digits_run / "printed.txt").read_text().splitlines()
+    assert len([line for line in lines if not line.endswith(" left")]) <= 150  # Less any progress.
+    assert sum(line.startswith("%WER") and "/tri/decode_" in line for line in lines) == 3

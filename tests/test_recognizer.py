@@ -157,7 +157,7 @@ def test_the_commands_forms_of_output(model, wav):
         ["call", "seven"],
         ["call", "two"],
     ]
-    ranked = recognize("--nbest", 3, "--length", 6, wav)  # Two words too many: close rivals.
+    ranked = recognize("--nbest", 3, "--length", 6, wav)  # Two words too many: close competitors.
     assert [line.split()[0] for line in ranked] == ["call-1", "call-2", "call-3"]
 
 

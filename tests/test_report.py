@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 from itertools import product
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -204,15 +205,13 @@ def results_with(right_by_set):
         words |= {Group("words", each, name): columns for each in ("mle", "mve", "mle_mve")}
         for task, score in product(("words", "segments"), ("likelihood", "wmr")):
             transformations[Group(task, score, name)] = columns
-    fold = SimpleNamespace(word_trials=words, transformation_trials=transformations)
-    config = SimpleNamespace(verifier=SimpleNamespace(source="tri"))
     return SimpleNamespace(
         sets=list(right_by_set),
         test_sets=list(right_by_set),
-        trials=lambda study: study(fold),
+        trials={"verifier": words, "markov": transformations}.get,
         together=lambda system, names: None,
-        is_made=lambda plan, command: False,
-        whole=SimpleNamespace(config=config, isolated=None),
+        source_of=lambda *_: "tri",
+        whole=SimpleNamespace(exp=Path(), is_made=lambda *_: False),
     )
 
 

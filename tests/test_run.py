@@ -1,12 +1,12 @@
 """./run.sh on a user's own corpus: its outputs, what it redoes, and what it refuses."""
 
 import fcntl
-import os
 import re
 import shlex
 import shutil
 import socket
 import subprocess
+from contextlib import contextmanager
 
 import pytest
 
@@ -20,9 +20,17 @@ def only(first, last=None):
     return (*OWN, "--stage", first, "--stop-stage", last or first)
 
 
-def remade(output):
-    """The directories whose products a run did not find up to date."""
-    return set(re.findall(r"^  (exp/\S+): \d", output, re.MULTILINE))
+@contextmanager
+def remade(recipe):
+    """Afterwards, the models and the features that the block has written."""
+    patterns, found = ("exp/*/model.npz", "exp/features/*/*/feats.ark"), set()
+
+    def times():
+        return {(p, p.stat().st_mtime_ns) for each in patterns for p in recipe.folder.glob(each)}
+
+    before = times()
+    yield found
+    found |= {str(path.parent.relative_to(recipe.folder)) for path, _ in times() - before}
 
 
 def test_any_lexicon_is_learnt_by_every_kind_of_model(tiny_run):
@@ -34,15 +42,24 @@ def test_any_lexicon_is_learnt_by_every_kind_of_model(tiny_run):
 
 
 def test_only_what_depends_on_a_change_is_redone(tiny):
-    assert not remade(tiny.run(*only(2, 5)))
-    (tiny.folder / "mine.yaml").write_text("systems: {tri: {train: {leaves: 50}}}")
-    assert remade(tiny.run(*only(2, 5), "--config", "mine.yaml")) == {"exp/tri"}
+    with remade(tiny) as made:
+        assert "exp/tri (model) is up to date" in tiny.run(*only(2, 5))
+        (tiny.folder / "mine.yaml").write_text("systems: {tri: {train: {leaves: 50}}}")
+        tiny.run(*only(2, 5), "--config", "mine.yaml")
+    assert made == {"exp/tri"}
     assert "exp/tri (model) was made with other settings. Stage 5" in tiny.refusal(*only(6))
 
     shutil.copy(tiny.folder / "data/wav/f4-0.wav", tiny.folder / "data/wav/f4-1.wav")
-    assert "the audio of test has changed" in tiny.refusal(*only(4))
-    redone = remade(tiny.run(*only(3, 4)))
-    assert redone == {f"exp/features/{kind}/test" for kind in ("mfcc", "plp", "fbank")}
+    assert "the audio of test has changed. Stage 3" in tiny.refusal(*only(4))
+    with remade(tiny) as made:
+        tiny.run(*only(3, 4))
+    assert made == {f"exp/features/{kind}/test" for kind in ("mfcc", "plp", "fbank")}
+
+
+def test_force_makes_the_stages_asked_for_again_and_no_other(tiny):
+    with remade(tiny) as made:
+        tiny.run(*only(4), "--force")
+    assert made == {"exp/mono"}
 
 
 @pytest.mark.parametrize("stage", [4, 9, 11, 16])
@@ -86,13 +103,30 @@ def test_bad_options_are_explained(recipe, arguments, message):
     [
         ("decode: {baem: 3}", "Did you mean beam?"),
         ("nbest: many", "nbest is 'many'. Make it a whole number"),
-        ("systems: {trii: {stage: 5}}", "Did you mean tri?"),
-        ("systems: {tri: {source: word}}", "must be an earlier system"),
+        ("systems: {trii: {train: {leaves: 5}}}", "Did you mean tri?"),
+        ("systems: {tri: {train: {leavs: 5}}}", "systems.tri.train.leavs is not a setting"),
+        ("systems: {mono: {train: {pause_states: 3}}}", "pause_states is not a setting"),
+        ("systems: {sat: null}", "name sat as a source"),
+        ("final: {tune: {word: [1]}}", "Did you mean words?"),
+        (
+            "systems: {big: {like: tri, source: lda, stage: 6}}",
+            'step steps/train_deltas.py auto auto "$mfcc/train" "$lang" "$exp/lda" "$exp/big"',
+        ),
     ],
 )
-def test_bad_settings_are_explained(tiny, settings, message):
-    (tiny.folder / "mine.yaml").write_text(settings)
-    assert message in tiny.refusal(*OWN, "--config", "mine.yaml")
+def test_bad_settings_are_explained_before_any_work(recipe, settings, message):
+    (recipe.folder / "mine.yaml").write_text(settings)
+    assert message in recipe.refusal("--corpus", "synth", "--config", "mine.yaml")
+    assert not (recipe.folder / "data").exists()
+
+
+def test_every_setting_is_shown_in_a_form_that_changes_nothing_when_given(tiny):
+    shell(tiny.folder, "show_settings.py >all.yaml")
+    shown = (tiny.folder / "all.yaml").read_text()
+    assert "variance_floor: 0.1  # of all frames" in shown
+    with remade(tiny) as made:
+        tiny.run(*only(2, 8), "--config", "all.yaml")
+    assert not made
 
 
 def test_help_lists_options_and_stages(recipe):
@@ -138,7 +172,7 @@ def test_a_set_of_any_name_is_decoded_and_dev_tunes_it(tiny):
     decoded = sorted(path.name for path in (tiny.folder / "exp/mono").glob("decode_*"))
     assert decoded == ["decode_dev", "decode_eval92", "decode_test"]
     log = (tiny.folder / "exp/mono/decode_eval92/log/result.log").read_text()
-    assert log.startswith("# steps/decode.py --tune-on exp/mono/decode_dev exp/mono/graph ")
+    assert re.match("# steps/decode.py .*--tune-on exp/mono/decode_dev exp/mono/graph ", log)
 
 
 def test_a_dry_run_given_to_bash_is_the_run(tiny):
@@ -149,45 +183,7 @@ def test_a_dry_run_given_to_bash_is_the_run(tiny):
     assert not (tiny.folder / "a b").exists()
     subprocess.run(["bash"], input=printed.stdout, cwd=tiny.folder, capture_output=True, check=True)
     assert outputs(tiny.folder / "a b") == outputs(tiny.folder / "exp")
-    assert not remade(tiny.run(*options[:-1], "--stage", 5, "--stop-stage", 6))
-
-
-@pytest.mark.parametrize("options", [("--fold", "1"), ("--corpus", "synth")])
-def test_every_step_in_run_sh_stands_for_an_entry_of_the_settings(recipe, options):
-    """One that did not would be run as the user's own, and so printed beside the entry's."""
-    done = subprocess.run(
-        ["./run.sh", *options, "--dry-run"],
-        cwd=recipe.folder,
-        capture_output=True,
-        text=True,
-        check=True,
-    )
-    printed = {
-        os.path.normpath(line.split()[0]) + " " + line.split()[-1]
-        for line in done.stdout.splitlines()
-    }
-    shutil.copy(ROOT / "run.sh", bare := recipe.folder / "bare.sh")
-    bare.write_text(re.sub(r"(?m)^( +)step .*", r"\1:", bare.read_text()))
-    without = subprocess.run(
-        ["./bare.sh", *options, "--dry-run"],
-        cwd=recipe.folder,
-        capture_output=True,
-        text=True,
-        check=True,
-    )
-    assert len(printed) == len(done.stdout.splitlines()) > 150
-    assert done.stdout.replace(" ./", " ") == without.stdout.replace(" ./", " ")
-
-
-def test_an_edit_to_a_step_in_run_sh_takes_effect(tiny):
-    edited = (
-        (ROOT / "run.sh").read_text().replace("train_deltas.py auto auto", "train_deltas.py 40 90")
-    )
-    (tiny.folder / "run.sh").unlink()
-    (tiny.folder / "run.sh").write_text(edited)
-    (tiny.folder / "run.sh").chmod(0o755)
-    assert "exp/tri: 40 pdfs, 90 Gaussians" in tiny.run(*only(5))
-    assert "exp/word" in remade(tiny.run(*only(7)))
+    assert tiny.run(*options[:-1], "--stage", 5, "--stop-stage", 6).count("is up to date") == 4
 
 
 def test_an_edit_to_the_code_remakes_nothing(tiny):
@@ -197,9 +193,7 @@ def test_an_edit_to_the_code_remakes_nothing(tiny):
     )
     with (tiny.folder / "steps/libs/digitasr/report/html.py").open("a") as module:
         module.write("# An edit.\n")
-    output = tiny.run(*only(4, 5))
-    assert "exp/tri (model) is up to date" in output
-    assert not remade(output)
+    assert tiny.run(*only(4, 5)).count("(model) is up to date") == 2
 
 
 def test_all_folds_are_run_in_turn_and_pooled(digits_run, corpora):

@@ -89,7 +89,7 @@ def test_best_path_nbest_and_oracle_equal_exhaustive_search(kind, grammar, seed)
     assert {tuple(path.words[:, 0]): path.cost} == pytest.approx(dict(list(truth.items())[:1]))
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(lattice_module, "MAX_JUNCTIONS_PER_FRAME", 10**6)
+        patch.setattr(lattice_module, "MAX_WORD_ENDS_PER_FRAME", 10**6)
         lattice = make_lattice(case.graph, case.scores, case.trellis, 1e4)
         narrow = make_lattice(case.graph, case.scores, case.trellis, 9.0)
     assert case.strings(lattice, 1000) == pytest.approx(truth)
@@ -113,7 +113,7 @@ def test_an_exact_search_holds_every_string_within_its_beam_and_few_tokens(kind,
     assert trellis.cost == pytest.approx(min(truth.values()))
     assert costs_to_end(case.graph, case.scores)[0, 0] == pytest.approx(trellis.cost, abs=1e-3)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(lattice_module, "MAX_JUNCTIONS_PER_FRAME", 10**6)
+        patch.setattr(lattice_module, "MAX_WORD_ENDS_PER_FRAME", 10**6)
         lattice = make_lattice(case.graph, case.scores, trellis, 6.0)
     within = {words: cost for words, cost in truth.items() if cost < trellis.cost + 6.0}
     assert case.strings(lattice, len(within)) == pytest.approx(within)
@@ -264,7 +264,7 @@ def test_a_beam_that_loses_every_ending_is_widened():
     assert best_path(graph, trellis).words[:, 0].tolist() == [3]
 
 
-def test_limits_on_tokens_and_junctions_keep_a_good_path():
+def test_limits_on_tokens_and_word_ends_keep_a_good_path():
     rng = np.random.default_rng(0)
     model = toy_model("interdigit", rng, states=3)
     graph = compile_graph(length_grammar(WORDS, range(12)), model, WEIGHTS)
@@ -273,7 +273,7 @@ def test_limits_on_tokens_and_junctions_keep_a_good_path():
     assert 450 < np.median(np.diff(trellis.first_token)) < 700
     lattice = make_lattice(graph, scores, search(graph, scores, 1e4, 10**6)[0], 1e4)
     (best,) = nbest(lattice, LEXICON.words, WEIGHTS, 1)
-    assert lattice.num_states <= 100 * lattice_module.MAX_JUNCTIONS_PER_FRAME
+    assert lattice.num_states <= 100 * lattice_module.MAX_WORD_ENDS_PER_FRAME
     assert -best.total(score_weights(WEIGHTS)) <= trellis.cost + 1e-6
 
 

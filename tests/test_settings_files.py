@@ -3,7 +3,7 @@
 import pytest
 
 from digitasr.errors import UserError
-from digitasr.formats.settings import read_yaml
+from digitasr.formats.settings_files import read_yaml
 
 LEVELS = (f"a{n}: &a{n} [{', '.join([f'*a{n - 1}'] * 9)}]" for n in range(1, 9))
 

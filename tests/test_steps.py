@@ -288,7 +288,7 @@ def test_every_step_explains_itself_and_is_in_the_manual(recipe):
     assert [step.name for step in STEPS if step.name not in manual] == []
     output = shell(recipe.folder, "\n".join(f"{step} --help" for step in STEPS))
     assert output.count("usage: ") == len(STEPS)
-    assert re.search(r"--max-active \S+ +states in a frame \(default: \d", output)
+    assert re.search(r"--max-active \S+ +decode.max_active: the most states", output)
 
 
 @pytest.mark.parametrize(("system", "gender"), [("tri", None), ("interdigit", "f")])

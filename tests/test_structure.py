@@ -11,6 +11,7 @@ from scipy.stats import multivariate_normal, norm
 from digitasr.models.hmm import HmmSet
 from digitasr.models.topology import left_to_right
 from digitasr.parallel import Workers
+from digitasr.structure.competitors import Contest, learn_pair_weights
 from digitasr.structure.edges import EdgeMeter, Edges, Nodes, find_nodes, streams
 from digitasr.structure.isolated import (
     StructureModels,
@@ -18,7 +19,6 @@ from digitasr.structure.isolated import (
     structure_vector,
 )
 from digitasr.structure.ratio import RatioSettings, StateNodes, WrongEdges, train_edge_ratios
-from digitasr.structure.rivals import Contest, learn_pair_weights
 from digitasr.structure.sem import NO_MODEL, POOLED, EdgeModels
 from digitasr.structure.training import SemSettings, train_edge_models
 from digitasr.structure.utterance_hmm import fit_by_map

@@ -4,12 +4,12 @@
 from digitasr.directories.copying import Part
 from digitasr.errors import raise_faults
 from digitasr.formats.datadir import Utterance
-from digitasr.scripting.copying import write_data
+from digitasr.scripting.copying import ToolSettings, write_data
 from digitasr.scripting.step import Step, run_step
 
 
 def main(step: Step) -> None:
-    given = step.parse(__doc__, "OUT SOURCES...", SOURCES="data dirs")
+    given = step.parse(__doc__, "OUT SOURCES...", ToolSettings, SOURCES="data dirs")
     utterances: dict[str, Utterance] = {}
     recordings: dict[str, str] = {}
     parts, faults = [], []

@@ -3,7 +3,7 @@
 
 from digitasr.directories.copying import Part
 from digitasr.errors import UserError
-from digitasr.scripting.copying import write_data
+from digitasr.scripting.copying import ToolSettings, write_data
 from digitasr.scripting.step import Step, run_step
 
 
@@ -11,7 +11,7 @@ def main(step: Step) -> None:
     for flag in ("--utt-prefix", "--utt-suffix", "--spk-prefix", "--spk-suffix"):
         step.parser.add_argument(flag, default="", metavar="TEXT", help="added to each id")
     step.switch("--no-feats", "leave out the features of a data dir that has audio")
-    given = step.parse(__doc__, "DATA OUT")
+    given = step.parse(__doc__, "DATA OUT", ToolSettings)
     data = step.data(given.data)
     ids = (given.utt_prefix, given.utt_suffix), (given.spk_prefix, given.spk_suffix)
     if any(character.isspace() for pair in ids for character in "".join(pair)):

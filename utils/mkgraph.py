@@ -5,26 +5,39 @@ Reads LANG and MODEL. Writes GRAPH: graph.json, graph.npz, and the lexicon with 
 """
 
 import logging
+from dataclasses import dataclass
+from typing import ClassVar
 
 from digitasr.directories import kinds
 from digitasr.directories.graph import GraphDir
 from digitasr.directories.lang import Lang
 from digitasr.directories.model import ModelDir, tree_digest
+from digitasr.formats.settings import (
+    setting,
+)
 from digitasr.scripting.step import Step, run_step
-from digitasr.search.decoder import GrammarNames
+from digitasr.scripting.step_settings import StepSettings
+from digitasr.search.decoder import WORD_SEARCH, GrammarNames, SearchSettings
 from digitasr.search.network import compile_network
 
 log = logging.getLogger(__name__)
 
 
+@dataclass(frozen=True)
+class Settings(StepSettings):
+    PLACES: ClassVar = {"grammar": "decode.grammar systems.*.decode.grammar"}
+    OPTIONS: ClassVar = {"--grammar": "grammar"}
+    FOR_WORDS: ClassVar = {"grammar": WORD_SEARCH.grammar}
+
+    grammar: GrammarNames = setting(SearchSettings().grammar, "the first of these that LANG has")
+
+
 def main(step: Step) -> None:
-    step.option("--grammar", "grammar", "the first of these that LANG has is used")
-    given = step.parse(__doc__, "LANG MODEL GRAPH", GRAPH="the directory to write")
+    given = step.parse(__doc__, "LANG MODEL GRAPH", Settings, GRAPH="the directory to write")
     lang = Lang.open(given.lang)
     source = ModelDir.open(given.model, lang)
     kinds.expect_free(given.graph, kinds.GRAPH)
-    step.suit(source.model)
-    name, grammar = lang.first_grammar(step.setting("grammar", GrammarNames))
+    name, grammar = lang.first_grammar(step.settings(Settings, given.model, source.model).grammar)
     inputs = [*lang.inputs, *lang.grammar_inputs, *source.inputs]
     link = kinds.link_to(source.path, given.graph)
     if (output := step.output(given.graph, "graph", inputs, also=link)).needs_making():

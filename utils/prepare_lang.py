@@ -4,29 +4,48 @@
 Reads DICT: lexicon.txt or lexiconp.txt, and optionally silence_phones.txt, symbols.txt and
 lengths.txt. Writes LANG: the lexicon, words.txt, and each grammar as G_NAME.txt in OpenFst's text
 form. With no other grammar it is a word loop.
-
-`prepare_lang.py DATA EXP` is the released form, which makes the recipe's lang dir.
 """
 
 import logging
-import sys
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import ClassVar
 
 from digitasr.directories import kinds
 from digitasr.directories.lang import Lang
 from digitasr.errors import UserError
 from digitasr.formats.lexicon import Lexicon
-from digitasr.formats.settings import Natural, Probability, parse, read_value
+from digitasr.formats.settings import (
+    Natural,
+    Probability,
+    parse,
+    setting,
+)
+from digitasr.formats.settings_files import read_value
 from digitasr.formats.text import read_text
 from digitasr.formats.vocabulary import read_any_lexicon
 from digitasr.limits import MAX_ARCS
 from digitasr.outputs.fingerprints import files
-from digitasr.scripting.released import positional_arguments, run_part
+from digitasr.scripting.files import LexiconFiles
 from digitasr.scripting.step import Step, run_step
+from digitasr.scripting.step_settings import StepSettings
 from digitasr.search.grammar import arpa_grammar, length_grammar, loop_grammar
 
 log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Files:
+    arpa: str | None = setting(None, "a unigram or a bigram, to add as a grammar")
+    builtin_symbols: str = LexiconFiles().builtin_symbols
+
+
+@dataclass(frozen=True)
+class Settings(StepSettings):
+    PLACES: ClassVar = {f"files.{name}": f"language.{name}" for name in ("arpa", "builtin_symbols")}
+    OPTIONS: ClassVar = {"--arpa": "files.arpa"}
+
+    files: Files = Files()
 
 
 def string_lengths(given: str | None, listed: Path) -> tuple[int, ...]:
@@ -53,10 +72,10 @@ def main(step: Step) -> None:
         metavar="N,N,...",
         help="add a grammar of strings so long (default: DICT/lengths.txt)",
     )
-    step.option("--arpa", "files.arpa", "add this unigram or bigram as a grammar")
     given = step.parse(
         __doc__,
         "DICT OOV TMP LANG",
+        Settings,
         DICT="a dict dir",
         OOV="the lexicon's entry, such as '<unk>', that words it lacks are trained as. "
         "If it has no such mark, they are refused",
@@ -65,7 +84,9 @@ def main(step: Step) -> None:
     )
     kinds.expect(given.dict, kinds.DICT, kinds.LANG)
     kinds.expect_free(given.lang, kinds.LANG)
-    lexicon = read_any_lexicon(given.dict, step.file("builtin_symbols"))
+    names = step.settings(Settings).files
+    arpa = step.file(names.arpa) if names.arpa else None
+    lexicon = read_any_lexicon(given.dict, step.file(names.builtin_symbols))
     lexicon = replace(lexicon, silence_probability=parse(Probability, given.sil_prob, "--sil-prob"))
     is_listed = given.oov in lexicon.entries or given.oov in lexicon.marks
     if not is_listed and lexicon.spoken([given.oov]):
@@ -87,7 +108,7 @@ def main(step: Step) -> None:
             grammars = {"loop": loop_grammar(words)}
             if lengths:
                 grammars["length"] = length_grammar(words, lengths)
-            if arpa := step.optional_file("arpa"):
+            if arpa:
                 grammars["arpa"] = arpa_grammar(arpa, lexicon)
             Lang(given.lang, lexicon, given.oov if is_listed else None).write(directory, grammars)
             sizes = len(lexicon.entries), len(lexicon.phones) - 1
@@ -97,7 +118,4 @@ def main(step: Step) -> None:
 
 
 if __name__ == "__main__":
-    arguments = positional_arguments(sys.argv[1:])
-    if len(arguments) == 2 and kinds.kind_of(Path(arguments[0])) != kinds.DICT:
-        run_part("lang")
     run_step(main)

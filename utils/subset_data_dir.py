@@ -7,13 +7,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from digitasr.directories.copying import Part
-from digitasr.directories.data import DataDir, DataSettings, check_recordings
+from digitasr.directories.data import DataDir, check_recordings
 from digitasr.directories.features import Features
 from digitasr.errors import UserError, raise_faults
 from digitasr.formats.datadir import Utterance
 from digitasr.formats.splits import some_speakers
 from digitasr.formats.text import read_table
-from digitasr.scripting.copying import write_data
+from digitasr.scripting.copying import ToolSettings, write_data
 from digitasr.scripting.step import Step, run_step
 
 
@@ -26,8 +26,7 @@ def lengths(step: Step, data: DataDir) -> list[float]:
     if (data.path / "feats.scp").exists():
         return list(Features.of(data).frames.values())
     faults: list[str] = []
-    settings = step.setting("data", DataSettings)
-    found = check_recordings(data.path, data.utterances, faults, step.workers, settings)
+    found = check_recordings(data.path, data.utterances, faults, step.workers, step.chosen.data)
     raise_faults(faults, "utils/fix_data_dir.py drops the utterances at fault.")
     if len(found) < len(data.utterances):
         raise UserError("--shortest needs every length. Make features, or allow the commands.")
@@ -63,7 +62,7 @@ def main(step: Step) -> None:
     add("--speakers", action="store_true", help="whole speakers, about COUNT utterances")
     add("--utt-list", type=Path, metavar="FILE", help="its lines start with utterance ids")
     add("--spk-list", type=Path, metavar="FILE", help="the same, with speaker ids")
-    given = step.parse(__doc__, "DATA [COUNT] OUT", COUNT="how many utterances")
+    given = step.parse(__doc__, "DATA [COUNT] OUT", ToolSettings, COUNT="how many utterances")
     data = step.data(given.data)
     write_data(step, given.out, [Part(data, chosen(step, given, data))])
 

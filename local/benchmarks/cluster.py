@@ -26,7 +26,8 @@ def measure(arguments: list[str]) -> Iterator[Block]:
     ):
 
         def spent() -> tuple[float, float]:
-            """By the workers, and by the scheduler, which is in this process."""
+            """The CPU seconds spent by the workers, and by the scheduler, which is in this
+            process."""
             return sum(client.run(time.process_time).values()), time.process_time()
 
         settings, costs = Path(folder, "cluster.yaml"), {}

@@ -4,60 +4,65 @@ An encoder is a name or a folder. `NAME+2` also fine-tunes its top two layers. T
 written to EXP/encoders.
 """
 
-import contextlib
 import re
+import subprocess
 import sys
 import time
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
-from benchmarks.experiment import made
+from benchmarks.experiment import benchmark_step, made
 from digitasr.directories.data import DataDir
+from digitasr.errors import UserError
 from digitasr.evaluation.details import read_scoring
 from digitasr.recognition.stored import load_recogniser
 from digitasr.report.document import Block, Table
-from digitasr.scripting.running import workers
-from stages.command import Command
-from stages.plan import Plan, plan_parser
-from stages.running import Runner
-from stages.studies import PRETRAINED
+from digitasr.scripting.step import Step
+from papers.experiment import Experiment
+from papers.results import Results
 
 _TIMED_UTTERANCES = 20
 
 
 def measure(arguments: list[str]) -> Iterator[Block]:
-    parser = plan_parser(__doc__)
-    parser.add_argument("encoders", nargs="+", metavar="ENCODER")
-    given = parser.parse_args(arguments)
-    plan = Plan.of(given)
-    made(plan, plan.verifier)
-    runner = Runner(plan, workers(given.nj, given.cluster))
-    with contextlib.redirect_stdout(sys.stderr):
-        rows = [_row(runner, encoder) for encoder in given.encoders]
-    yield Table(["encoder", "layers tuned", *plan.corpus.scored, "of real time"], rows)
+    step = benchmark_step(arguments)
+    results = Results.of(step, __doc__, "ENCODERS...", ENCODERS="names on the hub, or folders")
+    rows = [_row(step, results.whole, str(encoder)) for encoder in step.given.encoders]
+    yield Table(["encoder", "layers tuned", *results.sets, "of real time"], rows)
 
 
-def _row(runner: Runner, encoder: str) -> list[object]:
+def _row(step: Step, run: Experiment, encoder: str) -> list[object]:
+    def call(script: str, *words: object) -> None:
+        recipes = (f"--recipe={path}" for path in step.given.recipe)
+        command = [step.root / "steps" / script, f"--nj={step.workers.jobs}", *recipes, *words]
+        if subprocess.run(list(map(str, command)), stdout=sys.stderr).returncode:
+            raise UserError(f"{script} failed on {encoder}. Its message is above.")
+
     name, _, tuned = encoder.partition("+")
-    plan = replace(runner.plan, encoder=name)
-    usual, out = plan.exp / PRETRAINED, plan.exp / "encoders" / re.sub(r"\W+", "_", encoder)
-    heads = replace(plan.heads, options=(*plan.heads.options, "--tuned-layers", tuned or "0"))
-    decodes = [plan.recognition(PRETRAINED, each) for each in plan.corpus.scored]
-    for command in [heads, plan.calibration_of(plan.heads), plan.export_of(plan.heads), *decodes]:
-        runner.run_one(runner.workers, _moved(command, usual, out))
-    errors = [_errors(out / each.directory.name) for each in decodes]
-    data = DataDir.open(plan.data_dir("mfcc", plan.corpus.scored[0]))
+    out, lang = run.exp / "encoders" / re.sub(r"\W+", "_", encoder), run.exp / "lang"
+    oov = [f"--oov-data={path}" for path in run.data.glob("oov_train")]
+    training = [*oov, run.data_dir("train"), lang, made(run, run.recipe.values["final"]["source"])]
+    call(
+        "train_heads.py",
+        f"--encoder={name}",
+        f"--tuned-layers={tuned or 0}",
+        *training,
+        out / "heads",
+    )
+    call("calibrate.py", *training, out / "heads", made(run, "verifier"), out / "calibration")
+    call("export_model.py", out / "heads", out / "calibration", out)
+    for each in run.scored:
+        call(
+            "recognize.py",
+            "--alone",
+            f"--lang={lang}",
+            out / "model",
+            run.data_dir(each),
+            out / f"decode_{each}",
+        )
+    errors = [_errors(out / f"decode_{each}") for each in run.scored]
+    data = DataDir.open(run.data_dir(run.scored[0]))
     return [f"`{name}`", int(tuned or 0), *errors, f"{_share_of_real_time(out, data):.3f}"]
-
-
-def _moved(command: Command, old: Path, new: Path) -> Command:
-    """With its directories under `new` where they were under `old`."""
-    arguments = [
-        new / path.relative_to(old) if path.is_relative_to(old) else path
-        for path in map(Path, command.arguments)
-    ]
-    return replace(command, arguments=tuple(map(str, arguments)))
 
 
 def _errors(decode: Path) -> int | None:
@@ -66,11 +71,11 @@ def _errors(decode: Path) -> int | None:
 
 
 def _share_of_real_time(system: Path, data: DataDir) -> float:
-    """In CPU time, for the scores alone."""
+    """The share of real time that scoring takes, in CPU time."""
     model = load_recogniser(system / "model")
     waveforms = [each.samples(model.rate) for each in data.utterances[:_TIMED_UTTERANCES]]
-    model.hear(waveforms[:1])  # It reads the weights.
+    model.prepare(waveforms[:1])  # It reads the weights.
     start = time.process_time()
     for samples in waveforms:
-        model.hear([samples])
+        model.prepare([samples])
     return (time.process_time() - start) * model.rate / sum(map(len, waveforms))

@@ -8,31 +8,30 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.experiment import features_for, made, training_corpus
+from benchmarks.experiment import benchmark_step, features_for, made, training_corpus
 from digitasr.directories.lang import Lang
 from digitasr.directories.model import ModelDir
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import DiagGmms
 from digitasr.models.hmmlearn_export import gmm_hmm
-from digitasr.parallel import Workers
 from digitasr.report.document import Block, Table
-from digitasr.search.decoder import DecodeSettings, decode, first_pass
+from digitasr.search.decoder import WORD_SEARCH, DecodeSettings, SearchSettings, decode, first_pass
 from digitasr.search.grammar import loop_grammar
 from digitasr.search.graph import Graph, Weights, compile_graph, expand
 from digitasr.training.baum_welch import expectations
-from stages.plan import Plan, plan_parser
-from stages.running import Runner
+from papers.experiment import Experiment
+from papers.results import Results
 
 _SIZES = ((120, 8), (1800, 5), (500, 30))  # Pdfs, and Gaussians in each.
 _UTTERANCES = 40
 
 
 def measure(arguments: list[str]) -> Iterator[Block]:
-    plan = Plan.of(plan_parser(__doc__).parse_args(arguments))
+    run = Results.of(benchmark_step(arguments), __doc__).whole
     logging.getLogger("hmmlearn").setLevel(logging.ERROR)
     yield from _scoring()
-    yield Table(["system", "best path, frames/s", "with a lattice"], list(_search(plan)))
-    yield from _against_hmmlearn(plan)
+    yield Table(["system", "best path, frames/s", "with a lattice"], list(_search(run)))
+    yield from _against_hmmlearn(run)
 
 
 def _seconds(work: Callable[[], object], repeats: int = 5) -> float:
@@ -46,7 +45,7 @@ def _product_rate(size: int) -> float:
 
 
 def _scoring() -> Iterator[Block]:
-    """Only the matrix product's arithmetic is credited, and all of the time is charged."""
+    """Time the Gaussians. All of the time is charged to the matrix product's arithmetic."""
     random = np.random.default_rng(0)
     numpys = max(map(_product_rate, (128, 256, 512, 1024, 2048)))
     frames, rows = random.normal(size=(500, 39)).astype(np.float32), []
@@ -61,22 +60,22 @@ def _scoring() -> Iterator[Block]:
     yield Table(["mixtures x Gaussians", "GFLOPS", "of NumPy's"], rows)
 
 
-def _search(plan: Plan) -> Iterator[list[str]]:
-    runner = Runner(plan, Workers())
+def _search(run: Experiment) -> Iterator[list[str]]:
     for system in ("mono", "tri", "word", "interdigit"):
-        if system in plan.config.systems and not runner.fault(plan.model(system)):
-            yield [system, *_search_rates(plan, system)]
+        if run.is_made(run.exp / system, "model"):
+            yield [system, *_search_rates(run, system)]
 
 
-def _settings(plan: Plan, system: str) -> DecodeSettings:
-    return plan.config.systems[system].decode.with_beams(ModelDir.open(plan.exp / system).beams)
+def _settings(run: Experiment, system: str) -> DecodeSettings:
+    source = ModelDir.open(run.exp / system)
+    return (SearchSettings() if source.model.has_phones else WORD_SEARCH).with_beams(source.beams)
 
 
-def _search_rates(plan: Plan, system: str) -> Iterator[str]:
-    model, settings = AcousticModel.load(plan.exp / system), _settings(plan, system)
-    _, grammar = Lang.open(plan.lang_dir).first_grammar(settings.grammar)
+def _search_rates(run: Experiment, system: str) -> Iterator[str]:
+    model, settings = AcousticModel.load(run.exp / system), _settings(run, system)
+    _, grammar = Lang.open(run.exp / "lang").first_grammar(settings.grammar)
     graph = compile_graph(grammar, model, settings.weights)
-    _, stored = features_for(plan, model, plan.corpus.names[-1])
+    _, stored = features_for(run, model, run.names[-1])
     scores = [
         model.gmms.scores(s.through(model.frontend), graph.pdfs) for s in stored[:_UTTERANCES]
     ]
@@ -88,13 +87,13 @@ def _search_rates(plan: Plan, system: str) -> Iterator[str]:
     return (f"{rate(search):,.0f}" for search in (first_pass, decode))
 
 
-def _against_hmmlearn(plan: Plan) -> Iterator[Block]:
-    """One Baum-Welch pass through each transcript's HMM, and Viterbi through the word loop."""
-    system = plan.config.markov.source
-    model = AcousticModel.load(made(plan, plan.model(system)))
-    corpus = training_corpus(plan, model).sample(_UTTERANCES)
+def _against_hmmlearn(run: Experiment) -> Iterator[Block]:
+    """Time a Baum-Welch pass over the transcripts, and Viterbi through the word loop."""
+    system = run.recipe.values["markov"]["source"]
+    model = AcousticModel.load(made(run, system))
+    corpus = training_corpus(run, model).sample(_UTTERANCES)
     features = [example.features(model.frontend) for example in corpus.examples]
-    aligner, settings = corpus.aligner(model, 200), _settings(plan, system)
+    aligner, settings = corpus.aligner(model, 200), _settings(run, system)
     transcripts = [
         expand(network, model.hmms, Weights()) for shard in aligner.shards for _, network in shard
     ]
@@ -131,15 +130,15 @@ def _against_hmmlearn(plan: Plan) -> Iterator[Block]:
 
 def _as_hmmlearn(model: AcousticModel, graph: Graph) -> Any:
     """The graph's states, and one far from all data that takes what probability they leave."""
-    junctions, nodes = len(graph.final_graph_cost), len(graph.column)
+    non_emitting, nodes = len(graph.final_graph_cost), len(graph.column)
     arcs = np.zeros((nodes, nodes))
     sources = np.repeat(np.arange(nodes), np.diff(graph.first_arc))
     np.add.at(arcs, (sources, graph.arc_target), np.exp(-graph.arc_cost))
-    moves = arcs[:, junctions:] + arcs[:, :junctions] @ arcs[:junctions, junctions:]
-    moves = np.vstack([moves[junctions:], 0 * moves[0], moves[0]])
+    moves = arcs[:, non_emitting:] + arcs[:, :non_emitting] @ arcs[:non_emitting, non_emitting:]
+    moves = np.vstack([moves[non_emitting:], 0 * moves[0], moves[0]])
     moves /= np.maximum(moves.sum(axis=1, keepdims=True), 1)
     moves = np.column_stack([moves, np.maximum(1 - moves.sum(axis=1), 0)])
-    gmms = model.gmms.select(np.append(graph.pdfs[graph.column[junctions:]], 0))
+    gmms = model.gmms.select(np.append(graph.pdfs[graph.column[non_emitting:]], 0))
     hmm = gmm_hmm(moves[-1], moves[:-1], gmms).set_params(n_iter=1)
     hmm.means_[-1] += 100
     return hmm

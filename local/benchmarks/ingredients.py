@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.experiment import made, training_corpus
+from benchmarks.experiment import benchmark_step, made, training_corpus
 from digitasr.directories.data import DataDir
 from digitasr.directories.lang import Lang
 from digitasr.evaluation.errors import word_errors
@@ -16,13 +16,12 @@ from digitasr.recognition.model import FinalModel
 from digitasr.recognition.stored import load_recogniser
 from digitasr.recognition.trials import by_speaker
 from digitasr.report.document import Block, Table
-from digitasr.scripting.running import workers
 from digitasr.search.decoder import search_alignment
-from digitasr.training.ensemble import train_ensemble
-from papers.results import Results, results_parser
-from stages.plan import Plan
+from digitasr.training.ensemble import EnsembleSettings, train_ensemble
+from papers.experiment import Experiment
+from papers.results import Results
 
-_NEVER = 1e9  # Frames' worth of no change.
+_NEVER = 1e9  # As a prior count.
 IN_DECODING: dict[str, dict[str, float]] = {
     "nothing": {},
     "the Gaussians": {"gaussian_weight": 0, "passes": 0},
@@ -39,37 +38,36 @@ IN_AUGMENTATION = {
 
 
 def measure(arguments: list[str]) -> Iterator[Block]:
-    parser = results_parser(__doc__)
-    parser.add_argument(
+    step = benchmark_step(arguments)
+    step.parser.add_argument(
         "--brief", type=float, default=0.4, help="the part of the steps to train for"
     )
-    given = parser.parse_args(arguments)
-    results = Results.of(given)
+    results, given = Results.of(step, __doc__), step.given
 
     def row(_: Workers, left_out: str) -> list[object]:
         errors = [_errors(fold, left_out, given.brief) for fold in results.folds]
         return [left_out, *np.sum(errors, axis=0).tolist()]
 
-    rows = workers(given.nj).side_by_side(row, [*IN_AUGMENTATION, *IN_DECODING])
+    rows = step.workers.side_by_side(row, [*IN_AUGMENTATION, *IN_DECODING])
     yield Table(
         ["left out", *results.sets], [*rows[len(IN_AUGMENTATION) :], *rows[: len(IN_AUGMENTATION)]]
     )
 
 
-def _errors(fold: Plan, left_out: str, brief: float) -> list[int]:
+def _errors(fold: Experiment, left_out: str, brief: float) -> list[int]:
     """The word penalty stays as the whole model chose it."""
-    model = load_recogniser(made(fold, fold.final) / "model")
+    model = load_recogniser(made(fold, "final") / "model")
     if not isinstance(hybrid := model.scorer, Hybrid):
         raise TypeError("the final recogniser is a hybrid")
     if left_out in IN_AUGMENTATION:
         hybrid = _retrained(fold, hybrid, dict.fromkeys(IN_AUGMENTATION[left_out], 0.0), brief)
     changes: Mapping[str, Any] = IN_DECODING.get(left_out, {})
     model = replace(model, scorer=replace(hybrid, settings=replace(hybrid.settings, **changes)))
-    return [_count(fold, model, name) for name in fold.corpus.scored]
+    return [_count(fold, model, name) for name in fold.scored]
 
 
-def _retrained(fold: Plan, hybrid: Hybrid, off: Mapping[str, float], brief: float) -> Hybrid:
-    acoustic, settings = hybrid.acoustic, fold.config.final.neural
+def _retrained(fold: Experiment, hybrid: Hybrid, off: Mapping[str, float], brief: float) -> Hybrid:
+    acoustic, settings = hybrid.acoustic, EnsembleSettings()
     steps = replace(settings.network.steps, at_one_hour=brief * settings.network.steps.at_one_hour)
     settings = replace(
         settings,
@@ -84,16 +82,18 @@ def _retrained(fold: Plan, hybrid: Hybrid, off: Mapping[str, float], brief: floa
     return replace(hybrid, networks=ensemble.members, log_priors=ensemble.log_priors)
 
 
-def _count(fold: Plan, model: FinalModel, name: str) -> int:
-    data = DataDir.open(fold.data_dir("mfcc", name))
+def _count(fold: Experiment, model: FinalModel, name: str) -> int:
+    data = DataDir.open(fold.data_dir(name))
     truth, names, errors = (
-        Lang.open(fold.lang_dir).references(data),
+        Lang.open(fold.exp / "lang").references(data),
         model.acoustic.lexicon.words,
         0,
     )
     for group in by_speaker(data.utterances):
         waveforms = [utterance.samples(model.rate) for utterance in group]
-        for u, heard in zip(group, model.hear(waveforms), strict=True):
-            path = search_alignment(model.graph, heard.scores_for(model.graph), model.decode.beam)
+        for u, prepared in zip(group, model.prepare(waveforms), strict=True):
+            path = search_alignment(
+                model.graph, prepared.scores_for(model.graph), model.decode.beam
+            )
             errors += word_errors(truth[u.id], [names[w] for w in path.words[:, 0]] if path else [])
     return errors

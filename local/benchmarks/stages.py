@@ -64,7 +64,7 @@ def timed(command: list[str]) -> tuple[float, float, float, float]:
 
 
 def _megabytes(pid: int) -> float:
-    """Of a process and its descendants, with a shared page counted once. Only Linux tells."""
+    """The memory of a process and its descendants, each page once. Only Linux tells it."""
     with contextlib.suppress(OSError, IndexError):
         own = re.findall(r"^Pss: +(\d+)", Path(f"/proc/{pid}/smaps_rollup").read_text(), re.M)[0]
         return int(own) * 1024 / 1e6 + sum(map(_megabytes, _children(pid)))

@@ -11,5 +11,5 @@ FOLDS = {name: int(folds) for name, folds, *_ in _ROWS if name != "#"}
 
 
 def corpus_module(name: str) -> ModuleType:
-    """It has `SOURCES` to download, and `write`. A licensed corpus also has a `LAYOUT`."""
+    """A corpus's module has `SOURCES` to download and `write`, and if licensed a `LAYOUT`."""
     return importlib.import_module(f"corpora.{name}")

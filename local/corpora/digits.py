@@ -45,7 +45,7 @@ def write(dl_dir: Path, store: WavStore) -> None:
             start = crc32(utterance.id.encode()) % (len(babble) - len(samples))
             noisy = over_the_telephone(samples, babble[start : start + len(samples)], snr=10)
             sets[own, "test_noisy"].append(store.add("noisy", utterance, noisy))
-    for (fold, name), utterances in outside_vocabulary(dl_dir / AN4.folder, an4).items():
+    for (fold, name), utterances in oov(dl_dir / AN4.folder, an4).items():
         sets[fold, name] = utterances
     isolated = read_fsdd(dl_dir / FSDD.folder)
     write_data_dir(store.directory / "isolated", map(_speaker_first, isolated))
@@ -61,9 +61,7 @@ def _speaker_first(utterance: Utterance) -> Utterance:
     return replace(utterance, id=key, recording=key)
 
 
-def outside_vocabulary(
-    root: Path, an4: Sequence[Utterance]
-) -> dict[tuple[int, str], list[Utterance]]:
+def oov(root: Path, an4: Sequence[Utterance]) -> dict[tuple[int, str], list[Utterance]]:
     """AN4's utterances with no digit word, by the folds of their speakers. Those that the test
     babble is made of are trained on in no fold."""
     folds = {speaker: n % FOLDS for n, speaker in enumerate(sorted({u.speaker for u in an4}))}

@@ -52,7 +52,7 @@ class _RateLimited(UserError):
 
 
 def why_unreachable() -> str | None:
-    """None if the server answers at all."""
+    """Why the server cannot be reached, or None if it answers at all."""
     try:
         _pool(base_url()).request("HEAD", f"{base_url()}/", retries=False, timeout=5)
     except HTTPError as error:
@@ -62,7 +62,7 @@ def why_unreachable() -> str | None:
 
 
 def fetched(source: Source, dl_dir: Path, workers: Workers) -> Path:
-    """Its checked folder, which is downloaded first if need be."""
+    """A source's checked folder, which is downloaded first if need be."""
     if not (dl_dir / source.folder).exists():
         download(source, dl_dir, workers)
     return source.checked(dl_dir)
@@ -107,7 +107,7 @@ def _fetch_files(lists: Iterator[list[str]], raw: str, directory: Path, workers:
 
 
 def _batches(lists: Iterator[list[str]]) -> Iterator[list[str]]:
-    """Up to a table that cannot be read, which the check of the whole then reports."""
+    """The lists of files, up to a table that cannot be read. The later check reports that."""
     with contextlib.suppress(UserError, KeyError, ValueError):
         for names in lists:
             yield [name for name in names if ".." not in Path(name).parts]

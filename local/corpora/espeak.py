@@ -55,7 +55,7 @@ class Espeak:
         return np.concatenate(self._pieces)
 
     def phonemes(self, text: str, language: str) -> str:
-        """In the IPA, of one clause."""
+        """The phonemes of one clause, in the IPA."""
         convert, place = self._library.espeak_TextToPhonemes, ctypes.c_char_p(text.encode())
         convert.restype = ctypes.c_char_p
         with contextlib.chdir(self._folder):

@@ -104,7 +104,7 @@ def write(dl_dir: Path, store: WavStore, workers: Workers) -> None:
 def _write_speaker(
     root: Path, store: WavStore, noises: Sequence[np.ndarray], job: tuple[str, int | None]
 ) -> list[tuple[int, str, Utterance]]:
-    """Of a speaker with the fold that tests them, if any. Return each utterance's fold and set."""
+    """Write one speaker's audio, and return each utterance with its fold and its set."""
     (speaker, own), written = job, []
     for utterance, samples in _read(root, speaker, ["train"] if own is None else TEST_PARTS):
         clean = store.add("clean", utterance, FULL_SCALE * samples)

@@ -16,7 +16,7 @@ class Layout:
     example: str
 
     def recordings(self, dl_dir: Path) -> list[tuple[Path, tuple[str, ...]]]:
-        """Each with the fields of its path. They are in DL_DIR/NAME, or anywhere below DL_DIR."""
+        """Each recording below DL_DIR/NAME, or else DL_DIR, with the fields of its path."""
         roots = [path for path in dl_dir.glob("*") if path.name.lower() == self.name] or [dl_dir]
         walk = os.walk(roots[0].absolute(), followlinks=True)
         paths = sorted(Path(folder, file) for folder, _, files in walk for file in files)

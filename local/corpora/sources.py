@@ -53,7 +53,7 @@ def read_speechocean(root: Path, sentences: bool = False) -> list[Utterance]:
 
 
 def speechocean_files(root: Path) -> Iterator[list[str]]:
-    """It is 650 MB in all, of which the digit strings are 17."""
+    """The files of its digit strings, which are 17 MB of the whole 650."""
     yield [f"{split}/{table}" for split in SPLITS for table in SPEECHOCEAN_TABLES]
     yield [str(Path(u.audio).relative_to(root.absolute())) for u in read_speechocean(root)]
 
@@ -71,7 +71,7 @@ def read_fsdd(root: Path) -> list[Utterance]:
 
 
 def read_coffee_orders(root: Path) -> list[Utterance]:
-    """They have no transcripts or speakers. The words are those of an order's slots."""
+    """Read the orders, which have no transcripts or speakers. Their words are their slots'."""
     utterances = []
     for name, label in sorted(read_json(root / _COFFEE_LABELS).items()):
         key, audio = Path(name).stem, (root / "data/speech/clean" / name).absolute()

@@ -31,7 +31,7 @@ class Prompts:
         return first + "".join(self._number(random) + each for each in rest)
 
     def _amid_a_sentence(self, random: np.random.Generator) -> str:
-        """With no pause around it. It need make no sense."""
+        """A number inside a sentence, with no silence around it. It need make no sense."""
         words = self.sentences[int(random.integers(len(self.sentences)))][:6]
         place = int(random.integers(len(words) + 1))
         return " ".join([*words[:place], self._group(random), *words[place:]])
@@ -63,7 +63,8 @@ class Prompts:
 
     @cached_property
     def _distances(self) -> dict[str, float]:
-        """Of each word from the nearest number word: phones that differ, over its length's root."""
+        """Each word's distance from a number word: the phones that differ, over its length's
+        root."""
         entries = self.lexicon.entries
         own = [way.phones for word in (*DIGITS, "oh", *self.numbers) for way in entries[word]]
         return {

@@ -59,7 +59,7 @@ def set_named(name: str) -> str:
 
 
 def utterances_of(items: Sequence[Item]) -> list[Utterance]:
-    """In the same order. Their ids sort as their speakers do, which Kaldi needs."""
+    """An utterance for each item, in order. Ids sort as their speakers do, which Kaldi needs."""
     speakers = _one_spelling([_as_id(item.speaker) for item in items])
     stems = [_as_id(item.path.stem) for item in items]
     keys = [

@@ -42,7 +42,7 @@ def read_master(path: Path, recordings: Sequence[Path]) -> tuple[dict[Path, str]
 
 
 def _entries(path: Path) -> list[tuple[int, str, list[str]]]:
-    """Each is a name in quotes, lines of labels, and a full stop."""
+    """An entry is a name in quotes, lines of labels, and a full stop."""
     entries: list[tuple[int, str, list[str]]] = []
     is_open = False
     for number, line in numbered_lines(path):
@@ -74,7 +74,7 @@ def _words(lines: Sequence[str], is_label_file: bool) -> str:
 
 
 def _labels_after_times(lines: Sequence[str]) -> list[str] | None:
-    """None unless every line is `start end label`. A line of numerals, such as `4 5 6`, is not."""
+    """The labels, if every line is `start end label`. A line such as `4 5 6` is not."""
     rows = [row for line in lines if (row := _TIMED.fullmatch(line))]
     if not rows or len(rows) < len(lines):
         return None

@@ -34,7 +34,7 @@ Row = tuple[int, list[str]]  # With its line's number.
 
 
 def lists_in(folder: Path) -> list[Path]:
-    """Those named after sets, as Common Voice's train.tsv, dev.tsv and test.tsv."""
+    """The lists that are named after sets, as Common Voice's train.tsv, dev.tsv and test.tsv."""
     lists = (path for path in sorted(folder.iterdir()) if path.suffix.lower() in (".csv", ".tsv"))
     return [path for path in lists if set_named(path.stem)]
 

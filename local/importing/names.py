@@ -43,7 +43,7 @@ def by_pattern(paths: Sequence[PurePath], names: str) -> list[Reading]:
 
 
 def speakers_alone(paths: Sequence[PurePath]) -> tuple[list[Reading], str]:
-    """For recordings whose transcripts lie beside them. Also how they were read."""
+    """The speakers of recordings that have transcripts, and a phrase on how they were found."""
     firsts = [tokens[0] if tokens[1:] else "" for tokens in map(_tokens, paths)]
     if any(folders := _folders(paths)):
         _ask_if_names_hold_speakers(
@@ -55,7 +55,7 @@ def speakers_alone(paths: Sequence[PurePath]) -> tuple[list[Reading], str]:
 
 
 def guessed(paths: Sequence[PurePath], digit_words: Container[str]) -> tuple[list[Reading], str]:
-    """Also how they were read. Where there are two ways, the user is asked."""
+    """What each path says, and a phrase on how it was read. If in doubt, the user is asked."""
     if all("_nohash_" in path.name and path.parent.name for path in paths):
         return by_pattern(
             paths, _SPEECH_COMMANDS
@@ -131,7 +131,7 @@ def _tokens(path: PurePath) -> list[str]:
 
 
 def _folders(paths: Sequence[PurePath]) -> list[str]:
-    """Each one's, less any that they all share. Empty if they share all."""
+    """Each path's folders joined into one name, less those that all the paths share."""
     levels = [path.parent.parts for path in paths]
     shared = set.intersection(*map(set, levels))
     return ["-".join(part for part in parts if part not in shared) for parts in levels]

@@ -1,27 +1,28 @@
 """Which system to take, and the command that uses it."""
 
+import os
 import shlex
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 from digitasr.evaluation.intervals import gain_interval, side_of_zero
+from digitasr.outputs.record import Record as StepRecord
 from digitasr.report.document import Block, Commands, Table
 from digitasr.report.records import Record
 from digitasr.report.tables import distinct, pivot, select
 from papers.descriptions import described
+from papers.experiment import FINAL, FINAL_ALONE
 from papers.results import Results
 from papers.systems import TABLE
-from stages.studies import FINAL, FINAL_ALONE
 
 _SHOWN = 3
 
 
 def ranking(results: Results, records: Sequence[Record]) -> list[str]:
-    """By the errors on all the test sets. In a tie, an exported model leads, then the simpler."""
+    """The systems by their errors on all test sets. In a tie an exported one leads."""
     systems = distinct(select(records, table=TABLE), "system")
     scored = {system: results.together(system, results.judged_sets) for system in systems}
     errors = {system: each.total.errors for system, each in scored.items() if each}
-    exported = results.whole.recognisers
+    exported = results.recognisers
     return sorted(errors, key=lambda system: (errors[system], system not in exported))
 
 
@@ -32,16 +33,18 @@ def _table(records: Sequence[Record], ranked: Sequence[str]) -> Table:
 
 
 def _commands(results: Results, system: str) -> list[str]:
-    """Of the first fold, if there are several."""
+    """The commands that use a system, or that decoded with it in the first fold."""
     fold, name = results.folds[0], results.judged_sets[0]
-    result = fold.result(system, name)
-    if system in fold.recognisers:
-        model = shlex.quote(result.arguments[0])
+    result = StepRecord(fold.decode_dir(system, name), "result")
+    if system in results.recognisers:
+        model = shlex.quote(os.path.relpath(fold.made_from(result, "model.json")[0]))
         alone = f"digitasr recognize {model} call.wav"
         adapted = [f"steps/recognize.py {model} DATA OUT", f"{alone}  # As {FINAL_ALONE}."]
         return adapted if system == FINAL else [alone]
-    own = (c for c in result.lineage if c.directory.name == f"decode_{name}")
-    return [command.line(Path(), ()) for command in own]
+    own = (
+        each for each in fold.lineage.of(result) if result.directory.name in each.directory.parts
+    )
+    return list(filter(None, dict.fromkeys(each.logged_command() for each in own)))
 
 
 def advice(results: Results, records: Sequence[Record], ranked: Sequence[str]) -> Iterator[Block]:
@@ -50,8 +53,8 @@ def advice(results: Results, records: Sequence[Record], ranked: Sequence[str]) -
         yield "No system has been scored yet."
         return
     yield f"`{ranked[0]}` makes the fewest word errors{_lead(results, ranked)}. In percent:"
-    yield described(_table(records, ranked), results.whole.config)
-    if ranked[0] not in results.whole.recognisers:
+    yield described(_table(records, ranked), results)
+    if ranked[0] not in results.recognisers:
         name = results.judged_sets[0]
         yield f"It decoded `{name}` like this. Stage 15 makes a model to take away."
     yield Commands(_commands(results, ranked[0]))

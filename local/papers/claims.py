@@ -103,7 +103,7 @@ def _interval(record: Record) -> Interval | None:
 
 
 def _sets(results: Results, wanted: Sequence[str]) -> tuple[str, Sequence[str]]:
-    """Their name together, and the sets."""
+    """The sets that a claim is judged on, after the name that they have together."""
     names = wanted if wanted and set(wanted) <= set(results.sets) else results.test_sets
     return "all" if len(names) == len(results.test_sets) > 1 else "+".join(names), names
 
@@ -128,7 +128,7 @@ def _word_errors(results: Results) -> Iterator[Record]:
 
 
 def _isolated_words(results: Results) -> Iterator[Record]:
-    """Under the farthest warps, where invariance should show."""
+    """The claim on isolated words, under the farthest warps, where invariance should show."""
     trials = suzuki.isolated_trials(results)
     warps = {group.set: columns["warp"][0] for group, columns in trials.items()}
     for name, warp in warps.items():

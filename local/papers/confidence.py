@@ -12,8 +12,8 @@ from digitasr.report import plots
 from digitasr.report.document import Block, Picture
 from digitasr.report.records import Record, eer_records, record, share_record
 from digitasr.report.tables import distinct, pivot, select
+from papers.experiment import FINAL, FINAL_ALONE, OOV_TEST
 from papers.results import Results
-from stages.studies import FINAL, FINAL_ALONE, OOV_TEST
 
 TABLE = "confidence"
 REJECTIONS = (5, 10, 20)
@@ -23,14 +23,14 @@ _probit = np.vectorize(NormalDist().inv_cdf)
 
 
 def records(results: Results) -> Iterator[Record]:
-    for system in results.whole.recognisers:
+    for system in results.recognisers:
         if system != FINAL_ALONE:
             yield from _feature_records(results, system)
         yield from _verdict_records(results, system)
 
 
 def _feature_records(results: Results, system: str) -> Iterator[Record]:
-    """Those of `final` are named by their group of features alone."""
+    """Records for each group of confidence features. Those of `final` bear its name alone."""
     for (task, group, name), trials in _trials(results, system, results.sets).items():
         right, speakers, given = (
             trials["right"],
@@ -56,7 +56,7 @@ def _feature_records(results: Results, system: str) -> Iterator[Record]:
 
 
 def _verdict_records(results: Results, system: str) -> Iterator[Record]:
-    names = [*results.sets, *[OOV_TEST] * bool(results.folds[0].corpus.find(OOV_TEST))]
+    names = [*results.sets, *[OOV_TEST] * (results.folds[0].data / OOV_TEST).exists()]
     for (task, _, name), trials in _trials(results, system, names).items():
         if task == "verdicts":
             accepted, right, speakers = trials["accepted"], trials["right"], trials["speaker"]
@@ -73,7 +73,7 @@ def _verdict_records(results: Results, system: str) -> Iterator[Record]:
 
 def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
     ours = select(records, table=TABLE)
-    verdicts = [each for each in ours if each["system"] in results.whole.recognisers]
+    verdicts = [each for each in ours if each["system"] in results.recognisers]
     if not verdicts:
         return
     yield pivot(
@@ -93,7 +93,7 @@ def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
 
 
 def _trials(results: Results, system: str, names: Sequence[str]) -> Trials:
-    return join_trials(results.trials_of(system, name) for name in names)
+    return join_trials(results.trials(f"{system}/decode_{name}", "result") for name in names)
 
 
 def _det_curves(trials: Trials, sets: Sequence[str]) -> Picture:

@@ -3,7 +3,7 @@
 import re
 
 from digitasr.report.document import Block, Table
-from stages.config import Config
+from papers.results import Results
 
 _SYSTEMS = {
     "mono": "monophones",
@@ -38,25 +38,23 @@ _RESCORINGS = {
 }
 
 
-def describe(system: str, config: Config) -> str:
-    """A user's own entry is told by its method."""
+def describe(system: str, results: Results) -> str:
+    """A user's own system is told by what it is like, or what it rescores."""
     if system in _SYSTEMS:
         return _SYSTEMS[system]
-    if entry := config.systems.get(system):
-        return entry.method.replace("_", " ") + f", from {entry.source}" * bool(entry.source)
-    if row := config.rescorings.get(system):
-        form = system.removeprefix(f"{row.source}_")
+    if source := results.rescorings.get(system):
+        form = system.removeprefix(f"{source}_")
         if sem := re.fullmatch(r"sem(\d+)", form):
-            return f"{row.source} rescored by equation 1, mixtures of {sem[1]}"
-        return f"{row.source} rescored" + (
-            f" by {_RESCORINGS[form]}" if form in _RESCORINGS else ""
-        )
+            return f"{source} rescored by equation 1, mixtures of {sem[1]}"
+        return f"{source} rescored" + (f" by {_RESCORINGS[form]}" if form in _RESCORINGS else "")
+    if (line := results.whole.recipe.line_of(system)) != system:
+        return f"like {line}"
     return "under the default weights" if system.endswith("_untuned") else ""
 
 
-def described(block: Block, config: Config) -> Block:
+def described(block: Block, results: Results) -> Block:
     """A table whose rows are systems gains a column that says what each is."""
     if not (isinstance(block, Table) and block.header[0] == "system" and block.labels == 1):
         return block
-    rows = [[name, describe(str(name), config), *rest] for name, *rest in block.rows]
+    rows = [[name, describe(str(name), results), *rest] for name, *rest in block.rows]
     return Table(["system", "what it is", *block.header[1:]], rows, labels=2)

@@ -29,7 +29,7 @@ PUBLISHED = {
 
 
 def records(results: Results) -> Iterator[Record]:
-    for (_, method, name), trials in results.trials(lambda fold: fold.word_trials).items():
+    for (_, method, name), trials in results.trials("verifier").items():
         right, speakers = trials["right"], trials["speaker"]
         for eer in eer_records(TABLE, method, name, trials["score"], right, speakers):
             yield eer
@@ -43,7 +43,7 @@ def records(results: Results) -> Iterator[Record]:
 
 def gains_on(results: Results, table: str, name: str, sets: Sequence[str]) -> Iterator[Record]:
     """The paper's two findings: both ways of training together, and a threshold for each word."""
-    trials = together(results.trials(lambda fold: fold.word_trials), "words", sets)
+    trials = together(results.trials("verifier"), "words", sets)
     if len(rates := eer_rates(trials)) == len(PUBLISHED["eer"]):
         better = min(rates["mle"], rates["mve"], key=lambda rate: rate.value)
         yield rate_gain_record(table, name, "eer_gain", better, rates["mle_mve"])
@@ -64,10 +64,11 @@ def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
         rows += [*laid_out.rows, [measure, "paper", *published]]
     yield Heading("Table I and figure 1: three ways to train, and two to set thresholds")
     yield Table(laid_out.header, rows, labels=2)
+    source = results.source_of("verifier", "lat.*.gz", "lat.1.gz")
     counts = {r["set"]: f"{r['right']} and {r['wrong']}" for r in select(ours, measure="eer")}
     yield (
         "`general` and `per_word` are type I + type II error at those thresholds. "
-        f"The words that `{results.whole.config.verifier.source}` got right and wrong number "
+        f"The words that `{source}` got right and wrong number "
         f"{'; '.join(f'{count} in `{name}`' for name, count in counts.items())}."
     )
     if gains := [each for each in ours if "against" in each]:
@@ -75,7 +76,7 @@ def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
         yield pivot(gains, ("measure", "system"), digits=1)
     sets = distinct(ours, "set")
     every = plots.panels(sets)
-    for (_, method, name), trials in results.trials(lambda fold: fold.word_trials).items():
+    for (_, method, name), trials in results.trials("verifier").items():
         if name in sets:
             rejected, accepted = error_curve(trials["score"], trials["right"])
             every[sets.index(name)].plot(100 * accepted, 100 * (1 - rejected), label=method)

@@ -22,7 +22,7 @@ _WITHOUT_AUDIO = (
 
 
 def in_short(sets: Mapping[str, Scored]) -> str:
-    """Of what kind the errors are, and where they gather."""
+    """A few sentences on the kinds of error, and on where they gather."""
     every = Scored.together(sets)
     if not (total := every.total).errors:
         return "It makes no error here."

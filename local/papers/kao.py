@@ -143,10 +143,10 @@ def _sizes(results: Results, system: str) -> dict[str, int]:
 
 
 def _figure_1(results: Results) -> Iterator[Block]:
-    profile = results.folds[0].word_profile
-    if not (profile and results.is_made(results.folds[0], profile)):
+    if not (first := results.folds[0]).is_made(first.exp / "word_profile", "trials"):
         return
-    profiles = sorted(read_trials(profile.directory).items(), key=lambda p: -p[1]["frames"].sum())
+    trials = read_trials(first.exp / "word_profile")
+    profiles = sorted(trials.items(), key=lambda pair: -pair[1]["frames"].sum())
     profiles = sorted(profiles[:_WORDS_DRAWN])
     every = plots.panels([group.set for group, _ in profiles], columns=4, scale=0.62)
     for axes, (_, columns) in zip(every, profiles, strict=True):

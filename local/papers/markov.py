@@ -37,9 +37,7 @@ PUBLISHED = {
 
 
 def records(results: Results) -> Iterator[Record]:
-    for (task, score, name), trials in results.trials(
-        lambda fold: fold.transformation_trials
-    ).items():
+    for (task, score, name), trials in results.trials("markov").items():
         speakers = trials["speaker"]
         if task == "segments":
             yield from _segment_records(score, name, trials)
@@ -62,16 +60,16 @@ def records(results: Results) -> Iterator[Record]:
 
 
 def phone_gains(results: Results, table: str, name: str, sets: Sequence[str]) -> Iterator[Record]:
-    """By how much each transformation lowers the EER of phone verification."""
-    trials = together(results.trials(lambda fold: fold.transformation_trials), "segments", sets)
+    """The gain of each transformation in the EER of phone verification."""
+    trials = together(results.trials("markov"), "segments", sets)
     yield from _eer_gains(
         table, name, {score: _as_verification(each) for score, each in trials.items()}
     )
 
 
 def word_gains(results: Results, table: str, name: str, sets: Sequence[str]) -> Iterator[Record]:
-    """The same of utterance verification, and the word errors that it cuts."""
-    trials = together(results.trials(lambda fold: fold.transformation_trials), "words", sets)
+    """The gain of each transformation in utterance verification, and in word errors."""
+    trials = together(results.trials("markov"), "words", sets)
     yield from _eer_gains(table, name, trials)
     names = np.unique(trials[BASELINE]["speaker"]) if BASELINE in trials else np.empty(0)
     errors = {
@@ -107,8 +105,8 @@ def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
                     "`eer` takes equation 9 as a likelihood ratio, and `eer_quotient` as a "
                     "quotient of summed log scores."
                 )
-            reference = results.whole.config.markov.reference
-            if all(results.folds[0].corpus.find(f"{name}/phones.ctm") for name in results.sets):
+            reference = results.source_of("markov", "model.json")
+            if all((results.folds[0].data / name / "phones.ctm").exists() for name in results.sets):
                 yield "Phones are marked by the corpus's own labels."
             else:
                 yield f"Phones and words are marked by forced alignment, with `{reference}`."

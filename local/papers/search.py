@@ -13,7 +13,7 @@ SEARCH, UNTUNED = "search_errors", "untuned"
 
 
 def records(results: Results) -> Iterator[Record]:
-    for system in results.folds[0].config.systems:
+    for system in (each for each in results.systems if each not in results.rescorings):
         for name in results.sets:
             if untuned := results.variant(system, name, "text_untuned"):
                 yield rate_record(UNTUNED, system, name, "wer", untuned)

@@ -1,4 +1,4 @@
-"""A wrong string with its audio, its spectrogram, its alignment and its rivals."""
+"""A wrong string with its audio, its spectrogram, its alignment and its competitors."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from digitasr.directories.data import DataDir, DataSettings
+from digitasr.directories.data import DataDir
 from digitasr.directories.features import Features
 from digitasr.evaluation.alignment import align_words
 from digitasr.evaluation.errors import Scored, word_errors
@@ -17,40 +17,41 @@ from digitasr.formats.ctm import TimedWord, read_ctm
 from digitasr.formats.datadir import Utterance, read_frame_shift
 from digitasr.formats.text import read_table
 from digitasr.frontend.bands import band_energies, normalised
-from digitasr.frontend.options import FeatureKind, FeatureOptions, read_feature_options
+from digitasr.frontend.options import FeatureOptions, read_feature_options
 from digitasr.frontend.pipeline import FrontEnd, PipelineSettings
 from digitasr.frontend.stored import StoredFeatures
 from digitasr.limits import MAX_ALIGNED_SECONDS
 from digitasr.models.acoustic import AcousticModel
 from digitasr.report.document import Grid, Specimen, Table
 from digitasr.report.plots import heat_map
+from digitasr.scripting.files import BandsFile
 from digitasr.search.decoder import align
 from digitasr.search.grammar import transcript_grammar
 from digitasr.search.network import compile_network
 from digitasr.search.viterbi import Path
 from digitasr.structure.edges import find_nodes
 from digitasr.structure.scorer import StructureScorer
+from papers.experiment import Experiment
 from papers.results import Results
-from stages.plan import Plan
 
-_RIVALS, _NODES, _SECONDS = 6, 26, 20  # The most that are shown.
+_COMPETITORS, _NODES, _SECONDS = 6, 26, 20  # The most that are shown.
 _BEAM = 400
 _LONGEST_IN_FULL, _HIDDEN = 6, "\u2022"  # Of a longer string, the right words may be hidden.
 
 
 @dataclass(frozen=True)
 class Collector:
-    """Of one system's decode of one set, in one fold."""
+    """Gathers the wrong strings of one system on one set, in one fold."""
 
     results: Results
-    fold: Plan
+    fold: Experiment
     system: str
     name: str
     with_audio: bool  # Without it, a page that is passed on gives no voice and no long number away.
 
     @cached_property
     def utterances(self) -> dict[str, Utterance]:
-        return {each.id: each for each in _data(self.fold, "mfcc", self.name).utterances}
+        return {each.id: each for each in _data(self.fold, self.name).utterances}
 
     def specimen(self, key: str, scored: Scored, with_structure: bool) -> Specimen:
         utterance, said = self.utterances[key], scored.references[key]
@@ -61,7 +62,7 @@ class Collector:
             return Specimen(key, self.name, utterance.speaker, words, 1, None, None, {}, [])
         picture, seconds, mp3 = self._sound(utterance)
         tiers: dict[str, list[tuple[str, float, float]]] = {}
-        details: list[Table | Grid | str] = [self._rivals(key, said, found)]
+        details: list[Table | Grid | str] = [self._competitors(key, said, found)]
         if (model := self._aligner) and (path := self._aligned(model, key, said)):
             step, names = model.frontend.frame_seconds, model.lexicon.words
             tiers["reference"] = [(names[w], a * step, b * step) for w, a, b in path.words.tolist()]
@@ -80,9 +81,9 @@ class Collector:
         )
 
     def _sound(self, utterance: Utterance) -> tuple[np.ndarray, float, bytes | None]:
-        """With no audio, the picture is of the features."""
+        """An utterance's picture, seconds and MP3. With no audio, the picture is of features."""
         if utterance.features:
-            shift = read_frame_shift(self.fold.data_dir("mfcc", self.name)) / 1000
+            shift = read_frame_shift(self.fold.data_dir(self.name)) / 1000
             features = read_matrix(location_of(utterance.features))[: round(_SECONDS / shift)]
             return features, len(features) * shift, None
         bands, rate = self._bands, self._bands.rate
@@ -98,8 +99,8 @@ class Collector:
         network = compile_network(transcript_grammar(words), model.contexts)
         return align(model, network, features, _BEAM)
 
-    def _rivals(self, key: str, said: Sequence[str], found: Sequence[str]) -> Table:
-        ranks = (rank for rank in range(1, _RIVALS + 1) if f"{key}-{rank}" in self._nbest)
+    def _competitors(self, key: str, said: Sequence[str], found: Sequence[str]) -> Table:
+        ranks = (rank for rank in range(1, _COMPETITORS + 1) if f"{key}-{rank}" in self._nbest)
         strings = {"reference": said, "chosen": found}
         strings |= {f"rank {rank}": self._nbest[f"{key}-{rank}"].split() for rank in ranks}
         rows = [[name, " ".join(w[:40]), word_errors(said, w)] for name, w in strings.items()]
@@ -123,46 +124,43 @@ class Collector:
 
     @cached_property
     def _bands(self) -> FeatureOptions:
-        rate = _data(self.fold, "mfcc", "train").commonest_rate()
-        return read_feature_options(self.fold.locate(self.fold.config.final.bands), "fbank", rate)
+        rate = _data(self.fold, "train").commonest_rate()
+        return read_feature_options(self.fold.recipe.folders[-1] / BandsFile().bands, "fbank", rate)
 
     @cached_property
     def _aligner(self) -> AcousticModel | None:
-        source = self.fold.config.sem.source
-        is_made = self.results.is_made(self.fold, self.fold.model(source))
-        return AcousticModel.load(self.fold.exp / source) if is_made else None
+        source = self.fold.exp / self.fold.recipe.values["sem"]["source"]
+        return AcousticModel.load(source) if self.fold.is_made(source, "model") else None
 
     @cached_property
     def _structure_scorer(self) -> StructureScorer | None:
-        sem = self.fold.sem(self.fold.config.sem.source)
-        return StructureScorer.load(sem.directory) if self.results.is_made(self.fold, sem) else None
+        sem = self.fold.exp / "sem"
+        return StructureScorer.load(sem) if self.fold.is_made(sem, "model") else None
 
     @cached_property
     def _timed_words(self) -> dict[str, list[TimedWord]]:
         by_recording = defaultdict(list)
-        for word in read_ctm(self.fold.decode_dir(self.system, self.name) / "ctm"):
+        ctm = self.fold.decode_dir(self.system, self.name) / "ctm"
+        for word in read_ctm(ctm) if ctm.exists() else ():
             by_recording[word.recording].append(word)
         return by_recording
 
     @cached_property
     def _nbest(self) -> dict[str, str]:
-        fold, rescoring = self.fold, self.fold.config.rescorings.get(self.system)
-        system = rescoring.source if rescoring else self.system
-        if system in fold.recognisers or self.results.is_made(fold, fold.nbest(system, self.name)):
-            return read_table(fold.decode_dir(system, self.name) / "nbest/text")
-        return {}
+        system = self.results.rescorings.get(self.system, self.system)
+        lists = self.fold.decode_dir(system, self.name) / "nbest"
+        is_made = system in self.results.recognisers or self.fold.is_made(lists, "nbest")
+        return read_table(lists / "text") if is_made else {}
 
 
-@cache
-def _data(fold: Plan, kind: FeatureKind, name: str) -> DataDir:
-    settings = DataSettings(channel=fold.values["data"]["channel"])
-    return DataDir.open(fold.data_dir(kind, name), settings)
+def _data(fold: Experiment, name: str, kind: str = "mfcc") -> DataDir:
+    return DataDir.open(fold.data_dir(name, kind), fold.reading)
 
 
 @cache
 def _stored(
-    fold: Plan, options: FeatureOptions, settings: PipelineSettings, name: str
+    fold: Experiment, options: FeatureOptions, settings: PipelineSettings, name: str
 ) -> dict[str, StoredFeatures]:
-    data = _data(fold, options.kind, name)
+    data = _data(fold, name, options.kind)
     stored = Features.of(data).stored(FrontEnd(options, settings))
     return dict(zip(data.speakers, stored, strict=True))

@@ -1,5 +1,6 @@
 """Suzuki et al. (Interspeech 2011): N-best lists re-ranked by structure, and isolated words."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 from digitasr.formats.text import read_table
@@ -14,9 +15,8 @@ RERANK, SUBSET, ISOLATED = "suzuki_rerank", "suzuki_rerank_subset", "suzuki_isol
 
 
 def records(results: Results) -> Iterator[Record]:
-    rescorings = results.whole.config.rescorings
-    for source in dict.fromkeys(entry.source for entry in rescorings.values()):
-        rows = [row for row, entry in rescorings.items() if entry.source == source]
+    for source in dict.fromkeys(results.rescorings.values()):
+        rows = [row for row, own in results.rescorings.items() if own == source]
         control = f"{source}_penalty"
         for name in results.sets:
             done = {row: scored for row in rows if (scored := results.scored(row, name))}
@@ -30,7 +30,7 @@ def records(results: Results) -> Iterator[Record]:
                 if contested:
                     yield rate_record(SUBSET, row, name, "wer", scored.only(contested))
             for row, scored in done.items():
-                if control in done and row != control and rescorings[row].tune != "oracle":
+                if control in done and row != control and not results.is_oracle(row):
                     yield gain_record(RERANK, row, name, control, done[control], scored)
     yield from _isolated_records(results)
 
@@ -64,13 +64,13 @@ def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
 
 def _contested(results: Results, system: str, name: str) -> set[str]:
     """The utterances that have a second hypothesis."""
-    tables = (fold.nbest(system, name).directory / "text" for fold in results.folds)
+    tables = (fold.decode_dir(system, name) / "nbest/text" for fold in results.folds)
     return {key[:-2] for path in tables for key in read_table(path) if key.endswith("-2")}
 
 
 def isolated_trials(results: Results) -> Trials:
-    study = results.whole.isolated
-    return read_trials(study.directory) if study and results.is_made(results.whole, study) else {}
+    folder = results.whole.exp / "isolated"
+    return read_trials(folder) if results.whole.is_made(folder, "trials") else {}
 
 
 def _isolated_records(results: Results) -> Iterator[Record]:
@@ -81,17 +81,15 @@ def _isolated_records(results: Results) -> Iterator[Record]:
 
 
 def _figure_7(results: Results, records: Sequence[Record]) -> Iterator[Picture]:
-    sem = results.whole.config.sem
-    sizes = [n for n in sem.train.components if find(records, system=f"{sem.source}_sem{n}")]
-    if not sizes:
+    rows = [m for each in results.rescorings if (m := re.fullmatch(r"(.+)_sem(\d+)", each))]
+    if not rows:
         return
+    source, sizes = rows[0][1], sorted({int(row[2]) for row in rows})
     sets = distinct(records, "set")
     every = plots.panels(sets)
     levels = {"": "baseline", "_penalty": "penalty alone", "_structure": "best form"}
     for axes, name in zip(every, sets, strict=True):
-        values = {
-            r["system"].removeprefix(sem.source): r["value"] for r in select(records, set=name)
-        }
+        values = {r["system"].removeprefix(source): r["value"] for r in select(records, set=name)}
         axes.bar(list(map(str, sizes)), [values.get(f"_sem{n}", 0) for n in sizes], color="#b9cfe6")
         for n, (row, label) in enumerate((levels | {"_oracle": "oracle"}).items()):
             if row in values:

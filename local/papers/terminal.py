@@ -13,7 +13,7 @@ _WARNINGS, _COMMANDS, _WIDTH = 3, 2, 100
 def last_words(
     title: str, forest: Forest, advice: Sequence[Block], warnings: Sequence[str]
 ) -> Iterator[str]:
-    """At most 17 lines."""
+    """The verdicts, the best systems and the first warnings, in at most 17 lines."""
     yield title
     for paper, findings in forest.by_paper.items():
         verdicts = [finding.verdict for finding in findings]

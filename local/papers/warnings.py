@@ -9,9 +9,9 @@ from digitasr.formats.text import read_text
 from digitasr.report.records import Record
 from digitasr.report.tables import distinct, select
 from papers import claims
+from papers.experiment import Experiment
 from papers.results import Results
 from papers.search import SEARCH
-from stages.plan import Plan
 
 # With fewer, a gain of a third is within what chance gives a count.
 _ENOUGH_ERRORS, _ENOUGH_SPEAKERS = 50, 5
@@ -19,7 +19,7 @@ _ENOUGH_ERRORS, _ENOUGH_SPEAKERS = 50, 5
 
 def warnings(results: Results, records: Sequence[Record], best: str | None) -> Iterator[str]:
     """The gravest first."""
-    if results.whole.corpus.synthetic:
+    if results.whole.synthetic:
         yield "The speech is synthetic. These figures say nothing of real voices."
     yield from _of_the_data(results)
     yield from _left_out(results)
@@ -32,8 +32,8 @@ def warnings(results: Results, records: Sequence[Record], best: str | None) -> I
 def _of_the_data(results: Results) -> Iterator[str]:
     first = results.folds[0]
 
-    def table(fold: Plan, name: str, file: str) -> list[str]:
-        path = fold.data_dir("mfcc", name) / file
+    def table(fold: Experiment, name: str, file: str) -> list[str]:
+        path = fold.data_dir(name) / file
         return read_text(path).splitlines() if path.exists() else []
 
     def speakers(name: str) -> set[str]:
@@ -42,11 +42,11 @@ def _of_the_data(results: Results) -> Iterator[str]:
     for name in results.sets:
         if shared := speakers(name) & speakers("train"):
             yield f"{len(shared)} speakers of `{name}` are in `train` too, which flatters it."
-    if first.corpus.dev:
+    if "dev" in first.scored:
         for name in results.test_sets:
             if shared := speakers(name) & speakers("dev"):
                 yield f"{len(shared)} speakers of `{name}` are in `dev`, which tunes its weights."
-    for name in first.corpus.names:
+    for name in first.names:
         pairs = [line.split() for line in table(first, name, "utt2spk")]
         if results.sets and (count := sum(key == speaker for key, speaker in pairs)):
             yield (
@@ -65,21 +65,19 @@ def _of_the_data(results: Results) -> Iterator[str]:
                 f"{max(counts.values())} transcripts of `{name}` are outside the grammar of "
                 f"{some(systems)}, and can never be right."
             )
-    for name in first.corpus.names:
+    for name in first.names:
         if count := sum(len(table(fold, name, "skipped.txt")) for fold in results.folds):
             yield f"{count} utterances of `{name}` were skipped for their faults, and do not count."
 
 
 def _left_out(results: Results) -> Iterator[str]:
-    first = results.folds[0]
-    if not first.corpus.has_audio:
+    first, stale = results.folds[0], defaultdict(list)
+    if not all((first.data / name / "wav.scp").exists() for name in first.names):
         yield "The verifier and `final` are left out: they need audio, not features alone."
-    stale = defaultdict(list)
     for system in results.systems:
-        for name in results.sets:
-            if first.result(system, name).makes[-1].read() and not results.scored(system, name):
-                stale[results.fault(system, name)].append(f"`{system}`")
-                break
+        faults = (results.fault(system, name) for name in results.all_names)
+        if fault := next(filter(None, faults), None):
+            stale[fault].append(f"`{system}`")
     for fault, systems in stale.items():
         yield f"{', '.join(systems)} {'is' if len(systems) == 1 else 'are'} left out: {fault}"
 
@@ -87,8 +85,8 @@ def _left_out(results: Results) -> Iterator[str]:
 def without_verdict(results: Results, records: Sequence[Record]) -> Iterator[str]:
     """An EER needs both right words and wrong ones, in the sets that its claim rests on."""
     judged = select(records, table=claims.TABLE)
-    if results.trials(lambda fold: fold.word_trials) and not select(judged, paper="feng"):
-        source = results.whole.config.verifier.source
+    if results.trials("verifier") and not select(judged, paper="feng"):
+        source = results.source_of("verifier", "lat.*.gz", "lat.1.gz")
         yield f"Feng and Du have no verdict: untuned, `{source}` has no wrong word, or no right."
     if select(judged, paper="markov") and not select(judged, about=claims.EER_OF_WORDS):
         yield "WMR's EER of words has no verdict: there is no wrong isolated word, or no right."

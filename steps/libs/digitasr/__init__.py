@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from digitasr.recognition.recognizer import Recognizer
     from digitasr.recognition.results import Alignment, Alternative, Interval, Partial, Result, Word
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Alignment",
     "Alternative",

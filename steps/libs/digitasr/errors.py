@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 FAULTS_SHOWN = 40
 
@@ -18,6 +19,17 @@ class TooLongError(UserError):
             f"{self.args[0]} Cut it shorter, as a data dir's segments can. To recognise audio of "
             "any length, use `digitasr listen`, or for a file `digitasr recognize --split`."
         )
+
+
+class MissingError(UserError):
+    """A directory that an earlier step should have made."""
+
+    def __init__(self, message: str, path: Path):
+        super().__init__(message, path)
+        self.path = path
+
+    def __str__(self) -> str:
+        return self.args[0]
 
 
 class Fault(str):

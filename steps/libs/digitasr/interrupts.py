@@ -12,7 +12,7 @@ def message(program: str) -> str:
 
 
 def guard_imports() -> None:
-    """It acts in the command `digitasr` and the recipe's scripts, never in a user's program."""
+    """Make Ctrl-C end `digitasr` or a recipe's script quietly. A user's program is left alone."""
     folder, program = os.path.split(os.path.abspath(sys.argv[0] if sys.argv else ""))  # noqa: PTH100
     root, part = os.path.split(folder)
     is_script = part in ("steps", "utils", "local") and os.access(f"{root}/path.sh", os.F_OK)

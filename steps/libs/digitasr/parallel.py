@@ -8,6 +8,7 @@ import ctypes
 import gc
 import math
 import multiprocessing
+import platform
 import signal
 import sys
 from collections import deque
@@ -32,6 +33,7 @@ _BRANCHES_A_JOB = 4
 _AHEAD_A_JOB = 4  # Results that wait for the reader, which bounds memory.
 _DRAWN_AHEAD = 4
 _PR_SET_PDEATHSIG = 1
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _adopted: dict[str, Any] = {}  # The work of a forked process.
 
 Item = TypeVar("Item")
@@ -58,13 +60,13 @@ class Workers:
 
     Threads wait on each other wherever Python runs, so on Linux the jobs can be `forked`
     processes. What those change in memory is lost, and their results must pickle. With a
-    `shelf`, a folder that they can all reach, shards wait there between passes.
+    `spill_dir`, a folder that they can all reach, shards wait there between passes.
     """
 
     jobs: int = 1
     watch: Callable[[Iterable[Any], int, str], Iterable[Any]] = unwatched
     forked: bool = False
-    shelf: Path | None = None
+    spill_dir: Path | None = None
 
     is_remote: ClassVar = False
 
@@ -88,7 +90,7 @@ class Workers:
     def each(
         self, function: Callable[[Item], Result], items: Sequence[Item], task: str = ""
     ) -> Iterator[Result]:
-        """The same, for items so small that they are best handed out by the shard."""
+        """Like `map`, for items so small that they are best handed out by the shard."""
         for results in self.map(partial(map_shard, function), shards(items), task):
             yield from results
 
@@ -204,6 +206,13 @@ def in_order(submit: Submit, indices: Iterable[int], ahead: int) -> Iterator[Any
             yield pending.popleft().result()
     while pending:
         yield pending.popleft().result()
+
+
+def keep_freed_memory() -> None:
+    """Stop glibc from giving each large array back, only for the next to be paged in afresh."""
+    if platform.libc_ver()[0] == "glibc":
+        for option, size in ((_M_MMAP_THRESHOLD, 32 << 20), (_M_TRIM_THRESHOLD, 128 << 20)):
+            ctypes.CDLL(None).mallopt(option, size)
 
 
 def _has_started_cuda() -> bool:

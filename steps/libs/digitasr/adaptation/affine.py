@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from digitasr.formats.settings import Positive
+from digitasr.formats.settings import Positive, setting
 from digitasr.models.gmm import DiagGmms
 from digitasr.models.statistics import accumulate
 
@@ -20,10 +20,10 @@ class AffineSettings:
     """A few digits do not determine a transform, so it is drawn toward A = I and b = 0. Each
     prior counts as that many distributions that ask for no change."""
 
-    matrix: Literal["identity", "diagonal", "full"]
-    matrix_prior: Positive
-    bias_prior: Positive
-    split_by_energy: bool
+    matrix: Literal["identity", "diagonal", "full"] = setting("identity", "the form of A")
+    matrix_prior: Positive = setting(30.0, "ours: the prior count of A = I")
+    bias_prior: Positive = setting(3.0, "ours: the prior count of b = 0")
+    split_by_energy: bool = setting(False, "two transforms, for loud and quiet")
 
 
 def estimate_affine(means: np.ndarray, targets: np.ndarray, settings: AffineSettings) -> np.ndarray:

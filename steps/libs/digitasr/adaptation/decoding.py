@@ -44,7 +44,7 @@ class Decoder:
         return compile_graph(loop, self.model, self.settings.weights) if loop else self._whole_graph
 
     def under(self, weights: Weights) -> "Decoder":
-        """It adapts as this one does, so that the scores of the two can be compared."""
+        """This decoder under other weights. It adapts alike, so their scores can be compared."""
         settings = replace(self.settings, **weights._asdict())
         return replace(self, settings=settings, first_decoder=self)
 
@@ -64,7 +64,7 @@ class Decoder:
         return Lattice.join([lattice for lattice, _ in done]), any(wider for _, wider in done)
 
     def scorer(self, stored: StoredFeatures, transform: np.ndarray | None = None) -> Scorer:
-        """Under any adaptation."""
+        """What scores an utterance for any graph, under the decoder's adaptation."""
         frontend = self.model.frontend
         energies = stored.energies(frontend) if self.adapt else np.empty(0)
         return self._scorer(stored.through(frontend), energies, transform)
@@ -111,7 +111,7 @@ class Decoder:
 
     @property
     def _first_pass(self) -> DecodeSettings:
-        """It needs no lattice, so its beam can do without some of the lattice's."""
+        """The settings of a first pass, whose beam can be narrower, as it needs no lattice."""
         spare = min(self.settings.lattice_beam, self.settings.beam / 3)
         return replace(self.settings, beam=self.first_beam or self.settings.beam - spare)
 
@@ -139,6 +139,6 @@ class Decoder:
         return gmms.lazy_scores(features, graph.pdfs)
 
     def _for_graph(self, scores: np.ndarray, graph: Graph) -> np.ndarray:
-        """From the scores of all the pdfs."""
+        """The columns that a graph needs, from the scores of all the pdfs."""
         scores = self.rescale(scores) if self.rescale else scores
         return scores if scores.shape[1] == len(graph.pdfs) else scores.take(graph.pdfs, axis=1)

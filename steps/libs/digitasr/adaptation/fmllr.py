@@ -12,7 +12,7 @@ from typing import Literal
 
 import numpy as np
 
-from digitasr.formats.settings import Count, NonNegative, Positive
+from digitasr.formats.settings import Count, NonNegative, Positive, setting
 from digitasr.frontend.pipeline import transformed
 from digitasr.kernel import vector_kernel
 from digitasr.models.gmm import DiagGmms
@@ -26,10 +26,10 @@ _OUTER_PRODUCTS = 256  # and those whose outer products are held at once.
 
 @dataclass(frozen=True)
 class FmllrSettings:
-    per: Literal["speaker", "utterance"]
-    prior_frames: Positive
-    silence_weight: NonNegative
-    passes: Count
+    per: Literal["speaker", "utterance"] = setting("speaker", "or utterance")
+    prior_frames: Positive = setting(100.0, "the prior count of the identity")
+    silence_weight: NonNegative = setting(0.0, "the weight of silence in fMLLR")
+    passes: Count = 3
 
 
 @dataclass(frozen=True)
@@ -138,7 +138,7 @@ def _gather(points: np.ndarray, terms: np.ndarray, count: float) -> FmllrStats:
 
 @vector_kernel
 def _products(values: np.ndarray) -> np.ndarray:
-    """Of each row with itself and with each row before it."""
+    """The products of each row with itself and with each row before it."""
     products = np.empty((len(values) * (len(values) + 1) // 2, values.shape[1]), np.float32)
     for row in range(len(values)):
         for other in range(row + 1):

@@ -53,7 +53,7 @@ def _scored(path: Path, data: Path | None) -> Scored:
 
 
 def _ours(path: Path, data: Path | None) -> Scored:
-    """Its own transcripts come first, as they are spelt as the lexicon has them."""
+    """Score a decode dir of ours, against its own transcripts if it has them."""
     scored = read_scoring(path)
     if not data:
         return scored or _ask_for_data(path, "the transcripts")
@@ -66,7 +66,7 @@ def _ours(path: Path, data: Path | None) -> Scored:
 
 
 def _lexicon_of(path: Path) -> Lexicon:
-    """That of the model that decoded, by which `score.py` reads numerals too. Else English."""
+    """The lexicon of the model that decoded, as `score.py` uses it, or else English digits."""
     if (path / "decode.json").exists():
         return DecodeDir.open(path).model.lexicon
     return Lexicon(dict.fromkeys(_ENGLISH, ()), symbols=_ENGLISH)
@@ -90,7 +90,7 @@ def _with_speakers(references: Transcripts, hypotheses: Transcripts, data: Path)
 
 
 def _paired(before: Scored, after: Scored, one: Path, other: Path) -> tuple[Scored, Scored]:
-    """On the utterances that both have, and against the same transcripts."""
+    """Both results on the utterances that both have, and against the same transcripts."""
     common = before.references.keys() & after.references.keys()
     if not common:
         raise UserError(f"{one} and {other} have no utterance in common. Give decodes of one set.")
@@ -106,7 +106,7 @@ def _paired(before: Scored, after: Scored, one: Path, other: Path) -> tuple[Scor
 
 
 def _changes(before: Scored, after: Scored) -> list[dict[str, Any]]:
-    """From the most mended to the most harmed."""
+    """The utterances whose hypothesis changed, from the most mended to the most harmed."""
     changes: list[dict[str, Any]] = []
     for key, said in sorted(before.references.items()):
         old, new = (tuple(each.hypotheses.get(key, ())) for each in (before, after))

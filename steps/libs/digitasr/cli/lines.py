@@ -43,7 +43,7 @@ def of_recording(arguments: Namespace, recording: Recording, result: Result) -> 
 
 
 def of_part(arguments: Namespace, recording: Recording, result: Result) -> Iterator[str]:
-    """For one string of a recording. It is named by its times in hundredths, as Kaldi's are."""
+    """The lines for one string of a recording, named by its times in hundredths."""
     name = f"{recording.name}-{round(100 * result.start):07d}-{round(100 * result.end):07d}"
     if arguments.ctm:
         yield from of_recording(arguments, recording, result)
@@ -56,7 +56,7 @@ def of_part(arguments: Namespace, recording: Recording, result: Result) -> Itera
 
 
 def of_string(arguments: Namespace, result: Result, name: str = "", **fields: str) -> Iterator[str]:
-    """For one string of a stream: its times, its verdict and its words."""
+    """The lines for one string of a stream: its times, its verdict and its words."""
     times = f"{result.start:.2f} {result.end:.2f}"
     if arguments.json:
         yield _json(arguments, {**fields, "start": result.start, "end": result.end}, result)

@@ -55,6 +55,6 @@ def run(arguments: Namespace) -> int:
 
 
 def _show(partial: Partial) -> None:
-    """On a line that the next one replaces."""
+    """Show the words so far, on a line that the next one replaces."""
     width = shutil.get_terminal_size().columns - 1
     print(f"\r\x1b[K{partial.text[-width:]}", end="", file=sys.stderr, flush=True)

@@ -55,7 +55,7 @@ def parser() -> argparse.ArgumentParser:
     for each in (recognize, listen):
         add = each.add_mutually_exclusive_group().add_argument
         add("--json", action="store_true", help="an object a line, with times and confidence")
-        add("--digits", action="store_true", help="figures in place of words: 5551212")
+        add("--digits", action="store_true", help="numerals in place of words: 5551212")
         if each is recognize:
             add("--ctm", action="store_true", help="a word a line, with times and confidence")
             add("--segments", action="store_true", help="with --split, Kaldi's `segments` file")

@@ -58,7 +58,7 @@ def run(arguments: Namespace) -> int:
 
 
 def options_of(arguments: Namespace) -> dict[str, Any]:
-    """Those that were given, of the recogniser's."""
+    """The recogniser's options that were given on the command line."""
     names = (
         "length",
         "pattern",

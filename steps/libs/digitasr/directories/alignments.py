@@ -19,7 +19,7 @@ from digitasr.formats.text import read_table, read_transcripts, write_lines
 from digitasr.models.acoustic import AcousticModel
 from digitasr.parallel import shards
 from digitasr.search.viterbi import Path as BestPath
-from digitasr.shelves import for_light_work
+from digitasr.spill import for_light_work
 from digitasr.training.alignments import AlignedShard, Alignments, Paths
 from digitasr.training.corpus import Corpus
 from digitasr.training.examples import Example
@@ -57,7 +57,8 @@ def write_aligned(directory: Path, model: AcousticModel, alignments: Alignments)
 def read_aligned(
     archives: Sequence[Path], model: AcousticModel, corpus: Corpus, features: Features
 ) -> Alignments:
-    """Those of the corpus's utterances, which must be as they were when they were aligned.
+    """Read the alignments of the corpus's utterances, which must be as they were when they were
+    aligned.
 
     An augmented copy with none of its own gets its original's.
     """

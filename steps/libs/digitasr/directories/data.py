@@ -14,11 +14,12 @@ from digitasr.formats.audio import rate_and_seconds
 from digitasr.formats.checks import Checked, check_audio, sound_only
 from digitasr.formats.corpus import is_synthetic
 from digitasr.formats.datadir import Utterance, read_data_dir
-from digitasr.formats.settings import Count
+from digitasr.formats.settings import Count, setting
 from digitasr.formats.sources import is_command
 from digitasr.formats.text import read_table
 from digitasr.limits import MAX_ALIGNED_SECONDS, MAX_SECONDS
 from digitasr.outputs.fingerprints import AUDIO, Input, files
+from digitasr.outputs.record import Record
 from digitasr.parallel import Workers, spread
 
 HIGHEST_RATE = 16000
@@ -27,9 +28,9 @@ _RATE_SAMPLE = 15
 
 @dataclass(frozen=True)
 class DataSettings:
-    skip_bad: bool = False
-    allow_commands: bool | None = True  # None, as for the data-dir tools, neither runs nor refuses.
-    channel: Count = 1
+    skip_bad: bool = setting(False, "leave out utterances at fault")
+    allow_commands: bool | None = setting(True, "run the commands in wav.scp")  # None: leave them.
+    channel: Count = setting(1, "the channel of a recording, from 1")
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class DataDir:
         kinds.expect(path, kinds.DATA)
         settings, faults = settings or DataSettings(), list[str]()
         utterances = read_allowed(path, settings, faults)
-        if settings.skip_bad:
+        if settings.skip_bad and not _is_checked_copy(path):
             check_recordings(path, utterances, faults, Workers(), settings)
         raise_faults([f for f in faults if not (settings.skip_bad and isinstance(f, Fault))])
         return DataDir.without_faulty(path, utterances, faults)
@@ -67,7 +68,7 @@ class DataDir:
 
     @cached_property
     def originals(self) -> dict[str, Utterance]:
-        """Of each augmented copy whose original is here too, as Kaldi's utt2uniq names them."""
+        """The original of each augmented copy, as Kaldi's utt2uniq names it, if that is here."""
         path, by_id = self.path / "utt2uniq", {u.id: u for u in self.utterances}
         table = read_table(path) if path.exists() else {}
         return {
@@ -97,12 +98,18 @@ class DataDir:
             raise UserError(f"{self.path} has features alone, and this needs audio. Add a wav.scp.")
 
     def commonest_rate(self) -> int:
-        """Up to 16 kHz, which features with no audio are taken to have."""
+        """The commonest sample rate, up to 16 kHz. Features with no audio count as 16 kHz."""
         rates: Counter[int] = Counter()
         for entry in sorted({u.audio for u in spread(self.utterances, _RATE_SAMPLE) if u.audio}):
             with suppress(UserError):  # It is reported where its samples are needed.
                 rates[rate_and_seconds(entry)[0]] += 1
         return min(rates.most_common(1)[0][0], HIGHEST_RATE) if rates else HIGHEST_RATE
+
+
+def _is_checked_copy(path: Path) -> bool:
+    """Whether we wrote the data dir, and left out the utterances at fault when we did."""
+    record = Record(path, "data")
+    return "skipped.txt" in record.files() and not record.damage()
 
 
 def read_allowed(path: Path, settings: DataSettings, faults: list[str]) -> list[Utterance]:

@@ -33,7 +33,7 @@ class DecodeDir:
 
     @staticmethod
     def open(path: Path) -> "DecodeDir":
-        """With the model and the lexicon that its lattices' labels and words belong to."""
+        """Open a decode dir, with the model and the lexicon that its lattices refer to."""
         kinds.expect(path, kinds.DECODE)
         if not (path / "decode.json").exists():
             return DecodeDir._released(path)
@@ -54,7 +54,7 @@ class DecodeDir:
         return DecodeDir(path, ModelDir.open(kinds.follow("..", path)), weights)
 
     def write(self, directory: Path) -> None:
-        """All but the lattices."""
+        """Write all of the decode dir but its lattices."""
         Lang(self.path, self.model.lexicon).write(directory / "lang", {})
         fields = {
             "model": kinds.link_to(self.model_dir.path, self.path),

@@ -36,7 +36,7 @@ class Description:
 
     @staticmethod
     def read(directory: Path) -> "Description | None":
-        """None for features that were made elsewhere."""
+        """Read a data dir's feats.json. Features that were made elsewhere have none."""
         if (directory / "feats.json").exists():
             fields = FEATURES_FORMAT.read(directory / "feats.json")
             return Description(FeatureOptions(**fields["options"]), tuple(fields["archives"]))
@@ -90,7 +90,7 @@ class Features:
         }
 
     def frontend(self, settings: PipelineSettings) -> FrontEnd:
-        """For a new model. Features from elsewhere are taken to be Kaldi's, but for their shift."""
+        """The front end of a new model. Features from elsewhere count as Kaldi's usual ones."""
         shift = read_frame_shift(self.data.path)
         kaldis = FeatureOptions(settings.features, HIGHEST_RATE, False, frame_shift=shift)
         options = self.options or kaldis
@@ -102,7 +102,7 @@ class Features:
         return bool(self.options) and self.data.has_audio
 
     def require_audio(self) -> None:
-        """For a step that computes more features like these."""
+        """Refuse unless more features like these can be computed."""
         self.data.require_audio()
         if not self.options:
             raise UserError(
@@ -111,7 +111,7 @@ class Features:
             )
 
     def stored(self, frontend: FrontEnd) -> list[StoredFeatures]:
-        """Of each utterance, with its speaker's statistics if the front end needs them."""
+        """Each utterance's features, with its speaker's statistics if those are needed."""
         utterances = self.utterances
         stats = self._speaker_stats if _is_per_speaker(frontend) else self._any_speaker_stats()
         locations = [self.index[u.id] for u in utterances]
@@ -122,7 +122,7 @@ class Features:
         return self.for_frontend(model.frontend, where, width)
 
     def for_frontend(self, frontend: FrontEnd, where: Path, width: int) -> list[StoredFeatures]:
-        """They must be the features, of that `width`, that the model in `where` was trained on."""
+        """The features, checked to be those that the model in `where` was trained on."""
         wanted, path = frontend.options, self.data.path
         cure = f"Make them as its training data's were, with steps/make_{wanted.kind}.py."
         if differences := self._differences(wanted):
@@ -139,7 +139,7 @@ class Features:
         return stored
 
     def or_from_audio(self, frontend: FrontEnd, workers: Workers) -> list[StoredFeatures]:
-        """For a step's second model. If these are not its features, they are computed in memory."""
+        """The features for a step's second model: these if they fit, or else new ones."""
         if not (self.data.has_audio and self._differences(frontend.options)):
             return self.stored(frontend)
         wanted, speakers = {u.id for u in self.utterances}, {u.speaker for u in self.utterances}
@@ -162,7 +162,7 @@ class Features:
         )
 
     def _any_speaker_stats(self) -> dict[str, np.ndarray]:
-        """For a front end that can do without, but may share the features with another."""
+        """Any statistics, for a front end that needs none but may share its features."""
         try:
             return self._speaker_stats
         except UserError:
@@ -183,7 +183,7 @@ class Features:
 
 
 def check_same_frames(one: FrontEnd, other: FrontEnd) -> None:
-    """For one front end's frames to be labelled by an alignment on the other's."""
+    """Refuse unless an alignment on one front end's frames can label the other's."""
     ours, theirs = ((f.options.rate, f.options.framing, f.settings.subsample) for f in (one, other))
     if ours != theirs:
         raise UserError(

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from digitasr.errors import UserError
+from digitasr.errors import MissingError, UserError
 
 
 class Kind(NamedTuple):
@@ -61,12 +61,12 @@ def kind_of(directory: Path) -> Kind | None:
 
 
 def expect(directory: Path, *kinds: Kind) -> None:
-    """For a directory that is read."""
+    """Refuse a directory that is to be read, unless it is of one of those kinds."""
     wanted = " or ".join(kind.name for kind in kinds)
     cure = f"Check the path and the order of the arguments, or make one with {kinds[0].maker}."
     if not directory.is_dir():
         fault = "is a file" if directory.exists() else "does not exist"
-        raise UserError(f"{directory} {fault}, and should be {wanted}. {cure}")
+        raise MissingError(f"{directory} {fault}, and should be {wanted}. {cure}", directory)
     _refuse_kaldis_own(directory)
     if (found := kind_of(directory)) not in kinds:
         fault = f"is {found.name}, not" if found else "is not"
@@ -74,7 +74,7 @@ def expect(directory: Path, *kinds: Kind) -> None:
 
 
 def expect_free(directory: Path, *kinds: Kind) -> None:
-    """For a directory that is written: it is new, or of one of those kinds."""
+    """Refuse a directory that is to be written, unless it is new or of those kinds."""
     if directory.exists() and not directory.is_dir():
         raise UserError(f"{directory} is a file. Give a directory to write into.")
     _refuse_kaldis_own(directory)

@@ -88,7 +88,7 @@ class Lang:
         return references(data, self.lexicon)
 
     def transcripts(self, data: DataDir) -> dict[str, tuple[tuple[int, ...], ...]]:
-        """For alignment: each word's ids. Words that the lexicon lacks become the OOV word."""
+        """The transcripts as word ids, for alignment. Unknown words become the OOV word."""
         said = {u.id: self.lexicon.spoken(u.words) for u in data.utterances if u.words is not None}
         if not any(said.values()):
             raise UserError(

@@ -44,7 +44,7 @@ class ModelDir:
 
     @staticmethod
     def open(path: Path, lang: Lang | None = None) -> "ModelDir":
-        """With a lang dir, the model gets its lexicon."""
+        """Open a model dir. Given a lang dir, the model gets its lexicon."""
         kinds.expect(path, kinds.MODEL)
         model = AcousticModel.load(path)
         return ModelDir(path, lang.fitted(model, path) if lang else model)
@@ -66,7 +66,7 @@ class ModelDir:
 
     @property
     def beams(self) -> Beams:
-        """Those that training chose. A model of version 0.1 gets the usual ones."""
+        """The beams that training chose. A model of version 0.1 gets the usual ones."""
         if not (self.path / "beams.json").exists():
             return usual_beams(self.model)
         fields = BEAMS_FORMAT.read(self.path / "beams.json")
@@ -134,7 +134,7 @@ def usual_beams(model: AcousticModel) -> Beams:
 
 
 def tree_digest(model: AcousticModel) -> str:
-    """Of what a graph depends on: the HMMs' shapes, and which pdf serves where."""
+    """A hash of what a graph depends on: the HMMs' shapes, and which pdf serves where."""
     units = [(unit.name, unit.num_states, unit.repeats) for unit in model.hmms.units]
     return digest([units, model.contexts.to_fields()])
 
@@ -156,7 +156,7 @@ def write_model_dir(
 
 
 def mark_alignments(directory: Path, of: str) -> None:
-    """For `holds_alignments`."""
+    """Store the fingerprint of what was aligned, for `holds_alignments`."""
     ALIGNED_FORMAT.write(directory / "ali.json", {"of": of})
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from digitasr.errors import UserError, some
+from digitasr.errors import MissingError, UserError, some
 from digitasr.formats.archive import read_archive, write_alignments
 from digitasr.formats.text import read_table, read_transcripts, write_lines
 from digitasr.models.hmm import HmmSet
@@ -17,10 +17,10 @@ from digitasr.search.hypothesis import Hypothesis, Lists
 
 
 def nbest_dir(decode_dir: Path) -> Path:
-    """That of a decode dir, if it is there and was drawn from the lattices as they are."""
+    """A decode dir's folder of N-best lists, which must be there and up to date."""
     directory, cure = decode_dir / "nbest", "Run steps/lattice_to_nbest.py on it."
     if not (directory / "text").exists():
-        raise UserError(f"{decode_dir} has no N-best lists. {cure}")
+        raise MissingError(f"{decode_dir} has no N-best lists. {cure}", directory)
     if (record := Record(directory, "nbest")).read() and (fault := record.fault()):
         raise UserError(f"the N-best list of {decode_dir} {fault}. {cure}")
     return directory

@@ -60,5 +60,5 @@ def load_networks(directory: Path) -> Networks | HeadsDir:
 
 
 def stored_model_inputs(directory: Path) -> list[Input]:
-    """Of networks, a recogniser, edge models or verifiers."""
+    """The files of networks, a recogniser, edge models or verifiers."""
     return files(directory, "model.json", "model.npz", "G.txt", "acoustic/model.*")

@@ -15,7 +15,7 @@ _TOUCHING = 0.25  # Seconds by which neighbouring segments may overlap, as padde
 
 
 def overlaps(train: Sequence[Utterance], path: Path, scored: Sequence[Utterance]) -> Iterator[str]:
-    """By the tables alone: the same ids, or the same recording.
+    """A fault for the ids or recordings that a set shares with train, by their tables.
 
     Two speakers of one recording may be in two sets, as long as their segments lie apart.
     """
@@ -39,7 +39,7 @@ def overlaps(train: Sequence[Utterance], path: Path, scored: Sequence[Utterance]
 def copies(
     train: Mapping[str, Checked], path: Path, scored: Mapping[str, Checked]
 ) -> Iterator[str]:
-    """By the samples, whatever the files are called."""
+    """A fault for the samples that a set shares with train, whatever the files are called."""
     by_digest = {each.digest: key for key, each in train.items() if each.digest}
     pairs = {key: by_digest.get(each.digest, key) for key, each in scored.items()}
     yield from _same_audio(path, {key: other for key, other in pairs.items() if key != other})

@@ -55,7 +55,7 @@ def write_result(
 
 
 def read_weights(directory: Path) -> dict[str, dict[str, float]]:
-    """Each speaker's."""
+    """The weights that tuning chose for each speaker."""
     return {
         speaker: {name: float(value) for name, value in (pair.split("=") for pair in pairs)}
         for speaker, pairs in read_transcripts(directory / "weights").items()

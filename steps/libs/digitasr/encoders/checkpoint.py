@@ -80,7 +80,7 @@ class Checkpoint:
             return any(file.get_slice(name).get_dtype() == "BF16" for name in list(file.keys()))
 
     def weights(self, wanted: Callable[[str], bool]) -> dict[str, np.ndarray]:
-        """By their names in the files."""
+        """The wanted weights, by their names in the files."""
         found: dict[str, Any] = {}
         for path in (self.folder / name for name in _weight_files(self.folder)):
             if path.suffix == ".bin":

@@ -16,7 +16,7 @@ EPSILON = 1e-5
 
 
 class Operations:
-    """With the weights that they use, each named as `NAME.weight` and `NAME.bias`."""
+    """A network's operations in NumPy, on weights named `NAME.weight` and `NAME.bias`."""
 
     def __init__(self, weights: Mapping[str, Signal]):
         self.weights = weights
@@ -58,7 +58,7 @@ class Operations:
 def convolved(
     signal: np.ndarray, kernels: np.ndarray, bias: np.ndarray | None, step: int = 1
 ) -> np.ndarray:
-    """With no padding. `kernels` is (outputs, taps, inputs)."""
+    """Convolve with no padding. `kernels` is (outputs, taps, inputs)."""
     windows = np.lib.stride_tricks.sliding_window_view(signal, kernels.shape[1:])[::step, 0]
     output = (
         np.ascontiguousarray(windows).reshape(len(windows), -1)

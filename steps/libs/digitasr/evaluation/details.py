@@ -50,7 +50,7 @@ def write_scoring(directory: Path, scored: Scored, home: Path) -> None:
 
 
 def read_scoring(directory: Path) -> Scored | None:
-    """None for a set that was decoded without transcripts."""
+    """The result in a decode dir, or None if it was decoded without transcripts."""
     scoring = directory / "scoring_kaldi"
     if not (scoring / "test_filt.txt").exists():
         return None

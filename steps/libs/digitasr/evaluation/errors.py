@@ -26,7 +26,7 @@ class Counts(NamedTuple):
 
     @staticmethod
     def of(words: int, substitutions: int, insertions: int, deletions: int) -> "Counts":
-        """Those of one sentence."""
+        """The counts of one sentence."""
         wrong = (substitutions, insertions, deletions)
         return Counts(1, words, words - substitutions - deletions, *wrong, sum(wrong), any(wrong))
 
@@ -99,5 +99,5 @@ class Scored:
 
 
 def percent(part: float, whole: float) -> float:
-    """Of nothing, each error counts as 100%, so that a set of silences still gets a number."""
+    """A share in percent. Of a whole of 0, each error is 100%, so that silence gets a number."""
     return 100 * part / max(whole, 1)

@@ -19,7 +19,7 @@ def resampled_weights(speakers: int) -> np.ndarray:
 
 
 def rate_interval(errors: np.ndarray, totals: np.ndarray) -> Interval | None:
-    """Of an error rate, in percent."""
+    """The interval of an error rate, in percent."""
     if len(errors) < 2:
         return None
     weights = resampled_weights(len(errors))
@@ -29,7 +29,7 @@ def rate_interval(errors: np.ndarray, totals: np.ndarray) -> Interval | None:
 
 
 def gain_interval(before: np.ndarray, after: np.ndarray) -> Interval | None:
-    """Of the share of errors cut, in percent. Both systems get the same speakers in each draw."""
+    """The interval of the errors cut, in percent. Both get the same speakers in each draw."""
     return rate_interval(before - after, before)
 
 
@@ -42,7 +42,7 @@ def middle_of(draws: np.ndarray) -> Interval | None:
 
 
 def paired_gain_interval(before: np.ndarray, after: np.ndarray) -> Interval | None:
-    """Of the share by which a rate falls, in percent, from both rates in each resampling."""
+    """The interval of a rate's fall, in percent, from both rates in each resampling."""
     return middle_of(100 * (before - after) / np.where(before > 0, before, np.nan))
 
 

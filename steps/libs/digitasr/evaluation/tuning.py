@@ -4,14 +4,16 @@ import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from digitasr.formats.settings import Several, only
 from digitasr.search.graph import Weights
 from digitasr.search.hypothesis import Hypothesis, Lists
 
-Axes = dict[str, tuple[float, ...]]  # The values to try for each named score's weight.
+Axes = dict[str, Several[float]]  # The values to try for each named score's weight.
+SearchAxes = Annotated[Axes, only("graph", "words")]
 Point = Mapping[str, float]
 ErrorsAt = Callable[[Sequence[Point]], np.ndarray]  # The errors (speakers, points).
 
@@ -49,7 +51,7 @@ class Grid:
         return int(np.argmin(surface.ravel() + self._handicaps))
 
     def widened(self, point: Point) -> "Grid":
-        """With one more value on each axis at whose end the point lies."""
+        """This grid with one more value on each axis at whose end the point lies."""
         axes = {}
         for name, values in self.axes.items():
             beyond = _beyond(name, values, point[name])

@@ -135,7 +135,7 @@ def wav_bytes(samples: np.ndarray, rate: int) -> bytes:
 
 
 def mp3_bytes(samples: np.ndarray, rate: int) -> bytes:
-    """To listen to: small, and at full volume."""
+    """An MP3 to listen to: small, and at full volume."""
     playable = 8000 if rate <= 8000 else 16000
     samples = resample(samples, rate, playable)
     content = io.BytesIO()

@@ -108,7 +108,7 @@ def unheeded(directory: Path, utterances: Sequence[Utterance]) -> Iterator[str]:
 
 
 def sound_only(utterances: Sequence[Utterance], faults: Sequence[str]) -> list[Utterance]:
-    """Without those that a fault is about."""
+    """The utterances less those that a fault is about."""
     keys = {fault.key for fault in faults if isinstance(fault, Fault)}
     return [u for u in utterances if u.id not in keys and u.recording not in keys]
 

@@ -180,7 +180,7 @@ def _by_ffmpeg(name: str, audio: Path | bytes, limit: float, form: str | None = 
 
 
 def _by_libsndfile(name: str, audio: Path | bytes, stack: ExitStack) -> Sound | None:
-    """None for what it cannot open, or could only guess the length of."""
+    """Open a sound, unless libsndfile cannot, or could only guess its length."""
     if isinstance(audio, Path) and audio.suffix.lower() == ".raw":
         audio = audio.read_bytes()  # By that name, soundfile would take it for headerless.
     if isinstance(audio, bytes):

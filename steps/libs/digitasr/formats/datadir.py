@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import os
 import sys
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -13,7 +14,7 @@ import numpy as np
 
 from digitasr.errors import Fault, UserError, raise_faults
 from digitasr.formats.audio import read_audio
-from digitasr.formats.paths import Finder
+from digitasr.formats.paths import Finder, followed
 from digitasr.formats.sources import is_command, split_offset
 from digitasr.formats.text import (
     composed,
@@ -62,7 +63,7 @@ class Utterance:
         return read_audio(self.audio, rate, self.start, self.end, self.channel)
 
 
-# By its tables' content. A stage reads a data dir, and its copies, many times.
+# By its place and its tables' content. A step reads a data dir many times.
 _last_read: dict[bytes, Sequence[Utterance]] = {}
 
 
@@ -93,6 +94,7 @@ def read_data_dir(
         words = read_transcripts(directory / "text", found)
         _check_same_ids(directory / "text", words, spans, found)
     is_relative = not all(entry.startswith("/") or is_command(entry) for entry in entries.values())
+    entries = dict(followed(directory, entries)) if locate else entries
     if locate and is_relative:
         entries = _located(entries, listing, found)
     if faults is None:
@@ -161,7 +163,7 @@ def _content_of(directory: Path) -> bytes:
     except UserError:  # It is reported if that table is needed.
         return b""
     hashes = (sha256(name.encode() + content).digest() for name, content in contents.items())
-    return b"".join(hashes) if "wav.scp" in contents else b""
+    return b"".join([os.fsencode(directory.absolute()), *hashes]) if "wav.scp" in contents else b""
 
 
 def _segment(utterance: Utterance) -> str:

@@ -101,7 +101,7 @@ def _decoded(
 
 
 def _stated_seconds(container: Any, is_tagged: bool) -> float | None:
-    """None where the length is only FFmpeg's estimate."""
+    """The length that a container states, or None where it is only FFmpeg's estimate."""
     stream, kind = container.streams.audio[0], container.format.name.partition(",")[0]
     if not (kind in _STATE_THEIR_LENGTH or (kind == "mp3" and is_tagged)):
         return None
@@ -111,7 +111,7 @@ def _stated_seconds(container: Any, is_tagged: bool) -> float | None:
 
 
 def _blocks(container: Any, damaged: list[int]) -> Iterator[tuple[np.ndarray, int]]:
-    """At the rate and with the channels of the first. Adds to `damaged` the packets left out."""
+    """Decoded blocks, all in the first one's form. Adds to `damaged` the packets left out."""
     import av
 
     converter: Any = None

@@ -148,7 +148,7 @@ def _rows(path: Path) -> Iterator[tuple[int, str, list[str]]]:
 
 
 def _numbers_before_phones(fields: list[str], are_weighed: bool) -> int:
-    """Whole numbers are also phones, in X-SAMPA."""
+    """How many fields are probabilities. Whole numbers are also phones, in X-SAMPA."""
     if len(fields) > 4 and all(map(_NUMBER.fullmatch, fields[:4])) and "." in "".join(fields[:4]):
         return 4
     return int(

@@ -31,7 +31,7 @@ def may_be_mpeg(head: bytes) -> bool:
 
 
 def wav_data(file: BinaryIO, size: int) -> WavData | None:
-    """Of RIFF, RIFX and RF64."""
+    """Where the samples lie in a RIFF, RIFX or RF64 file."""
     kind, position, long_length = _read(file, 0, 4), 12, None
     if kind not in (b"RIFF", b"RIFX", b"RF64", b"BW64"):
         return None
@@ -90,7 +90,7 @@ def ogg_streams(file: BinaryIO, size: int) -> int | None:
 
 
 def mp3_states_its_length(file: BinaryIO) -> bool:
-    """Without such a tag in its first frame, a library can only guess the length."""
+    """Whether the first frame has a tag with the length. Without one it can only be guessed."""
     head, start = _read(file, 0, 10), 0
     if head.startswith(b"ID3"):
         start = 10 + sum(

@@ -38,7 +38,7 @@ class Lattice:
 
     @staticmethod
     def join(parts: Sequence["Lattice"]) -> "Lattice":
-        """One after another in time. If any is empty, there is no path through them all."""
+        """Join lattices in time. If any is empty, there is no path through them all."""
         if len(parts) == 1 or not all(len(part.source) for part in parts):
             return min(parts, key=lambda part: len(part.source))
         firsts = np.cumsum([0, *(part.num_states - 1 for part in parts[:-1])], dtype=np.int32)

@@ -1,13 +1,12 @@
 """Pronunciation lexicons, and how a transcript is read in their words."""
 
-import importlib
 import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from digitasr.formats.text import composed
 
@@ -79,7 +78,7 @@ class Lexicon:
         return tuple(word for token in transcript for word in self._read(token))
 
     def references(self, transcripts: Mapping[str, Sequence[str]]) -> dict[str, tuple[str, ...]]:
-        """Those that can be scored. One with no word is silence, unless it is marked as speech."""
+        """The transcripts to score. One with no word is silence, unless it is marked as speech."""
         return {
             key: said
             for key, tokens in transcripts.items()
@@ -102,13 +101,13 @@ class Lexicon:
         return {word: self._ids_of_alternatives(word) for word in self.entries}
 
     def restricted(self, words: Iterable[str]) -> "Lexicon":
-        """With those words alone. Figures in a transcript are still read as before."""
+        """This lexicon with those words alone. Numerals are still read as before."""
         entries = {word: self.entries[word] for word in sorted(words)}
         with_symbols = {word for words in self._by_symbol.values() for word in words}
         return replace(self, entries=entries, left_out=frozenset(with_symbols - entries.keys()))
 
     def with_spellings(self, words: Iterable[str]) -> "Lexicon":
-        """With the words added, each letter as a phone."""
+        """This lexicon with the words added, each letter as a phone."""
         spelt = {word.lower(): tuple(filter(_is_sounded, word.lower())) for word in words}
         added = {word: (Pronunciation(letters),) for word, letters in spelt.items() if letters}
         return replace(self, entries=dict(sorted({**added, **self.entries}.items())))
@@ -145,7 +144,7 @@ class Lexicon:
         return words if words and all(map(self.knows, words)) else [token]
 
     def _longest_words(self, token: str) -> list[str]:
-        """Greedily. The rest stays whole from where no word fits."""
+        """Split a token greedily into words. The rest stays whole from where no word fits."""
         words = []
         while token:
             fitting = (token[:n] for n in range(len(token), 0, -1) if token[:n] in self.entries)
@@ -175,7 +174,7 @@ def alternatives(word: str) -> list[str]:
 
 
 def differing_words(one: Lexicon, other: Lexicon) -> list[str]:
-    """Those that either lacks, or that they pronounce differently."""
+    """The words that either lexicon lacks, or that they pronounce differently."""
     ours, theirs = (
         {(word, way.phones) for word, ways in lexicon.entries.items() for way in ways}
         for lexicon in (one, other)
@@ -193,7 +192,7 @@ def is_spreadsheets_value(token: str) -> bool:
 
 
 def _is_punctuation(character: str) -> bool:
-    """Of any script, but for the keys of a telephone."""
+    """Whether it is punctuation in any script. The keys of a telephone are not."""
     is_mark = unicodedata.category(character)[0] == "P" or character in "+~`\u00b4\u2212"
     return is_mark and character not in "#*"
 
@@ -207,7 +206,7 @@ def _separates(character: str) -> bool:
 
 
 def _is_numeral(character: str) -> bool:
-    """Of Chinese or Japanese, where each is a word."""
+    """Whether it is a Chinese or Japanese numeral, each of which is a word."""
     return bool(_UNSPACED.match(character)) and unicodedata.numeric(character, 99) < 10
 
 
@@ -228,10 +227,3 @@ def _folded(word: str) -> str:
     return re.sub(
         f"[{_APOSTROPHES}]", "'", unicodedata.normalize("NFKC", composed(word))
     ).casefold()
-
-
-def __getattr__(name: str) -> Any:
-    """The scripts that version 0.1 laid out look here for the readers and writers of files."""
-    if name in ("read_dict_dir", "read_lexicon", "read_symbols", "write_dict_dir"):
-        return getattr(importlib.import_module("digitasr.formats.dict_dir"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -2,11 +2,12 @@
 
 import filecmp
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 from pathlib import Path
 
 from digitasr.errors import UserError
+from digitasr.formats.stored import read_json
 
 
 class Finder:
@@ -30,3 +31,21 @@ class Finder:
                     f"{path} may be {found[0]} or {other}, which differ. Write the whole path."
                 )
         return found[0] if found else None
+
+
+def followed(directory: Path, entries: Mapping[str, str]) -> Mapping[str, str]:
+    """The wav.scp of a data dir that we wrote, after a move or a copy together with its source.
+
+    The record of such a dir names its source both by a relative path and by a whole one.
+    """
+    try:
+        relative, whole, *_ = read_json(directory / ".data.json")["sources"][0]
+    except (UserError, LookupError, TypeError):
+        return entries
+    old, new = Path(whole), Path(os.path.normpath(directory.resolve() / relative))
+    if old == new or not new.exists():
+        return entries
+    while old.name == new.name != "":
+        old, new = old.parent, new.parent
+    moved = {key: f"{new}{entry.removeprefix(str(old))}" for key, entry in entries.items()}
+    return {key: moved[key] if os.access(moved[key], os.F_OK) else entries[key] for key in entries}

@@ -81,15 +81,15 @@ def on_16_bit_scale(samples: np.ndarray) -> np.ndarray:
 
 
 def centred(samples: np.ndarray) -> np.ndarray:
-    """As floats around zero, on their own scale."""
+    """The samples as floats around zero, on their own scale."""
     values = samples.astype(float)
     check_numbers(NAME, values)
     return values - 2.0 ** (8 * samples.itemsize - 1) if samples.dtype.kind == "u" else values
 
 
 def gain_for(dtype: np.dtype, peak: float) -> float:
-    """To the 16-bit scale. Wide integers often hold 16 or 24 bits, so they are taken at the least
-    scale that fits."""
+    """The gain to the 16-bit scale. Wide integers often hold 16 or 24 bits, so they are taken at
+    the least scale that fits."""
     bits = 8 * dtype.itemsize
     if dtype.kind == "f" and peak <= _LOUDEST_FLOAT:
         return FULL_SCALE

@@ -8,10 +8,8 @@ from digitasr.errors import some
 from digitasr.formats.lexicon import Lexicon, alternatives
 from digitasr.formats.vocabulary import Transcripts, listed
 
-_RAREST, _COMMONER = (
-    3,
-    4,
-)  # A slip is made this often at most, and its word is so many times commoner.
+# A slip is made this often at most, and its word is so many times commoner.
+_RAREST, _COMMONER = 3, 4
 _FEWEST_UTTERANCES = 10
 
 
@@ -42,7 +40,7 @@ def similar_words(words: Collection[str]) -> list[tuple[str, str]]:
 
 
 def has_as_many_words_as_utterances(said: Transcripts) -> bool:
-    """As when the transcripts are really ids, or lack their spaces."""
+    """Whether most words are said once, as when transcripts are ids or lack their spaces."""
     once = sum(count == 1 for count in word_counts(said).values())
     return len(said) >= _FEWEST_UTTERANCES and once > len(said) / 2
 

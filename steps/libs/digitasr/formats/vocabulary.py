@@ -25,7 +25,7 @@ def read_any_lexicon(path: Path, usual_symbols: Path) -> Lexicon:
 
 
 def spelling_the_rest(lexicon: Lexicon, tokens: Iterable[str]) -> Lexicon:
-    """With every word of the transcripts' tokens that it lacks, spelt by its letters."""
+    """The lexicon with every word of the tokens that it lacks, spelt by its letters."""
     lacking = (word for word in lexicon.spoken(set(tokens)) if not lexicon.knows(word))
     return lexicon.with_spellings(word for word in lacking if not is_spreadsheets_value(word))
 

@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 
 from digitasr.errors import UserError
-from digitasr.formats.settings import Count, NonNegative, Positive, parse, read_kaldi_options
+from digitasr.formats.settings import Count, NonNegative, Positive, parse
+from digitasr.formats.settings_files import read_kaldi_options
 
 FeatureKind = Literal["mfcc", "plp", "fbank"]
 # Options of Kaldi's that change nothing here: at any value (None), or at this one. Audio is always
@@ -54,7 +55,7 @@ class FeatureOptions:
 
     @property
     def energy_column(self) -> int:
-        """Of cepstra."""
+        """The column of cepstra that holds the energy."""
         return self.num_ceps - 1 if self.htk_compat else 0
 
     @property
@@ -84,7 +85,7 @@ class FeatureOptions:
         return self.high_freq if self.high_freq > 0 else self.rate / 2 + self.high_freq
 
     def frame_centres(self, samples: int) -> np.ndarray:
-        """In seconds, for a recording of so many samples."""
+        """The frames' centres in seconds, for a recording of so many samples."""
         shift, window = self.window_shift, self.window_size
         if self.snip_edges:
             return (np.arange((samples - window) // shift + 1) * shift + window / 2) / self.rate
@@ -94,11 +95,10 @@ class FeatureOptions:
 def read_feature_options(path: Path, kind: FeatureKind, rate: int) -> FeatureOptions:
     """Read a front-end file. `rate` holds unless the file sets --sample-frequency."""
     defaults = {"sample_frequency": rate, "use_energy": kind != "fbank"}
-    given = {
-        k: v
-        for k, v in read_kaldi_options(path).items()
-        if _NO_CHANGE.get(k, not v) not in (v, None)
-    }
+    given = read_kaldi_options(path)
+    for name, harmless in _NO_CHANGE.items():
+        if name in given and harmless in (None, given[name]):
+            del given[name]
     options = parse(FeatureOptions, defaults | given | {"kind": kind}, f"{path}: ")
     if not options.low_freq < options.top_freq <= options.rate / 2:
         raise UserError(f"{path}: keep --low-freq below --high-freq, within {options.rate / 2} Hz.")

@@ -7,21 +7,23 @@ from typing import Any, Literal
 
 import numpy as np
 
-from digitasr.formats.settings import Count, Natural
+from digitasr.formats.settings import Count, Natural, setting
 from digitasr.frontend.features import compute_features
 from digitasr.frontend.options import FeatureKind, FeatureOptions
 from digitasr.kernel import at, vector_kernel
 
+Normalization = Literal["none", "level", "mean", "mean_variance"]
+
 
 @dataclass(frozen=True)
 class PipelineSettings:
-    features: FeatureKind
-    normalize: Literal["none", "level", "mean", "mean_variance"]
-    per: Literal["speaker", "utterance"]
-    deltas: Natural
-    delta_window: Count
-    subsample: Count
-    splice: Natural = 0
+    features: FeatureKind = setting("mfcc", "mfcc, plp or fbank")
+    normalize: Normalization = setting("mean_variance", "or mean, level (the gain alone) or none")
+    per: Literal["speaker", "utterance"] = setting("speaker", "or utterance")
+    deltas: Natural = 2
+    delta_window: Count = 2
+    subsample: Count = setting(1, "frames that are averaged into one")
+    splice: Natural = setting(0, "frames that are added on either side")
 
 
 @dataclass(frozen=True)
@@ -93,7 +95,7 @@ class FrontEnd:
 
 
 def transformed(features: np.ndarray, transform: np.ndarray) -> np.ndarray:
-    """Under an affine map [A, b]."""
+    """The features under an affine map [A, b]."""
     columns = transform.T.astype(np.float32, order="C")
     moved = features @ columns[:-1]
     moved += columns[-1]
@@ -127,10 +129,10 @@ def _speech_level(log_spectra: np.ndarray) -> np.ndarray:
 
 @cache
 def _delta_filters(order: int, window: int) -> np.ndarray:
-    slope = np.arange(-window, window + 1.0)
+    ramp = np.arange(-window, window + 1.0)
     filters = [np.ones(1)]
     for _ in range(order):
-        filters.append(np.convolve(filters[-1], slope / (slope**2).sum()))
+        filters.append(np.convolve(filters[-1], ramp / (ramp**2).sum()))
     return np.array([np.pad(f, order * window - len(f) // 2) for f in filters], np.float32)
 
 

@@ -40,7 +40,7 @@ def mel_filters(options: FeatureOptions, warp: float = 1.0) -> np.ndarray:
 
 
 def warped_filters(options: FeatureOptions, knots: np.ndarray, moved: np.ndarray) -> np.ndarray:
-    """Under the warp that takes the frequencies `knots` to `moved`, and is straight between."""
+    """The filters under a piecewise linear warp of the frequencies `knots` to `moved`."""
     top, edges = options.rate / 2, _band_edges(options)
     hertz = np.fft.rfftfreq(options.fft_size, 1 / options.rate)
     bins = _mel(np.interp(hertz, np.r_[0, knots, top], np.r_[0, moved, top]))[:, None]
@@ -50,7 +50,7 @@ def warped_filters(options: FeatureOptions, knots: np.ndarray, moved: np.ndarray
 
 
 def band_centres(options: FeatureOptions) -> np.ndarray:
-    """In hertz."""
+    """The bands' centres in hertz."""
     return 700 * np.expm1(_band_edges(options)[1:-1] / 1127)
 
 
@@ -110,7 +110,7 @@ def _fill_windows(
 
 @vector_kernel
 def _power(spectra: np.ndarray) -> np.ndarray:
-    """Of spectra whose real and imaginary parts alternate."""
+    """The power of spectra whose real and imaginary parts alternate."""
     power = np.empty((len(spectra), spectra.shape[1] // 2))
     for frame, spectrum in enumerate(spectra):
         for index in range(power.shape[1]):

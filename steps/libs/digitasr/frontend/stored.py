@@ -81,8 +81,8 @@ def stored_features(
 def held_features(
     utterances: Sequence[Utterance], wanted: Set[str], options: FeatureOptions, workers: Workers
 ) -> list[StoredFeatures]:
-    """Of the utterances with the `wanted` ids, in memory. The others only add to their speakers'
-    statistics."""
+    """The features of the utterances with the `wanted` ids, in memory. The others only add to their
+    speakers' statistics."""
     jobs = [(utterance, utterance.id in wanted) for utterance in utterances]
     results = workers.each(partial(_measure, options), jobs, options.kind)
     faults, stats, held = [], [], []

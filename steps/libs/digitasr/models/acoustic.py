@@ -48,7 +48,7 @@ class AcousticModel:
         return replace(self, lexicon=lexicon, contexts=replace(contexts, lexicon=lexicon))
 
     def without_gaussians(self) -> "AcousticModel":
-        """For a model whose scores come from elsewhere. Each pdf keeps a token one."""
+        """This model with one token Gaussian for each pdf, as its scores come from elsewhere."""
         return replace(
             self, gmms=DiagGmms.single(np.zeros((self.gmms.num_pdfs, 1)), 1.0), adapted_gmms=None
         )

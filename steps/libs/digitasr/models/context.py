@@ -29,7 +29,7 @@ class ContextMap(Protocol):
         """The sets of models, such as genders, of which one holds for a whole utterance."""
 
     def spellings(self, word: int, variant: int) -> Sequence[Spelling]:
-        """None if the model cannot say the word.
+        """The ways to say a word, of which there may be none.
 
         A model that ignores context gives every word silence's class at both ends.
         """

@@ -71,7 +71,7 @@ class DiagGmms:
         return self.lazy_scores(features, pdfs).complete()
 
     def lazy_scores(self, features: np.ndarray, pdfs: np.ndarray) -> LazyScores:
-        """The same, for a search. Single Gaussians are quickest as one matrix product."""
+        """Scores that a search computes on demand. Single Gaussians are quickest all at once."""
         if self._largest == 1:
             return LazyScores.of(powers(features) @ self.coefficients.take(pdfs, axis=0).T)
         frames = np.zeros((self.means.shape[1], len(features) + VECTOR_SIZE), np.float32)

@@ -57,7 +57,7 @@ class NeuralModel:
         return outputs.repeat(self.frame_step, axis=0)[padding : padding + len(features)]
 
     def window_log_posteriors(self, energies: np.ndarray, fainter: float) -> np.ndarray:
-        """The same for a window of a stream, whose speech may go on past either end."""
+        """The log posteriors of a window of a stream, whose speech may go on past either end."""
         outputs, _ = self.forward(normalised(energies, self.normalisation, fainter))
         return outputs.repeat(self.frame_step, axis=0)[: len(energies)]
 

@@ -155,7 +155,7 @@ def _mixture(
 
 @inner_kernel
 def _exp(value: Vector) -> Vector:
-    """For values up to 0, as the 32nd power of a short series."""
+    """The exponential of values up to 0, as the 32nd power of a short series."""
     x = maximum(value, every(_NEGLIGIBLE)) * every(1 / 32)
     series = every(1 / 2) + x * (every(1 / 6) + x * (every(1 / 24) + x * every(1 / 120)))
     result = every(1) + x * (every(1) + x * series)
@@ -166,7 +166,7 @@ def _exp(value: Vector) -> Vector:
 
 @inner_kernel
 def _log(value: Vector) -> Vector:
-    """For values from 1 to a thousand or so: 16 artanh(z), with z from the eighth root."""
+    """The logarithm of values from 1 to about 1,000: 16 artanh(z), z from the eighth root."""
     root = sqrt(sqrt(sqrt(value)))
     z = (root - every(1)) / (root + every(1))
     square = z * z

@@ -40,7 +40,7 @@ def add_by(groups: np.ndarray, rows: np.ndarray, sums: np.ndarray) -> np.ndarray
 
 
 def mean_and_variance(moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of moments (..., 1 + 2 dimensions). Both are 0 where there are no frames."""
+    """The mean and variance of moments (..., 1 + 2 dimensions), or 0 with no frames."""
     mean, mean_square = np.split(moments[..., 1:] / np.maximum(moments[..., :1], 1e-10), 2, -1)
     return mean, np.maximum(mean_square - mean**2, 0)
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-OUTSIDE = -1  # As a row of `Unit.transitions`, the entry. As a column, the exit.
+OOV = -1  # As a row of `Unit.transitions`, the entry. As a column, the exit.
 
 
 @dataclass(frozen=True)
 class Unit:
-    """An HMM without its distributions. Each slot takes one, shared by `repeats` states.
+    """An HMM without its pdfs. Each slot takes one, shared by `repeats` states.
 
     State `s` belongs to slot `s // repeats`. `transitions` is (states + 1, states + 1), in
     probabilities from row to column.
@@ -31,7 +31,7 @@ class Unit:
 def left_to_right(name: str, states: int) -> Unit:
     """A phone: self-loops and no skips."""
     weights = 3 * np.eye(states + 1) + np.eye(states + 1, k=1)
-    weights[OUTSIDE] = np.eye(states + 1)[0]
+    weights[OOV] = np.eye(states + 1)[0]
     return _normalized(name, weights)
 
 
@@ -41,15 +41,15 @@ def ergodic(name: str, states: int, edges: bool) -> Unit:
     With `edges`, it begins in the first state and ends in the last, which sets a shortest length.
     """
     weights = np.ones((states + 1, states + 1)) + 3 * states * np.eye(states + 1)
-    weights[OUTSIDE, OUTSIDE] = 0
+    weights[OOV, OOV] = 0
     if edges and states > 2:
-        weights[OUTSIDE, 1:] = weights[:-2, OUTSIDE] = 0
+        weights[OOV, 1:] = weights[:-2, OOV] = 0
         weights[1:-1, 0] = weights[0, -2] = weights[-2, :-2] = 0
     return _normalized(name, weights)
 
 
 def finite_duration(name: str, slots: int, repeats: int) -> Unit:
-    """Kao and Netsch, section 2: no self-loops, `repeats` states a distribution, and skips."""
+    """Kao and Netsch, section 2: no self-loops, `repeats` states a pdf, and skips."""
     states = slots * repeats
     weights = np.zeros((states + 1, states + 1))
     for state in range(states):
@@ -59,9 +59,9 @@ def finite_duration(name: str, slots: int, repeats: int) -> Unit:
         weights[state, (slot + 1) * repeats] = 2
         if slot + 2 <= slots:
             weights[state, (slot + 2) * repeats] = 1
-    weights[OUTSIDE, 0] = 3
+    weights[OOV, 0] = 3
     if slots > 1:
-        weights[OUTSIDE, repeats] = 1
+        weights[OOV, repeats] = 1
     return _normalized(name, weights, repeats)
 
 

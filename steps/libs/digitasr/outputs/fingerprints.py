@@ -59,13 +59,13 @@ def files(directory: Path, *patterns: str) -> list[Input]:
 
 
 def digest(value: object) -> str:
-    """Of anything that JSON can hold, and of dataclasses."""
+    """A hash of anything that JSON can hold, and of dataclasses."""
     text = json.dumps(value, default=asdict, sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:_LENGTH]
 
 
 def file_digest(path: Path | str, stamps: dict[str, str] | None = None) -> str | None:
-    """None for what is no readable file."""
+    """A hash of a file's content, or None for what is no readable file."""
     with contextlib.suppress(OSError):
         if stat.S_ISREG((status := os.stat(path)).st_mode):  # noqa: PTH116, since Path is slow.
             if not (content := _known.get(stamp := _stamp(status))):
@@ -93,7 +93,7 @@ def hash_recordings(utterances: Sequence[Utterance], workers: Workers) -> None:
 
 
 def audio_digest(utterances: Sequence[Utterance], stamps: dict[str, str] | None = None) -> str:
-    """Of the recordings' content, and of a command's text and files."""
+    """A hash of the recordings' content, and of a command's text and files."""
     entries = {u.features or u.audio for u in utterances}
     contents = {}
     for entry in entries:

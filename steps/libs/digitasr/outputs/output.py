@@ -25,7 +25,7 @@ class Output(Record):
     settings: Any = None  # Plain values and dataclasses.
     reads: Sequence[Input] = ()
     command: str = ""  # The log opens with it.
-    configuration: str = ""  # For whoever ran the step, to tell what it was asked for.
+    configuration: Any = ""  # For whoever reads the record, to tell what was asked for.
     force: bool = False
     parts: Sequence[str] = ()  # Patterns of its files, if `ownership.PARTS` has none for its name.
     to_back_up: Sequence[str] = ()  # Files that are backed up and replaced, whoever wrote them.
@@ -58,9 +58,9 @@ class Output(Record):
             self._commit(scratch, fields)
 
     @property
-    def shelf(self) -> Path:
+    def spill_dir(self) -> Path:
         """While the output is being made, a folder for files that are no part of it."""
-        return self._scratch / ".shelf"
+        return self._scratch / ".spill_dir"
 
     @cached_property
     def _fields(self) -> dict[str, Any]:
@@ -96,7 +96,7 @@ class Output(Record):
 
     def _commit(self, scratch: Path, fields: dict[str, Any]) -> None:
         """The record is put in place first, so that what a kill leaves is known as ours."""
-        shutil.rmtree(self.shelf, ignore_errors=True)
+        shutil.rmtree(self.spill_dir, ignore_errors=True)
         paths = sorted(path for path in scratch.rglob("*") if path.is_file())
         files = {path.relative_to(scratch).as_posix(): written_state(path) for path in paths}
         RECORD_FORMAT.write(scratch / self.path.name, fields | {"files": files}, compact=True)

@@ -13,9 +13,10 @@ from typing import Any
 
 from digitasr.errors import UserError
 from digitasr.formats.stored import StoredFormat, read_json
+from digitasr.formats.text import read_text
 from digitasr.outputs.fingerprints import Input, file_digest, remember
 
-RECORD_FORMAT = StoredFormat("digitasr step record", 2)
+RECORD_FORMAT = StoredFormat("digitasr step record", 3)
 
 State = tuple[int, int, str | None]  # A file's size, its time of change, and its content's hash.
 
@@ -59,7 +60,7 @@ class Record:
             scratch.unlink(missing_ok=True)
 
     def inputs(self) -> list[tuple[Input, str]]:
-        """Each with its fingerprint at the time. A record of version 1 does not name them."""
+        """The inputs, each with its fingerprint at the time. Version 1 does not name them."""
         found = []
         for relative, absolute, pattern, fingerprint in self.read().get("sources", ()):
             place = Path(os.path.normpath(self.directory.resolve() / relative))
@@ -76,26 +77,34 @@ class Record:
             sources.append([os.path.relpath(place, home), str(place), each.pattern, fingerprint])
         return {"sources": sources, "stamps": stamps}
 
+    def logged_command(self) -> str:
+        """The command that made the output, with which its log opens. It may be unknown."""
+        with contextlib.suppress(UserError):
+            first = read_text(self.directory / "log" / f"{self.name}.log").partition("\n")[0]
+            return first[2:] if first.startswith("# ") else ""
+        return ""
+
     def fault(self) -> str | None:
         """Why the output cannot be trusted, judging by its inputs and its own files."""
+        return self.staleness() or self.damage()
+
+    def staleness(self) -> str | None:
+        """Why the output is out of date. An input whose directory is gone cannot tell."""
         if not (fields := self.read()):
             return "has not been made"
-        if "fault" in fields:
-            return fields["fault"]
         for each, fingerprint in self.inputs():
-            if each.fingerprint({}) != fingerprint:
+            if each.directory.exists() and each.fingerprint({}) != fingerprint:
                 return f"is out of date, since {each.describe()} has changed"
-        return self.damage()
+        lost = (name for name in self.files() if not (self.directory / name).exists())
+        if name := next((name for name in lost if not name.startswith("log/")), None):
+            return f"has lost its file {name}"
+        return fields.get("fault")
 
     def damage(self) -> str | None:
+        """Which of its files is no longer as it was written."""
         for name, written in self.files().items():
-            path = self.directory / name
-            if name.startswith("log/"):
-                continue
-            if not is_as_written(path, *written):
-                return (
-                    f"has a changed file, {name}" if path.exists() else f"has lost its file {name}"
-                )
+            if not (name.startswith("log/") or is_as_written(self.directory / name, *written)):
+                return f"has a changed file, {name}"
         return None
 
     def discard(self) -> None:

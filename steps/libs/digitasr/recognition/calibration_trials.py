@@ -12,55 +12,55 @@ from digitasr.models.acoustic import AcousticModel
 from digitasr.parallel import spread
 from digitasr.recognition.model import FinalModel
 from digitasr.training.alignments import Alignments
-from digitasr.training.distortions import Distorter, seeded_by
+from digitasr.training.augmentation.noise import NoiseAugmenter, seeded_by
 from digitasr.training.examples import Aligned
-from digitasr.training.other_speech import Vocabulary, recognised
+from digitasr.training.oov import Vocabulary, recognised
 
 _LONGEST_EXCERPT = 2  # Words.
 _EXCERPT_MARGIN = 5  # Frames.
-_LONGEST_PAUSE = 3  # Seconds.
+_LONGEST_SILENCE = 3  # Seconds.
 
 
 class Trial(NamedTuple):
     kind: str
     samples: np.ndarray
     words: tuple[str, ...] = ()  # Those of the vocabulary that are said,
-    has_other_speech: bool = False  # and whether anything else is.
+    has_oov: bool = False  # and whether anything else is.
 
 
 @dataclass(frozen=True)
 class TrialMaker:
     model: AcousticModel
     vocabulary: Vocabulary
-    distorter: Distorter
+    augmenter: NoiseAugmenter
     other: Sequence[Aligned]  # Held-out speech with no word of the vocabulary. A path marks words.
 
     def of_words(self, aligned: Aligned) -> list[Trial]:
         """The several versions of an utterance that holds words of the vocabulary."""
-        utterance, spans, distorter = aligned.example.utterance, aligned.path.words, self.distorter
+        utterance, spans, augmenter = aligned.example.utterance, aligned.path.words, self.augmenter
         samples, random = self._samples(utterance), seeded_by(utterance, "calibration")
         said, other = self._said(spans)
-        pauses = random.integers([_LONGEST_PAUSE * distorter.rate, distorter.rate])
+        silences = random.integers([_LONGEST_SILENCE * augmenter.rate, augmenter.rate])
         excerpt, excerpt_spans = self._excerpt(samples, spans, random)
         trials = [
             Trial("clean", samples, said, other),
-            Trial("noisy", distorter.noisy(samples, random), said, other),
-            Trial("harsh", distorter.harsh(np.pad(samples, pauses), random), said, other),
+            Trial("noisy", augmenter.noisy(samples, random), said, other),
+            Trial("harsh", augmenter.harsh(np.pad(samples, silences), random), said, other),
             Trial("mixed", self._mixed(samples, excerpt, spans, random), said, True),
             Trial(
                 "wordless",
-                distorter.wordless(excerpt if random.random() < 0.5 else samples, random),
+                augmenter.wordless(excerpt if random.random() < 0.5 else samples, random),
             ),
-            Trial("wordless", distorter.passing(random)),
+            Trial("wordless", augmenter.passing(random)),
         ]
         if self._is_plain(excerpt_spans):
             trials += self._in_a_sentence(excerpt, excerpt_spans, random)
-            excerpt = distorter.harsh(excerpt, random) if random.random() < 0.3 else excerpt
+            excerpt = augmenter.harsh(excerpt, random) if random.random() < 0.3 else excerpt
             trials.append(Trial("excerpt", excerpt, *self._said(excerpt_spans)))
         return trials
 
     def of_other(self, aligned: Aligned) -> list[Trial]:
-        """Whole, and a word or two of it."""
+        """Trials of OOV speech: the whole utterance, and a word or two of it."""
         utterance = aligned.example.utterance
         samples, random = self._samples(utterance), seeded_by(utterance, "calibration")
         versions = [samples]
@@ -69,7 +69,7 @@ class TrialMaker:
         return [
             Trial(
                 "oov",
-                self.distorter.harsh(each, random) if random.random() < 0.3 else each,
+                self.augmenter.harsh(each, random) if random.random() < 0.3 else each,
                 (),
                 True,
             )
@@ -83,7 +83,7 @@ class TrialMaker:
         spans: np.ndarray,
         random: np.random.Generator,
     ) -> np.ndarray:
-        """With a word or two of other speech before, between or after its words."""
+        """The samples with a word or two of OOV speech before, between or after its words."""
         other = excerpt[::-1]
         if self.other:
             drawn = self.other[int(random.integers(len(self.other)))]
@@ -98,7 +98,7 @@ class TrialMaker:
     def _in_a_sentence(
         self, excerpt: np.ndarray, spans: np.ndarray, random: np.random.Generator
     ) -> list[Trial]:
-        """A word or two amid a whole utterance of other speech, if there is any."""
+        """A word or two amid a whole utterance of OOV speech, if there is any."""
         if not self.other:
             return []
         drawn = self.other[int(random.integers(len(self.other)))]
@@ -127,7 +127,7 @@ class TrialMaker:
         return not self.vocabulary.homophones & set(spans[:, 0])
 
     def _samples(self, utterance: Utterance) -> np.ndarray:
-        return utterance.samples(self.distorter.rate)
+        return utterance.samples(self.augmenter.rate)
 
     @cached_property
     def _shift(self) -> int:
@@ -138,11 +138,11 @@ def make_trials(
     model: FinalModel,
     alignments: Alignments,
     oov: Sequence[Utterance],
-    distorter: Distorter,
+    augmenter: NoiseAugmenter,
     most: int,
 ) -> list[Trial]:
-    """From at most so many utterances that are mostly of the vocabulary, and as many that are not.
-    `oov` has no transcripts."""
+    """Make trials from at most so many utterances that are mostly of the vocabulary, and as many
+    that are not. `oov` has no transcripts."""
     acoustic, workers = model.acoustic, alignments.workers
     vocabulary = Vocabulary.of(model.grammar, acoustic.lexicon)
     words, other = [], recognised(acoustic, model.grammar, model.decode, spread(oov, most), workers)
@@ -152,7 +152,7 @@ def make_trials(
             other.append(aligned)
         elif np.mean(is_known) >= 0.5:
             words.append(aligned)
-    maker = TrialMaker(acoustic, vocabulary, distorter, spread(other, most))
+    maker = TrialMaker(acoustic, vocabulary, augmenter, spread(other, most))
     made = [
         *workers.each(maker.of_words, spread(words, most)),
         *workers.each(maker.of_other, maker.other),

@@ -46,11 +46,11 @@ class WordStates:
         return WordStates(start, end - start, spoken, word)
 
     def mean_of_states(self, values: np.ndarray) -> np.ndarray:
-        """From a value for each spoken visit to one for each word."""
+        """Average a value for each spoken visit into one for each word."""
         return np.bincount(self.word, values) / np.bincount(self.word)
 
     def mean_of_frames(self, values: np.ndarray) -> np.ndarray:
-        """From a value for each frame to one for each word, in which every state weighs alike."""
+        """Average a value for each frame into one for each word. Every state weighs alike."""
         of_states = np.add.reduceat(values, self.start) / self.frames
         return self.mean_of_states(of_states[self.spoken])
 
@@ -74,7 +74,7 @@ class GaussianChecks:
         return self.ratios.node_scores(StateNodes.of(hmms, features, hypothesis.labels))
 
 
-class Rivalry(NamedTuple):
+class Competition(NamedTuple):
     """How a hypothesis stands in the lattice."""
 
     posteriors: np.ndarray  # Of its words.
@@ -99,16 +99,16 @@ class ConfidenceMeter:
         scores: Scores,
         hypothesis: Hypothesis,
         ids: Sequence[int],
-        rivalry: Rivalry,
+        competition: Competition,
     ) -> ConfidenceFeatures:
-        """For a hypothesis of one word or more, with its words' ids."""
+        """The confidence features for a hypothesis of one word or more, with its words' ids."""
         states, checks = WordStates.of(hmms, hypothesis), self.checks
         word_ratios = (
             checks.word_ratios(hmms, samples, hypothesis) if checks else np.zeros(len(ids))
         )
         features = {
-            "posterior": posterior_features(rivalry),
-            "anti_model": anti_model_features(states, word_ratios, scores.outside),
+            "posterior": posterior_features(competition),
+            "anti_model": anti_model_features(states, word_ratios, scores.oov_posteriors),
             "transformed": frame_score_features(states, hmms, hypothesis.labels, scores),
             "duration": duration_features(states, hypothesis.spans, self.durations[ids]),
         }
@@ -119,30 +119,30 @@ class ConfidenceMeter:
         return features
 
 
-def posterior_features(rivalry: Rivalry) -> FeatureGroup:
+def posterior_features(competition: Competition) -> FeatureGroup:
     """The log odds of each word's share of the lattice. The string's feature is its margin, which
     also shows a word that may be missing."""
-    share = rivalry.posteriors.clip(1e-3, 1 - 1e-4)
-    margin = np.clip([rivalry.margin], -_MARGIN_LIMIT, _MARGIN_LIMIT)
+    share = competition.posteriors.clip(1e-3, 1 - 1e-4)
+    margin = np.clip([competition.margin], -_MARGIN_LIMIT, _MARGIN_LIMIT)
     return FeatureGroup(np.log(share / (1 - share))[:, None], margin)
 
 
 def anti_model_features(
-    states: WordStates, word_ratios: np.ndarray, outside: np.ndarray
+    states: WordStates, word_ratios: np.ndarray, oov_posteriors: np.ndarray
 ) -> FeatureGroup:
     """Feng and Du's ratio, then the log odds and the probability that a word is in the vocabulary.
 
-    `outside` is the probability, for each frame, that it is not. The string's features are how
-    little of that there is in the whole utterance, and outside the words.
+    `oov_posteriors` is the probability, for each frame, that it is not. The string's features are
+    how little of that there is in the whole utterance, and outside the words.
     """
-    outside = outside.clip(1e-3, 0.999)
+    oov_posteriors = oov_posteriors.clip(1e-3, 0.999)
     columns = [
         word_ratios.clip(-_RATIO_LIMIT, _RATIO_LIMIT),
-        states.mean_of_frames(-log_odds(outside)),
-        1 - states.mean_of_frames(outside),
+        states.mean_of_frames(-log_odds(oov_posteriors)),
+        1 - states.mean_of_frames(oov_posteriors),
     ]
-    between = np.add.reduceat(outside, states.start)[~states.spoken].sum()
-    return FeatureGroup(np.array(columns).T, -np.log([outside.mean(), 1 + between]))
+    between = np.add.reduceat(oov_posteriors, states.start)[~states.spoken].sum()
+    return FeatureGroup(np.array(columns).T, -np.log([oov_posteriors.mean(), 1 + between]))
 
 
 def frame_score_features(

@@ -15,7 +15,7 @@ from digitasr.formats.lattice import Lattice
 from digitasr.formats.lexicon import Lexicon
 from digitasr.formats.sources import stamp
 from digitasr.limits import MAX_ARCS
-from digitasr.recognition.model import FinalModel, Heard
+from digitasr.recognition.model import DecoderInput, FinalModel
 from digitasr.search.decoder import decode
 from digitasr.search.expressions import intersect
 from digitasr.search.grammar import Grammar, restricted
@@ -71,28 +71,28 @@ class Progress(Enum):
 class Bound:
     """A model under some constraints. They are checked here, and searched only when need be.
 
-    For a model of numbers, all but a JSGF grammar apply to the figures.
+    For a model of numbers, all but a JSGF grammar apply to the numerals.
     """
 
     def __init__(self, model: FinalModel, constraints: Constraints):
         lexicon = model.acoustic.lexicon
         self._model, self._spelling = model, {str(v): word for word, v in lexicon.digits.items()}
         countable = lexicon.digits if model.numbers else range(1, len(lexicon.words))
-        self._of_figures = _figure_grammars(constraints, lexicon, frozenset(countable))
+        self._of_numeral = _numeral_grammars(constraints, lexicon, frozenset(countable))
         self._of_words = [read_jsgf(constraints.grammar[0], lexicon)] if constraints.grammar else []
-        self._grammar = reduce(intersect, [*self._of_figures, *self._of_words, model.grammar])
-        if not (self.is_searchable or (model.numbers and self._of_figures and self._of_words)):
+        self._grammar = reduce(intersect, [*self._of_numeral, *self._of_words, model.grammar])
+        if not (self.is_searchable or (model.numbers and self._of_numeral and self._of_words)):
             raise UserError("no string of the model's words meets all the constraints. Loosen one.")
 
-    def figures(self, words: Sequence[str]) -> str | None:
+    def numeral(self, words: Sequence[str]) -> str | None:
         """The likeliest reading that meets the constraints."""
         for reading in self._model.reader.readings(words):
             spelt = [[self._spelling[digit]] for digit in reading] if self._model.numbers else []
-            if not spelt or all(restricted(each, spelt) for each in self._of_figures):
+            if not spelt or all(restricted(each, spelt) for each in self._of_numeral):
                 return reading
         return None
 
-    def best(self, heard: Heard, lattice: Lattice, count: int) -> list[Hypothesis]:
+    def best(self, prepared: DecoderInput, lattice: Lattice, count: int) -> list[Hypothesis]:
         """Mostly they are in the free search's lattice. If not, the constraints are compiled into a
         search, of plain digits only, where a string that meets them can lie far behind the best."""
         model = self._model
@@ -103,19 +103,19 @@ class Bound:
         if (found and model.numbers) or not self.is_searchable:
             return found
         usual = model.decode
-        active = min(_WIDER * usual.max_active, MOST_TOKENS // max(len(heard.scores.total), 1))
+        active = min(_WIDER * usual.max_active, MOST_TOKENS // max(len(prepared.scores.total), 1))
         wide = replace(usual, beam=_WIDER * usual.beam, max_active=active)
-        return model.strings(decode(self.graph, heard.scores_for(self.graph), wide)[0], count)
+        return model.strings(decode(self.graph, prepared.scores_for(self.graph), wide)[0], count)
 
     def progress(self, words: Sequence[str]) -> Progress | None:
-        """None if no string that meets the constraints begins so."""
+        """How far some words have come, or None if no string that fits begins so."""
         ids = self._model.acoustic.lexicon.ids_of(words)
         if not self._model.numbers:
             return _progress([(self._grammar, ids)])
         of_words = [(each, ids) for each in self._of_words]
         for reading in list(self._model.reader.readings(words)) or [""]:
             spelt = [[self._spelling[digit]] for digit in reading]
-            if found := _progress([*of_words, *((each, spelt) for each in self._of_figures)]):
+            if found := _progress([*of_words, *((each, spelt) for each in self._of_numeral)]):
                 is_open = found is Progress.COMPLETE and self._model.reader.may_be_filled(words)
                 return Progress.MAY_END if is_open else found
         return None
@@ -124,7 +124,7 @@ class Bound:
         ids = self._model.acoustic.lexicon.ids_of(words)
         if not self._model.numbers:
             return bool(restricted(self._grammar, ids))
-        is_read = not self._of_figures or self.figures(words)
+        is_read = not self._of_numeral or self.numeral(words)
         return bool(is_read) and all(restricted(each, ids) for each in self._of_words)
 
     @property
@@ -145,7 +145,7 @@ def _checked_lengths(length: object) -> tuple[int, ...]:
 
 
 def _progress(parts: Sequence[tuple[Grammar, Sequence[Sequence[int]]]]) -> Progress | None:
-    """Of some words through each of several grammars, all of which must hold."""
+    """How far some words have come through several grammars, all of which must hold."""
     reached = [(grammar, grammar.after(words)) for grammar, words in parts]
     if not all(states for _, states in reached):
         return None
@@ -155,7 +155,7 @@ def _progress(parts: Sequence[tuple[Grammar, Sequence[Sequence[int]]]]) -> Progr
     return Progress.MAY_END if may_go_on else Progress.COMPLETE
 
 
-def _figure_grammars(
+def _numeral_grammars(
     constraints: Constraints, lexicon: Lexicon, countable: frozenset[int]
 ) -> list[Grammar]:
     if (constraints.pattern is not None or constraints.checksum) and not lexicon.digits:

@@ -7,6 +7,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Annotated
 
 import numpy as np
 
@@ -15,10 +16,10 @@ from digitasr.evaluation.alignment import correct_words
 from digitasr.evaluation.selection import Candidates, errors_at
 from digitasr.evaluation.tuning import Axes, Grid, choose, search_weights
 from digitasr.formats.lattice import Lattice
-from digitasr.formats.settings import Count, Positive, Probability
+from digitasr.formats.settings import Count, Positive, Probability, Several, only, setting
 from digitasr.parallel import Workers
 from digitasr.recognition.calibration_trials import Trial
-from digitasr.recognition.model import COMBINED, FinalModel, Heard
+from digitasr.recognition.model import COMBINED, DecoderInput, FinalModel
 from digitasr.search.decoder import DecodeSettings
 from digitasr.search.hypothesis import score_weights
 from digitasr.search.nbest import winners
@@ -29,14 +30,20 @@ log = logging.getLogger(__name__)
 _STANDARD_ERRORS = 2  # By which other weights must win. These trials may hold only a few errors.
 
 
+# `oov` is speech outside the vocabulary, and the other kinds are made from the training set.
+_WEIGHTS = dict(clean=1, noisy=0.7, harsh=0.5, excerpt=0.5, mixed=0.3, wordless=0.5, oov=1)  # noqa: C408
+
+
 @dataclass(frozen=True)
 class CalibrationSettings:
-    utterances: Count
-    weights: dict[str, Positive]
-    wordless_share: Probability
-    false_rejections: Probability
-    threshold_range: tuple[Probability, ...]
-    amid_other_speech: bool = False
+    utterances: Count = setting(120, "the most, of the held-out speakers")
+    weights: Annotated[dict[str, Positive], only(*_WEIGHTS)] = setting(
+        _WEIGHTS, "what each kind of trial counts for"
+    )
+    wordless_share: Probability = setting(0.1, "the chance, in use, of no word at all")
+    false_rejections: Probability = setting(0.08, "the share of right strings to reject")
+    threshold_range: Several[Probability] = setting((0.05, 0.9), "bounds the threshold")
+    amid_other_speech: bool = setting(False, "accept words among other speech")
 
 
 def calibrated(
@@ -48,10 +55,10 @@ def calibrated(
 ) -> FinalModel:
     """The threshold rejects a set share of the right strings, as recorded and as excerpts."""
     strings = [each for each in trials if each.kind in ("clean", "noisy")]
-    heard = list(workers.each(partial(_hear, model), strings, "weights"))
-    model = replace(model, decode=_tuned(model, strings, heard, axes, workers))
+    prepared = list(workers.each(partial(_hear, model), strings, "weights"))
+    model = replace(model, decode=_tuned(model, strings, prepared, axes, workers))
     others = [(each, None) for each in trials if each.kind not in ("clean", "noisy")]
-    jobs = [*zip(strings, heard, strict=True), *others]
+    jobs = [*zip(strings, prepared, strict=True), *others]
     found = workers.each(partial(_outcome, model, settings), jobs, "calibration")
     outcomes = [(trial.kind, each) for (trial, _), each in zip(jobs, found, strict=True) if each]
     if not outcomes:
@@ -91,17 +98,21 @@ def calibrated(
     )
 
 
-def _hear(model: FinalModel, trial: Trial) -> Heard:
-    return model.hear([trial.samples])[0]
+def _hear(model: FinalModel, trial: Trial) -> DecoderInput:
+    return model.prepare([trial.samples])[0]
 
 
 def _tuned(
-    model: FinalModel, trials: Sequence[Trial], heard: Sequence[Heard], axes: Axes, workers: Workers
+    model: FinalModel,
+    trials: Sequence[Trial],
+    prepared: Sequence[DecoderInput],
+    axes: Axes,
+    workers: Workers,
 ) -> DecodeSettings:
     """The search's weights that make the fewest errors on whole strings, clean and noisy."""
     settings, names = model.decode, model.acoustic.lexicon.words
     lean = partial(model.lattice, lattice_beam=settings.lattice_beam * 0.6)
-    lattices: list[Lattice] = list(workers.threads.each(lean, heard))
+    lattices: list[Lattice] = list(workers.threads.each(lean, prepared))
     candidates = Candidates(
         lambda key, points: winners(lattices[int(key)], names, search_weights(points)),
         {str(number): str(number) for number in range(len(trials))},
@@ -115,15 +126,15 @@ def _tuned(
 
 
 def _outcome(
-    model: FinalModel, settings: CalibrationSettings, job: tuple[Trial, Heard | None]
+    model: FinalModel, settings: CalibrationSettings, job: tuple[Trial, DecoderInput | None]
 ) -> Outcome | None:
-    """Unless words are wanted amid other speech, a string that is only a part of what was said is
+    """Unless words are wanted amid OOV speech, a string that is only a part of what was said is
     wrong, even if each of its words is right."""
-    trial, heard = job
-    decoded = model.recognize(heard or _hear(model, trial))
+    trial, prepared = job
+    decoded = model.recognize(prepared or _hear(model, trial))
     if decoded.features is None or not (meaning := model.meaning(decoded.words)):
         return None
-    is_whole = settings.amid_other_speech or not trial.has_other_speech
+    is_whole = settings.amid_other_speech or not trial.has_oov
     return Outcome(
         decoded.features,
         correct_words(trial.words, decoded.words),

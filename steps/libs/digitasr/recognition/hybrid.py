@@ -15,7 +15,7 @@ import numpy as np
 
 from digitasr.adaptation.fmllr import Fmllr, FmllrSettings
 from digitasr.adaptation.shifts import residuals, shifted
-from digitasr.formats.settings import Natural, NonNegative, Positive, parse
+from digitasr.formats.settings import Natural, NonNegative, Positive, parse, setting
 from digitasr.frontend.bands import band_energies
 from digitasr.frontend.features import compute_features
 from digitasr.frontend.options import FeatureOptions
@@ -33,12 +33,12 @@ _SHARPNESS = 2
 
 @dataclass(frozen=True)
 class HybridSettings:
-    prior_scale: NonNegative
-    gaussian_weight: NonNegative
-    weight_power: NonNegative
-    fmllr_frames: Positive
-    shift_frames: Positive
-    passes: Natural
+    prior_scale: NonNegative = setting(0.1, "of the log prior that makes a posterior a likelihood")
+    gaussian_weight: NonNegative = setting(0.2, "with three seconds of a speaker's audio")
+    weight_power: NonNegative = setting(0.55, "how that weight grows with more audio")
+    fmllr_frames: Positive = setting(2000.0, "the prior count of fMLLR")
+    shift_frames: Positive = setting(10.0, "the prior count of a state's shift")
+    passes: Natural = setting(3, "of adaptation")
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Hybrid:
         graph: Graph,
         search: DecodeSettings,
     ) -> list[Scores]:
-        """For utterances of one speaker. Each pass of adaptation searches `graph`."""
+        """Score utterances of one speaker. Each pass of adaptation searches `graph`."""
         model, settings = self.acoustic, self.settings
         cepstra = [compute_features(samples, model.frontend.options) for samples in waveforms]
         stats = np.sum([cmvn_stats(each) for each in cepstra], axis=0)
@@ -67,7 +67,7 @@ class Hybrid:
         posteriors = [
             np.mean([n.log_posteriors(each) for n in self.networks], 0) for each in energies
         ]
-        outside = [np.exp(self.anti_model.log_posteriors(each)[:, -1]) for each in energies]
+        oov_posteriors = [np.exp(self.anti_model.log_posteriors(each)[:, -1]) for each in energies]
         seconds = sum(map(len, features)) * model.frontend.frame_seconds
 
         def combined(gaussians: Sequence[np.ndarray], seconds: float) -> list[Scores]:
@@ -76,7 +76,7 @@ class Hybrid:
             prior = settings.prior_scale * self.log_priors
             return [
                 Scores(other, neural, own, scale * (neural - prior + weight * own))
-                for other, neural, own in zip(outside, posteriors, gaussians, strict=True)
+                for other, neural, own in zip(oov_posteriors, posteriors, gaussians, strict=True)
             ]
 
         scores = combined([model.gmms.scores(each) for each in features], min(seconds, 3))
@@ -92,13 +92,14 @@ class Hybrid:
         return scores
 
     def window_scores(self, samples: np.ndarray, fainter: float) -> tuple[np.ndarray, np.ndarray]:
-        """`Scores.total` and `outside`, by one network alone, on the scale of the whole sum."""
+        """`Scores.total` and `oov_posteriors`, by one network alone, on the scale of the whole
+        sum."""
         energies, settings = band_energies(samples, self.bands), self.settings
         network = min(self.networks, key=lambda each: each.normalisation != "level")
         neural = network.window_log_posteriors(energies, fainter)
         scale = 1 + _SHARPNESS * settings.gaussian_weight
-        outside = np.exp(self.anti_model.window_log_posteriors(energies, fainter)[:, -1])
-        return scale * (neural - settings.prior_scale * self.log_priors), outside
+        oov_posteriors = np.exp(self.anti_model.window_log_posteriors(energies, fainter)[:, -1])
+        return scale * (neural - settings.prior_scale * self.log_priors), oov_posteriors
 
     def stored(self, directory: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         fields = {

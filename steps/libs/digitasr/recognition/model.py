@@ -10,12 +10,12 @@ import numpy as np
 
 from digitasr.formats.lattice import Lattice
 from digitasr.models.acoustic import AcousticModel
-from digitasr.recognition.confidence import ConfidenceMeter, Rivalry
-from digitasr.recognition.figures import Reader
+from digitasr.recognition.confidence import Competition, ConfidenceMeter
 from digitasr.recognition.hybrid import Hybrid
-from digitasr.recognition.pauses import Pauses
+from digitasr.recognition.numerals import Reader
 from digitasr.recognition.pretrained import Pretrained
-from digitasr.recognition.scores import Scores, with_other_speech
+from digitasr.recognition.scores import Scores, with_garbage_model
+from digitasr.recognition.silences import Silences
 from digitasr.search.decoder import DecodeSettings, decode
 from digitasr.search.grammar import Grammar
 from digitasr.search.graph import Graph, compile_graph
@@ -25,14 +25,14 @@ from digitasr.search.posteriors import WordPosteriors
 from digitasr.verification.calibration import Calibration, ConfidenceFeatures
 
 COMBINED = "combined"  # The calibration of all the feature groups. Each also has one alone.
-_RIVALS = 4  # Strings, among which the next with other figures is sought.
+_COMPETITORS = 4  # Strings, among which the next with other numerals is sought.
 
 
-class Heard(NamedTuple):
-    """An utterance with its long pauses cut short, and the scores of what is left."""
+class DecoderInput(NamedTuple):
+    """An utterance with its long silences cut short, and the scores of what is left."""
 
     samples: np.ndarray
-    pauses: Pauses
+    silences: Silences
     scores: Scores
 
     def scores_for(self, graph: Graph) -> np.ndarray:
@@ -57,9 +57,9 @@ class FinalModel:
     grammar: Grammar
     decode: DecodeSettings
     posterior_scale: float
-    other_speech_penalty: float | None  # For each frame. With none, it is no rival in the search.
+    other_speech_penalty: float | None  # For each frame. With none, there is no garbage model.
     meter: ConfidenceMeter
-    numbers: Mapping[str, str] = field(default_factory=dict)  # Such as twenty: see figures.py.
+    numbers: Mapping[str, str] = field(default_factory=dict)  # Such as twenty: see numerals.py.
     calibrations: Mapping[str, Calibration] = field(default_factory=dict)
     threshold: float = 0.0
     wrong_confidences: Sequence[float] = ()  # Those of the calibration's wrong strings, rising.
@@ -87,47 +87,52 @@ class FinalModel:
     def reader(self) -> Reader:
         return Reader.of(self.acoustic.lexicon, self.numbers)
 
-    def hear(self, waveforms: Sequence[np.ndarray]) -> list[Heard]:
+    def prepare(self, waveforms: Sequence[np.ndarray]) -> list[DecoderInput]:
         """Utterances of one speaker."""
-        cut = [Pauses.cut(samples, self.acoustic.frontend.options) for samples in waveforms]
+        cut = [Silences.cut(samples, self.acoustic.frontend.options) for samples in waveforms]
         scores = self.scorer.scores([samples for samples, _ in cut], self.graph, self.decode)
-        scores = [each._replace(total=self._rivalled(each.total, each.outside)) for each in scores]
-        return [Heard(*pair, own) for pair, own in zip(cut, scores, strict=True)]
+        scores = [
+            each._replace(total=self._with_garbage(each.total, each.oov_posteriors))
+            for each in scores
+        ]
+        return [DecoderInput(*pair, own) for pair, own in zip(cut, scores, strict=True)]
 
     def window_scores(self, samples: np.ndarray, fainter: float) -> np.ndarray:
-        """For the search, of a stream's window whose power is so many times below its speech's."""
-        return self._rivalled(*self.scorer.window_scores(samples, fainter))
+        """The search's scores of a stream's window, so many times fainter than its speech."""
+        return self._with_garbage(*self.scorer.window_scores(samples, fainter))
 
-    def lattice(self, heard: Heard, lattice_beam: float | None = None) -> Lattice:
+    def lattice(self, prepared: DecoderInput, lattice_beam: float | None = None) -> Lattice:
         settings = replace(self.decode, lattice_beam=lattice_beam or self.decode.lattice_beam)
-        return decode(self.graph, heard.scores_for(self.graph), settings)[0]
+        return decode(self.graph, prepared.scores_for(self.graph), settings)[0]
 
     def strings(self, lattice: Lattice, count: int) -> list[Hypothesis]:
         return nbest(lattice, self.acoustic.lexicon.words, self.decode.weights, count)
 
-    def recognize(self, heard: Heard, count: int = 1) -> Decoded:
-        lattice = self.lattice(heard)
-        return self.judged(heard, lattice, self.strings(lattice, count))
+    def recognize(self, prepared: DecoderInput, count: int = 1) -> Decoded:
+        lattice = self.lattice(prepared)
+        return self.judged(prepared, lattice, self.strings(lattice, count))
 
-    def judged(self, heard: Heard, lattice: Lattice, chosen: Sequence[Hypothesis]) -> Decoded:
+    def judged(
+        self, prepared: DecoderInput, lattice: Lattice, chosen: Sequence[Hypothesis]
+    ) -> Decoded:
         """The first of the `chosen` is weighed against all strings, whatever constraints chose it:
         a number that had to be forced is doubtful."""
         features = None
         if chosen and (best := chosen[0]).words:
             ids = [self.acoustic.lexicon.word_ids[word] for word in best.words]
             posteriors = WordPosteriors.of(lattice, self.decode.weights, self.posterior_scale)
-            rivalry = Rivalry(posteriors.at(ids, best.spans), self._margin(best, lattice))
+            competition = Competition(posteriors.at(ids, best.spans), self._margin(best, lattice))
             features = self.meter.measure(
-                self.acoustic.hmms, heard.samples, heard.scores, best, ids, rivalry
+                self.acoustic.hmms, prepared.samples, prepared.scores, best, ids, competition
             )
-        restored = [heard.pauses.restored(each) for each in chosen]
-        return Decoded(heard.pauses.restored_lattice(lattice), restored, features)
+        restored = [prepared.silences.restored(each) for each in chosen]
+        return Decoded(prepared.silences.restored_lattice(lattice), restored, features)
 
     def confidences(
         self, decoded: Decoded, calibration: str = COMBINED
     ) -> tuple[np.ndarray, float]:
-        """Of each word and of the string. No word, or number words that give no figures, cannot
-        be trusted."""
+        """The confidence of each word and of the string. No word, or number words that give no
+        numerals, cannot be trusted."""
         if decoded.features is None:
             return np.empty(0), 0.0
         of_words, of_string = self.calibrations[calibration].probabilities(decoded.features)
@@ -137,20 +142,22 @@ class FinalModel:
         return bool(decoded.words) and self.confidences(decoded)[1] >= self.threshold
 
     def meaning(self, words: Sequence[str]) -> object:
-        """What must be right. For a model of numbers it is the figures, so "oh" is "zero"."""
-        return self.reader.figures(words) if self.numbers else tuple(words)
+        """What must be right. For a model of numbers it is the numerals, so "oh" is "zero"."""
+        return self.reader.numeral(words) if self.numbers else tuple(words)
 
     def cost(self, hypothesis: Hypothesis) -> float:
         return -hypothesis.total(score_weights(self.decode.weights))
 
-    def _rivalled(self, total: np.ndarray, outside: np.ndarray) -> np.ndarray:
-        return with_other_speech(total, outside, self.acoustic.hmms, self.other_speech_penalty)
+    def _with_garbage(self, total: np.ndarray, oov_posteriors: np.ndarray) -> np.ndarray:
+        return with_garbage_model(
+            total, oov_posteriors, self.acoustic.hmms, self.other_speech_penalty
+        )
 
     def _margin(self, best: Hypothesis, lattice: Lattice) -> float:
         own = self.meaning(best.words)
         costs = (
             self.cost(each)
-            for each in self.strings(lattice, _RIVALS)
+            for each in self.strings(lattice, _COMPETITORS)
             if self.meaning(each.words) != own
         )
         return (min(costs, default=math.inf) - self.cost(best)) / self.posterior_scale

@@ -34,9 +34,9 @@ class Pretrained:
         return [self._scores(samples) for samples in waveforms]
 
     def window_scores(self, samples: np.ndarray, fainter: float) -> tuple[np.ndarray, np.ndarray]:
-        """`Scores.total` and `outside`."""
+        """`Scores.total` and `oov_posteriors`."""
         scores = self._scores(samples, fainter)
-        return scores.total, scores.outside
+        return scores.total, scores.oov_posteriors
 
     def _scores(self, samples: np.ndarray, fainter: float = 1) -> Scores:
         options, shape = self.acoustic.frontend.options, self.encoder.shape
@@ -44,10 +44,10 @@ class Pretrained:
         seconds = options.frame_centres(len(samples))
         rows = np.minimum((seconds / FRAME_SECONDS).astype(int), len(states) - 1)
         posteriors = self.words.log_posteriors(shape, states)[:, self._classes][rows]
-        outside = np.exp(self.other_speech.log_posteriors(shape, states)[rows, 1])
+        oov_posteriors = np.exp(self.other_speech.log_posteriors(shape, states)[rows, 1])
         priors = self.log_priors[self._classes]
         return Scores(
-            outside, posteriors, posteriors - priors, posteriors - self.prior_scale * priors
+            oov_posteriors, posteriors, posteriors - priors, posteriors - self.prior_scale * priors
         )
 
     @cached_property

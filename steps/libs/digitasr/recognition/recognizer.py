@@ -22,9 +22,9 @@ from digitasr.formats.text import composed
 from digitasr.limits import MAX_ALIGNED_SECONDS, MAX_NBEST, MAX_SECONDS
 from digitasr.models.hmm import SILENCE
 from digitasr.recognition.constraints import Bound, Constraints
+from digitasr.recognition.live.audio_buffer import AudioBuffer, Chunk
 from digitasr.recognition.live.listening import Listener
 from digitasr.recognition.live.stream import Stream
-from digitasr.recognition.live.tape import Chunk, Tape
 from digitasr.recognition.model import FinalModel
 from digitasr.recognition.pretrained import Pretrained
 from digitasr.recognition.request import Request
@@ -33,7 +33,7 @@ from digitasr.recognition.stored import find_recogniser, load_recogniser
 from digitasr.search.decoder import search_alignment
 from digitasr.search.grammar import transcript_grammar
 from digitasr.search.graph import Weights, compile_graph
-from digitasr.training.sounds import TELEPHONE_RATE
+from digitasr.training.augmentation.sounds import TELEPHONE_RATE
 from digitasr.verification.thresholds import threshold_for
 
 Audio = str | os.PathLike[str] | np.ndarray | bytes | memoryview | BinaryIO
@@ -49,7 +49,7 @@ class Recognizer:
         self._bound = lru_cache(_GRAPHS_KEPT)(partial(Bound, model))
 
     def __reduce__(self) -> tuple[type["Recognizer"], tuple[FinalModel]]:
-        """So that it can be sent to another process."""
+        """Pickle the recogniser, so that it can be sent to another process."""
         return type(self), (self._model,)
 
     @classmethod
@@ -118,10 +118,11 @@ class Recognizer:
         threshold: float | None = None,
         false_accepts: float | None = None,
     ) -> Stream:
-        """For one utterance. The speaker has stopped after `pause` seconds without a word."""
+        """A stream for one utterance. The speaker has stopped after `pause` seconds without a
+        word."""
         constraints = Constraints.of(length, pattern, grammar, checksum)
         request = self._request(constraints, nbest, threshold, false_accepts)
-        return Stream(request, self._tape(rate, encoding), _number("pause", pause))
+        return Stream(request, self._buffer(rate, encoding), _number("pause", pause))
 
     def listen(
         self,
@@ -145,7 +146,7 @@ class Recognizer:
         constraints = Constraints.of(length, pattern, grammar, checksum)
         request = self._request(constraints, nbest, threshold, false_accepts)
         listener = Listener(
-            request, self._tape(rate, encoding), _number("pause", pause), on_partial
+            request, self._buffer(rate, encoding), _number("pause", pause), on_partial
         )
         return listener.results([chunks] if isinstance(chunks, bytes | np.ndarray) else chunks)
 
@@ -171,14 +172,14 @@ class Recognizer:
         graph = compile_graph(
             transcript_grammar(acoustic.lexicon.ids_of(said)), acoustic, Weights()
         )
-        (heard,) = model.hear([samples])
-        if not (path := search_alignment(graph, heard.scores_for(graph), 2 * model.decode.beam)):
+        (prepared,) = model.prepare([samples])
+        if not (path := search_alignment(graph, prepared.scores_for(graph), 2 * model.decode.beam)):
             raise too_short
         unit, _, start, end = acoustic.hmms.unit_segments(path.labels)
         phones = np.array([unit, start, end]).T[unit != SILENCE]
 
         def intervals(rows: np.ndarray, names: Sequence[str]) -> tuple[Interval, ...]:
-            spans = heard.pauses.spans(rows[:, 1:]).tolist()
+            spans = prepared.silences.spans(rows[:, 1:]).tolist()
             return tuple(
                 Interval(names[n], *model.seconds(span))
                 for n, span in zip(rows[:, 0], spans, strict=True)
@@ -199,10 +200,10 @@ class Recognizer:
             warn_of(sound, self.lowest_rate)
             return samples_of(sound, self.rate)
 
-    def _tape(self, rate: int, encoding: str | None) -> Tape:
-        tape = Tape(Headerless.of(rate, encoding))
-        warn_of_low_rate("the stream", tape.rate, self.lowest_rate)
-        return tape
+    def _buffer(self, rate: int, encoding: str | None) -> AudioBuffer:
+        buffer = AudioBuffer(Headerless.of(rate, encoding))
+        warn_of_low_rate("the stream", buffer.rate, self.lowest_rate)
+        return buffer
 
     def _request(
         self,

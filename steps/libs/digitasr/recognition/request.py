@@ -20,21 +20,21 @@ class Request:
     threshold: float
 
     def result(self, samples: np.ndarray) -> tuple[Result, bool]:
-        """Also whether the constraints changed the number of words.
+        """The result, and whether the constraints changed the number of words.
 
         Under constraints, a first search without them finds whether any word is said at all.
         """
         model, bound, count, settings = self.model, self.bound, self.nbest, self.model.decode
-        (heard,) = model.hear([samples])
+        (prepared,) = model.prepare([samples])
         wider = min(settings.beam, settings.lattice_beam + 10 * math.log(count))
-        lattice = model.lattice(heard, wider if count > 1 else None)
+        lattice = model.lattice(prepared, wider if count > 1 else None)
         chosen = model.strings(lattice, count)
         free = chosen[0].words if chosen else ()
         if bound and free:
             longest = PIECE_FRAMES * model.frame_seconds
-            check_length("audio under constraints", len(heard.samples) / model.rate, longest)
-            chosen = bound.best(heard, lattice, count)
-        decoded, figures = model.judged(heard, lattice, chosen), (bound or model.reader).figures
+            check_length("audio under constraints", len(prepared.samples) / model.rate, longest)
+            chosen = bound.best(prepared, lattice, count)
+        decoded, numeral = model.judged(prepared, lattice, chosen), (bound or model.reader).numeral
         of_words, confidence = model.confidences(decoded)
         spans = decoded.hypotheses[0].spans.tolist() if decoded.words else []
         result = Result(
@@ -49,10 +49,10 @@ class Request:
                 Alternative(
                     " ".join(each.words),
                     model.cost(chosen[0]) - model.cost(each),
-                    figures(each.words),
+                    numeral(each.words),
                 )
                 for each in chosen
             ),
-            figures(decoded.words),
+            numeral(decoded.words),
         )
         return result, len(free) != len(decoded.words)

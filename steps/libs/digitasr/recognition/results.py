@@ -25,7 +25,7 @@ class Alternative:
 @dataclass(frozen=True)
 class Result:
     """`confidence` is the probability that the whole string is right. `digits` is the string in
-    figures, if it can be so written."""
+    numerals, if it can be so written."""
 
     text: str = ""
     confidence: float = 0.0
@@ -36,7 +36,7 @@ class Result:
 
     @property
     def start(self) -> float:
-        """Of the first word, or 0 with none, like the next."""
+        """When the first word starts, or 0 if there is none."""
         return self.words[0].start if self.words else 0.0
 
     @property

@@ -1,4 +1,5 @@
-"""A recording's frame scores, whichever scorer made them, and other speech as a rival in them."""
+"""A recording's frame scores, whichever scorer made them, and OOV speech as a competitor in
+them."""
 
 from typing import NamedTuple
 
@@ -6,13 +7,13 @@ import numpy as np
 
 from digitasr.models.hmm import SILENCE, HmmSet
 
-_SUREST = 1e-3  # The least probability of other speech, or of its absence.
+_SUREST = 1e-3  # The least probability of OOV speech, or of its absence.
 
 
 class Scores(NamedTuple):
-    """But for the first, each is (frames, pdfs)."""
+    """An utterance's scores. The first has a value a frame, and the others are (frames, pdfs)."""
 
-    outside: np.ndarray  # The probability that a frame is speech outside the vocabulary.
+    oov_posteriors: np.ndarray  # The probability that a frame is speech outside the vocabulary.
     posteriors: np.ndarray  # The networks' log posterior.
     likelihoods: np.ndarray  # The Gaussians', if there are any.
     total: np.ndarray  # What the search adds up.
@@ -30,17 +31,17 @@ def log_odds(probabilities: np.ndarray) -> np.ndarray:
     return -np.log(1 / probabilities.clip(_SUREST, 1 - _SUREST) - 1)
 
 
-def with_other_speech(
-    total: np.ndarray, outside: np.ndarray, hmms: HmmSet, penalty: float | None
+def with_garbage_model(
+    total: np.ndarray, oov_posteriors: np.ndarray, hmms: HmmSet, penalty: float | None
 ) -> np.ndarray:
-    """Silence may also be other speech, so that any grammar lets it in between any two words.
+    """Silence may also be OOV speech, so that any grammar lets it in between any two words.
 
-    Other speech scores what the frame's best state does, as a loop of all phones would, plus the
-    log odds that it is other speech, less the penalty. With no penalty it is no rival.
+    OOV speech scores what the frame's best state does, as a loop of all phones would, plus the
+    log odds that it is OOV speech, less the penalty. With no penalty it is no competitor.
     """
     if penalty is None:
         return total
-    rival = total.max(axis=1, initial=-np.inf) + log_odds(outside) - penalty
+    competitor = total.max(axis=1, initial=-np.inf) + log_odds(oov_posteriors) - penalty
     total, silence = total.copy(), hmms.pdf_unit == SILENCE
-    total[:, silence] = np.maximum(total[:, silence], rival[:, None])
+    total[:, silence] = np.maximum(total[:, silence], competitor[:, None])
     return total

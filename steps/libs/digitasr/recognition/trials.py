@@ -10,7 +10,7 @@ from digitasr.evaluation.errors import Transcripts, word_errors
 from digitasr.formats.datadir import Utterance
 from digitasr.formats.trials import Columns, Group, Trials
 from digitasr.parallel import shards
-from digitasr.recognition.model import COMBINED, Decoded, FinalModel, Heard
+from digitasr.recognition.model import COMBINED, Decoded, DecoderInput, FinalModel
 from digitasr.search.decoder import PIECE_FRAMES
 from digitasr.search.transcripts import is_search_error
 
@@ -28,20 +28,24 @@ def recognize_together(
     model: FinalModel, count: int, truth: Transcripts, utterances: Sequence[Utterance]
 ) -> list[tuple[Utterance, Decoded, bool]]:
     """Utterances of one speaker, each with `count` hypotheses at most, and if the search erred."""
-    found, every = [], model.hear([utterance.samples(model.rate) for utterance in utterances])
-    for utterance, heard in zip(utterances, every, strict=True):
-        decoded = model.recognize(heard, count)
-        found.append((utterance, decoded, _is_lost(model, heard, decoded, truth.get(utterance.id))))
+    found, every = [], model.prepare([utterance.samples(model.rate) for utterance in utterances])
+    for utterance, prepared in zip(utterances, every, strict=True):
+        decoded = model.recognize(prepared, count)
+        found.append(
+            (utterance, decoded, _is_lost(model, prepared, decoded, truth.get(utterance.id)))
+        )
     return found
 
 
-def _is_lost(model: FinalModel, heard: Heard, decoded: Decoded, said: Sequence[str] | None) -> bool:
-    is_searched_whole = decoded.hypotheses and len(heard.scores.total) <= PIECE_FRAMES
+def _is_lost(
+    model: FinalModel, prepared: DecoderInput, decoded: Decoded, said: Sequence[str] | None
+) -> bool:
+    is_searched_whole = decoded.hypotheses and len(prepared.scores.total) <= PIECE_FRAMES
     if not (said and is_searched_whole and word_errors(said, decoded.words)):
         return False
     words, cost = model.acoustic.lexicon.ids_of(said), model.cost(decoded.hypotheses[0])
     return is_search_error(
-        model.acoustic, model.grammar, words, heard.scores_for, model.decode.weights, cost
+        model.acoustic, model.grammar, words, prepared.scores_for, model.decode.weights, cost
     )
 
 

@@ -32,7 +32,7 @@ def verdict(interval: Interval | None, speakers: int, errors: int) -> str:
 
 
 def _rounded(gain: float) -> str:
-    """It keeps its side of zero, on which the verdict rests."""
+    """Round a gain so that it keeps its side of zero, on which the verdict rests."""
     return f"{gain:.1g}" if abs(gain) < 1 else f"{gain:.0f}"
 
 

@@ -69,7 +69,7 @@ def share_record(
 def eer_records(
     table: str, system: str, name: str, scores: np.ndarray, right: np.ndarray, speakers: np.ndarray
 ) -> Iterator[Record]:
-    """One, unless the trials are all right or all wrong."""
+    """A record of the EER, or none if the trials are all right or all wrong."""
     if right.any() and not right.all():
         counts = {"right": int(right.sum()), "wrong": int((~right).sum())}
         interval = interval_fields(eer_interval(scores, right, speakers))
@@ -90,7 +90,7 @@ def gain_record(
 def error_gain_record(
     table: str, system: str, name: str, against: str, before: np.ndarray, after: np.ndarray
 ) -> Record:
-    """The same, from each speaker's errors."""
+    """Like `gain_record`, from each speaker's errors."""
     old, cut = int(before.sum()), int(before.sum() - after.sum())
     interval = interval_fields(gain_interval(before, after))
     return record(
@@ -123,7 +123,7 @@ def trial_counts(trials: Columns) -> tuple[int, int]:
 
 
 def eer_rates(trials: Mapping[str, Columns]) -> dict[str, Rate]:
-    """For each system whose trials are of both kinds. All get the same speakers in each draw."""
+    """The EER of each system that has both kinds of trial, with the same draws of speakers."""
     usable = {k: v for k, v in trials.items() if v["right"].any() and not v["right"].all()}
     names = np.unique(
         [speaker for each in usable.values() for speaker in np.unique(each["speaker"])]

@@ -17,7 +17,8 @@ from typing import Any, ClassVar, NamedTuple
 from threadpoolctl import threadpool_limits
 
 from digitasr.errors import UserError
-from digitasr.formats.settings import Count, Positive, parse, read_yaml
+from digitasr.formats.settings import Count, Positive, parse
+from digitasr.formats.settings_files import read_yaml
 from digitasr.parallel import (
     Item,
     Result,
@@ -25,10 +26,10 @@ from digitasr.parallel import (
     depth_for,
     in_halves,
     in_order,
+    keep_freed_memory,
     map_shard,
     shards,
 )
-from digitasr.scripting.running import keep_freed_memory
 
 _RETRIES = 2  # Of a shard that raises. One whose worker dies is run again by Dask itself.
 _USUAL_WALLTIME = "00:30:00"  # It is dask-jobqueue's own.
@@ -168,7 +169,7 @@ def job_queue(settings: ClusterSettings) -> Any:
 
 
 def _seconds(walltime: object, is_slurm: bool) -> int:
-    """Of HH:MM:SS, or of Slurm's MM, MM:SS and DAYS-HH[:MM[:SS]]. For SGE one number is seconds."""
+    """The seconds of HH:MM:SS, of Slurm's MM, MM:SS and DAYS-HH:MM, or of SGE's SS."""
     if not (match := re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", str(walltime))):
         raise ValueError(f"the walltime {walltime} is not HH:MM:SS")
     parts = list(map(int, match[2].split(":")))
@@ -212,6 +213,6 @@ def _call(function: Callable[[Item], Result], packed: bytes) -> Result:
 
 @cache
 def _set_up_worker() -> None:
-    """As a script sets itself up. Dask starts its workers with the opposite policy for memory."""
+    """Set a worker up as a script does. Dask starts it with the opposite policy for memory."""
     keep_freed_memory()
     threadpool_limits(1)

@@ -6,6 +6,7 @@ import statistics
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 
@@ -27,16 +28,24 @@ from digitasr.directories.results import (
 from digitasr.errors import UserError
 from digitasr.evaluation.tuning import search_weights
 from digitasr.formats.archive import read_archive
-from digitasr.formats.settings import Positive, parse
+from digitasr.formats.settings import (
+    Positive,
+    parse,
+    setting,
+)
 from digitasr.outputs.fingerprints import Input, files
 from digitasr.outputs.record import Record
-from digitasr.scripting import defaults
 from digitasr.scripting.examining import examine
-from digitasr.scripting.lattices import Heard, decode_into, estimate_transforms, with_transforms
-from digitasr.scripting.scoring import add_tuning_option, score, search_axes, tuning_dir
+from digitasr.scripting.lattices import (
+    DecoderInput,
+    decode_into,
+    estimate_transforms,
+    with_transforms,
+)
+from digitasr.scripting.scoring import ScoringSettings, add_tuning_option, score, tuning_dir
 from digitasr.scripting.step import Step
 from digitasr.scripting.training import Speech
-from digitasr.search.decoder import DecodeSettings, SearchSettings
+from digitasr.search.decoder import WORD_SEARCH, DecodeSettings, SearchSettings
 from digitasr.search.graph import Weights
 from digitasr.verification.transformations import (
     ScoreName,
@@ -52,6 +61,23 @@ _REACH = 2 / 3  # Of the lattice beam.
 
 
 @dataclass(frozen=True)
+class DecodingSettings(ScoringSettings):
+    PLACES: ClassVar = {
+        "decode": "decode systems.*.decode",
+        "transformations": "markov.transformations",
+    }
+    OPTIONS: ClassVar = {"--max-active": "decode.max_active", "--true-length": "true_length"}
+    FOR_WORDS: ClassVar = ScoringSettings.FOR_WORDS | {"decode": WORD_SEARCH, "true_length": True}
+
+    decode: SearchSettings = SearchSettings()
+    adapt: AffineSettings | None = None
+    fmllr: FmllrSettings | None = None
+    score: ScoreName = setting("likelihood", "or a transformation: all, cohort or wmr")
+    transformations: TransformationSettings = TransformationSettings()
+    true_length: bool = setting(False, "also write text_true_length, an oracle")
+
+
+@dataclass(frozen=True)
 class _Settings:
     """All that the lattices depend on."""
 
@@ -63,21 +89,17 @@ class _Settings:
     transformations: TransformationSettings | None
 
 
-def decode_data(step: Step, description: str | None) -> None:
+def decode_data(step: Step, description: str | None, kind: type[DecodingSettings]) -> None:
     _add_options(step)
-    given = step.parse(description, "GRAPH DATA OUT")
+    given = step.parse(description, "GRAPH DATA OUT", kind)
     graph, data = GraphDir.open(given.graph), DataDir.open(given.data)
     features = Features.of(data)
     kinds.expect_free(given.out, kinds.DECODE)
     model_dir = graph.model_for(given.out, given.model)
-    step.suit(model_dir.model)
-    settings, stored = (
-        _settings(step, model_dir),
-        features.for_model(model_dir.model, model_dir.path),
-    )
-    if not given.skip_scoring:  # Any fault in these is better found before the work.
-        search_axes(step)
-        tuning_dir(step, given.out)
+    settings = _settings(step, step.settings(kind, given.out / "..", model_dir.model), model_dir)
+    stored = features.for_model(model_dir.model, model_dir.path)
+    if not given.skip_scoring:
+        tuning_dir(step, given.out)  # A fault in it is better found before the work.
     decoded = DecodeDir(given.out, model_dir, settings.search.weights)
     training = _training_speech(step, settings, graph)
 
@@ -100,7 +122,7 @@ def decode_data(step: Step, description: str | None) -> None:
         return
 
     @cache
-    def heard() -> dict[str, Heard]:
+    def prepared() -> dict[str, DecoderInput]:
         known = dict(read_archive(given.out / "trans.ark")) if settings.fmllr else {}
         return with_transforms(decoder(), data, stored, known)
 
@@ -111,15 +133,15 @@ def decode_data(step: Step, description: str | None) -> None:
             log.info("%s: searching again, under the weights that tuning chose", given.out)
             write_search_weights(directory / name, weights)
             again = decoder().under(weights)
-            decode_into(directory / name, given.out, again, features, heard(), step.workers)
+            decode_into(directory / name, given.out, again, features, prepared(), step.workers)
         score(step, data, graph.lang, decoded)
     print_errors(given.out, data.synthetic)
 
-    true_length = bool(step.setting("true_length", bool | None))
+    true_length = step.chosen.true_length
     inputs += files(given.out, "text", "weights", "scoring_kaldi/test_filt.txt")
     if (output := step.output(given.out, "search", inputs, [settings, true_length])).needs_making():
         with output.making() as directory:
-            examine(directory, decoded, decoder(), heard(), true_length, step.workers)
+            examine(directory, decoded, decoder(), prepared(), true_length, step.workers)
     log_search_errors(given.out)
     warn_of_grammar(given.out)
 
@@ -140,9 +162,8 @@ def _weights_out_of_reach(decoded: DecodeDir, lattice_beam: float) -> Weights | 
 
 
 def _add_options(step: Step) -> None:
-    recipe, add = defaults.shipped_recipe(step.root), step.parser.add_argument
-    usual = [defaults.values_of(name, recipe)["decode"] for name in ("decode", "decode:words")]
-    scales = "; for whole words ".join(f"{1 / each['lm_weight']:.3g}" for each in usual)
+    add, usual = step.parser.add_argument, (SearchSettings(), WORD_SEARCH)
+    scales = "; for whole words ".join(f"{1 / each.lm_weight:.3g}" for each in usual)
     own = "default: what the model's held-out training speech needed"
     for flag, text in {
         "--acwt": f"the acoustic scale, in which all beams are given (default: {scales})",
@@ -151,15 +172,14 @@ def _add_options(step: Step) -> None:
         "--first-beam": "of the passes that adaptation learns from (default: a third less at most)",
     }.items():
         add(flag, type=float, metavar="VALUE", help=text)
-    step.option("--max-active", "decode.max_active", "states in a frame")
-    step.option("--true-length", "true_length", "also write text_true_length, an oracle")
+    add("--train-data", type=Path, metavar="DATA", help="for cohorts: what the model aligned")
     add("--model", type=Path, help="default: the model dir above OUT, or else the graph's own")
     add_tuning_option(step)
     step.switch("--skip-scoring", "write lattices alone")
 
 
-def _settings(step: Step, model_dir: ModelDir) -> _Settings:
-    given, asked = step.given, step.setting("decode", SearchSettings)
+def _settings(step: Step, chosen: DecodingSettings, model_dir: ModelDir) -> _Settings:
+    given, asked = step.given, chosen.decode
     has_beam = asked.beam != "auto" or given.beam or given.first_beam
     exact = not (has_beam or model_dir.model.has_phones)
     search = replace(asked.with_beams(model_dir.beams), exact=exact)
@@ -169,15 +189,13 @@ def _settings(step: Step, model_dir: ModelDir) -> _Settings:
     beams = {
         name: scale * value for name in ("beam", "lattice_beam") if (value := getattr(given, name))
     }
-    score: ScoreName = step.setting("score", ScoreName | None) or "likelihood"
-    transformed = score != "likelihood"
     return _Settings(
         replace(search, grammar=(), lm_weight=scale, **beams),
         given.first_beam and scale * given.first_beam,
-        step.setting("adapt", AffineSettings | None),
-        step.setting("fmllr", FmllrSettings | None),
-        score,
-        step.setting("transformations", TransformationSettings) if transformed else None,
+        chosen.adapt,
+        chosen.fmllr,
+        chosen.score,
+        None if chosen.score == "likelihood" else chosen.transformations,
     )
 
 
@@ -185,10 +203,8 @@ def _training_speech(step: Step, settings: _Settings, graph: GraphDir) -> Speech
     """Cohorts are fixed on training data."""
     if settings.score != "cohort":
         return None
-    if not (path := getattr(step.given, "train_data", None)):
-        raise UserError(
-            "cohorts are found on training data. Give steps/decode_transformed.py --train-data."
-        )
+    if not (path := step.given.train_data):
+        raise UserError("cohorts are found on training data. Give --train-data.")
     return Speech(step, Features.of(step.data(path)), graph.lang)
 
 

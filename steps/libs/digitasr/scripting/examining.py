@@ -15,7 +15,7 @@ from digitasr.evaluation.tuning import search_weights
 from digitasr.formats.lattice import Lattice
 from digitasr.formats.text import write_lines, write_transcripts
 from digitasr.parallel import Workers
-from digitasr.scripting.lattices import Heard
+from digitasr.scripting.lattices import DecoderInput
 from digitasr.search.decoder import first_pass
 from digitasr.search.grammar import length_grammar, restricted
 from digitasr.search.graph import Graph, Weights, compile_graph
@@ -28,7 +28,7 @@ _LONGEST = 20  # Words. A longer string keeps its hypothesis in the oracle colum
 
 
 class _Wrong(NamedTuple):
-    heard: Heard
+    prepared: DecoderInput
     reference: Sequence[str]
     hypothesis: Sequence[str]
     lattices: Sequence[Lattice]  # One from each search.
@@ -39,7 +39,7 @@ def examine(
     directory: Path,
     decoded: DecodeDir,
     decoder: Decoder,
-    heard: Mapping[str, Heard],
+    prepared: Mapping[str, DecoderInput],
     true_length: bool,
     workers: Workers,
 ) -> None:
@@ -51,10 +51,10 @@ def examine(
     frontend, wrong = decoder.model.frontend, {}
     for key, said in scored.references.items():
         if word_errors(said, found := scored.hypotheses[key]):
-            seconds = len(heard[key].stored.raw()) * frontend.options.frame_shift / 1000
+            seconds = len(prepared[key].stored.raw()) * frontend.options.frame_shift / 1000
             if seconds <= LONGEST_STRING:
                 (weights,) = search_weights([points[scored.speakers[key]]])
-                wrong[key] = _Wrong(heard[key], said, found, lattices[key], weights)
+                wrong[key] = _Wrong(prepared[key], said, found, lattices[key], weights)
     graphs: dict[int, Graph] = {}  # Unlike functools.cache, a dict can be sent to a cluster.
 
     def graph_of(length: int) -> Graph:
@@ -63,7 +63,7 @@ def examine(
         return graphs[length]
 
     def findings(each: _Wrong) -> tuple[bool, Sequence[str]]:
-        scores = decoder.scorer(*each.heard)
+        scores = decoder.scorer(*each.prepared)
         oracle = _of_true_length(decoder, graph_of, scores, each) if true_length else ()
         return _is_lost(decoder, scores, each), oracle
 
@@ -87,7 +87,7 @@ def _is_lost(decoder: Decoder, scores: Scorer, wrong: _Wrong) -> bool:
 def _of_true_length(
     decoder: Decoder, graph_of: Callable[[int], Graph], scores: Scorer, wrong: _Wrong
 ) -> Sequence[str]:
-    """From the lattices if they have such a string, and else by a search."""
+    """The best string of the true length: from the lattices, or else by a search."""
     if not (length := len(wrong.reference)):
         return ()
     if len(wrong.hypothesis) == length or length > _LONGEST:

@@ -3,8 +3,9 @@
 import logging
 import shutil
 from argparse import Namespace
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import ClassVar
 
 from digitasr.directories import kinds
 from digitasr.directories.data import DataDir
@@ -12,26 +13,39 @@ from digitasr.directories.features import Description
 from digitasr.directories.model import ModelDir
 from digitasr.formats.archive import read_index, write_index
 from digitasr.formats.datadir import read_frame_shift
-from digitasr.frontend.options import FeatureKind, read_feature_options
+from digitasr.frontend.options import FeatureKind, FeatureOptions, read_feature_options
 from digitasr.frontend.stored import write_features
 from digitasr.outputs.fingerprints import file_digest, hash_recordings
 from digitasr.outputs.output import Output
 from digitasr.outputs.ownership import make_room
 from digitasr.outputs.record import Record
+from digitasr.scripting.files import FEATURE_PLACES, FeatureFiles
 from digitasr.scripting.step import Step
+from digitasr.scripting.step_settings import StepSettings
 
 log = logging.getLogger(__name__)
 
 
+@dataclass(frozen=True)
+class FeatureSettings(StepSettings):
+    PLACES: ClassVar = FEATURE_PLACES
+    OPTIONS: ClassVar = {f"--{key.partition('.')[2]}-config": key for key in FEATURE_PLACES}
+
+    files: FeatureFiles = FeatureFiles()
+
+
+def feature_options(step: Step, kind: FeatureKind, rate: int) -> FeatureOptions:
+    return read_feature_options(step.file(getattr(step.chosen.files, kind)), kind, rate)
+
+
 def make_features(step: Step, description: str | None, kind: FeatureKind) -> None:
-    step.option(f"--{kind}-config", f"files.{kind}", "a front-end file, in Kaldi's form")
     add_rate_option(step)
-    given = step.parse(description, "DATA [LOG] [ARCHIVES]")
+    given = step.parse(description, "DATA [LOG] [ARCHIVES]", FeatureSettings)
     data = step.data(given.data)
-    options = read_feature_options(step.file(kind), kind, sample_rate(step, data))
+    options = feature_options(step, kind, sample_rate(step, data))
     if not data.has_audio and (data.path / "frame_shift").exists():
         options = replace(options, frame_shift=read_frame_shift(data.path))
-    decisive = [options, step.values["data"]["channel"], place_of_archives(given)]
+    decisive = [options, step.chosen.data.channel, place_of_archives(given)]
     output = step.output(data.path, "features", data.audio_inputs, decisive)
     output = replace(output, to_back_up=("feats.scp", "utt2num_frames", "feats.json"))  # As Kaldi.
     output.read()  # For the hashes that it remembers.

@@ -3,10 +3,13 @@
 import logging
 import re
 import shlex
-from collections.abc import Collection, Iterator, Sequence
+from argparse import ArgumentParser, Namespace
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
 
 from digitasr.errors import UserError
+from digitasr.formats.settings_files import read_value
 from digitasr.formats.text import numbered_lines
 
 log = logging.getLogger(__name__)
@@ -29,6 +32,7 @@ _MEANINGLESS = {
     "mono": "the model tells its kind",
     "minimize": "lattices are exact as they are",
 }
+_KALDIS_CONTEXT = "4"  # On a side that --splice-opts leaves out.
 _FLAGS = ("mono", "remove-oov")  # These take no value.
 
 _TUNE, _MODEL = "Use --set tune.graph=[...] and tune.words=[...].", "Use --model."
@@ -124,9 +128,37 @@ def for_argparse(
             yield word
 
 
-def nested_options(text: str, flag: str, known: Sequence[str]) -> dict[str, str]:
+def add_cmvn_options(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--cmvn-opts", metavar="OPTS", help="--norm-means and --norm-vars: see frontend.normalize")
+    add("--norm-vars", choices=("true", "false"), help="the same as --cmvn-opts --norm-vars=...")
+
+
+def apply_training_options(given: Namespace, change: Callable[[str, object], None]) -> None:
+    """Turn LEAVES, GAUSSIANS and the nested options into settings. `auto` leaves a size to them."""
+    words = defaultdict(lambda: None, vars(given))
+    for key, text in (("leaves", words["leaves"]), ("schedule.gaussians", words["gaussians"])):
+        if text not in (None, "auto"):
+            change(f"train.{key}", read_value(str(text)))
+    cmvn = _nested_options(words["cmvn_opts"], "--cmvn-opts", ("norm-means", "norm-vars"))
+    variance = words["norm_vars"] or cmvn.get("norm-vars")
+    if cmvn.get("norm-means") == "false":
+        change("frontend.normalize", "none")
+    elif cmvn or variance is not None:
+        change("frontend.normalize", "mean" if variance in (None, "false") else "mean_variance")
+    sides = ("left-context", "right-context")
+    if splice := _nested_options(words["splice_opts"], "--splice-opts", sides):
+        left, right = (splice.get(side, _KALDIS_CONTEXT) for side in sides)
+        if left != right:
+            raise UserError(
+                "--splice-opts with unequal contexts is not built here. Make them equal."
+            )
+        change("frontend.splice", read_value(left))
+
+
+def _nested_options(text: str | None, flag: str, known: Sequence[str]) -> dict[str, str]:
     """The options within one such as `--splice-opts "--left-context=3"`."""
-    found = dict(word.removeprefix("--").partition("=")[::2] for word in text.split())
+    found = dict(word.removeprefix("--").partition("=")[::2] for word in (text or "").split())
     if unknown := sorted(found.keys() - set(known)):
         raise UserError(
             f"{flag} --{unknown[0]} is not built here. It takes --{', --'.join(known)}."
@@ -148,5 +180,5 @@ def _pass_over(name: str, value: str) -> None:
 
 
 def _plain(value: str) -> list[str]:
-    """So that 0.10 is 0.1, and the order of the words does not matter."""
+    """A value in a form where 0.10 is 0.1, and the order of the words does not matter."""
     return sorted(re.sub(r"\d+\.?\d*", lambda number: f"{float(number[0]):g}", value).split())

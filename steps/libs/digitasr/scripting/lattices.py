@@ -21,7 +21,7 @@ from digitasr.parallel import Workers, shards
 log = logging.getLogger(__name__)
 
 
-class Heard(NamedTuple):
+class DecoderInput(NamedTuple):
     """All that the decoder is given of an utterance."""
 
     stored: StoredFeatures
@@ -40,15 +40,15 @@ def with_transforms(
     data: DataDir,
     stored: Sequence[StoredFeatures],
     transforms: Mapping[str, np.ndarray],
-) -> dict[str, Heard]:
+) -> dict[str, DecoderInput]:
     own = (transforms.get(owner) for owner in _owners(decoder, data))
-    return dict(zip(data.speakers, map(Heard, stored, own), strict=True))
+    return dict(zip(data.speakers, map(DecoderInput, stored, own), strict=True))
 
 
 def estimate_transforms(
     decoder: Decoder, data: DataDir, stored: Sequence[StoredFeatures], workers: Workers
 ) -> tuple[dict[str, np.ndarray], float]:
-    """Each speaker's or utterance's, and the seconds of one job that they took."""
+    """Each speaker's or utterance's transform, and the seconds of one job that they took."""
     groups = defaultdict(list)
     for owner, features in zip(_owners(decoder, data), stored, strict=True):
         groups[owner].append(features)
@@ -62,7 +62,7 @@ def decode_into(
     home: Path,
     decoder: Decoder,
     features: Features,
-    heard: Mapping[str, Heard],
+    prepared: Mapping[str, DecoderInput],
     workers: Workers,
     seconds: float = 0.0,
 ) -> None:
@@ -71,7 +71,7 @@ def decode_into(
     log.debug("graph: %d nodes, %d arcs", len(decoder.graph.column), len(decoder.graph.arc_target))
     jobs = [
         (directory.absolute() / f"lat.{number}.gz", shard)
-        for number, shard in enumerate(shards(list(heard.items())), 1)
+        for number, shard in enumerate(shards(list(prepared.items())), 1)
     ]
     reports = list(workers.map(partial(_decode_shard, decoder), jobs, features.data.name))
 
@@ -82,7 +82,7 @@ def decode_into(
         "%s: decoded %d utterances at --acwt %.3g --beam %.3g --lattice-beam %.3g; "
         "lattice depth %.1f; real-time factor %.4f",
         home,
-        len(heard),
+        len(prepared),
         1 / search.lm_weight,
         search.beam / search.lm_weight,
         search.lattice_beam / search.lm_weight,
@@ -108,7 +108,9 @@ def _timed_transform(decoder: Decoder, group: Sequence[StoredFeatures]) -> tuple
     return np.asarray(decoder.speaker_transform(group), np.float32), time.thread_time() - start
 
 
-def _decode_shard(decoder: Decoder, job: tuple[Path, Sequence[tuple[str, Heard]]]) -> _ShardReport:
+def _decode_shard(
+    decoder: Decoder, job: tuple[Path, Sequence[tuple[str, DecoderInput]]]
+) -> _ShardReport:
     (path, shard), start = job, time.thread_time()
     lattices, widened = {}, []
     for key, (stored, transform) in shard:

@@ -2,7 +2,9 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
+from typing import ClassVar
 
 from digitasr.formats.datadir import Utterance
 from digitasr.formats.dict_dir import read_lexicon
@@ -15,17 +17,27 @@ from digitasr.formats.vocabulary import (
     spelling_the_rest,
     unknown_words,
 )
+from digitasr.scripting.files import LEXICON_PLACES, LexiconFiles
 from digitasr.scripting.step import Step
+from digitasr.scripting.step_settings import StepSettings
 
 
-def add_lexicon_option(step: Step) -> None:
-    text = "a lexicon or a dict dir; with none, English digits, and other words by their letters"
-    step.option("--lexicon", "files.lexicon", text)
+@dataclass(frozen=True)
+class LexiconSettings(StepSettings):
+    PLACES: ClassVar = LEXICON_PLACES
+    OPTIONS: ClassVar = {"--lexicon": "files.lexicon"}
+
+    files: LexiconFiles = LexiconFiles()
+
+
+def builtin_lexicon(step: Step) -> Lexicon:
+    return read_lexicon(step.file(step.chosen.files.builtin_lexicon))
 
 
 def given_lexicon(step: Step, utterances: Iterable[Utterance]) -> Lexicon:
-    own = step.optional_file("lexicon")
-    lexicon = read_any_lexicon(own or step.file("builtin_lexicon"), step.file("builtin_symbols"))
+    names = step.chosen.files
+    own, path = names.lexicon, step.file(names.lexicon or names.builtin_lexicon)
+    lexicon = read_any_lexicon(path, step.file(names.builtin_symbols))
     tokens = (token for utterance in utterances for token in utterance.words or ())
     return lexicon if own else spelling_the_rest(lexicon, tokens)
 
@@ -42,7 +54,7 @@ def transcript_faults(
             f"{path}/text has values as a spreadsheet saves them, with a .0, an exponent or an "
             f"error that was not said: {listed(numbers, said)}. Save that column as text."
         ]
-    own = step.optional_file("lexicon")
+    own = step.chosen.files.lexicon
     if not (unknown := unknown_words(lexicon, said)):
         return _spelling_faults(step, path, said) if training and not own else []
     if not own:
@@ -55,7 +67,7 @@ def transcript_faults(
 
 
 def _spelling_faults(step: Step, path: Path, said: Transcripts) -> list[str]:
-    """With no lexicon, any token would become a word."""
+    """Faults of transcripts that have no lexicon, where any token would become a word."""
     cure = "Correct the transcripts, or if they are right, list the words in dict/lexicon.txt."
     if has_as_many_words_as_utterances(said):
         words = word_counts(said)
@@ -63,5 +75,5 @@ def _spelling_faults(step: Step, path: Path, said: Transcripts) -> list[str]:
             f"{path}/text has {len(words)} words in {len(said)} utterances, such as "
             f"{', '.join(sorted(words, key=words.__getitem__)[:3])}. Are spaces missing? {cure}"
         ]
-    known = read_lexicon(step.file("builtin_lexicon")).entries
+    known = builtin_lexicon(step).entries
     return [f"{path}/text: {slip} {cure}" for slip in likely_slips(said, known)]

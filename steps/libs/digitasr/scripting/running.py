@@ -2,24 +2,22 @@
 
 import argparse
 import atexit
-import ctypes
 import gc
 import os
-import platform
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from datetime import timedelta
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from digitasr.messages import Parser, explained, truth, with_bare_switch
-from digitasr.parallel import Workers
+from digitasr.parallel import Workers, keep_freed_memory
 
-_QUIET_SECONDS = 10  # Between two lines of progress, where there is no terminal to draw on.
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_QUIET_SECONDS = 30  # Between two lines of progress, where there is no terminal to draw on.
 _OBJECTS_A_COLLECTION = 100_000  # Imports and tables make many, and hardly any garbage.
 
 
@@ -60,6 +58,7 @@ def add_job_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+@cache
 def workers(jobs: int | None = None, cluster: Path | None = None) -> Workers:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     cores = (cores or 1) // int(os.environ.get("LOCAL_WORLD_SIZE", 1))  # Ranks of torchrun share.
@@ -69,13 +68,6 @@ def workers(jobs: int | None = None, cluster: Path | None = None) -> Workers:
     from digitasr.scripting.cluster import ClusterWorkers  # Dask is an extra.
 
     return ClusterWorkers.of(cluster, local)
-
-
-def keep_freed_memory() -> None:
-    """Or glibc gives each large array back to the system, and the next is paged in afresh."""
-    if platform.libc_ver()[0] == "glibc":
-        for option, size in ((_M_MMAP_THRESHOLD, 32 << 20), (_M_TRIM_THRESHOLD, 128 << 20)):
-            ctypes.CDLL(None).mallopt(option, size)
 
 
 def _show_progress(items: Iterable[Any], total: int, task: str) -> Iterator[Any]:

@@ -2,8 +2,9 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import ClassVar
 
 from digitasr.directories.data import DataDir
 from digitasr.directories.decode import DecodeDir
@@ -17,16 +18,38 @@ from digitasr.evaluation.selection import (
     select_tuned,
     without_idle_graph_weight,
 )
-from digitasr.evaluation.tuning import Axes, Grid, search_weights
+from digitasr.evaluation.tuning import Grid, SearchAxes, search_weights
+from digitasr.formats.settings import (
+    ListLength,
+    setting,
+)
 from digitasr.formats.vocabulary import listed, unknown_words
 from digitasr.outputs.fingerprints import Input, files
 from digitasr.scripting.step import Step
+from digitasr.scripting.step_settings import StepSettings
 from digitasr.search.hypothesis import score_weights
 from digitasr.search.nbest import winners
 
 log = logging.getLogger(__name__)
 
 _LATER_LATTICES = "search?/lat.*.gz"
+
+
+@dataclass(frozen=True)
+class ScoringSettings(StepSettings):
+    SECTION = "systems.*"
+    FOR_WORDS: ClassVar = {"tune": {"graph": (2, 4, 6), "words": tuple(range(-10, 40, 7))}}
+
+    tune: SearchAxes = setting(
+        {"graph": (10, 14, 18), "words": tuple(range(-40, 101, 20))}, "the weights to choose among"
+    )
+
+
+@dataclass(frozen=True)
+class ListSettings(StepSettings):
+    OPTIONS: ClassVar = {"--n": "nbest"}
+
+    nbest: ListLength = setting(20, "the most hypotheses of an utterance")
 
 
 def add_tuning_option(step: Step) -> None:
@@ -60,7 +83,7 @@ def candidates(
     other: Path | None,
     lookup: Callable[[DecodeDir], Lookup],
 ) -> tuple[Candidates, Candidates]:
-    """Those of the set itself, and those to tune on."""
+    """The candidates of the set itself, and those to tune on."""
     decode.check_data(data)
     references = lang.references(data)
     if unknown := unknown_words(lang.lexicon, references):
@@ -71,16 +94,9 @@ def candidates(
     return own, own
 
 
-def search_axes(step: Step) -> Axes:
-    axes: Axes = step.setting("tune", Axes)
-    for name in axes.keys() - {"graph", "words"}:
-        raise UserError(f"tune.{name} is unknown. {suggestion(name, ['graph', 'words'])}")
-    return axes
-
-
 def score(step: Step, data: DataDir, lang: Lang, decode: DecodeDir, counting: bool = True) -> None:
     """Write the result of a decode dir. Unless `counting`, no transcript of the set is used."""
-    axes, other = search_axes(step), tuning_dir(step, decode.path)
+    axes, other = step.chosen.tune, tuning_dir(step, decode.path)
     grid = Grid(axes, score_weights(decode.weights))
 
     def best_at_each_point(each: DecodeDir) -> Lookup:

@@ -1,27 +1,35 @@
 """A step's command line: its arguments, its settings, and the outputs that follow from them."""
 
 import argparse
-import json
+import logging
+import os
 import shlex
 import sys
-import textwrap
 from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-import yaml
-
-from digitasr.directories.data import DataDir, DataSettings
+from digitasr.directories.data import DataDir
 from digitasr.errors import UserError, suggestion
 from digitasr.formats import settings
+from digitasr.formats.settings_files import read_value, read_yaml, value_text
 from digitasr.messages import truth
 from digitasr.models.acoustic import AcousticModel
-from digitasr.outputs.fingerprints import Input
+from digitasr.outputs.fingerprints import Input, files
 from digitasr.outputs.output import Output
 from digitasr.parallel import Workers
-from digitasr.scripting import defaults, kaldi_options, running
+from digitasr.scripting import kaldi_options, running
+from digitasr.scripting.recipe_settings import SECTIONS, RecipeSettings
+from digitasr.scripting.step_settings import StepSettings, as_yaml
 
+log = logging.getLogger(__name__)
+
+Settings = TypeVar("Settings", bound=StepSettings)
+
+# Kaldi aligns at an acoustic scale of 0.1, so the options for these beams are a tenth of them.
+_UNITS = {"train.beam": 10, "align.retry_beam": 10}
 _ARGUMENTS = {
     "LEAVES": "the most tied states, or auto to follow the amount of speech",
     "GAUSSIANS": "the most Gaussians in all, or auto",
@@ -33,6 +41,8 @@ _ARGUMENTS = {
     "GRAPH": "a graph dir",
     "DECODE": "a decode dir",
     "OUT": "the directory to write",
+    "CORPUS": "holds the data dirs train, dev and test*",
+    "EXP": "holds the systems",
     "LOG": "a directory for a copy of the log",
     "ARCHIVES": "a directory for the archives (default: DATA)",
 }
@@ -43,90 +53,129 @@ def run_step(main: Callable[["Step"], None]) -> None:
 
 
 class Step:
-    """A script adds its options, calls `parse`, and then asks for its settings and outputs.
+    """A script calls `parse`, and then asks for its settings and its outputs.
 
-    Settings come from conf/recipe.yaml, then --config, then --set, then the named options. Whoever
-    runs several steps in one process gives its `workers`, and may name the `configuration`.
+    The options in $DIGITASR_OPTIONS count as the first on its line. `check_inputs` is shown what
+    each output will be made from.
     """
 
     def __init__(
         self,
         script: Path,
         arguments: Sequence[str],
-        workers: Workers | None = None,
-        configuration: str = "",
+        check_inputs: Callable[[RecipeSettings, Sequence[Input]], None] = lambda *_: None,
     ):
+        self._arguments = [*shlex.split(os.environ.get("DIGITASR_OPTIONS", "")), *arguments]
         self.name, self.root = script.stem, running.recipe_root(script)
-        self.command = shlex.join([str(script), *arguments])
+        self.command = shlex.join([str(script), *self._arguments])
         self.parser = running.script_parser(None)
         self.parser.prog, self.parser.allow_abbrev = script.name, False
-        self._arguments, self._workers, self._configuration = arguments, workers, configuration
-        self._defaults = self.name
-        self._options: list[tuple[str, str, float]] = []
-        self._changes: list[tuple[str, Any]] = []
-        self._switches: list[str] = []
-
-    # Before `parse`.
-
-    def option(self, flag: str, key: str, text: str, unit: float = 1) -> None:
-        """An option that sets one setting. A value of 1 is `unit` of the setting's own."""
-        recipe, shown = defaults.shipped_recipe(self.root), []
-        for name in filter(defaults.DEFAULTS.__contains__, (self.name, f"{self.name}:words")):
-            value = settings.value_at(defaults.values_of(name, recipe), key)
-            value = value / unit if unit != 1 and value else value
-            shown.append("none" if value is None else settings.value_text(value))
-        default = "; for whole words ".join(dict.fromkeys(shown))
-        metavar = "FILE" if key.startswith("files.") else "VALUE"
-        action = self.parser.add_argument(
-            flag, metavar=metavar, help=f"{text} (default: {default})"
-        )
-        self._options.append((action.dest, key, unit))
+        self._check_inputs, self._switches = check_inputs, list[str]()
+        self._changes, self._configured = settings.Values(), settings.Values()
+        self._from_recipe, self._files_read = settings.Values(), list[Input]()
 
     def switch(self, flag: str, text: str) -> None:
-        """An option that takes true or false, as Kaldi's do."""
+        """Add an option that takes true or false, as Kaldi's do."""
         self._switches.append(flag[2:])
         self.parser.add_argument(
             flag, type=truth, default=False, metavar="BOOL", help=f"{text} (default: false)"
         )
 
-    def parse(self, description: str | None, usage: str, **texts: str) -> argparse.Namespace:
-        """`usage` names the arguments, as `DATA [LOG] SETS...`, and `texts` explains odd ones."""
+    def parse(
+        self,
+        description: str | None,
+        usage: str,
+        kind: type[StepSettings] = StepSettings,
+        /,
+        **texts: str,
+    ) -> argparse.Namespace:
+        """Read the command line. `usage` names the arguments, as `DATA [LOG] SETS...`, and `texts`
+        explains the unusual ones."""
+        self._kind, self.parser.description = kind, description
         self._add_arguments(usage, _ARGUMENTS | texts)
-        self._add_common_options()
-        self.parser.description = description
-        if {"-h", "--help"} & set(self._arguments):
-            self.parser.epilog = self._settings_text()
-        words, self._config = self._for_argparse(self._arguments), dict[str, Any]()
+        self._add_options(kind)
+        words = self._for_argparse(self._arguments)
         self.given = self.parser.parse_args(words)
-        if self.given.config:
-            configured = self._for_argparse(self._read_config(self.given.config))
-            self.given = self.parser.parse_args([*configured, *words])
+        if configured := [each for path in self.given.config for each in self._read_config(path)]:
+            recipes = self.given.recipe
+            self.given = self.parser.parse_args([*self._for_argparse(configured), *words])
+            self.given.recipe = recipes
+        for key, equals, text in (each.partition("=") for each in self.given.set):
+            if not equals:
+                raise UserError(f"--set {key} has no value. Write it as KEY=VALUE.")
+            self.change(key, read_value(text))
+        for key in kind.options().values():
+            if (text := getattr(self.given, key)) is not None:
+                value = text if key.startswith("files.") else read_value(text)
+                self.change(
+                    key, value * _UNITS.get(key, 1) if type(value) in (int, float) else value
+                )
         return self.given
 
-    # After it.
-
-    def suit(self, model: AcousticModel) -> None:
-        """Whole words have defaults of their own. Call this before asking for any setting."""
-        if not model.has_phones and f"{self.name}:words" in defaults.DEFAULTS:
-            self._defaults = f"{self.name}:words"
-
     def change(self, key: str, value: object) -> None:
-        """For an argument that stands for a setting. Call this before asking for any."""
-        self._changes.append((key, value))
+        """Let an argument give a setting, under its dotted key. Call this before `settings`."""
+        self._changes[key] = value
 
-    def setting(self, key: str, kind: Any) -> Any:
-        """The setting under a dotted key, checked against a type, such as a dataclass."""
-        return settings.parse(kind, settings.value_at(self.values, key), key)
+    def settings(
+        self, kind: type[Settings], system: Path = Path(), model: AcousticModel | None = None
+    ) -> Settings:
+        """The step's settings, for the system in that directory and for that kind of model.
 
-    def file(self, key: str) -> Path:
-        return self._find(self.setting(f"files.{key}", str))
+        Over the defaults come the recipe's settings, the step's own --config, the recipe's entry
+        for this very system, and last the command line.
+        """
+        defaults, places, usual = kind(), kind.places(), kind.USUAL
+        if model and not model.has_phones and kind.FOR_WORDS:
+            defaults, usual = replace(defaults, **kind.FOR_WORDS), usual.replace("tri", "word")
+            places = {key: sources.split()[-1] for key, sources in places.items()}
+        recipe, name = self.recipe, Path(os.path.normpath(system.absolute())).name
+        has_entry = any(name in recipe.values[each] for each in ("systems", "rescorings"))
+        values = recipe.at(places, name := name if has_entry else usual)
+        del places["data"]  # Which utterances were read is told by the inputs.
+        self._from_recipe = recipe.stamp(places, name)
+        values = settings.overlay(values, self._configured)
+        values = settings.overlay(values, recipe.at(places, name, True) if has_entry else {})
+        for key, value in self._changes.items():
+            old = settings.value_at(values, key)
+            if old not in (None, value) and not key.startswith("data."):
+                log.warning(
+                    "%s: its line gives %s %s, so a file's %s is not used",
+                    self.name,
+                    key,
+                    value,
+                    old,
+                )
+        values = settings.overlay(asdict(defaults), values)
+        for key, value in self._changes.items():
+            values = settings.with_value(values, key, value)
+        self.chosen = settings.parse(kind, values, "")
+        return self.chosen
 
-    def optional_file(self, key: str) -> Path | None:
-        return self.file(key) if self.values["files"][key] else None
+    @cached_property
+    def chosen(self) -> Any:
+        """What `settings` last gave, for the code that several steps share."""
+        return self.settings(self._kind)
+
+    @cached_property
+    def recipe(self) -> RecipeSettings:
+        return RecipeSettings.read(self.root, self.given.recipe)
+
+    @cached_property
+    def workers(self) -> Workers:
+        return running.workers(self.given.nj, self.given.cluster)
+
+    def file(self, name: str) -> Path:
+        """Find a file that the settings name: beside them, in the working directory, or in the
+        recipe. It becomes an input of the outputs that are asked for afterwards."""
+        for folder in [*(path.parent for path in self.given.config), *self.recipe.folders]:
+            if (path := folder / name).exists():
+                whole = files(path, "*.txt") if path.is_dir() else []
+                self._files_read += whole or files(path.parent, path.name, "symbols.txt")
+                return path
+        raise UserError(f"{name}, named in the settings, does not exist. Correct its path.")
 
     def data(self, path: Path) -> DataDir:
-        given = self.setting("data", DataSettings) if "data" in self.values else None
-        return DataDir.open(path, given)
+        return DataDir.open(path, self.chosen.data)
 
     def output(
         self,
@@ -136,34 +185,16 @@ class Step:
         only: object = None,
         also: object = None,
     ) -> Output:
-        """It depends on the inputs' content and on all the settings, or `only` on what is given,
-        and `also` on anything else."""
-        own = defaults.fingerprint(self.values, self._find)
-        decisive = [self.name, own, also] if only is None else only
-        configuration = self._configuration or own
+        """An output that depends on its inputs' content and on all the settings. It may depend
+        `only` on something else than the settings, or `also` on more."""
+        values = asdict(self.chosen) | {"data": self.chosen.data.channel}
+        values.pop("files", None)  # They count by their content.
+        inputs = [*inputs, *self._files_read]
+        self._check_inputs(self.recipe, inputs)
+        decisive = [self.name, values, also] if only is None else only
         return Output(
-            directory, name, decisive, inputs, self.command, configuration, self.given.force
+            directory, name, decisive, inputs, self.command, self._from_recipe, self.given.force
         )
-
-    @cached_property
-    def workers(self) -> Workers:
-        return self._workers or running.workers(self.given.nj, self.given.cluster)
-
-    @cached_property
-    def values(self) -> defaults.Values:
-        recipe, config = defaults.shipped_recipe(self.root), self._config
-        own = defaults.DEFAULTS.get(self._defaults, {})
-        if config.keys() <= own.keys():
-            values = settings.overlay(defaults.values_of(self._defaults, recipe), config)
-        else:
-            values = defaults.values_of(self._defaults, settings.overlay(recipe, config))
-        changes = [*map(self._assignment, self.given.set), *self._option_values(), *self._changes]
-        for key, value in changes:
-            values = settings.with_value(values, key, value)
-        if unknown := sorted(values.keys() - own.keys()):
-            advice = suggestion(unknown[0], own) if own else "It has none."
-            raise UserError(f"{unknown[0]} is not a setting of this step. {advice}")
-        return values
 
     def _add_arguments(self, usage: str, texts: dict[str, str]) -> None:
         for word in usage.split():
@@ -175,67 +206,46 @@ class Step:
                 name.lower(), metavar=name, type=kind, help=texts[name], **more
             )
 
-    def _add_common_options(self) -> None:
-        if "data" in defaults.DEFAULTS.get(self.name, {}):
-            self.option("--skip-bad", "data.skip_bad", "leave out utterances at fault")
-            self.option("--allow-commands", "data.allow_commands", "run the commands in wav.scp")
-            self.option("--channel", "data.channel", "of a recording, counting from 1")
-        add = self.parser.add_argument
-        add("--config", type=Path, metavar="FILE", help="YAML, or Kaldi's name=value lines")
-        add("--set", action="append", default=[], metavar="KEY=VALUE", help="change one setting")
+    def _add_options(self, kind: type[StepSettings]) -> None:
+        add, every = self.parser.add_argument, {k: (v, t) for k, v, t in settings.described(kind())}
+        for flag, key in kind.options().items():
+            value, text = every[key]
+            default = value / _UNITS[key] if key in _UNITS and value else value
+            unit = ", in Kaldi's units" * (key in _UNITS)
+            text = f"{key}{unit}{': ' * bool(text)}{text} (default: {value_text(default)})"
+            add(flag, dest=key, metavar="VALUE", help=text)
+        listed: dict[str, Any] = {"action": "append", "default": []}
+        add("--set", metavar="KEY=VALUE", help="change one setting", **listed)
+        add("--config", type=Path, metavar="FILE", help="YAML, or Kaldi's name=value", **listed)
+        add("--recipe", type=Path, metavar="FILE", help="YAML over conf/recipe.yaml", **listed)
         running.add_job_options(self.parser)
         add("--cmd", help="accepted, as in Kaldi; --cluster sends work to a queue")
         self.switch("--force", "make the output even if it is up to date")
+        if {"-h", "--help"} & set(self._arguments):
+            lines = [*as_yaml("settings for --set and --config", kind())]
+            lines += ["for a model of whole words:"] * bool(kind.FOR_WORDS)
+            lines += [line for each in kind.FOR_WORDS.items() for line in as_yaml(*each, depth=1)]
+            self.parser.epilog = "\n".join(lines)
 
     def _for_argparse(self, arguments: Sequence[str]) -> list[str]:
         own = [flag[2:] for flag in self.parser._option_string_actions if flag != "--cmd"]
         return list(kaldi_options.for_argparse(arguments, own, self._switches))
 
     def _read_config(self, path: Path) -> list[str]:
-        """Keeps the file's settings, and returns what it has of options."""
+        """Keep a file's settings, be they the step's or the recipe's, and return its options."""
         if (options := kaldi_options.read_config_lines(path)) is not None:
             return options
-        options, recipe = [], defaults.shipped_recipe(self.root)
-        known = {*recipe, *defaults.DEFAULTS.get(self.name, {})}
-        for key, value in settings.read_yaml(path).items():
-            if key in known:
-                self._config[key] = value
+        options, values, own = [], read_yaml(path), asdict(self._kind()).keys()
+        if not values.keys() <= own and values.keys() <= set(SECTIONS):
+            self.given.recipe = [*self.given.recipe, path]
+            return []
+        for key, value in values.items():
+            if key in own:
+                self._configured = settings.overlay(self._configured, {key: value})
             elif (flag := f"--{str(key).replace('_', '-')}") in self.parser._option_string_actions:
-                options.append(
-                    f"{flag}={value if isinstance(value, str) else settings.value_text(value)}"
-                )
+                options.append(f"{flag}={value if isinstance(value, str) else value_text(value)}")
             else:
-                raise UserError(f"{path}: {key} is not a setting. {suggestion(key, known)}")
-        own = self._config.keys() - recipe.keys()
-        if own and (whole := self._config.keys() - defaults.DEFAULTS.get(self.name, {}).keys()):
-            raise UserError(
-                f"{path} has both this step's {min(own)} and the whole recipe's {min(whole)}. "
-                "Keep to one form."
-            )
-        return options
-
-    def _assignment(self, text: str) -> tuple[str, Any]:
-        key, equals, value = text.partition("=")
-        if not equals:
-            raise UserError(f"--set {text} has no value. Write it as KEY=VALUE.")
-        return key, settings.read_value(value)
-
-    def _option_values(self) -> list[tuple[str, Any]]:
-        found: list[tuple[str, Any]] = []
-        for name, key, unit in self._options:
-            if (text := getattr(self.given, name)) is not None:
-                value = text if key.startswith("files.") else settings.read_value(text)
-                found.append(
-                    (key, value * unit if isinstance(value, int | float) and unit != 1 else value)
+                raise UserError(
+                    f"{path}: {key} is not a setting of this step. {suggestion(key, own)}"
                 )
-        return found
-
-    def _find(self, name: object) -> Path:
-        return defaults.locate(name, self.root, self.given.config)
-
-    def _settings_text(self) -> str | None:
-        values = defaults.values_of(self.name, defaults.shipped_recipe(self.root))
-        plain = settings.read_value(json.dumps(values))  # Without YAML's anchors.
-        text = yaml.safe_dump(plain, default_flow_style=None, sort_keys=False, width=90)
-        heading = "settings for --set and --config, which conf/recipe.yaml explains:"
-        return f"{heading}\n{textwrap.indent(text, '  ')}" if values else None
+        return options

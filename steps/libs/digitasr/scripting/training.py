@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import ClassVar, TypeVar
 
 from digitasr import __version__
 from digitasr.directories import kinds
@@ -20,72 +21,59 @@ from digitasr.directories.model import (
 )
 from digitasr.errors import UserError, some
 from digitasr.formats.datadir import Utterance
-from digitasr.formats.settings import NonNegative, Positive, parse, read_value
+from digitasr.formats.settings import NonNegative, Positive, setting
 from digitasr.frontend.options import FeatureOptions
-from digitasr.frontend.pipeline import FrontEnd, PipelineSettings
+from digitasr.frontend.pipeline import FrontEnd
 from digitasr.frontend.stored import StoredFeatures
 from digitasr.limits import MAX_ALIGNED_SECONDS
 from digitasr.models.acoustic import AcousticModel
 from digitasr.outputs.fingerprints import Input, digest, files
 from digitasr.outputs.output import Output
-from digitasr.scripting.defaults import shipped_recipe, values_of
-from digitasr.scripting.kaldi_options import nested_options
+from digitasr.scripting import kaldi_options
 from digitasr.scripting.step import Step
-from digitasr.search.decoder import Beams, SearchSettings
+from digitasr.scripting.step_settings import StepSettings
+from digitasr.search.decoder import WORD_SEARCH, Beams, SearchSettings
 from digitasr.training.alignments import Alignments
+from digitasr.training.augmentation.noise import noisy_copies
 from digitasr.training.beams import choose_beams
 from digitasr.training.corpus import AlignSettings, Corpus
-from digitasr.training.distortions import noisy_copies
 from digitasr.training.examples import Example
 
 log = logging.getLogger(__name__)
 
-KALDI_UNIT = 10  # Kaldi aligns at an acoustic scale of 0.1, so its beams are a tenth of ours.
 _MOST_IN_MEMORY = 10_000  # Utterances.
 
 Stored = Mapping[FeatureOptions, Sequence[StoredFeatures]]  # In the order of the utterances.
 
 
-def add_alignment_options(step: Step) -> None:
-    step.option("--beam", "train.beam", "of alignment, in Kaldi's units", KALDI_UNIT)
-    step.option(
-        "--retry-beam",
-        "align.retry_beam",
-        "for an utterance that fails; with none, the beam widens until a path ends",
-        KALDI_UNIT,
-    )
-    step.option("--boost-silence", "align.boost_silence", "multiplies silence's likelihoods")
+Settings = TypeVar("Settings", bound="TrainingSettings")
 
 
-def add_schedule_options(step: Step) -> None:
-    step.option("--num-iters", "train.schedule.iterations", "of training")
-    add_alignment_options(step)
+@dataclass(frozen=True)
+class AlignmentBeam:
+    """The part of a training step's `train` that an alignment step has too."""
+
+    beam: Positive
 
 
-def add_cmvn_options(step: Step) -> None:
-    add = step.parser.add_argument
-    add("--cmvn-opts", metavar="OPTS", help="--norm-means and --norm-vars: see frontend.normalize")
-    add("--norm-vars", choices=("true", "false"), help="the same as --cmvn-opts --norm-vars=...")
+@dataclass(frozen=True)
+class AlignmentSettings(StepSettings):
+    SECTION = "systems.*"
+    PLACES: ClassVar = {"align": "align"}
+    OPTIONS: ClassVar = {
+        "--beam": "train.beam",
+        "--retry-beam": "align.retry_beam",
+        "--boost-silence": "align.boost_silence",
+    }
+
+    align: AlignSettings = AlignSettings()
 
 
-def apply_cmvn_options(step: Step) -> None:
-    found = nested_options(step.given.cmvn_opts or "", "--cmvn-opts", ("norm-means", "norm-vars"))
-    found |= {"norm-vars": step.given.norm_vars} if step.given.norm_vars else {}
-    if found.get("norm-means") == "false":
-        step.change("frontend.normalize", "none")
-    elif found:
-        variance = found.get("norm-vars", "false") != "false"
-        step.change("frontend.normalize", "mean_variance" if variance else "mean")
+@dataclass(frozen=True)
+class TrainingSettings(AlignmentSettings):
+    """A subclass adds `train`, and a `frontend` unless the step keeps that of its source."""
 
-
-def apply_sizes(step: Step) -> None:
-    """`auto` leaves a size to the settings."""
-    sizes = {"train.leaves": step.given.leaves, "train.schedule.gaussians": step.given.gaussians}
-    for key, text in sizes.items():
-        if text != "auto":
-            if not text.isdecimal() or not int(text):
-                raise UserError(f"LEAVES and GAUSSIANS are each a number or auto, not `{text}`.")
-            step.change(key, read_value(text))
+    augment_under_hours: NonNegative = setting(0.0, "with less speech, noisy copies are added")
 
 
 @dataclass(frozen=True)
@@ -109,11 +97,12 @@ class Speech:
         return [*self.features.inputs, *self.data.label_inputs, *self.lang.inputs]
 
     def sample(self, count: int) -> "Speech":
-        """Its features and its corpus are those of at most `count` utterances, spread evenly."""
+        """This speech cut down to at most `count` utterances, spread evenly."""
         return replace(self, features=replace(self.features, most=count))
 
-    def corpus(self, stored: Stored, shelf: Path | None = None) -> Corpus:
-        """Given a `shelf`, the shards wait there if they are many, or if the jobs are far away."""
+    def corpus(self, stored: Stored, spill_dir: Path | None = None) -> Corpus:
+        """Given a `spill_dir`, the shards wait there if they are many, or if the jobs are far
+        away."""
         transcripts, workers = self.lang.transcripts(self.data), self.step.workers
         shift, frames = next(iter(stored)).frame_shift / 1000, self.features.frames
         if long := [key for key, count in frames.items() if count * shift > MAX_ALIGNED_SECONDS]:
@@ -134,23 +123,22 @@ class Speech:
         if all(features[0].kept is not None for features in stored.values()):
             workers = replace(workers, forked=False)
         if workers.is_remote or len(examples) > _MOST_IN_MEMORY:
-            workers = replace(workers, shelf=shelf)
+            workers = replace(workers, spill_dir=spill_dir)
         return Corpus(examples, workers, self._aligning)
 
-    def corpus_for(self, source: ModelDir, shelf: Path | None = None) -> Corpus:
-        """With the features that a model was trained on."""
+    def corpus_for(self, source: ModelDir, spill_dir: Path | None = None) -> Corpus:
+        """The corpus with the features that a model was trained on."""
         stored = self.features.for_model(source.model, source.path)
-        return self.corpus({source.model.frontend.options: stored}, shelf)
+        return self.corpus({source.model.frontend.options: stored}, spill_dir)
 
     def alignment_fingerprint(self, beam: float) -> str:
-        """Of all that alignments depend on, but for the model."""
+        """A hash of all that alignments depend on, but for the model."""
         inputs = [each.fingerprint({}) for each in self.inputs]
         return digest([__version__, inputs, float(beam), self._aligning])
 
     @property
     def _aligning(self) -> AlignSettings:
-        is_set = "align" in self.step.values
-        return self.step.setting("align", AlignSettings) if is_set else AlignSettings()
+        return getattr(self.step.chosen, "align", AlignSettings())
 
 
 @dataclass(frozen=True)
@@ -162,14 +150,24 @@ class Training:
     own_frontend: FrontEnd | None
 
     @staticmethod
-    def open(step: Step, source: Path | None = None) -> "Training":
-        speech = Speech.open(step, step.given.data, step.given.lang)
-        kinds.expect_free(step.given.out, kinds.MODEL)
-        check_apart(source, step.given.out)
-        frontend = None
-        if "frontend" in step.values:
-            frontend = speech.features.frontend(step.setting("frontend", PipelineSettings))
-        return Training(speech, ModelDir.open(source, speech.lang) if source else None, frontend)
+    def open(step: Step, kind: type[Settings]) -> tuple["Training", Settings]:
+        """Open the DATA, LANG, OUT and any ALI or MODEL of a parsed command line."""
+        given = step.given
+        kaldi_options.apply_training_options(given, step.change)
+        settings, source = (
+            step.settings(kind, given.out),
+            vars(given).get("ali") or vars(given).get("model"),
+        )
+        entry = step.recipe.values["systems"].get(given.out.name) or {}
+        if "frontend" in entry and not hasattr(settings, "frontend"):
+            raise UserError(f"{given.out} keeps the frontend of {source}. Set it there.")
+        speech = Speech.open(step, given.data, given.lang)
+        kinds.expect_free(given.out, kinds.MODEL)
+        check_apart(source, given.out)
+        pipeline = getattr(settings, "frontend", None)
+        frontend = speech.features.frontend(pipeline) if pipeline else None
+        start = ModelDir.open(source, speech.lang) if source else None
+        return Training(speech, start, frontend), settings
 
     @property
     def start(self) -> ModelDir:
@@ -183,7 +181,7 @@ class Training:
 
     @property
     def corpus(self) -> Corpus:
-        """With any noisy copies."""
+        """The training corpus, with any noisy copies."""
         if not self._copies:
             return self._plain
         return replace(self._plain, examples=[*self._plain.examples, *self._copies])
@@ -221,28 +219,27 @@ class Training:
         """
         if self.source and not self.source.model.has_phones and not model.has_phones:
             return self.source.beams
-        recipe, features = shipped_recipe(self.speech.step.root), self.speech.features
-        search = values_of("decode" if model.has_phones else "decode:words", recipe)["decode"]
-        usual = parse(SearchSettings, search, "decode").with_beams(usual_beams(model))
+        search = SearchSettings() if model.has_phones else WORD_SEARCH
+        usual, features = search.with_beams(usual_beams(model)), self.speech.features
         _, loop = self.speech.lang.first_grammar(["loop"])
         return choose_beams(model, self._plain, alignments, loop, usual, features.can_be_augmented)
 
     @property
     def _beam(self) -> float:
-        return self.speech.step.setting("train.beam", Positive)
+        return self.speech.step.chosen.train.beam
 
     @cached_property
     def _plain(self) -> Corpus:
-        shelf = Output(self.speech.step.given.out, "model").shelf
+        spill_dir = Output(self.speech.step.given.out, "model").spill_dir
         if not self.own_frontend:
-            return self.speech.corpus_for(self.start, shelf)
+            return self.speech.corpus_for(self.start, spill_dir)
         stored = self.speech.features.stored(self.own_frontend)
-        return self.speech.corpus({self.own_frontend.options: stored}, shelf)
+        return self.speech.corpus({self.own_frontend.options: stored}, spill_dir)
 
     @cached_property
     def _is_augmented(self) -> bool:
         features = self.speech.features
-        under = self.speech.step.setting("augment_under_hours", NonNegative | None)
+        under = self.speech.step.chosen.augment_under_hours
         if not (under and features.options and features.can_be_augmented):
             return False
         return sum(features.frames.values()) * features.options.frame_shift / 3.6e6 < under

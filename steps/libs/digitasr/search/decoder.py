@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from digitasr.formats.lattice import Lattice
-from digitasr.formats.settings import Count, Positive
+from digitasr.formats.settings import Count, Positive, Several, setting
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.scoring import LazyScores
 from digitasr.search.graph import Graph, Weights, expand
@@ -27,7 +27,7 @@ from digitasr.search.viterbi import (
 PIECE_FRAMES = 3000
 _ALIGNMENT_MAX_ACTIVE = 2000
 
-GrammarNames = tuple[Literal["arpa", "length", "loop"], ...]
+GrammarNames = Several[Literal["arpa", "length", "loop"]]
 
 
 @dataclass(frozen=True)
@@ -55,14 +55,14 @@ class Beams(NamedTuple):
 
 @dataclass(frozen=True)
 class SearchSettings:
-    """The same, but that a beam may be left to the model."""
+    """The search as a user sets it, in which a beam may be left to the model."""
 
-    grammar: GrammarNames
-    lm_weight: Positive
-    word_penalty: float
-    beam: Positive | Literal["auto"]
-    lattice_beam: Positive | Literal["auto"]
-    max_active: Count
+    grammar: GrammarNames = setting(("arpa", "loop"), "the first of these that the lang dir has")
+    lm_weight: Positive = 14.0
+    word_penalty: float = 20.0
+    beam: Positive | Literal["auto"] = setting("auto", "auto is what held-out speech needed")
+    lattice_beam: Positive | Literal["auto"] = "auto"
+    max_active: Count = setting(20000, "the most states in a frame")
 
     def with_beams(self, own: Beams) -> DecodeSettings:
         beam = own.beam if self.beam == "auto" else self.beam
@@ -70,6 +70,9 @@ class SearchSettings:
         return DecodeSettings(
             self.grammar, self.lm_weight, self.word_penalty, beam, lattice_beam, self.max_active
         )
+
+
+WORD_SEARCH = SearchSettings(("arpa", "length", "loop"), lm_weight=4, word_penalty=5)
 
 
 def decode(graph: Graph, scores: Scores, settings: DecodeSettings) -> tuple[Lattice, bool]:
@@ -83,7 +86,7 @@ def decode(graph: Graph, scores: Scores, settings: DecodeSettings) -> tuple[Latt
 
 
 class FirstPass(NamedTuple):
-    """Of the best path. Both are empty if there is none."""
+    """The labels and the words of the best path. Both are empty if there is none."""
 
     labels: np.ndarray
     words: list[int]
@@ -103,7 +106,7 @@ def first_pass(graph: Graph, scores: Scores, settings: DecodeSettings) -> FirstP
 def _search(
     graph: Graph, scores: LazyScores, settings: DecodeSettings, within: float
 ) -> tuple[Trellis, bool]:
-    """For the paths `within` so much of the best."""
+    """Search for the paths `within` so much of the best."""
     if settings.exact and len(graph.column) * len(scores.matrix) <= MOST_CELLS:
         return exact_search(graph, scores, within), False
     return search(graph, scores, settings.beam, settings.max_active)

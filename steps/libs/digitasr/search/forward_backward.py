@@ -39,7 +39,7 @@ def _positive(values: np.ndarray, places: np.ndarray) -> int:
 def _forward_backward(
     graph: Graph, probability: np.ndarray, emissions: np.ndarray, least: float
 ) -> tuple[float, np.ndarray, np.ndarray]:
-    frames, nodes, junctions = len(emissions), len(graph.column), len(graph.final_graph_cost)
+    frames, nodes, non_emitting = len(emissions), len(graph.column), len(graph.final_graph_cost)
     first_arc, first_exit, after_last_arc = graph.first_arc, graph.first_exit, graph.first_arc[1:]
     forward, scale = np.zeros((frames + 1, nodes)), np.zeros(frames)
     forward[0, 0] = 1.0
@@ -63,7 +63,7 @@ def _forward_backward(
 
     backward, later = np.zeros(nodes), np.zeros(nodes)
     ending = 0.0
-    for node in range(junctions):
+    for node in range(non_emitting):
         backward[node] = np.exp(-graph.lm_weight * graph.final_graph_cost[node])
         ending += forward[frames, node] * backward[node]
     occupancy, stays = np.zeros(emissions.shape), np.zeros(emissions.shape[1])
@@ -73,7 +73,7 @@ def _forward_backward(
         before, now = forward[frame], forward[frame + 1]
         later[:] = 0.0
         for node in alive[frame + 1, : count[frame + 1]]:
-            if node >= junctions:
+            if node >= non_emitting:
                 for arc in range(at(first_exit[node]), at(after_last_arc[node])):
                     backward[node] += probability[arc] * backward[at(graph.arc_target[arc])]
                 column = at(graph.column[node])

@@ -53,7 +53,7 @@ class Grammar:
         return states
 
     def as_loop(self) -> "Grammar | None":
-        """If it only restricts the length: the loop that gives its strings the same costs."""
+        """The loop that gives its strings the same costs, if it only restricts their length."""
         words = sorted({arc.word for arc in self.arcs})
         if not (words and self.is_finite) or self != length_grammar(words, self.finals.keys()):
             return None
@@ -61,7 +61,7 @@ class Grammar:
         return Grammar(arcs, {0: next(iter(self.finals.values()))})
 
     def save(self, path: Path) -> None:
-        """In OpenFst's text form, for `fstcompile`."""
+        """Write it in OpenFst's text form, for `fstcompile`."""
         arcs = [f"{a.source} {a.target} {a.word} {a.word} {a.cost!r}" for a in sorted(self.arcs)]
         write_lines(path, arcs + [f"{state} {cost!r}" for state, cost in self.finals.items()])
 

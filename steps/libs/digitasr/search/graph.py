@@ -19,10 +19,11 @@ class Weights(NamedTuple):
 
 
 class Graph(NamedTuple):
-    """Nodes are the junctions, from the start at 0, and then the HMM states.
+    """Nodes are the non-emitting states, from the start at 0, and then the HMM states.
 
-    Entering a state takes a frame, entering a junction none, and no arc joins two junctions.
-    The arcs of node `n` begin at `first_arc[n]`, and those to junctions at `first_exit[n]`.
+    Entering a state takes a frame, entering a non-emitting state none, and no arc joins two
+    non-emitting states. The arcs of node `n` begin at `first_arc[n]`, and those to non-emitting
+    states at `first_exit[n]`.
     """
 
     first_arc: np.ndarray
@@ -33,7 +34,7 @@ class Graph(NamedTuple):
     arc_label: np.ndarray
     arc_cost: np.ndarray  # HMM transitions, and the weighted grammar cost.
     arc_graph_cost: np.ndarray  # The grammar's, pronunciation's and silence's part, unweighted.
-    final_graph_cost: np.ndarray  # (junctions,)
+    final_graph_cost: np.ndarray  # (non-emitting states,)
     pdfs: np.ndarray  # The pdf of each column.
     lm_weight: float
     word_penalty: float
@@ -64,21 +65,21 @@ def expand(network: Network, hmms: HmmSet, weights: Weights) -> Graph:
 def _expand(network: Network, states: _States, lm_weight: float, word_penalty: float) -> Graph:
     first_node, column, word, label = _nodes(network, states)
     arcs = _arcs(network, states, first_node)
-    junctions = first_node[0]
+    non_emitting = first_node[0]
 
-    # A counting sort by source, with the arcs to junctions after those to states.
+    # A counting sort by source, with the arcs to non-emitting states after those to states.
     bounds = np.zeros(2 * len(word) + 2, np.int32)
     for source, target, _, _, _ in arcs:
-        bounds[2 * source + (target < junctions) + 2] += 1
+        bounds[2 * source + (target < non_emitting) + 2] += 1
     for index in range(1, len(bounds)):
         bounds[index] += bounds[index - 1]
     arc_target, arc_label = np.empty(len(arcs), np.int32), np.empty(len(arcs), np.int32)
     arc_cost, arc_graph_cost = np.empty(len(arcs)), np.empty(len(arcs))
     for source, target, begins, transition, graph_cost in arcs:
-        group = 2 * source + (target < junctions) + 1
+        group = 2 * source + (target < non_emitting) + 1
         arc = bounds[group]
         bounds[group] += 1
-        penalty = word_penalty if source < junctions and word[target] else 0.0
+        penalty = word_penalty if source < non_emitting and word[target] else 0.0
         arc_target[arc], arc_label[arc] = target, label[target] + begins
         arc_cost[arc] = transition + lm_weight * graph_cost + penalty
         arc_graph_cost[arc] = graph_cost

@@ -55,7 +55,7 @@ def _extended(
     first_frame: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The links, with those that begin in this block, and each of its tokens' last."""
-    junctions, count = len(graph.final_graph_cost), len(old_links)
+    non_emitting, count = len(graph.final_graph_cost), len(old_links)
     links, link_of = np.empty(count + len(tokens), LINK), np.empty(len(tokens), np.int32)
     for index in range(count):
         links[index] = old_links[index]
@@ -65,7 +65,7 @@ def _extended(
         for index in range(first_token[frame + 1], first_token[frame + 2]):
             word, previous = graph.word[tokens[index].node], tokens[index].previous
             link_of[index] = last = link_of[previous]
-            if tokens[previous].node < junctions and (word or links[last].word):
+            if tokens[previous].node < non_emitting and (word or links[last].word):
                 link = links[count]
                 link.word, link.previous, link.start = word, last, first_frame + frame
                 link_of[index] = count
@@ -75,7 +75,7 @@ def _extended(
 
 @kernel
 def _in_use(links: np.ndarray, link_of: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Only the links that some token leads back to, numbered anew."""
+    """Keep only the links that some token leads back to, numbered anew."""
     is_used = np.zeros(len(links), np.bool_)
     for index in link_of:
         while index >= 0 and not is_used[index]:

@@ -2,12 +2,11 @@
 
 Exact means that every word string within the lattice beam is there, with its best alignment.
 
-1. A backward pass keeps the links between tokens that lie on a path within the beam.
-2. From each junction token, a pass over those links finds every span: a word or a silence that
-   starts there, with its end.
-3. Most spans differ only in a boundary's frame. A best path places each boundary where it is
-   best for the two spans that meet there, so a span is kept only if it is the best first half
-   of some pair, and starts where a kept span ends.
+1. A backward pass keeps the links between tokens that lie on a path within the beam. 2. From each
+non-emitting state token, a pass over those links finds every span: a word or a silence that starts
+there, with its end. 3. Most spans differ only in a boundary's frame. A best path places each
+boundary where it is best for the two spans that meet there, so a span is kept only if it is the
+best first half of some pair, and starts where a kept span ends.
 """
 
 from typing import NamedTuple
@@ -19,9 +18,9 @@ from digitasr.kernel import at, kernel
 from digitasr.search.graph import Graph
 from digitasr.search.viterbi import Trellis
 
-# Step 2 is quadratic in the junction tokens per frame. Noise and poor models let in very many,
-# and then the beam is narrowed until this many are left.
-MAX_JUNCTIONS_PER_FRAME = 12
+# Step 2 is quadratic in the word ends of a frame. Noise and poor models let in very many, and then
+# the beam is narrowed until this many are left.
+MAX_WORD_ENDS_PER_FRAME = 12
 _INDEX = np.uint32  # Unsigned, so that a kernel need not test for a negative one.
 
 
@@ -30,7 +29,7 @@ class _Links(NamedTuple):
 
     forward: np.ndarray  # The best cost from the start to each token,
     backward: np.ndarray  # and from the token to the end.
-    is_junction: np.ndarray
+    is_non_emitting: np.ndarray
     first_link: np.ndarray
     target: np.ndarray
     arc: np.ndarray
@@ -46,7 +45,7 @@ def make_lattice(graph: Graph, scores: np.ndarray, trellis: Trellis, beam: float
     source, target, word, cost, last = _all_spans(links, word_of)
 
     # A final weight is one more span, to a token past the last.
-    finals = first_final + np.flatnonzero(links.is_junction[first_final:])
+    finals = first_final + np.flatnonzero(links.is_non_emitting[first_final:])
     final_cost = graph.final_graph_cost[nodes[finals]]
     end, spans = len(nodes), len(source)
     source, target = np.append(source, finals), np.append(target, np.full(len(finals), end))
@@ -81,17 +80,17 @@ def _links_in_beam(
     backward, found, cost = _backward(graph, scores, trellis.tokens, trellis.first_token, limit)
     alive = np.flatnonzero(backward < np.inf)
     through = trellis.tokens["cost"][alive] + backward[alive]
-    is_junction = trellis.tokens["node"][alive] < len(graph.final_graph_cost)
-    most = MAX_JUNCTIONS_PER_FRAME * len(scores)
-    if is_junction.sum() > most:
-        limit = np.partition(through[is_junction], most)[most] + 1e-6
+    is_non_emitting = trellis.tokens["node"][alive] < len(graph.final_graph_cost)
+    most = MAX_WORD_ENDS_PER_FRAME * len(scores)
+    if is_non_emitting.sum() > most:
+        limit = np.partition(through[is_non_emitting], most)[most] + 1e-6
     number = np.empty(len(backward), _INDEX)
     number[alive] = np.arange(len(alive))
     source, target = number[found[::-1, 0]], number[found[::-1, 1]]
     links = _Links(
         trellis.tokens["cost"][alive],
         backward[alive],
-        is_junction,
+        is_non_emitting,
         np.searchsorted(source, np.arange(len(alive) + 1)).astype(_INDEX),
         target,
         found[::-1, 2].copy(),
@@ -107,9 +106,9 @@ def _backward(
     graph: Graph, scores: np.ndarray, tokens: np.ndarray, first_token: np.ndarray, limit: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each token's best cost to the end, the links (source, target, arc), and their costs."""
-    junctions, after_last_arc = at(len(graph.final_graph_cost)), graph.first_arc[1:]
+    non_emitting, after_last_arc = at(len(graph.final_graph_cost)), graph.first_arc[1:]
     backward = np.full(len(tokens), np.inf)
-    place = np.full(len(graph.column), -1)  # Junctions of this frame, states of the next.
+    place = np.full(len(graph.column), -1)  # Non-emitting states of this frame, states of the next.
     links, costs = [], []
     placed, states = [0], [0]  # Numba needs an item to tell a list's type.
     least_arc, floor = graph.arc_cost.min(), -np.inf  # No way on from a token costs less.
@@ -120,20 +119,20 @@ def _backward(
             node, allowed = at(tokens[at(index)].node), limit - tokens[at(index)].cost
             if allowed < floor:
                 continue
-            if node < junctions and frame == len(scores):
+            if node < non_emitting and frame == len(scores):
                 ending = graph.lm_weight * graph.final_graph_cost[node]
                 backward[index] = ending if ending <= allowed and ending < np.inf else np.inf
             for arc in range(at(graph.first_arc[node]), at(after_last_arc[node])):
                 target = at(graph.arc_target[arc])
                 if place[target] >= 0:
                     cost = graph.arc_cost[arc]
-                    if target >= junctions:
+                    if target >= non_emitting:
                         cost -= scores[frame, graph.column[target]]
                     if cost + backward[place[target]] <= allowed:
                         backward[index] = min(backward[index], cost + backward[place[target]])
                         links.append((index, place[target], np.int64(arc)))
                         costs.append(cost)
-            if backward[index] < np.inf and node < junctions:
+            if backward[index] < np.inf and node < non_emitting:
                 place[node], floor = index, min(floor, backward[index] + least_arc - 1e-6)
                 placed.append(index)
             elif backward[index] < np.inf:
@@ -152,7 +151,7 @@ def _backward(
 def _spread(
     links: _Links, start: int, cost: np.ndarray, came_by: np.ndarray, queue: np.ndarray
 ) -> np.ndarray:
-    """The tokens that one word can reach from the junction token `start`, in time order.
+    """The tokens that one word can reach from the non-emitting state token `start`, in time order.
 
     Fills in their `cost` from it, which must be infinite beforehand, and the token and link by
     which each is best reached.
@@ -166,7 +165,7 @@ def _spread(
         for link in range(at(links.first_link[token]), at(links.first_link[token + 1])):
             target, total = links.target[link], so_far + links.cost[link]
             fits = total + links.backward[target] <= allowed
-            if fits and total < cost[target] and not links.is_junction[target]:
+            if fits and total < cost[target] and not links.is_non_emitting[target]:
                 if cost[target] == np.inf:
                     queue[count] = target
                     count += 1
@@ -184,12 +183,12 @@ def _all_spans(
     came_by = np.empty((size, 2), np.int64)
     spans, costs = [], []
     for start in range(size):
-        if not links.is_junction[start]:
+        if not links.is_non_emitting[start]:
             continue
         for token in _spread(links, start, cost, came_by, queue):
             for link in range(at(links.first_link[token]), at(links.first_link[token + 1])):
                 target, total = links.target[link], cost[token] + links.cost[link]
-                if not links.is_junction[target]:
+                if not links.is_non_emitting[target]:
                     continue
                 if links.forward[start] + total + links.backward[target] <= links.limit:
                     spans.append(

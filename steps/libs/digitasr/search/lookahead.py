@@ -35,7 +35,7 @@ class _Layout(NamedTuple):
 
     band: np.ndarray  # The costs (`_BAND`, nodes) of the arcs to nearby states,
     far: _Arcs  # the other arcs to states,
-    exits: _Arcs  # and those to junctions.
+    exits: _Arcs  # and those to non-emitting states.
     run_start: np.ndarray
     run_column: np.ndarray
     finals: np.ndarray
@@ -66,10 +66,10 @@ def _run_starts(column: np.ndarray, first_state: int) -> np.ndarray:
 
 @kernel
 def _sorted_arcs(graph: Graph) -> tuple[np.ndarray, _Arcs, _Arcs]:
-    nodes, junctions = len(graph.column), len(graph.final_graph_cost)
+    nodes, non_emitting = len(graph.column), len(graph.final_graph_cost)
     band = np.full((_BAND, -(-nodes // VECTOR_SIZE) * VECTOR_SIZE), NO_WAY)
     sources = np.empty(len(graph.arc_target), np.int32)
-    is_far = graph.arc_target >= junctions
+    is_far = graph.arc_target >= non_emitting
     for node in range(nodes):
         for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
             sources[arc], step = node, graph.arc_target[arc] - node
@@ -77,7 +77,7 @@ def _sorted_arcs(graph: Graph) -> tuple[np.ndarray, _Arcs, _Arcs]:
                 band[step, node], is_far[arc] = min(band[step, node], graph.arc_cost[arc]), False
     far, exits = (
         _apart(np.flatnonzero(is_far)),
-        _apart(np.flatnonzero(graph.arc_target < junctions)),
+        _apart(np.flatnonzero(graph.arc_target < non_emitting)),
     )
     costs = graph.arc_cost.astype(np.float32)
     return (
@@ -89,7 +89,7 @@ def _sorted_arcs(graph: Graph) -> tuple[np.ndarray, _Arcs, _Arcs]:
 
 @kernel
 def _apart(arcs: np.ndarray) -> np.ndarray:
-    """In another order. Side by side, each arc of a node would have to wait for the one before."""
+    """The arcs reordered, since side by side each of a node's would wait for the one before."""
     return np.array([arcs[n] for first in range(16) for n in range(first, len(arcs), 16)])
 
 

@@ -1,8 +1,8 @@
 """The first half of the graph compiler: a grammar and a context map to a network of HMMs.
 
-Words meet at junctions. A junction stands for a grammar state, the context class that the
-word before ends with, and the one that the word after must begin with. So a path can only join
-words whose contexts match. A silence may come between any two words, and at both ends.
+Words meet at non-emitting states. A non-emitting state stands for a grammar state, the context
+class that the word before ends with, and the one that the word after must begin with. So a path can
+only join words whose contexts match. A silence may come between any two words, and at both ends.
 
 A network holds no transition probability, so training compiles each transcript only once.
 """
@@ -20,7 +20,8 @@ from digitasr.search.grammar import Grammar
 
 
 class Network(NamedTuple):
-    """Instances of HMMs, and links. A link's end is instance `i`, or junction `j` as `~j`."""
+    """Instances of HMMs, and links. A link's end is instance `i`, or non-emitting state `j` as
+    `~j`."""
 
     unit: np.ndarray  # (instances,)
     word: np.ndarray  # (instances,), 0 for a silence
@@ -29,7 +30,7 @@ class Network(NamedTuple):
     link_source: np.ndarray
     link_target: np.ndarray
     link_cost: np.ndarray
-    final_cost: np.ndarray  # (junctions,), infinite where no path ends. Junction 0 is the start.
+    final_cost: np.ndarray  # Of each non-emitting state, of which the first is the start.
 
 
 def compile_network(grammar: Grammar, contexts: ContextMap, variant: int | None = None) -> Network:
@@ -46,7 +47,7 @@ class _Builder:
         self.links: list[tuple[int, int, float]] = []
         self.final_costs = [math.inf]
 
-    def junction(self, final_cost: float) -> int:
+    def null_state(self, final_cost: float) -> int:
         self.final_costs.append(final_cost)
         return ~(len(self.final_costs) - 1)
 
@@ -96,42 +97,42 @@ class _Copy:
                 self.leaving[source].append((_Word(word, spelling, target), cost + spelling.cost))
                 self.lefts[target].add(spelling.last)
                 self.rights[source].add(spelling.first)
-        self.junctions: dict[tuple[int, int, int], int] = {}
+        self.non_emitting: dict[tuple[int, int, int], int] = {}
         self.instances: dict[Hashable, int] = {}
         self.chains: dict[tuple[_Word, int, int], list[int]] = {}
 
     def build(self) -> None:
         links, start = self.builder.links, ~0
         for state, lefts in self.lefts.items():
-            after_silence = self.builder.junction(self.finals.get(state, math.inf))
+            after_silence = self.builder.null_state(self.finals.get(state, math.inf))
             silence = self.builder.instance(
                 self.contexts.hmm(SILENCE, SILENCE, SILENCE), 0, [after_silence]
             )
             starts = [start] if state == 0 else []
-            for junction in starts + [
-                self.junction(state, left, SILENCE) for left in sorted(lefts)
+            for null_state in starts + [
+                self.null_state(state, left, SILENCE) for left in sorted(lefts)
             ]:
-                links.append((junction, silence, self.silence_cost))
+                links.append((null_state, silence, self.silence_cost))
             for word, cost in self.leaving[state]:
                 ways = [
                     (after_silence, SILENCE, cost),
                     *((s, SILENCE, cost + self.no_silence_cost) for s in starts),
                 ]
                 for left in sorted(lefts):
-                    junction = self.junction(state, left, word.spelling.first)
-                    ways.append((junction, left, cost + self.no_silence_cost))
-                for junction, left, total in ways:
-                    links += [(junction, head, total) for head in self.chain(word, 0, left)]
+                    null_state = self.null_state(state, left, word.spelling.first)
+                    ways.append((null_state, left, cost + self.no_silence_cost))
+                for null_state, left, total in ways:
+                    links += [(null_state, head, total) for head in self.chain(word, 0, left)]
 
-    def junction(self, state: int, left: int, right: int) -> int:
-        if (state, left, right) not in self.junctions:
+    def null_state(self, state: int, left: int, right: int) -> int:
+        if (state, left, right) not in self.non_emitting:
             final = (
                 self.finals.get(state, math.inf) + self.no_silence_cost
                 if right == SILENCE
                 else math.inf
             )
-            self.junctions[state, left, right] = self.builder.junction(final)
-        return self.junctions[state, left, right]
+            self.non_emitting[state, left, right] = self.builder.null_state(final)
+        return self.non_emitting[state, left, right]
 
     def chain(self, word: _Word, position: int, left: int) -> list[int]:
         """The instances with which the word can go on from `position`, coming after `left`."""
@@ -145,8 +146,8 @@ class _Copy:
             targets[hmm] = self.chain(word, position + 1, unit)
         else:
             for right in sorted(self.rights[word.target]):
-                junction = self.junction(word.target, word.spelling.last, right)
-                targets[self.contexts.hmm(unit, left, right)].append(junction)
+                null_state = self.null_state(word.target, word.spelling.last, right)
+                targets[self.contexts.hmm(unit, left, right)].append(null_state)
         heads = [self.instance(hmm, word.id, tuple(ends)) for hmm, ends in targets.items()]
         self.chains[word, position, left] = heads
         return heads

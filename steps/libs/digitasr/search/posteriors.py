@@ -48,7 +48,7 @@ class WordPosteriors:
 
 
 def first_frames(lattice: Lattice) -> np.ndarray:
-    """Of each arc."""
+    """The first frame of each arc."""
     return _first_frames(lattice.source, lattice.target, np.diff(lattice.first_label))
 
 

@@ -22,7 +22,8 @@ TOKEN = np.dtype([("cost", "f8"), ("node", "i4"), ("previous", "i4"), ("arc", "i
 
 
 class Trellis(NamedTuple):
-    """The tokens that survive `t` frames run from `first_token[t]`: states, then junctions."""
+    """The tokens that survive `t` frames run from `first_token[t]`: states, then non-emitting
+    states."""
 
     tokens: np.ndarray
     first_token: np.ndarray
@@ -55,7 +56,7 @@ def search(
 
 
 def exact_search(graph: Graph, scores: Scores, beam: float) -> Trellis:
-    """Its tokens are those of all the paths that end within `beam` of the best."""
+    """Search with no pruning, and keep the paths that end within `beam` of the best."""
     matrix = LazyScores.of(scores).complete()
     to_end = costs_to_end(graph, matrix)
     least = float(to_end[0, 0])
@@ -65,7 +66,7 @@ def exact_search(graph: Graph, scores: Scores, beam: float) -> Trellis:
 
 
 def first_tokens() -> np.ndarray:
-    """Before any frame there is one, at the graph's start."""
+    """The tokens before any frame: just one, at the graph's start."""
     return np.array([(0.0, 0, -1, 0)], TOKEN)
 
 
@@ -98,7 +99,7 @@ def path_costs(trellis: Trellis) -> np.ndarray:
 def _path_costs(tokens: np.ndarray, first_token: np.ndarray, index: int) -> np.ndarray:
     costs = np.empty(len(first_token) - 2)
     for frame in range(len(costs), 0, -1):
-        while index >= first_token[frame]:  # A junction's token, and last the state's.
+        while index >= first_token[frame]:  # A non-emitting state's token, and last the state's.
             costs[frame - 1], index = tokens[index].cost, tokens[index].previous
     return costs
 
@@ -133,7 +134,7 @@ def _forward(
             cutoff = min(cutoff, _cost_at_rank(tokens[end:reached], best, cutoff, max_active))
         start, end = end, _prune(tokens, place, end, reached, cutoff)
         first_token[frame + 1] = start
-        end = _enter_junctions(graph, tokens, place, start, end)
+        end = _enter_non_emitting(graph, tokens, place, start, end)
     first_token[-1] = end
 
     best, best_cost = -1, np.inf
@@ -176,7 +177,7 @@ def _enter_states(
 
 
 @inner_kernel
-def _enter_junctions(
+def _enter_non_emitting(
     graph: Graph, tokens: np.ndarray, place: np.ndarray, start: int, end: int
 ) -> int:
     """Pass `tokens[start:end]` out of their words, in no time. Return the new end."""
@@ -247,17 +248,17 @@ def _cost_at_rank(tokens: np.ndarray, best: float, cutoff: float, rank: int) -> 
 def _trace_back(
     graph: Graph, tokens: np.ndarray, index: int, frames: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    junctions = len(graph.final_graph_cost)
+    non_emitting = len(graph.final_graph_cost)
     labels, words = np.empty(frames, np.int32), np.empty((frames, 3), np.int64)
     frame = end = first_word = frames
     while frame > 0:
         node, arc, index = tokens[index].node, tokens[index].arc, tokens[index].previous
-        if node < junctions:
+        if node < non_emitting:
             end = frame
             continue
         frame -= 1
         labels[frame] = graph.arc_label[arc]
-        if tokens[index].node < junctions and graph.word[node]:
+        if tokens[index].node < non_emitting and graph.word[node]:
             first_word -= 1
             word = words[first_word]
             word[0], word[1], word[2] = graph.word[node], frame, end

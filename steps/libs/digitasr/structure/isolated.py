@@ -8,21 +8,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from digitasr.formats.settings import Count, Positive, Probability
+from digitasr.formats.settings import Count, Positive, Probability, setting
 from digitasr.structure.edges import EdgeMeter, Nodes
 
 
 @dataclass(frozen=True)
 class StructureVectorSettings:
-    states: Count
-    iterations: Count
-    prior_frames: Positive
-    covariance_frames: Positive
-    slopes: bool
-    stream_width: Count
-    narrowest_stream: Count
-    silence_below: Positive
-    shrinkage: Probability
+    states: Count = 12
+    iterations: Count = 2
+    prior_frames: Positive = setting(0.5, "the prior count of the utterance's mean")
+    covariance_frames: Positive = setting(10.0, "and of its covariance within states")
+    slopes: bool = setting(True, "add each coefficient's delta")
+    stream_width: Count = setting(2, "the widest stream")
+    narrowest_stream: Count = 1
+    silence_below: Positive = setting(7.0, "ends this far below the top log energy are dropped")
+    shrinkage: Probability = 0.7
 
 
 def structure_vector(features: np.ndarray, settings: StructureVectorSettings) -> np.ndarray:

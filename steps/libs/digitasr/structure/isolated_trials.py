@@ -8,7 +8,7 @@ import numpy as np
 
 from digitasr.formats.datadir import Utterance
 from digitasr.formats.lexicon import Lexicon
-from digitasr.formats.settings import Count, Positive
+from digitasr.formats.settings import Count, Positive, Several, setting
 from digitasr.formats.trials import Group, Trials
 from digitasr.frontend.features import compute_warped
 from digitasr.frontend.options import FeatureOptions
@@ -23,22 +23,23 @@ from digitasr.structure.isolated import StructureModels, StructureVectorSettings
 from digitasr.training.corpus import Corpus
 from digitasr.training.examples import Example
 from digitasr.training.monophones import MonophoneSettings, train_monophones
+from digitasr.training.viterbi import Schedule
 
 ByWarp = Mapping[float, np.ndarray]
 
 
 @dataclass(frozen=True)
 class Monophones:
-    frontend: PipelineSettings
-    train: MonophoneSettings
+    frontend: PipelineSettings = PipelineSettings(normalize="mean", per="utterance")
+    train: MonophoneSettings = MonophoneSettings(schedule=Schedule(iterations=10))
 
 
 @dataclass(frozen=True)
 class IsolatedSettings:
-    takes: Count
-    warps: tuple[Positive, ...]
-    structure: StructureVectorSettings
-    hmm: Monophones
+    takes: Count = setting(10, "the most, of each word by each speaker")
+    warps: Several[Positive] = setting((0.7, 0.85, 1, 1.15, 1.3), "multiply the frequencies")
+    structure: StructureVectorSettings = StructureVectorSettings()
+    hmm: Monophones = Monophones()
 
 
 @dataclass(frozen=True)

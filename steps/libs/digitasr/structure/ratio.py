@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from digitasr.formats.settings import Count, Positive
+from digitasr.formats.settings import Count, Positive, setting
 from digitasr.kernel import vector_kernel
 from digitasr.models.gmm import powers
 from digitasr.models.hmm import SILENCE, HmmSet
@@ -32,11 +32,11 @@ _Measure = Callable[[np.ndarray, np.ndarray], np.ndarray]  # Of some edges' rows
 
 @dataclass(frozen=True)
 class RatioSettings:
-    stream_width: Count
-    nodes: Count
-    reach: Count
-    smoothing: Positive
-    clip: Positive
+    stream_width: Count = 2
+    nodes: Count = setting(25000, "the most, of the training set")
+    reach: Count = setting(60, "an edge joins nodes at most this far apart")
+    smoothing: Positive = setting(40.0, "the prior count of the monophone states")
+    clip: Positive = setting(4.0, "the most that an edge's log ratio counts for")
 
 
 class StateNodes(NamedTuple):
@@ -111,8 +111,8 @@ class WrongEdges:
         wrong: Iterable[tuple[StateNodes, np.ndarray]],
         smoothing: float,
     ) -> "WrongEdges":
-        """From hypotheses' nodes, with which of them are wrong. A rare pair leans on its monophone
-        states', and those on all wrong edges."""
+        """Train on hypotheses' nodes, given which of them are wrong. A rare pair leans on its
+        monophone states', and those on all wrong edges."""
         moments = np.zeros((len(ratios.means), 1 + 2 * len(ratios.centre)))
         for nodes, is_wrong in wrong:
             first, second, rows, turned = ratios.measure(nodes)

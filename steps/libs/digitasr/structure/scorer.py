@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from digitasr.formats.stored import StoredFormat, read_arrays, write_arrays
-from digitasr.frontend.pipeline import FrontEnd
+from digitasr.frontend.pipeline import FrontEnd, PipelineSettings
 from digitasr.frontend.stored import StoredFeatures
 from digitasr.models.hmm import HmmSet
 from digitasr.search.hypothesis import Hypothesis
@@ -17,6 +17,8 @@ from digitasr.structure.sem import EdgeModels
 
 SEM_FORMAT = StoredFormat("digitasr edge models", 1)
 LEARNT_SCORES = ("wrong", "pairs")
+
+STRUCTURE_FRONTEND = PipelineSettings("plp", normalize="none", per="utterance", deltas=0)
 
 
 def with_deltas(frontend: FrontEnd) -> FrontEnd:

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from digitasr.errors import UserError
-from digitasr.formats.settings import Count
+from digitasr.formats.settings import Count, Several, setting
 from digitasr.frontend.pipeline import FrontEnd
 from digitasr.models.gmm import DiagGmms, powers
 from digitasr.models.hmm import HmmSet
@@ -27,12 +27,12 @@ _BLOCK = 50_000  # Edges.
 
 @dataclass(frozen=True)
 class SemSettings:
-    utterances: Count
-    edges: Count
-    stream_width: Count
-    components: tuple[Count, ...]
-    iterations: Count
-    mixtures: MixtureSettings
+    utterances: Count = setting(3000, "the most")
+    edges: Count = setting(700000, "the most. They grow with a length's square")
+    stream_width: Count = setting(2, "ours: adjacent pairs give the paper's 12 streams")
+    components: Several[Count] = setting((1, 2, 4, 8, 16), "the sizes of mixture")
+    iterations: Count = 8
+    mixtures: MixtureSettings = MixtureSettings(variance_floor=0.01, variance_smoothing=5)
 
 
 def phone_covariances(hmms: HmmSet, frontend: FrontEnd, alignments: Alignments) -> np.ndarray:

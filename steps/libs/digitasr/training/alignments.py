@@ -14,7 +14,7 @@ from digitasr.formats.datadir import Utterance
 from digitasr.frontend.pipeline import FrontEnd
 from digitasr.parallel import Result, Workers, shards
 from digitasr.search.viterbi import Path
-from digitasr.shelves import for_light_work, made, made_and_noted
+from digitasr.spill import for_light_work, made, made_and_noted
 from digitasr.training.examples import Aligned, Example
 
 Job = TypeVar("Job")
@@ -57,7 +57,7 @@ class Alignments:
 
     @staticmethod
     def of(pairs: Sequence[tuple[Example, Path | None]], workers: Workers) -> "Alignments":
-        """In memory."""
+        """Alignments that are held in memory."""
         sharded = []
         for some in shards(pairs):
             examples, paths = [example for example, _ in some], [path for _, path in some]
@@ -93,7 +93,7 @@ class Alignments:
 
     @property
     def log_likelihood(self) -> float:
-        """For each frame."""
+        """The log likelihood for each frame."""
         return -sum(shard.tally.cost for shard in self.shards) / self.frames
 
     @property
@@ -119,13 +119,13 @@ class Alignments:
         return Alignments.of([(each.example, each.path) for each in picked], self.workers)
 
     def only(self, wanted: Callable[[Utterance], bool]) -> "Alignments | None":
-        """Those of some utterances, with their augmented copies, if there are any."""
+        """The alignments of some utterances, with their augmented copies, if there are any."""
         kept = self._with_paths(partial(_wanted_paths, wanted), for_light_work(self.workers))
         return kept if kept.utterances else None
 
     def relabelled(self, convert: Callable[[Aligned], np.ndarray]) -> "Alignments":
         """The same utterances with other labels, such as the next model's."""
-        workers = self.workers if self.workers.shelf else self.workers.local
+        workers = self.workers if self.workers.spill_dir else self.workers.local
         return self._with_paths(partial(_relabelled, convert), workers)
 
     def with_examples(self, change: Callable[[Example], Example]) -> "Alignments":
@@ -136,7 +136,7 @@ class Alignments:
         return replace(self, shards=[replace(shard, examples=each) for shard, each in pairs])
 
     def sum(self, function: Callable[[Sequence[Aligned]], Result]) -> Result:
-        """Of a function of many utterances at a time."""
+        """The sum of a function of many utterances at a time."""
         return self.workers.total(function, self.filled)
 
     def total(self, frontend: FrontEnd, statistics: Statistics[Result]) -> Result:

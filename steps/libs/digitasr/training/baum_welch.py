@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from digitasr.formats.settings import Count, Positive
+from digitasr.formats.settings import Count, Positive, setting
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import DiagGmms
 from digitasr.models.hmm import HmmSet
@@ -20,10 +20,10 @@ _LEAST_OCCUPANCY = 1e-3
 
 @dataclass(frozen=True)
 class BaumWelchSettings:
-    components: Count
-    iterations: Count
-    mixtures: MixtureSettings
-    beam: Positive
+    components: Count = setting(8, "Gaussians in each state")
+    iterations: Count = 6
+    mixtures: MixtureSettings = MixtureSettings()
+    beam: Positive = 200.0
 
 
 def train_baum_welch(

@@ -19,8 +19,8 @@ from digitasr.search.grammar import Grammar, restricted
 from digitasr.search.graph import Graph, compile_graph
 from digitasr.search.viterbi import least_costs, path_costs, search
 from digitasr.training.alignments import Alignments
+from digitasr.training.augmentation.noise import noisy_copies
 from digitasr.training.corpus import Corpus
-from digitasr.training.distortions import noisy_copies
 from digitasr.training.examples import Example
 from digitasr.training.held_out import Parts, with_means_of_others
 

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from digitasr.formats.settings import Positive
+from digitasr.formats.settings import Positive, setting
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.context import ContextMap
 from digitasr.models.hmm import SILENCE
@@ -16,7 +16,7 @@ from digitasr.search.decoder import align
 from digitasr.search.grammar import transcript_grammar
 from digitasr.search.network import Network, compile_network
 from digitasr.search.viterbi import Path
-from digitasr.shelves import made, put_away
+from digitasr.spill import made, to_disk
 from digitasr.training.alignments import Alignments, Paths
 from digitasr.training.examples import Example, Transcript
 
@@ -25,8 +25,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class AlignSettings:
-    retry_beam: Positive | None = None
-    boost_silence: Positive = 1.0
+    retry_beam: Positive | None = setting(None, "with none, it widens until a path ends")
+    boost_silence: Positive = setting(1.0, "multiplies silence's likelihoods")
 
 
 @dataclass(frozen=True)
@@ -44,18 +44,18 @@ class _Networks:
     def __init__(self) -> None:
         self._contexts: ContextMap | None = None
         self._known: dict[Transcript, Network] = {}
-        self._on_shelf: tuple[list[Transcript], Sequence[Sequence[Network]]] = [], []
+        self._on_disk: tuple[list[Transcript], Sequence[Sequence[Network]]] = [], []
 
     def of(self, corpus: "Corpus", contexts: ContextMap) -> Sequence[Sequence[Network]]:
-        """For each of its shards."""
+        """The transcripts' networks, for each shard of the corpus."""
         if contexts is not self._contexts:
-            self._contexts, self._known, self._on_shelf = contexts, {}, ([], [])
+            self._contexts, self._known, self._on_disk = contexts, {}, ([], [])
         transcripts = [example.transcript(contexts) for example in corpus.examples]
-        if corpus.workers.shelf:
-            if transcripts != self._on_shelf[0]:
+        if corpus.workers.spill_dir:
+            if transcripts != self._on_disk[0]:
                 networks = made(corpus.workers, partial(_compile_shard, contexts), corpus.shards)
-                self._on_shelf = transcripts, networks
-            return self._on_shelf[1]
+                self._on_disk = transcripts, networks
+            return self._on_disk[1]
         new = [each for each in dict.fromkeys(transcripts) if each not in self._known]
         compiled = corpus.workers.local.each(partial(_compile, contexts), new)
         self._known.update(zip(new, compiled, strict=True))
@@ -71,7 +71,7 @@ class Corpus:
 
     @cached_property
     def shards(self) -> Sequence[Sequence[Example]]:
-        return put_away(self.workers, shards(self.examples))
+        return to_disk(self.workers, shards(self.examples))
 
     def aligner(self, model: AcousticModel, beam: float) -> "Aligner":
         """Compile the transcripts, for this model and any with the same context map."""

@@ -3,15 +3,13 @@
 Each training utterance is aligned with its transcript, and recognised without it. Where the two
 paths disagree, the right mean moves toward the frame and the wrong one away from it.
 
-The paper gives no more than that. These are ours:
-- A model makes few errors on its own training data. So each speaker is recognised with means that
-  the other speakers give, and every string of an N-best list is a rival, with a `margin` for each
-  frame in a wrong word.
-- The loss is the negated log posterior of the transcript among its rivals,
-  so a rival counts by how near it comes to winning.
-- A step is divided by the distribution's disputed frames, so that one size serves all. A part of it
-  is shared by all the contexts and genders of a word's distribution.
-- The number of steps is the best for a third of the speakers, in a descent without them.
+The paper gives no more than that. These are ours: - A model makes few errors on its own training
+data. So each speaker is recognised with means that the other speakers give, and every string of an
+N-best list is a competitor, with a `margin` for each frame in a wrong word. - The loss is the
+negated log posterior of the transcript among its competitors, so a competitor counts by how near it
+comes to winning. - A step is divided by the distribution's disputed frames, so that one size serves
+all. A part of it is shared by all the contexts and genders of a word's distribution. - The number
+of steps is the best for a third of the speakers, in a descent without them.
 """
 
 import logging
@@ -23,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from digitasr.formats.settings import Count, NonNegative, Positive
+from digitasr.formats.settings import Count, NonNegative, Positive, setting
 from digitasr.kernel import vector_kernel
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import DiagGmms
@@ -46,40 +44,42 @@ _REACH = 5  # Times the `scale`. A string that is farther behind has no weight i
 
 @dataclass(frozen=True)
 class DiscriminantSettings:
-    iterations: Count
-    steps: Count
-    utterances: Count
-    nbest: Count
-    margin: NonNegative
-    scale: Positive
-    lm_weight: Positive
-    word_penalty: float
-    shared_step: NonNegative
-    own_step: NonNegative
-    damping: Positive
-    beam: Positive
+    iterations: Count = setting(1, "rounds of recognising the training set")
+    steps: Count = setting(4, "of descent. More suit train's noises, and harm others")
+    utterances: Count = setting(10000, "the most")
+    nbest: Count = setting(8, "competing hypotheses of each")
+    margin: NonNegative = setting(1.0, "what a wrong word is given in each frame")
+    scale: Positive = setting(8.0, "what scores are divided by in the loss")
+    lm_weight: Positive = 4.0
+    word_penalty: float = 5.0
+    shared_step: NonNegative = setting(0.1, "taken by all a pdf's contexts and genders together")
+    own_step: NonNegative = setting(0.1, "taken by each alone")
+    damping: Positive = setting(20.0, "frames added to the count that divides a step")
+    beam: Positive = 100.0
 
 
-class Rivals(NamedTuple):
+class Competitors(NamedTuple):
     """Wrong strings, and the frames on which each differs from its transcript's path."""
 
-    utterance: np.ndarray  # For each rival, like the next two.
+    utterance: np.ndarray  # For each competitor, like the next two.
     part: np.ndarray
     lead: np.ndarray  # Its score less the transcript's.
-    rival: np.ndarray  # For each disputed frame and each side, like the rest.
+    competitor: np.ndarray  # For each disputed frame and each side, like the rest.
     gaussian: np.ndarray
-    share: np.ndarray  # Positive on the rival's path, and negative on the transcript's.
+    share: np.ndarray  # Positive on the competitor's path, and negative on the transcript's.
     offset: np.ndarray  # The frame less the Gaussian's mean.
 
     @staticmethod
-    def join(lists: Sequence["Rivals"]) -> "Rivals":
-        """Each is one utterance's."""
+    def join(lists: Sequence["Competitors"]) -> "Competitors":
+        """Join the competitors of several utterances."""
         firsts = np.cumsum([0, *(len(each.lead) for each in lists)])
         numbered = (
-            each._replace(utterance=each.utterance + number, rival=each.rival + firsts[number])
+            each._replace(
+                utterance=each.utterance + number, competitor=each.competitor + firsts[number]
+            )
             for number, each in enumerate(lists)
         )
-        return Rivals(*map(np.concatenate, zip(*numbered, strict=True)))
+        return Competitors(*map(np.concatenate, zip(*numbered, strict=True)))
 
 
 def train_discriminant(
@@ -94,53 +94,58 @@ def train_discriminant(
     twins, moved = words.twins[source.gmms.owners], np.zeros_like(source.gmms.means)
     for _ in range(settings.iterations):
         find = partial(
-            _find_rivals, [_shifted(each, moved) for each in held_out], parts, graph, settings
+            _find_competitors, [_shifted(each, moved) for each in held_out], parts, graph, settings
         )
         if not (
             lists := [
-                each for found in corpus.workers.map(find, shards, "rivals") for each in found
+                each
+                for found in corpus.workers.map(find, shards, "competing hypotheses")
+                for each in found
             ]
         ):
             break
-        rivals = Rivals.join(lists)
-        trial = _descent(rivals, rivals.part != 0, twins, settings)
+        competitors = Competitors.join(lists)
+        trial = _descent(competitors, competitors.part != 0, twins, settings)
         losses = [
-            loss_and_gradient(rivals, rivals.part == 0, each, settings.scale)[0] for each in trial
+            loss_and_gradient(competitors, competitors.part == 0, each, settings.scale)[0]
+            for each in trial
         ]
         steps = int(np.argmin(losses))
         moved = moved + next(
-            islice(_descent(rivals, rivals.part >= 0, twins, settings), steps, None)
+            islice(_descent(competitors, competitors.part >= 0, twins, settings), steps, None)
         )
         log.info(
             "%d rivals of %d utterances; %d steps take the held-out loss from %.1f to %.1f",
-            *(len(rivals.lead), len(lists), steps, losses[0], losses[steps]),
+            *(len(competitors.lead), len(lists), steps, losses[0], losses[steps]),
         )
     return _shifted(source, moved)
 
 
 def loss_and_gradient(
-    rivals: Rivals, counted: np.ndarray, shifts: np.ndarray, scale: float
+    competitors: Competitors, counted: np.ndarray, shifts: np.ndarray, scale: float
 ) -> tuple[float, np.ndarray]:
-    """With the means shifted and the paths as they were, over the rivals that are `counted`.
+    """With the means shifted and the paths as they were, over the competitors that are `counted`.
 
     The second has a row for each Gaussian: its disputed frames, then the gradient of the loss
     times `scale`. Covariances are the identity.
     """
     shifts = shifts.astype(np.float32)
-    odds = counted * np.exp(np.minimum((rivals.lead + _gains(rivals, shifts)) / scale, 500))
-    totals = 1 + np.bincount(rivals.utterance, odds)
-    posteriors = odds / totals[rivals.utterance]
-    return float(np.log(totals).sum()), _gradient(rivals, shifts, posteriors)
+    odds = counted * np.exp(
+        np.minimum((competitors.lead + _gains(competitors, shifts)) / scale, 500)
+    )
+    totals = 1 + np.bincount(competitors.utterance, odds)
+    posteriors = odds / totals[competitors.utterance]
+    return float(np.log(totals).sum()), _gradient(competitors, shifts, posteriors)
 
 
 def _descent(
-    rivals: Rivals, counted: np.ndarray, twins: np.ndarray, settings: DiscriminantSettings
+    competitors: Competitors, counted: np.ndarray, twins: np.ndarray, settings: DiscriminantSettings
 ) -> Iterator[np.ndarray]:
     """The shifts of the means before the first step, and after each."""
-    shifts = np.zeros((len(twins), rivals.offset.shape[1]))
+    shifts = np.zeros((len(twins), competitors.offset.shape[1]))
     yield shifts
     for _ in range(settings.steps):
-        _, own = loss_and_gradient(rivals, counted, shifts, settings.scale)
+        _, own = loss_and_gradient(competitors, counted, shifts, settings.scale)
         shared = sum_by(twins, own, twins.max() + 1)[twins]
         for size, each in ((settings.own_step, own), (settings.shared_step, shared)):
             shifts = shifts - size * each[:, 1:] / (each[:, :1] + settings.damping)
@@ -151,14 +156,14 @@ def _shifted(model: AcousticModel, shifts: np.ndarray) -> AcousticModel:
     return replace(model, gmms=replace(model.gmms, means=model.gmms.means + shifts))
 
 
-def _find_rivals(
+def _find_competitors(
     models: Sequence[AcousticModel],
     parts: Parts,
     graph: Graph,
     settings: DiscriminantSettings,
     shard: CompiledShard,
-) -> list[Rivals]:
-    """Of each utterance that has any."""
+) -> list[Competitors]:
+    """The competing hypotheses of each utterance that has any."""
     words, weights = word_contexts(models[0].contexts), Weights(graph.lm_weight, graph.word_penalty)
     word_of, pdf_of = words.pdf_words, models[0].hmms.labels.pdf
     reach = _REACH * settings.scale
@@ -193,28 +198,29 @@ def _find_rivals(
             ]
             paths = [pdf_of[each.labels] for each in wrong]
             paths = [np.where(word_of[each] == word_of[right], right, each) for each in paths]
-            found.append(rivals_of(model.gmms, features, right, paths, leads, part))
+            found.append(competitors_of(model.gmms, features, right, paths, leads, part))
     return found
 
 
-def rivals_of(
+def competitors_of(
     gmms: DiagGmms,
     features: np.ndarray,
     right: np.ndarray,
     wrong: Sequence[np.ndarray],
     leads: Sequence[float],
     part: int,
-) -> Rivals:
-    """One utterance's, from the pdf of each frame on the transcript's path and on each rival's."""
+) -> Competitors:
+    """One utterance's competitors, from the pdf of each frame on the transcript's path and on each
+    competitor's."""
     paths = np.array(wrong)
-    rival, frame = np.nonzero(paths != right)
-    frames, pdfs = np.tile(features[frame], (2, 1)), np.r_[paths[rival, frame], right[frame]]
+    competitor, frame = np.nonzero(paths != right)
+    frames, pdfs = np.tile(features[frame], (2, 1)), np.r_[paths[competitor, frame], right[frame]]
     row, gaussian, share = gmms.posteriors(frames, pdfs)
-    return Rivals(
+    return Competitors(
         np.zeros(len(paths), int),
         np.full(len(paths), part),
         np.array(leads),
-        np.tile(rival, 2)[row],
+        np.tile(competitor, 2)[row],
         gaussian,
         np.where(row < len(frame), share, -share),
         (frames[row] - gmms.means[gaussian]).astype(np.float32),
@@ -222,26 +228,33 @@ def rivals_of(
 
 
 @vector_kernel
-def _gains(rivals: Rivals, shifts: np.ndarray) -> np.ndarray:
-    """What shifting the means adds to each rival's lead."""
-    gains = np.zeros(len(rivals.lead))
-    for row in range(len(rivals.rival)):
-        shift, offset, gain = shifts[rivals.gaussian[row]], rivals.offset[row], np.float32(0)
+def _gains(competitors: Competitors, shifts: np.ndarray) -> np.ndarray:
+    """What shifting the means adds to each competitor's lead."""
+    gains = np.zeros(len(competitors.lead))
+    for row in range(len(competitors.competitor)):
+        shift, offset, gain = (
+            shifts[competitors.gaussian[row]],
+            competitors.offset[row],
+            np.float32(0),
+        )
         for column in range(len(shift)):
             gain += shift[column] * (offset[column] - np.float32(0.5) * shift[column])
-        gains[rivals.rival[row]] += rivals.share[row] * gain
+        gains[competitors.competitor[row]] += competitors.share[row] * gain
     return gains
 
 
 @vector_kernel
-def _gradient(rivals: Rivals, shifts: np.ndarray, posteriors: np.ndarray) -> np.ndarray:
+def _gradient(competitors: Competitors, shifts: np.ndarray, posteriors: np.ndarray) -> np.ndarray:
     sums = np.zeros((len(shifts), 1 + shifts.shape[1]))
-    for row in range(len(rivals.rival)):
-        gaussian, weight = rivals.gaussian[row], rivals.share[row] * posteriors[rivals.rival[row]]
+    for row in range(len(competitors.competitor)):
+        gaussian, weight = (
+            competitors.gaussian[row],
+            competitors.share[row] * posteriors[competitors.competitor[row]],
+        )
         sums[gaussian, 0] += abs(weight)
         for column in range(shifts.shape[1]):
             sums[gaussian, 1 + column] += weight * (
-                rivals.offset[row, column] - shifts[gaussian, column]
+                competitors.offset[row, column] - shifts[gaussian, column]
             )
     return sums
 

@@ -20,7 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from digitasr.formats.settings import Probability
+from digitasr.formats.settings import Probability, Several, setting
 from digitasr.frontend.bands import Normalisation
 from digitasr.frontend.options import FeatureOptions
 from digitasr.models.acoustic import AcousticModel
@@ -28,7 +28,7 @@ from digitasr.models.hmm import SILENCE
 from digitasr.models.neural import NeuralModel
 from digitasr.parallel import Workers, shards
 from digitasr.training.alignments import Alignments
-from digitasr.training.augmentation import AugmentationSettings, Augmenter
+from digitasr.training.augmentation.spectra import AugmentationSettings, SpectrumAugmenter
 from digitasr.training.examples import Aligned
 from digitasr.training.neural import (
     FIRST_CHECK,
@@ -53,10 +53,10 @@ _Draw = Callable[[int, int], Iterator[Batch]]  # So many batches of a source.
 
 @dataclass(frozen=True)
 class EnsembleSettings:
-    members: tuple[Normalisation, ...]
-    held_out_until: Probability
-    network: NeuralSettings
-    augmentation: AugmentationSettings
+    members: Several[Normalisation] = setting(("level",), "a network for each: level or channel")
+    held_out_until: Probability = setting(0.5, "how long the first lacks some speakers")
+    network: NeuralSettings = NeuralSettings()
+    augmentation: AugmentationSettings = AugmentationSettings()
 
 
 class Ensemble(NamedTuple):
@@ -77,10 +77,10 @@ class _Material:
     """What every member is trained on."""
 
     model: AcousticModel
-    speech: Augmenter
+    speech: SpectrumAugmenter
     everyone: Sequence[int]  # Indices of the utterances of `speech`,
     not_held_out: Sequence[int]  # and some of them.
-    oov_speech: Augmenter
+    oov_speech: SpectrumAugmenter
     hours: float
     settings: EnsembleSettings
 
@@ -102,10 +102,10 @@ def train_ensemble(
     everyone = range(len(held_out))
     material = _Material(
         model,
-        Augmenter(list(alignments), bands, settings.augmentation, workers.shelf),
+        SpectrumAugmenter(list(alignments), bands, settings.augmentation, workers.spill_dir),
         everyone,
         [index for index in everyone if not held_out[index]] or everyone,
-        Augmenter(oov, bands, settings.augmentation, workers.shelf),
+        SpectrumAugmenter(oov, bands, settings.augmentation, workers.spill_dir),
         hours_of(model, alignments),
         settings,
     )
@@ -127,7 +127,7 @@ def _train_member(material: _Material, workers: Workers, member: int) -> _Traine
 
     everyone = _examples(material.speech, material.everyone, pdfs, how, random)
     early = _examples(material.speech, material.not_held_out, pdfs, how, random)
-    mixed = _alternating(early, _outside_vocabulary(material, how, random))
+    mixed = _alternating(early, _oov(material, how, random))
     sources = [batches_of(each, settings.network) for each in (everyone, early, mixed)]
     with workers.drawing(sources) as draw, ThreadPoolExecutor(1) as thread:
         steps = max(round(budget * share), 1)
@@ -178,7 +178,7 @@ def _helpers(trainer: Trainer, draw: _Draw, budget: float) -> tuple[NeuralModel,
 
 
 def _examples(
-    speech: Augmenter,
+    speech: SpectrumAugmenter,
     chosen: Sequence[int],
     targets: np.ndarray,
     how: Normalisation,
@@ -189,9 +189,7 @@ def _examples(
         yield features, targets[labels]
 
 
-def _outside_vocabulary(
-    material: _Material, how: Normalisation, random: np.random.Generator
-) -> list[Examples]:
+def _oov(material: _Material, how: Normalisation, random: np.random.Generator) -> list[Examples]:
     """Sources of examples whose speech belongs to the anti-model's extra output: the training
     speech played backwards, and twice as much real speech of other words, if there is any."""
     labels = material.model.hmms.labels

@@ -17,7 +17,7 @@ Transcript = tuple[tuple[tuple[int, ...], ...], int | None]  # The words, and th
 
 @dataclass(frozen=True, slots=True)
 class Example:
-    """With its features of one kind or more."""
+    """A training utterance, with its features of one kind or more."""
 
     utterance: Utterance
     words: tuple[tuple[int, ...], ...]  # For each word, the ids that it may have.
@@ -34,7 +34,7 @@ class Example:
         return features if self.transform is None else transformed(features, self.transform)
 
     def transcript(self, contexts: ContextMap) -> Transcript:
-        """In the speaker's gender, if the model has a variant for it."""
+        """The transcript's network, in the speaker's gender if the model has a variant for it."""
         gender, variants = self.utterance.gender, contexts.variants
         return self.words, variants.index(gender) if gender in variants else None
 

@@ -3,7 +3,7 @@
 The encoder is run once over altered copies of the training speech. On its states we train:
 
 - the words' head, whose classes are the tied states of a phone model, and silence;
-- a head that tells other speech from the rest. It alone may learn from untranscribed speech.
+- a head that tells OOV speech from the rest. It alone may learn from untranscribed speech.
 
 Both first leave out the held-out speakers, on whom confidence is calibrated. The words' head then
 goes on with everyone.
@@ -22,13 +22,26 @@ from digitasr.encoders.encoder import FRAME_SECONDS, Encoder
 from digitasr.encoders.head import Head
 from digitasr.encoders.operations import Operations
 from digitasr.errors import UserError
-from digitasr.formats.settings import Count, Natural, NonNegative, Positive, Probability
+from digitasr.formats.settings import (
+    Count,
+    Natural,
+    NonNegative,
+    Positive,
+    Probability,
+    Several,
+    setting,
+)
 from digitasr.models.hmm import SILENCE, HmmSet
 from digitasr.parallel import Workers, spread
+from digitasr.training.augmentation.waveforms import (
+    SILENCE_CLASS,
+    UNKNOWN,
+    WaveformAugmenter,
+    WaveformSettings,
+)
 from digitasr.training.devices import may_use_gpu, start_device
 from digitasr.training.ranks import Ranks
 from digitasr.training.viterbi import ScaledSize
-from digitasr.training.waveform_copies import SILENCE_CLASS, UNKNOWN, Copier, CopySettings
 
 log = logging.getLogger(__name__)
 
@@ -39,22 +52,22 @@ _OTHER_DEPTH = 2 / 3
 
 @dataclass(frozen=True)
 class HeadSettings:
-    width: Count
-    dilations: tuple[Count, ...]
-    epochs: Positive
-    rate: Positive
-    dropout: Probability
+    width: Count = 192
+    dilations: Several[Count] = (1, 2)
+    epochs: Positive = 8.0
+    rate: Positive = 0.003
+    dropout: Probability = 0.35
 
 
 @dataclass(frozen=True)
 class PretrainedSettings:
-    layers: Count | Literal["auto"]
-    tuned_layers: Natural
-    hours: ScaledSize
-    augmentation: CopySettings
-    words: HeadSettings
-    other_speech: HeadSettings
-    epochs_with_everyone: NonNegative
+    layers: Count | Literal["auto"] = setting("auto", "auto: Whisper's all, wav2vec's 2/3")
+    tuned_layers: Natural = setting(0, "the top ones, which are fine-tuned and stored")
+    hours: ScaledSize = setting(ScaledSize(3, 0.3), "of augmented speech, all held in memory")
+    augmentation: WaveformSettings = WaveformSettings()
+    words: HeadSettings = HeadSettings()
+    other_speech: HeadSettings = HeadSettings(128, (1, 3, 6), epochs=5, rate=0.002, dropout=0.3)
+    epochs_with_everyone: NonNegative = setting(5.0, "after those without held-out speakers")
 
 
 class Heads(NamedTuple):
@@ -72,7 +85,7 @@ class Encoded(NamedTuple):
 
 
 def classes_of(hmms: HmmSet) -> np.ndarray:
-    """Of each pdf. All those of silence are one, as nothing tells them apart in a new noise."""
+    """The class of each pdf. All of silence are one, as nothing parts them in a new noise."""
     is_speech = hmms.pdf_unit != SILENCE
     return np.where(is_speech, np.cumsum(is_speech), SILENCE_CLASS)
 
@@ -90,11 +103,11 @@ def frozen_part(checkpoint: Checkpoint, settings: PretrainedSettings) -> Encoder
 
 
 def encode_copies(
-    encoder: Encoder, copier: Copier, hours: float, workers: Workers, ranks: Ranks
+    encoder: Encoder, augmenter: WaveformAugmenter, hours: float, workers: Workers, ranks: Ranks
 ) -> list[Encoded]:
     """This rank's share of so many hours."""
-    numbers = ranks.share(range(max(round(3600 * hours / copier.mean_seconds), ranks.count)))
-    copies = list(workers.each(partial(_encoded, encoder, copier), numbers, "encoding copies"))
+    numbers = ranks.share(range(max(round(3600 * hours / augmenter.mean_seconds), ranks.count)))
+    copies = list(workers.each(partial(_encoded, encoder, augmenter), numbers, "encoding copies"))
     hours = sum(len(each.states) for each in copies) * FRAME_SECONDS / 3600
     log.info("encoded %d copies, %.2f hours", len(copies), hours)
     return copies
@@ -152,11 +165,11 @@ def train_heads(
     return Heads(words, early, other, np.log(counts / counts.sum()).astype(np.float32))
 
 
-def _encoded(encoder: Encoder, copier: Copier, number: int) -> Encoded:
-    (samples, labels), is_held_out = copier.copy(number)
-    states = encoder.states(samples, copier.options.rate)
+def _encoded(encoder: Encoder, augmenter: WaveformAugmenter, number: int) -> Encoded:
+    (samples, labels), is_held_out = augmenter.copy(number)
+    states = encoder.states(samples, augmenter.options.rate)
     seconds = (np.arange(len(states))[:, None] + [0.25, 0.75]) * FRAME_SECONDS
-    frames = (1000 * seconds / copier.options.frame_shift).astype(int)
+    frames = (1000 * seconds / augmenter.options.frame_shift).astype(int)
     classes, is_other = labels.astype(np.int16).T.take(frames, axis=1, mode="clip")
     return Encoded(states.clip(-6e4, 6e4).astype(np.float16), classes, is_other, is_held_out)
 
@@ -164,7 +177,7 @@ def _encoded(encoder: Encoder, copier: Copier, number: int) -> Encoded:
 def _random_head(
     encoder: Encoder, copies: Sequence[Encoded], classes: int, settings: HeadSettings, tuned: int
 ) -> Head:
-    """It starts by standardising each channel of the states, some of which dwarf the others."""
+    """An untrained head. It first standardises the channels, some of which dwarf the others."""
     deeper, random, width = (
         replace(encoder, layers=encoder.layers + tuned),
         np.random.default_rng(0),

@@ -12,7 +12,7 @@ from zlib import crc32
 import numpy as np
 
 from digitasr.formats.datadir import Utterance
-from digitasr.formats.settings import Count
+from digitasr.formats.settings import Count, setting
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.statistics import mean_and_variance
 from digitasr.search.decoder import DecodeSettings, decode
@@ -29,8 +29,8 @@ CALIBRATION_PART = 0  # Its speakers calibrate the final model's confidence.
 
 @dataclass(frozen=True)
 class HeldOutSettings:
-    parts: Count
-    schedule: Schedule
+    parts: Count = setting(3, "of the speakers. Each is decoded by models of the others")
+    schedule: Schedule = Schedule(iterations=8)
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Parts:
         return Parts({owner: turn % count for turn, owner in enumerate(owners)}, by_speaker, count)
 
     def of(self, utterance: Utterance) -> int:
-        """Also of an utterance that was not dealt."""
+        """The part that an utterance belongs to, even if it was not dealt."""
         owner = utterance.speaker if self.by_speaker else utterance.id
         return self.turns.get(owner, crc32(owner.encode()) % self.count)
 
@@ -117,7 +117,7 @@ class HeldOutDecoder:
         grammar: Grammar,
         settings: DecodeSettings,
     ) -> "HeldOutDecoder":
-        """With only the means made without each part."""
+        """A decoder whose models differ only in their means, each made without one part."""
         graph = compile_graph(grammar, model, settings.weights)
         models = with_means_of_others(model, alignments, parts)
         return HeldOutDecoder(parts, [(each, graph) for each in models], settings)

@@ -13,7 +13,7 @@ from typing import Literal
 
 import numpy as np
 
-from digitasr.formats.settings import Count, NonNegative, Positive
+from digitasr.formats.settings import Count, NonNegative, Positive, setting
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import DiagGmms
 from digitasr.models.hmm import SILENCE, HmmSet
@@ -28,10 +28,10 @@ from digitasr.training.whole_words import LEAST_SLOTS, lay_out, smoothed_means
 
 @dataclass(frozen=True)
 class InterdigitSettings:
-    partition: Literal["thirds", "variance"]
-    context_smoothing: NonNegative
-    iterations: Count
-    beam: Positive
+    partition: Literal["thirds", "variance"] = setting("thirds", "thirds, or variance")
+    context_smoothing: NonNegative = setting(20.0, "ours: the prior count of the whole word")
+    iterations: Count = 3
+    beam: Positive = 120.0
 
 
 def train_interdigit(
@@ -87,7 +87,7 @@ def merge_unseen(model: AcousticModel, seen: np.ndarray) -> AcousticModel:
 def _with_tables(
     model: AcousticModel, tables: Sequence[dict[int, tuple[int, ...]]], origins: list[int]
 ) -> AcousticModel:
-    """With new distributions, each a copy of its origin."""
+    """The model with new distributions, each a copy of its origin."""
     hmms = model.hmms
     return replace(
         model,

@@ -47,7 +47,7 @@ def estimate_lda(stats: LdaStats, dimensions: int) -> np.ndarray:
 
 
 def lda_stats(hmms: HmmSet, features: np.ndarray, labels: np.ndarray) -> LdaStats:
-    """With each pdf as a class."""
+    """The statistics for LDA, with each pdf as a class."""
     return LdaStats.of(features, hmms.labels.pdf[labels], len(hmms.pdf_unit))
 
 

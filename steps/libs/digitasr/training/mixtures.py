@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from digitasr.formats.settings import NonNegative, Positive
+from digitasr.formats.settings import NonNegative, Positive, setting
 from digitasr.models.gmm import DiagGmms
 from digitasr.models.statistics import mean_and_variance, overall_variance
 
@@ -15,9 +15,9 @@ _SHARE_POWER = 0.25  # Gaussians go by occupancy to this power, or silence would
 
 @dataclass(frozen=True)
 class MixtureSettings:
-    min_occupancy: Positive
-    variance_floor: Positive
-    variance_smoothing: NonNegative
+    min_occupancy: Positive = setting(20.0, "frames for each Gaussian")
+    variance_floor: Positive = setting(0.1, "of all frames. At 0.01, noise costs far more errors")
+    variance_smoothing: NonNegative = setting(20.0, "the prior count of the average variance")
 
 
 def flat_gmms(moments: np.ndarray, count: int) -> DiagGmms:

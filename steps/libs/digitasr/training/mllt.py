@@ -10,15 +10,15 @@ from functools import partial
 import numpy as np
 
 from digitasr.adaptation.fmllr import FmllrStats, maximise_by_rows
-from digitasr.formats.settings import Count
+from digitasr.formats.settings import Count, setting
 from digitasr.frontend.pipeline import FrontEnd
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.hmm import HmmSet
 from digitasr.training.alignments import Alignments
 from digitasr.training.corpus import Corpus
 from digitasr.training.lda import estimate_lda, lda_stats, products_by, smoothed_covariances
-from digitasr.training.triphones import TriphoneSettings, train_triphones
-from digitasr.training.viterbi import ScaledSize, hours_of
+from digitasr.training.triphones import LEAN_SCHEDULE, TriphoneSettings, train_triphones
+from digitasr.training.viterbi import ScaledSize, Schedule, hours_of
 
 _LEAST_DIMENSIONS = 20
 _ROUNDS = 10
@@ -27,8 +27,9 @@ _PRIOR_FRAMES = 20  # How far a class's covariance is drawn toward that of all.
 
 @dataclass(frozen=True)
 class MlltSettings(TriphoneSettings):
-    dimensions: Count
-    auto_dimensions: ScaledSize
+    schedule: Schedule = LEAN_SCHEDULE
+    dimensions: Count = setting(40, "the most dimensions after LDA")
+    auto_dimensions: ScaledSize = ScaledSize(46, 0.3)
 
 
 def train_lda_mllt(

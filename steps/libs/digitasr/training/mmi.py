@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from digitasr.adaptation.fmllr import FmllrSettings
-from digitasr.formats.settings import Count, NonNegative, Positive
+from digitasr.formats.settings import Count, NonNegative, Positive, setting
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import DiagGmms
 from digitasr.models.statistics import accumulate
@@ -34,13 +34,13 @@ _E = 2  # A Gaussian's step is damped by this many times its denominator count.
 
 @dataclass(frozen=True)
 class MmiSettings:
-    iterations: Count
-    utterances: Count
-    boost: NonNegative
-    acwt: Positive
-    tau: Positive
-    fmllr: FmllrSettings
-    beam: Positive
+    iterations: Count = 4
+    utterances: Count = setting(2500, "the most")
+    boost: NonNegative = setting(0.25, "of a path, for each frame in a wrong phone")
+    acwt: Positive = setting(0.05, "the acoustic scale")
+    tau: Positive = setting(50.0, "the prior count of the old model")
+    fmllr: FmllrSettings = FmllrSettings()
+    beam: Positive = 200.0
 
 
 def train_mmi(
@@ -50,7 +50,7 @@ def train_mmi(
     grammar: Grammar,
     settings: MmiSettings,
 ) -> AcousticModel:
-    """Of a speaker-adaptive model, the adapted Gaussians are trained, under fMLLR."""
+    """Train by boosted MMI. Of a speaker-adaptive model it trains the adapted Gaussians."""
     model = replace(source, gmms=source.adapted_gmms or source.gmms)
     if source.adapted_gmms:
         alignments = under_transforms(model, alignments, transforms, settings.fmllr)

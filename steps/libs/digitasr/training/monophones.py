@@ -6,7 +6,7 @@ import numpy as np
 
 from digitasr.errors import UserError
 from digitasr.formats.lexicon import Lexicon
-from digitasr.formats.settings import Count, Positive
+from digitasr.formats.settings import Count, Positive, setting
 from digitasr.frontend.pipeline import FrontEnd
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import DiagGmms, powers
@@ -24,13 +24,13 @@ _QUIET_PART = 0.3  # The part of each utterance, by energy, that first stands fo
 
 @dataclass(frozen=True)
 class MonophoneSettings:
-    states: Count
-    silence_states: Count
-    utterances: Count
-    flat_start_iterations: Count
-    flat_start_utterances: Count
-    beam: Positive
-    schedule: Schedule
+    states: Count = 3
+    silence_states: Count = 5
+    utterances: Count = setting(3000, "the most. More would not help models so small")
+    flat_start_iterations: Count = setting(8, "of Baum-Welch")
+    flat_start_utterances: Count = 150
+    beam: Positive = 200.0
+    schedule: Schedule = Schedule()
 
 
 def train_monophones(

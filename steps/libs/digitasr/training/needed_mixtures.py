@@ -1,4 +1,4 @@
-"""Kao and Netsch, section 6: mixtures added "as needed", to keep the distributions few.
+"""Kao and Netsch, section 6: mixtures added "as needed", to keep the pdfs few.
 
 The need of a Gaussian is the squared distance of its frames from it, added up: what a second
 mean could at best explain. Covariances stay the identity.
@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from digitasr.formats.settings import Count, NonNegative, Positive
+from digitasr.formats.settings import Count, NonNegative, Positive, setting
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.statistics import mean_and_variance
 from digitasr.training.alignments import Alignments
@@ -23,11 +23,11 @@ _UPDATES = 4  # After each round of splitting.
 
 @dataclass(frozen=True)
 class NeededMixtureSettings:
-    growth: Positive
-    rounds: Count
-    min_occupancy: Positive
-    smoothing: NonNegative
-    beam: Positive
+    growth: Positive = setting(0.1, "new Gaussians for each pdf")
+    rounds: Count = 2
+    min_occupancy: Positive = 20.0
+    smoothing: NonNegative = setting(2.0, "the prior count of the single mean")
+    beam: Positive = 120.0
 
 
 def train_needed_mixtures(

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from digitasr.formats.settings import Count, NonNegative, Positive
+from digitasr.formats.settings import Count, NonNegative, Positive, Several, setting
 from digitasr.frontend.bands import Normalisation
 from digitasr.kernel import vector_kernel
 from digitasr.models.neural import BYPASS, Activation, Layer, NeuralModel, geometry, move_patches
@@ -35,14 +35,14 @@ _LEAST_GAIN = 0.02  # Of the held-out loss, from twice the steps.
 
 @dataclass(frozen=True)
 class NeuralSettings:
-    channels: tuple[Count, ...]
-    width: ScaledSize
-    dilations: tuple[Count, ...]
-    frame_step: Count
-    steps: ScaledSize
-    batch_frames: Count
-    rate: Positive
-    decay: NonNegative
+    channels: Several[Count] = setting((24, 32), "of the layers along frequency")
+    width: ScaledSize = setting(ScaledSize(160, 0.15), "of the layers along time")
+    dilations: Several[Count] = (1, 2, 3, 3)
+    frame_step: Count = 3
+    steps: ScaledSize = ScaledSize(5600, 0.55)
+    batch_frames: Count = 800
+    rate: Positive = 0.01
+    decay: NonNegative = 0.15
 
 
 def random_network(
@@ -67,8 +67,8 @@ def random_network(
     return NeuralModel(how, layers, parameters)
 
 
-class Slopes(NamedTuple):
-    """The loss's slopes at one layer. The output counts as the last."""
+class Gradients(NamedTuple):
+    """The loss's gradients at one layer. The output counts as the last."""
 
     layer: int
     inputs: np.ndarray
@@ -76,43 +76,43 @@ class Slopes(NamedTuple):
     bias_gradient: np.ndarray
 
     def gradients(self) -> dict[int, np.ndarray]:
-        """By each one's place among the network's parameters."""
+        """The layer's gradients, by each one's place among the network's parameters."""
         return {
             2 * self.layer: self.inputs.T @ self.at_units,
             2 * self.layer + 1: self.bias_gradient,
         }
 
 
-def loss_and_slopes(
+def loss_and_gradients(
     network: NeuralModel, features: np.ndarray, pdfs: np.ndarray
-) -> tuple[float, Iterator[Slopes]]:
+) -> tuple[float, Iterator[Gradients]]:
     """The mean cross-entropy. An output frame's target is shared among the frames that it spans."""
     kept: list[Activation] = []
     outputs, hidden = network.forward(features, kept)
     rows, targets = np.arange(len(outputs)), pdfs.reshape(len(outputs), -1).T
-    slope = np.exp(outputs)
+    delta = np.exp(outputs)
     for each in targets:
-        slope[rows, each] -= 1 / len(targets)
-    slope /= len(slope)
-    return -float(outputs[rows, targets].mean()), _backwards(network, kept, hidden, slope)
+        delta[rows, each] -= 1 / len(targets)
+    delta /= len(delta)
+    return -float(outputs[rows, targets].mean()), _backwards(network, kept, hidden, delta)
 
 
 def _backwards(
     network: NeuralModel, kept: list[Activation], hidden: np.ndarray, at_outputs: np.ndarray
-) -> Iterator[Slopes]:
+) -> Iterator[Gradients]:
     """A layer is given once its weights are needed no more, so they may be changed at once."""
-    slope = at_outputs @ network.parameters[-2].T
-    yield Slopes(len(kept), hidden, at_outputs, at_outputs.sum(axis=0))
+    delta = at_outputs @ network.parameters[-2].T
+    yield Gradients(len(kept), hidden, at_outputs, at_outputs.sum(axis=0))
     for index in reversed(range(len(kept))):
         layer, (shape, patches, units, scales) = network.layers[index], kept[index]
-        inner = _through_rectifier(slope, units, scales).reshape(len(patches), -1)
+        inner = _through_rectifier(delta, units, scales).reshape(len(patches), -1)
         if index:
             flat = (shape[0], shape[1] * shape[2])
-            slope = BYPASS * slope if layer.residual else np.zeros(flat, np.float32)
+            delta = BYPASS * delta if layer.residual else np.zeros(flat, np.float32)
             move_patches(
-                slope, inner @ network.parameters[2 * index].T, shape[2], *geometry(layer), True
+                delta, inner @ network.parameters[2 * index].T, shape[2], *geometry(layer), True
             )
-        yield Slopes(index, patches, inner, np.ones(len(inner), np.float32) @ inner)
+        yield Gradients(index, patches, inner, np.ones(len(inner), np.float32) @ inner)
 
 
 class Trainer:
@@ -147,15 +147,15 @@ class Trainer:
         return self._network
 
     def step(self, features: np.ndarray, pdfs: np.ndarray) -> None:
-        loss, layers = loss_and_slopes(self.network, features, pdfs)
+        loss, layers = loss_and_gradients(self.network, features, pdfs)
         self.counts += np.bincount(pdfs, minlength=len(self.counts))
         self.done += 1
         self.loss += (loss - self.loss) / min(self.done, 100)
         part = (self.done - 0.5) / self.steps
         risen = max(part / _RISING, self.done / _LONGEST_RISE)
         rate = self.settings.rate * min(risen, 1, (1 - part) / _FALLING)
-        for slopes in layers:
-            update = partial(self._update, slopes, rate)
+        for gradients in layers:
+            update = partial(self._update, gradients, rate)
             if self._threads:
                 self._updates.append((self._threads.submit(update), update))
             else:
@@ -172,9 +172,9 @@ class Trainer:
             trainer.step(*batch)
         return trainer.network
 
-    def _update(self, slopes: Slopes, rate: float) -> None:
-        is_hidden = slopes.layer < len(self._network.layers)
-        for place, gradient in slopes.gradients().items():
+    def _update(self, gradients: Gradients, rate: float) -> None:
+        is_hidden = gradients.layer < len(self._network.layers)
+        for place, gradient in gradients.gradients().items():
             values = self._network.parameters[place]
             momentum, square = self._momenta[place], self._squares[place]
             momentum += (1 - _MOMENTUM) * (gradient - momentum)
@@ -204,7 +204,9 @@ class Plateau:
         """Ask after every step."""
         steps = trainer.done
         if (left := self._check - steps) < _CHECKED_STEPS:
-            self._loss += loss_and_slopes(trainer.network, *self._batches[left])[0] / _CHECKED_STEPS
+            self._loss += (
+                loss_and_gradients(trainer.network, *self._batches[left])[0] / _CHECKED_STEPS
+            )
         if left:
             return False
         log.debug("held-out cross-entropy %.3f after %d steps", self._loss, steps)
@@ -255,10 +257,10 @@ def _newton_schulz_factor(gram: np.ndarray) -> np.ndarray:
 
 
 @vector_kernel
-def _through_rectifier(slope: np.ndarray, units: np.ndarray, scales: np.ndarray) -> np.ndarray:
+def _through_rectifier(delta: np.ndarray, units: np.ndarray, scales: np.ndarray) -> np.ndarray:
     result = np.empty(units.shape, np.float32)
     for frame in range(len(units)):
-        outer, row, inner, along = slope[frame], units[frame], result[frame], np.float32(0)
+        outer, row, inner, along = delta[frame], units[frame], result[frame], np.float32(0)
         for index in range(len(row)):
             along += outer[index] * row[index]
         along, scale = along / np.float32(len(row)), scales[frame]

@@ -15,17 +15,17 @@ import numpy as np
 
 from digitasr.adaptation.fmllr import Fmllr, FmllrSettings
 from digitasr.formats.datadir import Utterance
-from digitasr.formats.settings import Count
+from digitasr.formats.settings import Count, setting
 from digitasr.frontend.pipeline import FrontEnd
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.statistics import accumulate
-from digitasr.shelves import for_light_work
+from digitasr.spill import for_light_work
 from digitasr.training.alignments import AlignedShard, Alignments
 from digitasr.training.corpus import Corpus
 from digitasr.training.examples import Aligned, Example
 from digitasr.training.mixtures import update
-from digitasr.training.triphones import TriphoneSettings, train_triphones
-from digitasr.training.viterbi import fit_mixtures
+from digitasr.training.triphones import LEAN_SCHEDULE, TriphoneSettings, train_triphones
+from digitasr.training.viterbi import Schedule, fit_mixtures
 
 Transforms = Mapping[str, np.ndarray]  # By speaker or by utterance.
 Owner = Callable[[Utterance], str]  # Whose transform an utterance takes.
@@ -33,8 +33,9 @@ Owner = Callable[[Utterance], str]  # Whose transform an utterance takes.
 
 @dataclass(frozen=True)
 class SatSettings(TriphoneSettings):
-    fmllr: FmllrSettings
-    settling_iterations: Count
+    schedule: Schedule = LEAN_SCHEDULE
+    fmllr: FmllrSettings = FmllrSettings()
+    settling_iterations: Count = setting(2, "after each estimate of the transforms")
 
 
 def train_sat(
@@ -75,7 +76,7 @@ def align_with_fmllr(
 def under_transforms(
     model: AcousticModel, alignments: Alignments, given: Transforms, settings: FmllrSettings
 ) -> Alignments:
-    """With each utterance's `given` transform, or else one that fits the model's Gaussians."""
+    """The alignments under each `given` transform, or else one that fits the Gaussians."""
     transforms = dict[str, np.ndarray]()
     for _ in range(settings.passes):
         transforms = _estimate(model, alignments, settings, transforms, given)
@@ -89,7 +90,7 @@ def _estimate(
     earlier: Transforms,
     given: Container[str] = (),
 ) -> dict[str, np.ndarray]:
-    """For the speakers or utterances that are `given` no transform."""
+    """Estimate transforms for the speakers or utterances that are `given` no transform."""
     owner = attrgetter("speaker" if settings.per == "speaker" else "id")
     owners = for_light_work(alignments.workers).map(
         partial(_owners, owner, given), alignments.shards

@@ -55,14 +55,15 @@ class TorchOperations(Operations):
         return torch.cat([padded[: len(signal)], signal, padded[2 * reach :]], dim=1)
 
     def dropout(self, signal: Signal) -> Signal:
-        """Whole channels, for 25 frames at a time: few random numbers, and as good."""
+        """Drop whole channels, for 25 frames at a time. That is as good, with few random
+        numbers."""
         draws = torch.rand(len(signal) // 25 + 1, signal.shape[1], device=signal.device)
         gains = (draws >= self._dropped) / (1 - self._dropped)
         return signal * gains.repeat_interleave(25, dim=0)[: len(signal)]
 
 
 class _Module(torch.nn.Module):
-    """From a batch of utterances' states to the logits of all their frames."""
+    """Maps a batch of utterances' states to the logits of all their frames."""
 
     def __init__(self, head: Head, shape: Shape, dropout: float, device: str):
         super().__init__()

@@ -177,7 +177,7 @@ def _add(total: np.ndarray, row: np.ndarray) -> None:
 
 @inner_kernel
 def _held_out_likelihood(moments: np.ndarray, floor: np.ndarray) -> float:
-    """Of each part's frames under the Gaussian of the other parts. With one part, under its own."""
+    """Each part's log likelihood under the others' Gaussian, or a sole part's under its own."""
     whole, total, left_out = moments[_ALL], 0.0, 1.0 if len(moments) > 2 else 0.0
     for own in moments[:_ALL]:
         scale, product = 1 / max(whole[0] - left_out * own[0], 1e-10), 1.0
@@ -195,7 +195,7 @@ def _held_out_likelihood(moments: np.ndarray, floor: np.ndarray) -> float:
 
 @inner_kernel
 def _log_likelihood(moments: np.ndarray, floor: np.ndarray) -> float:
-    """Of frames under their own Gaussian, less a term that depends on their number alone."""
+    """The log likelihood of frames under their own Gaussian, less a term of their number."""
     scale, product, logarithm = 1 / max(moments[0], 1e-10), 1.0, 0.0
     for column, least in enumerate(floor):
         mean, square = moments[1 + column] * scale, moments[1 + len(floor) + column] * scale

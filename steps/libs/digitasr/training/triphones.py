@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from digitasr.formats.settings import Count, Positive
+from digitasr.formats.settings import Count, Positive, setting
 from digitasr.frontend.pipeline import FrontEnd
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import powers
@@ -26,14 +26,20 @@ from digitasr.training.viterbi import ScaledSize, Schedule, fit_mixtures, hours_
 log = logging.getLogger(__name__)
 
 
+# For models on projected features, which need fewer Gaussians.
+LEAN_SCHEDULE = Schedule(12, realign_every=4, auto_gaussians_per_state=ScaledSize(10.5, 0.35))
+
+
 @dataclass(frozen=True)
 class TriphoneSettings:
-    leaves: Count | Literal["auto"]
-    auto_leaves_per_state: ScaledSize
-    min_leaf_occupancy: Positive
-    speaker_parts: Count
-    beam: Positive
-    schedule: Schedule
+    """At Suzuki's 27.5 hours, the automatic sizes come near his 500 states and 15,000 Gaussians."""
+
+    leaves: Count | Literal["auto"] = setting("auto", "the most tied states")
+    auto_leaves_per_state: ScaledSize = setting(ScaledSize(3, 0.3), "for each monophone state")
+    min_leaf_occupancy: Positive = 100.0
+    speaker_parts: Count = setting(5, "a split must gain on each, held out. 1: on its own data")
+    beam: Positive = 200.0
+    schedule: Schedule = Schedule(realign_every=4, auto_gaussians_per_state=ScaledSize(12, 0.3))
 
 
 def train_triphones(
@@ -43,7 +49,7 @@ def train_triphones(
     frontend: FrontEnd,
     settings: TriphoneSettings,
 ) -> AcousticModel:
-    """From the source's `alignments`: new trees, and mixtures on the features of `frontend`."""
+    """Grow new trees from the source's `alignments`, and train mixtures on `frontend`."""
     parts = Parts.deal([example.original for example in corpus.examples], settings.speaker_parts)
     gather = partial(_tree_stats, source.hmms, frontend, parts)
     stats = alignments.sum(gather)

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from digitasr.formats.settings import Count, Positive
+from digitasr.formats.settings import Count, Positive, setting
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.statistics import accumulate
 from digitasr.training.alignments import Alignments
@@ -22,7 +22,7 @@ _GROWING_PART = 0.7  # Mixtures grow in this part of the iterations, and settle 
 
 @dataclass(frozen=True)
 class ScaledSize:
-    """A model size that follows the amount of training speech."""
+    """A size that follows the amount of training speech: at_one_hour * hours ** power."""
 
     at_one_hour: Positive
     power: Positive
@@ -33,11 +33,11 @@ class ScaledSize:
 
 @dataclass(frozen=True)
 class Schedule:
-    iterations: Count
-    realign_every: Count
-    gaussians: Count | Literal["auto"]
-    auto_gaussians_per_state: ScaledSize
-    mixtures: MixtureSettings
+    iterations: Count = 16
+    realign_every: Count = 3
+    gaussians: Count | Literal["auto"] = setting("auto", "the most Gaussians in all")
+    auto_gaussians_per_state: ScaledSize = ScaledSize(19, 0.4)
+    mixtures: MixtureSettings = MixtureSettings()
 
 
 def hours_of(model: AcousticModel, alignments: Alignments) -> float:

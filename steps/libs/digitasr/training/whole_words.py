@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from digitasr.formats.lexicon import Lexicon
-from digitasr.formats.settings import Count, NonNegative, Positive
+from digitasr.formats.settings import Count, NonNegative, Positive, setting
 from digitasr.frontend.pipeline import FrontEnd
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import DiagGmms
@@ -34,14 +34,14 @@ LEAST_SLOTS = 2  # In a third, so that it has one to skip.
 
 @dataclass(frozen=True)
 class WholeWordSettings:
-    dimensions: Count
-    frames_per_distribution: Positive
-    repeats: Count
-    silence_states: Count
-    by_gender: bool
-    gender_smoothing: NonNegative
-    iterations: Count
-    beam: Positive
+    dimensions: Count = setting(16, "after the projection")
+    frames_per_distribution: Positive = setting(1.0, "of the word's mean duration")
+    repeats: Count = setting(3, "states that share a pdf")
+    silence_states: Count = setting(4, "ours. Many more learn babble, and absorb words")
+    by_gender: bool = True
+    gender_smoothing: NonNegative = setting(10.0, "ours: the prior count of both genders")
+    iterations: Count = 8
+    beam: Positive = 120.0
 
 
 def train_whole_words(

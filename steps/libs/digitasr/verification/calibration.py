@@ -74,7 +74,8 @@ class Calibration:
         )
 
     def probabilities(self, features: ConfidenceFeatures) -> tuple[np.ndarray, float]:
-        """That each word is right, and that the string is, which no word's can fall below."""
+        """The chance that each word is right, and that the string is, which no word's can fall
+        below."""
         string = _string_features(self.groups, features)
         known = _logistic(self.in_vocabulary, string)
         words = _logistic(self.word, _word_features(self.groups, features))

@@ -15,7 +15,7 @@ from digitasr.models.acoustic import AcousticModel
 from digitasr.models.hmm import SILENCE
 from digitasr.parallel import spread
 from digitasr.training.alignments import Alignments
-from digitasr.training.distortions import Distorter, seeded_by
+from digitasr.training.augmentation.noise import NoiseAugmenter, seeded_by
 from digitasr.training.examples import Aligned
 from digitasr.training.held_out import HeldOutDecoder
 from digitasr.verification.thresholds import abilities
@@ -35,15 +35,15 @@ class _TokenFinder:
     recogniser: AcousticModel
     frontend: FrontEnd  # The verifier's.
     decoder: HeldOutDecoder
-    distorter: Distorter
+    augmenter: NoiseAugmenter
     nbest: int
 
     def from_train(self, aligned: Aligned) -> list[_Decoded]:
         """The utterance as it is, and a noisy copy."""
         example, hmms = aligned.example, self.recogniser.hmms
         utterance, frontends = example.utterance, (self.recogniser.frontend, self.frontend)
-        noisy = self.distorter.noisy(
-            utterance.samples(self.distorter.rate), seeded_by(utterance, "verifier")
+        noisy = self.augmenter.noisy(
+            utterance.samples(self.augmenter.rate), seeded_by(utterance, "verifier")
         )
         said = [self.recogniser.lexicon.words[word] for word in aligned.path.words[:, 0]]
         unit, _, start, end = hmms.unit_segments(aligned.path.labels)
@@ -54,7 +54,7 @@ class _TokenFinder:
         ]
 
     def from_oov(self, utterance: Utterance) -> list[_Decoded]:
-        samples = utterance.samples(self.distorter.rate)
+        samples = utterance.samples(self.augmenter.rate)
         features = [f.of_samples(samples) for f in (self.recogniser.frontend, self.frontend)]
         truth = np.array([[SILENCE, 0, len(features[0])]])
         return [self._decoded(utterance, features, [], truth)]
@@ -100,8 +100,8 @@ def make_verifiers(
     The second of the `targets` was trained without the calibration speakers.
     """
     workers, utterances = alignments.workers, [each.example.utterance for each in alignments]
-    distorter = Distorter.of(utterances, recogniser.frontend.options.rate)
-    finder = _TokenFinder(recogniser, targets[0].frontend, decoder, distorter, settings.nbest)
+    augmenter = NoiseAugmenter.of(utterances, recogniser.frontend.options.rate)
+    finder = _TokenFinder(recogniser, targets[0].frontend, decoder, augmenter, settings.nbest)
     oov = spread(oov, settings.oov_utterances)
     found = [
         *workers.each(finder.from_train, list(alignments), "held-out decoding"),

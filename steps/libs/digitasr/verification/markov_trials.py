@@ -3,15 +3,15 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, get_args
+from typing import Annotated, NamedTuple, get_args
 
 import numpy as np
 
 from digitasr.evaluation.errors import word_errors
-from digitasr.evaluation.tuning import Axes, Grid, search_weights
+from digitasr.evaluation.tuning import Grid, SearchAxes, search_weights
 from digitasr.formats.ctm import TimedWord
 from digitasr.formats.lexicon import Lexicon, Pronunciation
-from digitasr.formats.settings import Positive
+from digitasr.formats.settings import Positive, only, setting
 from digitasr.formats.trials import Columns, Group, Trials, join_trials
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.hmm import SILENCE, HmmSet
@@ -31,11 +31,15 @@ _FREE = Weights(1e-6, 0.0)  # Equation 9 compares acoustic scores alone.
 _BIGRAM_UTTERANCES = 2000
 
 
+_SCALES = {"likelihood": 1, "all": 1.2, "cohort": 1, "wmr": 2.5}
+_TUNE = {"recognition": {"words": (10, 20, 30, 45)}, "bigram": {"graph": (6, 10, 15, 22)}}
+
+
 @dataclass(frozen=True)
 class TrialSettings:
-    scales: dict[str, Positive]
-    beam: Positive
-    tune: dict[str, Axes]
+    scales: Annotated[dict[str, Positive], only(*_SCALES)] = setting(_SCALES, "divide the scores")
+    beam: Positive = setting(10000.0, "for an utterance too long to be searched exactly")
+    tune: Annotated[dict[str, SearchAxes], only(*_TUNE)] = setting(_TUNE, "the weights to try")
 
 
 class Test(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from digitasr.formats.settings import Count, Positive
+from digitasr.formats.settings import Count, Positive, setting
 from digitasr.models.gmm import DiagGmms
 from digitasr.models.statistics import accumulate
 from digitasr.search.chains import chain_shares
@@ -17,24 +17,24 @@ _LEAST_SHARE = 1e-3
 
 @dataclass(frozen=True)
 class MleSettings:
-    states: Count
-    components: Count
-    iterations: Count
-    mixtures: MixtureSettings
+    states: Count = 3
+    components: Count = 6
+    iterations: Count = 5
+    mixtures: MixtureSettings = MixtureSettings()
 
 
 @dataclass(frozen=True)
 class MveSettings:
-    iterations: Count
-    alpha: Positive
-    beta: float
-    step: Positive
-    damping: Positive
-    patience: Count = 10
+    iterations: Count = setting(100, "the most")
+    alpha: Positive = setting(0.7, "of equation 5")
+    beta: float = setting(0.0, "of equation 5")
+    step: Positive = 12.0
+    damping: Positive = setting(20.0, "segments added to the count that divides a step")
+    patience: Count = setting(10, "iterations without a gain on held-out speakers")
 
 
 class Gradient(NamedTuple):
-    """In parameters that any step leaves valid."""
+    """A gradient in parameters that any step leaves valid."""
 
     means: np.ndarray  # In standard deviations.
     log_deviations: np.ndarray
@@ -111,10 +111,10 @@ def loss_and_gradients(
 ) -> tuple[float, tuple[Gradient, Gradient]]:
     (target, target_states), (anti, anti_states) = (chain.align(segments) for chain in pair)
     loss, derivatives = _losses((target - anti) / segments.lengths, correct, settings)
-    slopes = derivatives / segments.lengths
+    per_frame = derivatives / segments.lengths
     return loss, (
-        _gradient(pair.target, segments, target_states, slopes),
-        _gradient(pair.anti, segments, anti_states, -slopes),
+        _gradient(pair.target, segments, target_states, per_frame),
+        _gradient(pair.anti, segments, anti_states, -per_frame),
     )
 
 
@@ -144,9 +144,11 @@ def _losses(
     return float(weights @ losses), -sign * settings.alpha * weights * losses * (1 - losses)
 
 
-def _gradient(chain: Chain, segments: Segments, states: np.ndarray, slopes: np.ndarray) -> Gradient:
-    """Of the sum over segments of their slope times their path's log likelihood."""
-    gmms, weights = chain.gmms, np.repeat(slopes, segments.lengths)
+def _gradient(
+    chain: Chain, segments: Segments, states: np.ndarray, per_frame: np.ndarray
+) -> Gradient:
+    """The gradient of the segments' log likelihoods, each weighed by its derivative."""
+    gmms, weights = chain.gmms, np.repeat(per_frame, segments.lengths)
     moments = accumulate(gmms, segments.frames, states, weights)
     counts, (sums, squares) = moments[:, :1], np.hsplit(moments[:, 1:], 2)
     spread = squares - 2 * sums * gmms.means + counts * gmms.means**2
@@ -155,5 +157,5 @@ def _gradient(chain: Chain, segments: Segments, states: np.ndarray, slopes: np.n
         (sums - counts * gmms.means) / np.sqrt(gmms.variances),
         spread / gmms.variances - counts,
         counts[:, 0] - gmms.weights * in_state[gmms.owners],
-        in_state * (1 - chain.stay) - slopes.sum(),
+        in_state * (1 - chain.stay) - per_frame.sum(),
     )

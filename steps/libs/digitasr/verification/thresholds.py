@@ -12,7 +12,7 @@ from digitasr.verification.calibration import fit_logistic
 
 
 def general_threshold(scores: np.ndarray, correct: np.ndarray) -> float:
-    """Where type I + type II error is least. With only one kind of word, the ratio of one."""
+    """The threshold of least type I + type II error, or with one kind of word a ratio of 1."""
     if correct.all() or not correct.any():
         return 0.0
     order = np.argsort(scores, kind="stable")

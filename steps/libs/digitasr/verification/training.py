@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from digitasr.formats.lexicon import Lexicon
-from digitasr.formats.settings import Count, Natural, NonNegative
+from digitasr.formats.settings import Count, Natural, NonNegative, setting
 from digitasr.formats.stored import StoredFormat, read_arrays, write_arrays
 from digitasr.frontend.pipeline import FrontEnd
 from digitasr.models.acoustic import AcousticModel
@@ -28,13 +28,13 @@ _STOPPING_PART = 1  # Its speakers tell when to stop the descent.
 
 @dataclass(frozen=True)
 class VerifierSettings:
-    utterances: Count
-    oov_utterances: Natural
-    nbest: Count
-    segments: Count
-    mle: MleSettings
-    mve: MveSettings
-    threshold_beta: NonNegative
+    utterances: Count = setting(1500, "the most. Each also gives a noisy copy")
+    oov_utterances: Natural = setting(150, "the most, of --oov-data")
+    nbest: Count = setting(5, "hypotheses of each that give impostors")
+    segments: Count = setting(1000, "the most, right and wrong, of a phone for MVE")
+    mle: MleSettings = MleSettings()
+    mve: MveSettings = MveSettings()
+    threshold_beta: NonNegative = setting(3.0, "of equation 8")
 
 
 class Tokens(NamedTuple):

@@ -11,7 +11,7 @@ from typing import Literal
 
 import numpy as np
 
-from digitasr.formats.settings import Count, Positive
+from digitasr.formats.settings import Count, Positive, setting
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.hmm import SILENCE
 from digitasr.models.statistics import sum_by
@@ -25,9 +25,9 @@ _FARTHEST = -700.0  # Below the frame's best, where a likelihood would underflow
 
 @dataclass(frozen=True)
 class TransformationSettings:
-    cohort_size: Count
-    first_weight: Positive | Literal["states"]
-    last_weight: Positive
+    cohort_size: Count = 15
+    first_weight: Positive | Literal["states"] = setting("states", "WMR's, for the best state")
+    last_weight: Positive = 1.0
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from dataclasses import replace
 from digitasr.formats.resampling import resample
 from digitasr.formats.samples import on_16_bit_scale
 from digitasr.recognition.constraints import Progress
-from digitasr.recognition.live.follower import Follower
+from digitasr.recognition.live.audio_buffer import AudioBuffer, Chunk
+from digitasr.recognition.live.online_decoder import OnlineDecoder
 from digitasr.recognition.live.scoring import BlockScorer
-from digitasr.recognition.live.tape import Chunk, Tape
 from digitasr.recognition.request import Request
 from digitasr.recognition.results import Partial, Result
 
@@ -22,13 +22,13 @@ class Listener:
     def __init__(
         self,
         request: Request,
-        tape: Tape,
+        buffer: AudioBuffer,
         pause: float,
         on_partial: Callable[[Partial], object] | None,
     ):
         self._request, self._pause, self._on_partial = request, pause, on_partial
-        self._tape = tape
-        self._scorer = BlockScorer(request.model, self._tape)
+        self._buffer = buffer
+        self._scorer = BlockScorer(request.model, self._buffer)
         self._begin(0)
 
     def results(self, chunks: Iterable[Chunk]) -> Iterator[Result]:
@@ -42,66 +42,66 @@ class Listener:
             except Exception:
                 yield from self._at_the_end()
                 raise
-            self._tape.append(chunk)
+            self._buffer.append(chunk)
             while self._scorer.is_ready:
                 yield from self._next_block()
         yield from self._at_the_end()
 
     def _begin(self, frame: int) -> None:
         """A new string, whose audio begins no earlier than this frame."""
-        self._follower = Follower(self._request, self._pause, self._scorer.frame)
+        self._decoder = OnlineDecoder(self._request, self._pause, self._scorer.frame)
         self._earliest = frame
         self._doubted: tuple[str, ...] = ()  # Words that seemed complete, and were not.
         self._shown: tuple[str, ...] = ()
 
     def _next_block(self) -> Iterator[Result]:
-        follower = self._follower
-        follower.advance(self._scorer.next_block())
-        self._show(follower.words)
-        start = follower.spans[0][0] if follower.spans else follower.frame
-        oldest = min(start, follower.frame - self._frames(_LATEST_WORD)) - self._frames(_MARGIN)
-        self._tape.forget(min(self._scorer.sample(oldest), self._scorer.first_needed))
+        decoder = self._decoder
+        decoder.advance(self._scorer.next_block())
+        self._show(decoder.words)
+        start = decoder.spans[0][0] if decoder.spans else decoder.frame
+        oldest = min(start, decoder.frame - self._frames(_LATEST_WORD)) - self._frames(_MARGIN)
+        self._buffer.forget(min(self._scorer.sample(oldest), self._scorer.first_needed))
 
-        if follower.frame - start >= self._frames(_LONGEST):
+        if decoder.frame - start >= self._frames(_LONGEST):
             self._scorer.frame = cut = self._widest_gap()
             yield from self._ended(self._decoded(cut)[0], cut)
-        elif follower.has_ended:
-            is_early = follower.progress is Progress.COMPLETE and follower.silence < self._pause
-            if is_early and follower.words == self._doubted:
+        elif decoder.has_ended:
+            is_early = decoder.progress is Progress.COMPLETE and decoder.silence < self._pause
+            if is_early and decoder.words == self._doubted:
                 return
             result, is_forced = self._decoded(self._end())
-            if is_early and is_forced:  # Heard whole, it is not complete after all.
-                self._doubted = follower.words
+            if is_early and is_forced:  # DecoderInput whole, it is not complete after all.
+                self._doubted = decoder.words
             else:
-                yield from self._ended(result, min(self._end(), follower.frame))
+                yield from self._ended(result, min(self._end(), decoder.frame))
 
     def _at_the_end(self) -> Iterator[Result]:
         while self._scorer.has_more:
             yield from self._next_block()
-        if self._follower.spans:
-            yield from self._ended(self._decoded(self._end())[0], self._follower.frame)
+        if self._decoder.spans:
+            yield from self._ended(self._decoded(self._end())[0], self._decoder.frame)
 
     def _widest_gap(self) -> int:
         """The frame in its middle."""
-        now, (starts, ends) = self._follower.frame, zip(*self._follower.spans, strict=True)
+        now, (starts, ends) = self._decoder.frame, zip(*self._decoder.spans, strict=True)
         gaps = zip(ends, [*starts[1:], now], strict=True)
         late = (gap for gap in gaps if gap[1] > now - self._frames(_LAST_PART))
         return sum(max(late, key=lambda gap: gap[1] - gap[0])) // 2
 
     def _end(self) -> int:
         """The frame at which the string's audio ends. What is heard past the search's counts."""
-        follower, window = self._follower, self._request.model.scorer.live_window
-        return min(follower.spans[-1][1] + self._frames(_MARGIN), follower.frame + window.right)
+        decoder, window = self._decoder, self._request.model.scorer.live_window
+        return min(decoder.spans[-1][1] + self._frames(_MARGIN), decoder.frame + window.right)
 
     def _decoded(self, end: int) -> tuple[Result, bool]:
-        tape, sample = self._tape, self._scorer.sample
-        first = max(self._follower.spans[0][0] - self._frames(_MARGIN), self._earliest)
-        start = max(sample(first), tape.start)
-        samples = on_16_bit_scale(tape.read(start, sample(end)))
+        buffer, sample = self._buffer, self._scorer.sample
+        first = max(self._decoder.spans[0][0] - self._frames(_MARGIN), self._earliest)
+        start = max(sample(first), buffer.start)
+        samples = on_16_bit_scale(buffer.read(start, sample(end)))
         result, is_forced = self._request.result(
-            resample(samples, tape.rate, self._request.model.rate)
+            resample(samples, buffer.rate, self._request.model.rate)
         )
-        return later(result, lambda _: start / tape.rate), is_forced
+        return later(result, lambda _: start / buffer.rate), is_forced
 
     def _ended(self, result: Result, frame: int) -> Iterator[Result]:
         self._show(())
@@ -119,7 +119,7 @@ class Listener:
 
 
 def later(result: Result, delay: Callable[[float], float]) -> Result:
-    """With each word moved by the seconds that `delay` gives for its start."""
+    """The result with each word moved by the seconds that `delay` gives for its start."""
     words = (
         replace(w, start=round(w.start + delay(w.start), 3), end=round(w.end + delay(w.start), 3))
         for w in result.words

@@ -7,7 +7,7 @@ import numpy as np
 from digitasr.formats.resampling import resample
 from digitasr.formats.samples import centred, gain_for
 from digitasr.models.hmm import SILENCE
-from digitasr.recognition.live.tape import Tape
+from digitasr.recognition.live.audio_buffer import AudioBuffer
 from digitasr.recognition.model import FinalModel
 
 _SMOOTHED = 10  # Frames, over which a level is measured.
@@ -20,8 +20,8 @@ _NO_SPEECH = -30.0  # The score of every state but silence's, in such noise.
 class BlockScorer:
     """Blocks lie at fixed places in the stream, so how it came in chunks changes nothing."""
 
-    def __init__(self, model: FinalModel, tape: Tape):
-        self._model, self._tape, self._window = model, tape, model.scorer.live_window
+    def __init__(self, model: FinalModel, buffer: AudioBuffer):
+        self._model, self._buffer, self._window = model, buffer, model.scorer.live_window
         self._shift = model.acoustic.frontend.options.window_shift
         blocks = _MEMORY // self._window.block
         self._loudest, self._faintest = deque[float](maxlen=blocks), deque[float](maxlen=blocks)
@@ -33,11 +33,11 @@ class BlockScorer:
     @property
     def is_ready(self) -> bool:
         """Whether all of the next block's window has come."""
-        return self.sample(self.frame + self._window.block + self._window.right) <= self._tape.end
+        return self.sample(self.frame + self._window.block + self._window.right) <= self._buffer.end
 
     @property
     def has_more(self) -> bool:
-        return self.sample(self.frame + 1) <= self._tape.end
+        return self.sample(self.frame + 1) <= self._buffer.end
 
     @property
     def first_needed(self) -> int:
@@ -45,16 +45,16 @@ class BlockScorer:
 
     def sample(self, frame: int) -> int:
         """Where a frame begins in the stream."""
-        return frame * self._shift * self._tape.rate // self._model.rate
+        return frame * self._shift * self._buffer.rate // self._model.rate
 
     def next_block(self) -> np.ndarray:
         """(frames, pdfs). Past either end of the stream, its window holds zeros."""
         left, block, right = self._window
         first, end = self.frame - left, self.frame + block + right
-        heard = self._samples(first, end)
+        prepared = self._samples(first, end)
         before = max(-first, 0) * self._shift
         samples = np.zeros((end - first) * self._shift)
-        samples[before : before + len(heard)] = heard[: len(samples) - before]
+        samples[before : before + len(prepared)] = prepared[: len(samples) - before]
         self.frame += block
 
         # The difference is what the front ends' pre-emphasis sees, with no hum or offset.
@@ -70,12 +70,12 @@ class BlockScorer:
         return self._model.window_scores(samples, fainter)[left : left + block]
 
     def _samples(self, first: int, end: int) -> np.ndarray:
-        """At the model's rate."""
-        given = self._tape.read(self.sample(first), self.sample(end))
+        """The samples of some frames, at the model's rate."""
+        given = self._buffer.read(self.sample(first), self.sample(end))
         values = centred(given)
         self._peak = abs(values).max(initial=self._peak)
         if (gain := gain_for(given.dtype, self._peak)) != self._gain:
             self._gain = gain
             self._loudest.clear()
             self._faintest.clear()
-        return resample(values * gain, self._tape.rate, self._model.rate)
+        return resample(values * gain, self._buffer.rate, self._model.rate)

@@ -5,10 +5,10 @@ import numpy as np
 from digitasr.formats.audio import check_length, longest_at
 from digitasr.formats.resampling import resample
 from digitasr.formats.samples import on_16_bit_scale
-from digitasr.recognition.live.follower import Follower
+from digitasr.recognition.live.audio_buffer import AudioBuffer, Chunk
 from digitasr.recognition.live.listening import later
+from digitasr.recognition.live.online_decoder import OnlineDecoder
 from digitasr.recognition.live.scoring import BlockScorer
-from digitasr.recognition.live.tape import Chunk, Tape
 from digitasr.recognition.request import Request
 from digitasr.recognition.results import Partial, Result
 
@@ -19,48 +19,48 @@ _LONGEST_IDLE, _EDGE = 30, 3
 class Stream:
     """Made by `Recognizer.stream`. Use it from one thread."""
 
-    def __init__(self, request: Request, tape: Tape, pause: float):
-        self._request, self._tape = request, tape
-        self._scorer, self._follower = (
-            BlockScorer(request.model, self._tape),
-            Follower(request, pause),
+    def __init__(self, request: Request, buffer: AudioBuffer, pause: float):
+        self._request, self._buffer = request, buffer
+        self._scorer, self._decoder = (
+            BlockScorer(request.model, self._buffer),
+            OnlineDecoder(request, pause),
         )
-        # What is kept from before the tape, on the 16-bit scale.
+        # What is kept from before the buffer, on the 16-bit scale.
         self._earlier = list[np.ndarray]()
         self._gaps = list[float]()  # The seconds that were dropped after each of those.
         self._partial = Partial()
 
     def feed(self, chunk: Chunk) -> Partial:
         """Add samples, of any number, in a form that `Recognizer.recognize` takes."""
-        self._tape.append(chunk)
+        self._buffer.append(chunk)
         while self._scorer.is_ready:
-            self._follower.advance(self._scorer.next_block())
-            self._partial = Partial(" ".join(self._follower.words), self._follower.has_ended)
+            self._decoder.advance(self._scorer.next_block())
+            self._partial = Partial(" ".join(self._decoder.words), self._decoder.has_ended)
             self._drop_idle_audio()
         return self._partial
 
     def finish(self) -> Result:
         """What `Recognizer.recognize` gives for all the audio so far."""
-        tape = self._tape
-        pieces = [*self._earlier, on_16_bit_scale(tape.read(tape.start, tape.end))]
-        samples = resample(np.concatenate(pieces), tape.rate, self._request.model.rate)
-        cuts = np.cumsum([len(each) for each in self._earlier]) / tape.rate
+        buffer = self._buffer
+        pieces = [*self._earlier, on_16_bit_scale(buffer.read(buffer.start, buffer.end))]
+        samples = resample(np.concatenate(pieces), buffer.rate, self._request.model.rate)
+        cuts = np.cumsum([len(each) for each in self._earlier]) / buffer.rate
         result, _ = self._request.result(samples)
         return later(result, lambda start: sum(self._gaps[: cuts.searchsorted(start, "right")]))
 
     def _drop_idle_audio(self) -> None:
-        tape, spans, sample = self._tape, self._follower.spans, self._scorer.sample
-        now, last_word = sample(self._follower.frame), sample(spans[-1][1]) if spans else 0
-        kept = sum(map(len, self._earlier)) + now - tape.start
-        check_length("the stream's speech", kept / tape.rate, longest_at(tape.rate))
-        is_dropping = bool(self._gaps) and last_word <= tape.start
-        idle = (now - max(last_word, tape.start)) / tape.rate
+        buffer, spans, sample = self._buffer, self._decoder.spans, self._scorer.sample
+        now, last_word = sample(self._decoder.frame), sample(spans[-1][1]) if spans else 0
+        kept = sum(map(len, self._earlier)) + now - buffer.start
+        check_length("the stream's speech", kept / buffer.rate, longest_at(buffer.rate))
+        is_dropping = bool(self._gaps) and last_word <= buffer.start
+        idle = (now - max(last_word, buffer.start)) / buffer.rate
         if idle < (2 * _EDGE if is_dropping else _LONGEST_IDLE):
             return
-        start, end = tape.start, now - _EDGE * tape.rate
+        start, end = buffer.start, now - _EDGE * buffer.rate
         if not is_dropping:
-            start = max(last_word, start) + _EDGE * tape.rate
-            self._earlier.append(on_16_bit_scale(tape.read(tape.start, start)))
+            start = max(last_word, start) + _EDGE * buffer.rate
+            self._earlier.append(on_16_bit_scale(buffer.read(buffer.start, start)))
             self._gaps.append(0.0)
-        self._gaps[-1] += (end - start) / tape.rate
-        tape.forget(end)
+        self._gaps[-1] += (end - start) / buffer.rate
+        buffer.forget(end)

@@ -1,0 +1,2 @@
+# Table 4: A = I, so only a bias adapts.
+adapt: {matrix: identity}

@@ -1,0 +1,2 @@
+# Table 3: log-spectral mean subtraction.
+frontend: {normalize: mean}

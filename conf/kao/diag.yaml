@@ -1,0 +1,2 @@
+# Tables 5 and 7: A is diagonal.
+adapt: {matrix: diagonal}

@@ -1,1 +1,0 @@
-"""From conf/recipe.yaml to the commands of each stage of run.sh, and running them."""

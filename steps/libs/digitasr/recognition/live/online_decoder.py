@@ -1,0 +1,66 @@
+"""Following one string as it is said: its words so far, and whether the speaker has stopped."""
+
+import numpy as np
+
+from digitasr.recognition.constraints import Progress
+from digitasr.recognition.request import Request
+from digitasr.search.graph import Graph
+from digitasr.search.incremental import IncrementalSearch
+
+_PAUSE_WHEN_COMPLETE = 0.15  # Seconds.
+_LONGER_WHEN_INCOMPLETE = 2  # Times the usual pause.
+_MOST_ACTIVE = 1000  # Tokens.
+
+
+class OnlineDecoder:
+    """A free search finds the words and the silences. Under constraints, a second one gives the
+    words wherever the first one's break them."""
+
+    def __init__(self, request: Request, pause: float, first_frame: int = 0):
+        self._model, self._bound, self._pause = request.model, request.bound, pause
+        graphs = [self._model.graph]
+        if self._bound and self._bound.is_searchable:
+            graphs.append(self._bound.graph)
+        self._searches = [(each, self._search(each, first_frame)) for each in graphs]
+        self.frame = first_frame  # The next to come.
+        self.spans = list[tuple[int, int]]()  # Of the free search's words.
+        self.words: tuple[str, ...] = ()
+        self.progress = Progress.UNFINISHED
+
+    def advance(self, scores: np.ndarray) -> None:
+        """Through (frames, pdfs)."""
+        for graph, search in self._searches:
+            search.advance(scores[:, graph.pdfs])
+        self.frame += len(scores)
+        free = self._searches[0][1].best_words()
+        self.spans = [(start, end) for _, start, end in free]
+        words = self._names(free)
+        if not self._bound:
+            self.words, self.progress = words, Progress.MAY_END
+        elif words != self.words:
+            if self._bound.progress(words) is None:
+                words = self._names(self._searches[-1][1].best_words())
+            if (progress := self._bound.progress(words)) is not None:
+                self.words, self.progress = words, progress
+
+    @property
+    def silence(self) -> float:
+        """The seconds since the last word, if there is one."""
+        return (self.frame - self.spans[-1][1]) * self._model.frame_seconds if self.spans else 0.0
+
+    @property
+    def has_ended(self) -> bool:
+        pauses = {
+            Progress.COMPLETE: min(self._pause, _PAUSE_WHEN_COMPLETE),
+            Progress.MAY_END: self._pause,
+            Progress.UNFINISHED: self._pause * _LONGER_WHEN_INCOMPLETE,
+        }
+        return bool(self.spans) and self.silence >= pauses[self.progress]
+
+    def _search(self, graph: Graph, first_frame: int) -> IncrementalSearch:
+        settings = self._model.decode
+        most = min(settings.max_active, _MOST_ACTIVE)
+        return IncrementalSearch(graph, settings.beam, most, first_frame)
+
+    def _names(self, words: list[tuple[int, int, int]]) -> tuple[str, ...]:
+        return tuple(self._model.acoustic.lexicon.words[word] for word, _, _ in words)
