@@ -1,7 +1,6 @@
 """What earlier releases stored still opens, and their experiments carry on.
 
 released_0.1.tar.xz was written by commit c7e51c2. It holds a corpus of synthetic speech, and `exp`
-import shutil
 from `./run.sh --data data --exp exp --config old.yaml`. released_0.2.tar.xz holds the `exp` that
 d0645a7 made from the same corpus and settings.
 """
