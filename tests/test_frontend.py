@@ -103,7 +103,7 @@ def test_normalisation_removes_the_recordings_gain(normalize):
     ("line", "message"),
     [
         ("--num-cepz=13", "Did you mean num_ceps"),
-        ("--dither=lots", "a number from 0"),
+        ("--dither=lots", "Make it a number"),
         ("dither=1", "mfcc.conf:2"),
         ("--high-freq=7600", "within 4000"),
         ("--num-ceps=40", "23 at most"),

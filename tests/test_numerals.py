@@ -23,7 +23,7 @@ def in_words(number):
 
 
 @pytest.mark.parametrize(
-    ("said", "figures"),
+    ("said", "numeral"),
     [
         ("five five five one two one two", "5551212"),
         ("double five triple oh seven", "550007"),

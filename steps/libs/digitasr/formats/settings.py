@@ -150,4 +150,5 @@ def _message(kind: Any, errors: list[Any], where: str) -> str:
     said = (e["msg"].partition(", unable")[0] for e in errors if place(e) == place(error))
     cure = " or ".join(dict.fromkeys(said)).replace("or Input should be", "or")
     cure = cure.replace("Input should be", "Make it").removeprefix("Value error, ").rstrip(".")
-    return f"{key} is {error['input']!r}. {cure.replace('valid integer', 'whole number')}."
+    cure = cure.replace("valid integer", "whole number").replace("valid ", "")
+    return f"{key} is {error['input']!r}. {cure}."
