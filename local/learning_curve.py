@@ -40,9 +40,9 @@ SYSTEMS = ("mono", "tri", "word", "interdigit", "word_cms", "interdigit_cms", "i
 def smaller_run(fold: Experiment, share: int, home: Path, jobs: int) -> Path:
     """The experiment directory of a run on that share of the fold's training speakers."""
     data, shipped = home / "data", fold.recipe.shipped
-    train = DataDir.open(fold.data_dir("train"))
-    write_sets(data, {"train": some_speakers(train.utterances, share / 100)}, train.path)
-    for name in (*fold.names[1:], "dict", "local", "lm.arpa"):
+    sets = {name: DataDir.open(fold.data_dir(name)).utterances for name in fold.names}
+    write_sets(data, sets | {"train": some_speakers(sets["train"], share / 100)}, fold.data)
+    for name in ("dict", "local", "lm.arpa"):
         if (fold.data / name).exists() and not (data / name).is_symlink():
             (data / name).symlink_to((fold.data / name).absolute())
     changes = {

@@ -18,7 +18,8 @@ from digitasr.encoders.encoder import Encoder
 from digitasr.formats.datadir import read_data_dir
 from digitasr.formats.text import read_table
 from digitasr.parallel import Workers
-from digitasr.training import heads, sounds
+from digitasr.training import heads
+from digitasr.training.augmentation import sounds
 from digitasr.training.augmentation.waveforms import UNKNOWN
 from digitasr.training.ranks import Ranks
 from digitasr.training.torch_heads import TorchOperations

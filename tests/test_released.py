@@ -28,6 +28,8 @@ def old(recipe, request):
         shutil.rmtree(recipe.folder / "exp", ignore_errors=True)
         with tarfile.open(ROOT / f"tests/released_{release}.tar.xz") as archive:
             archive.extractall(recipe.folder, filter="data")
+    for table in recipe.folder.glob("exp/features/*/*/wav.scp"):  # As if it had been made here.
+        table.write_text(table.read_text().replace("/released/", f"{recipe.folder}/"))
     settings = recipe.folder / "old.yaml"
     for name, now in RENAMED.items():
         settings.write_text(settings.read_text().replace(name, now))

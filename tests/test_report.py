@@ -239,7 +239,7 @@ def test_of_systems_that_tie_the_exported_model_is_advised():
     results = SimpleNamespace(
         judged_sets=["test"],
         together=lambda name, sets: SimpleNamespace(total=SimpleNamespace(errors=errors[name])),
-        whole=SimpleNamespace(recognisers=["final", "final_alone"]),
+        recognisers=["final", "final_alone"],
     )
     records = [{"table": systems.TABLE, "system": name} for name in errors]
     assert ranking(results, records) == ["final", "tri", "lda", "mono", "final_alone"]

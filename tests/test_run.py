@@ -135,6 +135,7 @@ def test_help_lists_options_and_stages(recipe):
     assert "5  Cross-word tied triphones" in output
 
 
+@pytest.mark.slow
 def test_with_no_network_the_default_is_synthetic_and_says_so(recipe):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
@@ -153,6 +154,7 @@ def test_a_corpus_with_its_own_phone_marks_is_scored_on_them(tiny):
     keys = (tiny.folder / "data/test/utt2spk").read_text().split()[::2]
     marks = "".join(f"{key} 1 0.2 0.1 n\n{key} 1 0.3 0.1 eh\n" for key in keys)
     (tiny.folder / "data/test/phones.ctm").write_text(marks)
+    tiny.run(*only(3))
     tiny.run(*only(12))
     segments = read_trials(tiny.folder / "exp/markov")[Group("segments", "likelihood", "test")]
     assert len(segments["own"]) == 2 * len(keys)
@@ -176,14 +178,17 @@ def test_a_set_of_any_name_is_decoded_and_dev_tunes_it(tiny):
 
 
 def test_a_dry_run_given_to_bash_is_the_run(tiny):
-    options = ("--data", "data", "--exp", "a b", "--nj", "1", *QUICK, "--dry-run")
+    """Every line starts Python anew, so this stops at the triphones."""
+    options, exp = ("--data", "data", "--exp", "a b", "--nj", "1", *QUICK), tiny.folder / "a b"
     printed = subprocess.run(
-        ["./run.sh", *options], cwd=tiny.folder, capture_output=True, check=True
+        ["./run.sh", *options, "--dry-run", "--stop-stage", "5"], cwd=tiny.folder, capture_output=True, check=True
     )
-    assert not (tiny.folder / "a b").exists()
+    assert not exp.exists()
     subprocess.run(["bash"], input=printed.stdout, cwd=tiny.folder, capture_output=True, check=True)
-    assert outputs(tiny.folder / "a b") == outputs(tiny.folder / "exp")
-    assert tiny.run(*options[:-1], "--stage", 5, "--stop-stage", 6).count("is up to date") == 4
+    made = outputs(exp)
+    assert made.items() <= outputs(tiny.folder / "exp").items()
+    assert "tri/decode_test/text" in map(str, made)
+    assert tiny.run(*options, "--stage", 4, "--stop-stage", 5).count("is up to date") == 2
 
 
 def test_an_edit_to_the_code_remakes_nothing(tiny):

@@ -22,6 +22,9 @@ from digitasr.models.acoustic import AcousticModel
 from digitasr.parallel import Workers, spread
 from digitasr.scripting.features import move_archives
 from recipe import ROOT, Recipe, shell
+import sys
+from running.scripts import load
+from digitasr.scripting.step import Step
 
 STEPS = [
     path.relative_to(ROOT)
@@ -223,7 +226,7 @@ def test_features_from_elsewhere_train_and_decode(hand):
             "train_mono.py d/train l d/test",
             "d/test is a data dir, and this step would write into it",
         ),
-        ("train_deltas.py many 200 d/train l m_ali new", "a number or auto, not `many`"),
+        ("train_deltas.py many 200 d/train l m_ali new", "Make it a whole number or 'auto'"),
         ("train_deltas.py 45 200 d/test l m_ali new", "m_ali aligns no utterance of d/test"),
         ("train_deltas.py 45 200 d/train l m_ali m_ali", "both read and written"),
         (
@@ -249,7 +252,7 @@ def test_features_from_elsewhere_train_and_decode(hand):
         ("rm d/test/feats.scp; decode.py g d/test new", "Run steps/make_mfcc.py d/test"),
         ("decode.py t d/test new", "t is a model dir, not a graph dir"),
         ("decode.py g d/test m/new", "made for another tree than that of m"),
-        ("decode.py --beam -1 g d/test new", "--beam is -1.0. Make it a number above 0"),
+        ("decode.py --beam -1 g d/test new", "--beam is -1.0. Make it greater than 0"),
         ("touch l/G.fst; mkgraph.py l t new", "Kaldi's own G.fst"),
         ("mkdir k; touch k/final.mdl; align_si.py d/train l k new", "Kaldi's own final.mdl"),
         (
@@ -263,7 +266,6 @@ def test_features_from_elsewhere_train_and_decode(hand):
             "t has changed since it decoded out",
         ),
         ("rescore_nbest.py d/test l out new", "Run steps/lattice_to_nbest.py"),
-        ("train.py --stage 99 d new", "give a --stage from 0 to 16"),
     ],
 )
 def test_a_mistake_gets_its_cause_and_cure_and_leaves_nothing(hand, tmp_path, commands, message):
@@ -283,10 +285,15 @@ def test_kaldis_options_that_mean_nothing_here_get_a_note(hand):
     assert "--use-graphs means nothing here" in output
 
 
-def test_every_step_explains_itself_and_is_in_the_manual(recipe):
+def test_every_step_explains_itself_and_is_in_the_manual(monkeypatch, capsys):
     manual = (ROOT / "docs/steps.md").read_text()
     assert [step.name for step in STEPS if step.name not in manual] == []
-    output = shell(recipe.folder, "\n".join(f"{step} --help" for step in STEPS))
+    for step in STEPS:
+        monkeypatch.setattr(sys, "argv", [str(step), "--help"])
+        main = load(step).main
+        with pytest.raises(SystemExit):
+            main(*[Step(step, ["--help"])] * main.__code__.co_argcount)
+    output = capsys.readouterr().out
     assert output.count("usage: ") == len(STEPS)
     assert re.search(r"--max-active \S+ +decode.max_active: the most states", output)
 

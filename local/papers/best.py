@@ -37,7 +37,7 @@ def _commands(results: Results, system: str) -> list[str]:
     fold, name = results.folds[0], results.judged_sets[0]
     result = StepRecord(fold.decode_dir(system, name), "result")
     if system in results.recognisers:
-        model = shlex.quote(os.path.relpath(fold.made_from(result, "model.json")[0]))
+        model = shlex.quote(os.path.relpath(min(fold.made_from(result, "model.json"))))
         alone = f"digitasr recognize {model} call.wav"
         adapted = [f"steps/recognize.py {model} DATA OUT", f"{alone}  # As {FINAL_ALONE}."]
         return adapted if system == FINAL else [alone]

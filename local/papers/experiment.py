@@ -66,8 +66,8 @@ class Experiment:
 
     def made_from(self, record: Record, *patterns: str) -> list[Path]:
         """The directories from which an output's step read files of those patterns."""
-        read = (each.directory for each, _ in record.inputs() if each.pattern in patterns)
-        return list(dict.fromkeys(read))
+        read = (each.directory / each.pattern for each, _ in record.inputs())
+        return list(dict.fromkeys(path.parent for path in read if path.name in patterns))
 
     def fault(self, record: Record) -> str | None:
         """Why an output is left out: it, or something that it was made from, is out of date."""

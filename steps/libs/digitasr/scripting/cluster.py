@@ -7,6 +7,7 @@ import atexit
 import logging
 import math
 import re
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
@@ -31,6 +32,7 @@ from digitasr.parallel import (
     shards,
 )
 
+_SCRIPT_MODULE = re.compile(r"digitasr\.(steps|utils|local)_")  # A step in run.sh's warm process.
 _RETRIES = 2  # Of a shard that raises. One whose worker dies is run again by Dask itself.
 _USUAL_WALLTIME = "00:30:00"  # It is dask-jobqueue's own.
 _WATCH_SECONDS = 1
@@ -108,6 +110,8 @@ class ClusterWorkers(Workers):
         client = self.connect()
         import cloudpickle
 
+        for name in filter(_SCRIPT_MODULE.match, list(sys.modules)):  # No worker could import them.
+            cloudpickle.register_pickle_by_value(sys.modules[name])
         shared = client.submit(cloudpickle.loads, cloudpickle.dumps(function), pure=False)
         return lambda item: client.submit(
             _call, shared, cloudpickle.dumps(item), pure=False, retries=_RETRIES
