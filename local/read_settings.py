@@ -95,7 +95,9 @@ def main() -> None:
                 f"{suggestion(name, systems)}"
             )
     # Version 0.1 learnt no scores from N-best lists, and its edge models may still be in use.
-    is_old = given.stage == _RESCORING_STAGE and "digest" in Record(given.exp / "sem", "model").read()
+    is_old = (
+        given.stage == _RESCORING_STAGE and "digest" in Record(given.exp / "sem", "model").read()
+    )
     if is_old:
         log.info("the scores `wrong` and `pairs` are left out. --stage 10 would learn them")
     found |= [*of_systems(recipe), *of_rescorings(recipe, ("wrong", "pairs") * is_old)]

@@ -144,7 +144,11 @@ def test_one_papers_tables_need_only_its_steps(tiny, paper, unneeded):
     )
     own = [record for record in whole if record["table"].startswith(paper)]
     assert [record for record in alone if record["table"] != "search_errors"] == own
-    trials = [(tiny.folder / exp / "verifier/trials.json").read_text() for exp in ("alone", "exp") if not own]
+    trials = [
+        (tiny.folder / exp / "verifier/trials.json").read_text()
+        for exp in ("alone", "exp")
+        if not own
+    ]
     assert own or trials[0] == trials[1]  # No word is wrong here, so Feng's table is empty.
 
 

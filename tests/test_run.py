@@ -181,7 +181,10 @@ def test_a_dry_run_given_to_bash_is_the_run(tiny):
     """Every line starts Python anew, so this stops at the triphones."""
     options, exp = ("--data", "data", "--exp", "a b", "--nj", "1", *QUICK), tiny.folder / "a b"
     printed = subprocess.run(
-        ["./run.sh", *options, "--dry-run", "--stop-stage", "5"], cwd=tiny.folder, capture_output=True, check=True
+        ["./run.sh", *options, "--dry-run", "--stop-stage", "5"],
+        cwd=tiny.folder,
+        capture_output=True,
+        check=True,
     )
     assert not exp.exists()
     subprocess.run(["bash"], input=printed.stdout, cwd=tiny.folder, capture_output=True, check=True)

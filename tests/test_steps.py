@@ -3,6 +3,7 @@
 import math
 import re
 import shutil
+import sys
 from dataclasses import replace
 
 import kaldiio
@@ -21,10 +22,9 @@ from digitasr.frontend import stored
 from digitasr.models.acoustic import AcousticModel
 from digitasr.parallel import Workers, spread
 from digitasr.scripting.features import move_archives
-from recipe import ROOT, Recipe, shell
-import sys
-from running.scripts import load
 from digitasr.scripting.step import Step
+from recipe import ROOT, Recipe, shell
+from running.scripts import load
 
 STEPS = [
     path.relative_to(ROOT)
