@@ -13,20 +13,11 @@ from digitasr.directories import kinds
 from digitasr.directories.lang import references
 from digitasr.errors import raise_faults
 from digitasr.formats.dict_dir import write_dict_dir
-from digitasr.formats.settings import (
-    Count,
-    Natural,
-    Several,
-    setting,
-)
+from digitasr.formats.settings import Count, Natural, Several, setting
 from digitasr.formats.text import write_lines
 from digitasr.formats.vocabulary import favour_common_homophones, trainable, words_said
 from digitasr.outputs.fingerprints import files
-from digitasr.scripting.lexicon import (
-    LexiconSettings,
-    given_lexicon,
-    transcript_faults,
-)
+from digitasr.scripting.lexicon import LexiconSettings, given_lexicon, transcript_faults
 from digitasr.scripting.step import Step, run_step
 
 _MAX_LENGTH_ARCS = 500  # A length grammar copies the vocabulary for every position.

@@ -18,11 +18,7 @@ from digitasr.directories.networks import Networks, load_networks, stored_model_
 from digitasr.errors import UserError
 from digitasr.evaluation.tuning import SearchAxes
 from digitasr.formats.datadir import Utterance
-from digitasr.formats.settings import (
-    NonNegative,
-    Positive,
-    setting,
-)
+from digitasr.formats.settings import NonNegative, Positive, setting
 from digitasr.formats.text import read_text
 from digitasr.frontend.pipeline import FrontEnd, PipelineSettings
 from digitasr.models.acoustic import AcousticModel

@@ -17,9 +17,7 @@ from digitasr.directories.data import DataDir
 from digitasr.directories.results import print_figure
 from digitasr.errors import UserError, some
 from digitasr.formats.lexicon import Lexicon
-from digitasr.formats.settings import (
-    setting,
-)
+from digitasr.formats.settings import setting
 from digitasr.formats.text import read_table
 from digitasr.formats.trials import read_trials, write_trials
 from digitasr.frontend.options import FeatureKind

@@ -28,10 +28,7 @@ from digitasr.directories.results import print_errors, write_result
 from digitasr.errors import UserError, suggestion
 from digitasr.evaluation.selection import Lookup, select_oracle, select_tuned
 from digitasr.evaluation.tuning import Axes, Grid, axis_for
-from digitasr.formats.settings import (
-    parse,
-    setting,
-)
+from digitasr.formats.settings import parse, setting
 from digitasr.formats.settings_files import read_value
 from digitasr.outputs.fingerprints import Input, files
 from digitasr.outputs.record import Record

@@ -11,9 +11,7 @@ from typing import ClassVar
 from digitasr.directories import kinds
 from digitasr.directories.features import check_same_frames
 from digitasr.directories.model import ModelDir
-from digitasr.formats.settings import (
-    setting,
-)
+from digitasr.formats.settings import setting
 from digitasr.scripting.step import Step, run_step
 from digitasr.scripting.step_settings import StepSettings
 from digitasr.scripting.training import Speech, add_oov_option, oov_speech

@@ -17,9 +17,7 @@ from digitasr.directories import kinds
 from digitasr.directories.features import check_same_frames
 from digitasr.directories.model import ModelDir, tree_digest
 from digitasr.formats.archive import write_matrices
-from digitasr.formats.settings import (
-    setting,
-)
+from digitasr.formats.settings import setting
 from digitasr.frontend.pipeline import PipelineSettings
 from digitasr.scripting.step import Step, run_step
 from digitasr.scripting.step_settings import StepSettings

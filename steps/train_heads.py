@@ -16,9 +16,7 @@ from digitasr.directories.heads import HeadsDir
 from digitasr.encoders.checkpoint import Checkpoint
 from digitasr.encoders.encoder import Encoder
 from digitasr.errors import UserError
-from digitasr.formats.settings import (
-    setting,
-)
+from digitasr.formats.settings import setting
 from digitasr.outputs.fingerprints import files
 from digitasr.scripting.neural import NeuralTraining, NeuralTrainingSettings
 from digitasr.scripting.step import Step, run_step

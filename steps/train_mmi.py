@@ -9,9 +9,7 @@ import logging
 from dataclasses import dataclass
 from typing import ClassVar
 
-from digitasr.formats.settings import (
-    NonNegative,
-)
+from digitasr.formats.settings import NonNegative
 from digitasr.models.acoustic import AcousticModel
 from digitasr.scripting.step import Step, run_step
 from digitasr.scripting.training import Training, TrainingSettings

@@ -15,9 +15,7 @@ from digitasr.directories.model import ModelDir
 from digitasr.directories.results import print_figure
 from digitasr.errors import UserError
 from digitasr.formats.ctm import read_ctm
-from digitasr.formats.settings import (
-    Positive,
-)
+from digitasr.formats.settings import Positive
 from digitasr.formats.trials import read_trials, together, write_trials
 from digitasr.outputs.fingerprints import files
 from digitasr.scripting.scoring import add_tuning_set_option, check_sets

@@ -67,7 +67,7 @@ def tiny_run(tmp_path_factory):
     """The folder of a whole run on the tiny corpus, which is in `data`, with its `exp`."""
     recipe = Recipe(tmp_path_factory.mktemp("tiny"))
     write_tiny_corpus(recipe.folder / "data")
-    recipe.run("--data", "data", "--exp", "exp", "--nj", 2, *QUICK)
+    recipe.run("--data", "data", "--exp", "exp", *QUICK)
     return recipe.folder
 
 

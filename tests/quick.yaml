@@ -1,2 +1,3 @@
-# For the tiny corpus: every kind of system, and a small network.
+# For the tiny corpus: every kind of system, a small network, and few steps of MVE.
 final: {neural: {network: {channels: [12, 16], width: {at_one_hour: 110}, steps: {at_one_hour: 2800}}}}
+verifier: {train: {mve: {iterations: 4}}}

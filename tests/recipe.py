@@ -28,7 +28,7 @@ PARTS = (
     "steps",
     "utils",
 )
-QUICK = ("--config", ROOT / "tests/quick.yaml")
+QUICK = ("--nj", 1, "--config", ROOT / "tests/quick.yaml")  # The tests themselves fill the cores.
 LEXICON = "yes y eh s\nno n ow\nmaybe m ey b iy\nnever n eh v er\n"
 
 

@@ -26,6 +26,7 @@ SHORTENED = {
     "benchmark.py lengths": "--stop-stage 1",
     "benchmark.py constraints": "--numbers 1",
     "benchmark.py callers": "--help",  # It would download the coffee orders.
+    "benchmark.py recognize": "--repeats 1",
     "benchmark.py live": "--minutes 1",
     "local/build_en.sh": "2>&1 --help | grep Usage",  # It needs all of speechocean762.
     "./run.sh --encoder": "--dry-run",

@@ -92,7 +92,8 @@ def test_the_report_of_a_users_corpus_has_no_sound_unless_asked(untidy):
     assert "<del>" in page
     assert not re.search('<audio|alt="spectrogram"|<i>', page)
     shell(
-        folder, f"./run.sh --data data --exp exp --config {QUICK[1]} --stage 16 --report-audio true"
+        folder,
+        f"./run.sh --data data --exp exp --config {QUICK[-1]} --stage 16 --report-audio true",
     )
     assert "<audio" in (folder / "exp/report.html").read_text()
 

@@ -60,18 +60,18 @@ def test_killed_runs_on_another_number_of_jobs_end_as_an_unbroken_one(tiny):
     data, exp, chance = tiny.folder / "data", tiny.folder / "again", random.Random(0)
     first_words = [replace(u, words=u.words[:1]) for u in read_data_dir(data / "test")]
     write_data_dir(data / "isolated", first_words)
-    for stage in (14, 16):
-        tiny.run(*options("--exp", "exp", "--stage", stage, "--stop-stage", stage))
+    tiny.run(*options("--exp", "exp", "--stage", 14))
     targets = (chance.sample(STAGES, len(STAGES)) * KILLS)[:KILLS]
     for round_ in shards(targets, len(STAGES)):
         shutil.rmtree(exp, ignore_errors=True)
-        for stage in STAGES:
-            command = options(
-                "--nj", 4 if stage % 2 else 1, "--stage", stage, "--stop-stage", stage
-            )
-            if stage in round_:
-                kill_midway(tiny, command, exp, chance)
-            tiny.run(*command)
+        first = STAGES[0]
+        for number, stage in enumerate(sorted(round_)):
+            jobs = ("--nj", 1 if number % 2 else 3)
+            if first < stage:
+                tiny.run(*options(*jobs, "--stage", first, "--stop-stage", stage - 1))
+            kill_midway(tiny, options(*jobs, "--stage", stage, "--stop-stage", stage), exp, chance)
+            first = stage
+        tiny.run(*options("--nj", 1, "--stage", first))
         assert outputs(exp) == outputs(tiny.folder / "exp")
         assert not unfinished(exp)
 

@@ -9,6 +9,7 @@ from recipe import QUICK, ROOT
 
 def test_the_wheel_lays_out_a_recipe_that_runs(tiny_run, tmp_path):
     environment = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"} | {"PATH": os.defpath}
+    environment["NUMBA_OPT"] = "0"  # Everything is compiled anew here, and hardly run.
 
     def run(*command, cwd=tmp_path):
         done = subprocess.run(
@@ -33,7 +34,7 @@ def test_the_wheel_lays_out_a_recipe_that_runs(tiny_run, tmp_path):
     assert heard == (tiny_run / "exp/final_alone/decode_test/text").read_text()
 
     run("clean/bin/digitasr", "init", "my recipe")
-    options = ("--data", tiny_run / "data", "--nj", 1, *QUICK)  # Two jobs would each compile.
+    options = ("--data", tiny_run / "data", *QUICK)
     run("./run.sh", *options, "--stop-stage", 4, cwd=tmp_path / "my recipe")
     assert "monophones" in run("./run.sh", *options, "--stage", 16, cwd=tmp_path / "my recipe")
     assert not (tmp_path / "my recipe/.venv").exists()

@@ -29,7 +29,7 @@ from two_ranks import HEAD, TINY, patterned
 
 
 def test_the_recipe_trains_exports_and_marks_a_pretrained_system(tiny, tmp_path):
-    settings = yaml.safe_load(QUICK[1].read_text())
+    settings = yaml.safe_load(QUICK[-1].read_text())
     train = {"layers": 2, "hours": {"at_one_hour": 0.6}, "words": {"width": 96, "epochs": 8}}
     (tiny.folder / "own.yaml").write_text(
         yaml.safe_dump(settings | {"pretrained": {"train": train}})

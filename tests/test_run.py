@@ -1,6 +1,7 @@
 """./run.sh on a user's own corpus: its outputs, what it redoes, and what it refuses."""
 
 import fcntl
+import json
 import re
 import shlex
 import shutil
@@ -179,7 +180,7 @@ def test_a_set_of_any_name_is_decoded_and_dev_tunes_it(tiny):
 
 def test_a_dry_run_given_to_bash_is_the_run(tiny):
     """Every line starts Python anew, so this stops at the triphones."""
-    options, exp = ("--data", "data", "--exp", "a b", "--nj", "1", *QUICK), tiny.folder / "a b"
+    options, exp = ("--data", "data", "--exp", "a b", *map(str, QUICK)), tiny.folder / "a b"
     printed = subprocess.run(
         ["./run.sh", *options, "--dry-run", "--stop-stage", "5"],
         cwd=tiny.folder,
@@ -205,7 +206,10 @@ def test_an_edit_to_the_code_remakes_nothing(tiny):
 
 
 def test_all_folds_are_run_in_turn_and_pooled(digits_run, corpora):
-    options = ("--fold", "all", "--dl-dir", corpora, "--exp", "exp/all")
+    systems = {name: {"multi_condition": False} for name in ("lda", "word", "interdigit")}
+    systems["mono"] = {"train": {"schedule": {"iterations": 4, "gaussians": 150}}}
+    (digits_run / "small.yaml").write_text(json.dumps({"systems": systems}))
+    options = ("--fold", "all", "--dl-dir", corpora, "--exp", "exp/all", "--config", "small.yaml")
     command = ["./run.sh", *map(str, options)]
     shell(digits_run, f"{shlex.join(command)} --stop-stage 4; {shlex.join(command)} --stage 16")
     pooled = figure(digits_run / "exp/all", "wer", "mono", "test", "wer")
@@ -226,7 +230,7 @@ def test_final_is_unchanged_when_the_test_transcripts_are_scrambled(tiny):
     text.write_text("".join(f"{k} {w}\n" for k, w in zip(keys, reversed(words), strict=True)))
     shutil.rmtree(tiny.folder / "exp")
     for stages in (("--stop-stage", 6), ("--stage", 13)):  # All that `final` is made from.
-        tiny.run("--data", "data", "--exp", "exp", "--nj", 2, *QUICK, *stages)
+        tiny.run("--data", "data", "--exp", "exp", *QUICK, *stages)
     assert figure(tiny.folder / "exp", "wer", "final", "test", "wer")["value"] > 50
     assert len(before) > 5
     assert products() == before

@@ -13,11 +13,7 @@ from digitasr.models.topology import left_to_right
 from digitasr.parallel import Workers
 from digitasr.structure.competitors import Contest, learn_pair_weights
 from digitasr.structure.edges import EdgeMeter, Edges, Nodes, find_nodes, streams
-from digitasr.structure.isolated import (
-    StructureModels,
-    StructureVectorSettings,
-    structure_vector,
-)
+from digitasr.structure.isolated import StructureModels, StructureVectorSettings, structure_vector
 from digitasr.structure.ratio import RatioSettings, StateNodes, WrongEdges, train_edge_ratios
 from digitasr.structure.sem import NO_MODEL, POOLED, EdgeModels
 from digitasr.structure.training import SemSettings, train_edge_models

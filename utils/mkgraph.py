@@ -12,9 +12,7 @@ from digitasr.directories import kinds
 from digitasr.directories.graph import GraphDir
 from digitasr.directories.lang import Lang
 from digitasr.directories.model import ModelDir, tree_digest
-from digitasr.formats.settings import (
-    setting,
-)
+from digitasr.formats.settings import setting
 from digitasr.scripting.step import Step, run_step
 from digitasr.scripting.step_settings import StepSettings
 from digitasr.search.decoder import WORD_SEARCH, GrammarNames, SearchSettings

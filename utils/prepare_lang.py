@@ -15,12 +15,7 @@ from digitasr.directories import kinds
 from digitasr.directories.lang import Lang
 from digitasr.errors import UserError
 from digitasr.formats.lexicon import Lexicon
-from digitasr.formats.settings import (
-    Natural,
-    Probability,
-    parse,
-    setting,
-)
+from digitasr.formats.settings import Natural, Probability, parse, setting
 from digitasr.formats.settings_files import read_value
 from digitasr.formats.text import read_text
 from digitasr.formats.vocabulary import read_any_lexicon

@@ -17,12 +17,17 @@ def measure(arguments: list[str]) -> Iterator[Block]:
     parser = script_parser(__doc__)
     parser.add_argument("model")
     parser.add_argument("audio")
+    parser.add_argument("--repeats", type=int, default=9)
     given = parser.parse_args(arguments)
     recognizer, seconds = digitasr.Recognizer.load(given.model), rate_and_seconds(given.audio)[1]
-    calls = timeit.repeat(lambda: recognizer.recognize(given.audio), number=1, repeat=21)
+    calls = timeit.repeat(
+        lambda: recognizer.recognize(given.audio), number=1, repeat=given.repeats + 2
+    )
     command = [sys.executable, "-m", "digitasr", "recognize", given.model, given.audio]
     runs = timeit.repeat(
-        lambda: subprocess.run(command, check=True, capture_output=True), number=1, repeat=9
+        lambda: subprocess.run(command, check=True, capture_output=True),
+        number=1,
+        repeat=given.repeats,
     )
     megabytes = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
     yield (

@@ -79,33 +79,29 @@ def check_values(recipe: RecipeSettings, root: Path) -> None:
     """Each key must be some step's, and its value must suit that step."""
     shipped = dict(leaves(recipe.shipped))
     changed = {k: v for k, v in leaves(recipe.values) if shipped.get(k, ...) != v}
-    steps: list[type[StepSettings]] = []
     for key in changed:
         general = re.sub(r"^(systems|rescorings)\.[^.]+", r"\1.*", key)
-        if general in _OF_THE_SCRIPT or general.endswith("*"):
-            continue
-        steps = steps or [kind for _, kind in all_settings(root)]
-        places = [(kind, *pair) for kind in steps for pair in _places(kind)]
-        reading = [each for each in places if f"{general}.".startswith(f"{each[2]}.")]
-        if not reading:
-            known = {*_OF_THE_SCRIPT, *(source for _, _, source in places)}
-            raise UserError(f"{key} is not a setting. {suggestion(general, known)}")
-        _check_for_some(recipe, key, reading)
+        if general not in _OF_THE_SCRIPT and not general.endswith("*"):
+            _check_value(recipe, key, general, root)
 
 
-def _check_for_some(
-    recipe: RecipeSettings, key: str, reading: list[tuple[type[StepSettings], str, str]]
-) -> None:
-    """The first complaint is that of the step which usually makes the system."""
-    name, errors = key.split(".")[1] if "." in key else "", []
+def _check_value(recipe: RecipeSettings, key: str, general: str, root: Path) -> None:
+    """If no step takes it, the complaint is that of the one which usually makes the system."""
+    name, errors, known = key.split(".")[1] if "." in key else "", [], set(_OF_THE_SCRIPT)
+    for _, kind in all_settings(root):
+        known |= {source for _, source in _places(kind)}
+        for own, source in (
+            each for each in _places(kind) if f"{general}.".startswith(f"{each[1]}.")
+        ):
+            try:
+                parse(kind, overlay(asdict(kind()), recipe.at({own: source}, name)), "")
+                return
+            except UserError as error:
+                errors.append((kind.USUAL, str(error).replace(own, source.replace("*", name), 1)))
+    if not errors:
+        raise UserError(f"{key} is not a setting. {suggestion(general, known)}")
     ancestry = recipe.ancestry("systems", name)
-    for kind, own, source in sorted(reading, key=lambda each: each[0].USUAL not in ancestry):
-        try:
-            parse(kind, overlay(asdict(kind()), recipe.at({own: source}, name)), "")
-            return
-        except UserError as error:
-            errors.append(str(error).replace(own, source.replace("*", name), 1))
-    raise UserError(errors[0])
+    raise UserError(min(errors, key=lambda each: each[0] not in ancestry)[1])
 
 
 def _places(kind: type[StepSettings]) -> list[tuple[str, str]]:

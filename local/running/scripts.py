@@ -15,9 +15,10 @@ def load(script: Path) -> ModuleType:
 
 
 def all_settings(root: Path) -> Iterator[tuple[Path, type[StepSettings]]]:
-    """Each step, with the class of its settings."""
-    scripts = (path for part in ("steps", "utils", "local") for path in root.glob(f"{part}/*.py"))
-    for script in sorted(scripts):
+    """Each step, with the class of its settings. A step is imported only when its turn comes."""
+    for script in (
+        p for part in ("steps", "utils", "local") for p in sorted(root.glob(f"{part}/*.py"))
+    ):
         if "run_step(main)" in script.read_text("utf-8"):
             kinds = (each for each in vars(load(script)).values() if isinstance(each, type))
             own = [kind for kind in kinds if issubclass(kind, StepSettings)]

@@ -31,6 +31,8 @@ def upgrade(step: Step, corpus: Path, exp: Path) -> None:
     for record in (Record(copy, "data") for copy in exp.glob("features/*/*")):
         if record.read().get("version") == 2:
             _tie_to_its_source(record)
+    if (record := Record(exp / "lang/dict", "dict")).read().get("version") == 2:
+        _tie_to_its_lexicon(record, _named(step, corpus, "lexicon", "dict", "local/dict"))
     if not any(b'"version": 1,' in path.read_bytes()[:100] for path in exp.glob("*/.*.json")):
         return
     # Each fold's own run upgrades that fold.
@@ -54,6 +56,23 @@ def _tie_to_its_source(record: Record) -> None:
         if not (ours == theirs or (ours < theirs and "skipped.txt" in record.files())):
             fields["fault"] = f"is out of date, since {source.name} has changed"
         record.write(fields | record.fields_for(_tables(DataDir(source, []))))
+
+
+def _tie_to_its_lexicon(record: Record, source: Path | None) -> None:
+    """Nor did that of the dict dir name the user's lexicon."""
+    if source and source.is_dir():
+        fields = record.read()
+        fields["sources"] += record.fields_for([Input(source, "*.txt")])["sources"]
+        if _has_other_words(source, record.directory):
+            fields["fault"] = "is out of date, since the lexicon has changed"
+        record.write(fields)
+
+
+def _named(step: Step, corpus: Path, key: str, *usual: str) -> Path | None:
+    """The file that the settings name, or else the first of the usual ones in the corpus."""
+    if own := value_at(step.recipe.values, f"language.{key}"):
+        return step.file(own)
+    return next(filter(Path.exists, map(corpus.joinpath, usual)), None)
 
 
 def _tables(data: DataDir) -> list[Input]:
@@ -89,21 +108,16 @@ def _upgrade_features(data: DataDir, directory: Path, fields: Values) -> None:
 
 def _data_inputs(step: Step, corpus: Path, record: Record, fields: Values) -> Iterator[Input]:
     """What it read of the corpus. Sets the record's `fault` if any of that has changed."""
-
-    def named(key: str, *usual: str) -> Path | None:
-        own = value_at(step.recipe.values, f"language.{key}")
-        return (
-            step.file(own) if own else next(filter(Path.exists, map(corpus.joinpath, usual)), None)
-        )
-
     for label, then in fields["data"].items():
         name, _, table = label.removeprefix("the audio of ").partition("/")
         if label == "the language model" and then:
-            path = named("arpa", "lm.arpa", "lm.arpa.gz")
+            path = _named(step, corpus, "arpa", "lm.arpa", "lm.arpa.gz")
             has_changed = not path or file_digest(path) != then
             yield from [Input(path.parent, path.name)] if path else []
         elif record.name == "lang" and label == "the lexicon":
-            if not ((path := named("lexicon", "dict", "local/dict")) and path.is_dir()):
+            if not (
+                (path := _named(step, corpus, "lexicon", "dict", "local/dict")) and path.is_dir()
+            ):
                 continue
             has_changed = _has_other_words(path, record.directory)
             yield Input(path, "*.txt")

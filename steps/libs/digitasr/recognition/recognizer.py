@@ -10,12 +10,7 @@ from typing import BinaryIO
 import numpy as np
 
 from digitasr.errors import UserError
-from digitasr.formats.audio import (
-    frames_within,
-    samples_of,
-    warn_of,
-    warn_of_low_rate,
-)
+from digitasr.formats.audio import frames_within, samples_of, warn_of, warn_of_low_rate
 from digitasr.formats.headerless import Headerless
 from digitasr.formats.samples import open_audio
 from digitasr.formats.text import composed

@@ -28,11 +28,7 @@ from digitasr.directories.results import (
 from digitasr.errors import UserError
 from digitasr.evaluation.tuning import search_weights
 from digitasr.formats.archive import read_archive
-from digitasr.formats.settings import (
-    Positive,
-    parse,
-    setting,
-)
+from digitasr.formats.settings import Positive, parse, setting
 from digitasr.outputs.fingerprints import Input, files
 from digitasr.outputs.record import Record
 from digitasr.scripting.examining import examine

@@ -5,10 +5,7 @@ from typing import ClassVar
 
 from digitasr.directories.model import ModelDir
 from digitasr.formats.datadir import Utterance
-from digitasr.formats.settings import (
-    Count,
-    setting,
-)
+from digitasr.formats.settings import Count, setting
 from digitasr.outputs.fingerprints import Input
 from digitasr.scripting.step import Step
 from digitasr.scripting.step_settings import StepSettings

@@ -19,10 +19,7 @@ from digitasr.evaluation.selection import (
     without_idle_graph_weight,
 )
 from digitasr.evaluation.tuning import Grid, SearchAxes, search_weights
-from digitasr.formats.settings import (
-    ListLength,
-    setting,
-)
+from digitasr.formats.settings import ListLength, setting
 from digitasr.formats.vocabulary import listed, unknown_words
 from digitasr.outputs.fingerprints import Input, files
 from digitasr.scripting.step import Step
