@@ -24,6 +24,13 @@ def pytest_addoption(parser):
     parser.addoption("--fast", action="store_true", help="only the quick tests")
 
 
+def pytest_configure(config):
+    """Each process of pytest-xdist keeps to its share of the cores, and so do its jobs."""
+    if (worker := getattr(config, "workerinput", None)) and hasattr(os, "sched_setaffinity"):
+        cores, number = sorted(os.sched_getaffinity(0)), int(worker["workerid"].removeprefix("gw"))
+        os.sched_setaffinity(0, cores[number :: worker["workercount"]] or cores)
+
+
 def pytest_ignore_collect(collection_path, config):
     return (config.getoption("--fast") and collection_path.name in SLOW_FILES) or None
 

@@ -10,7 +10,7 @@ from urllib.parse import urlparse
 
 import pytest
 
-from recipe import ROOT, figure, shell
+from recipe import QUICK, ROOT, figure, shell
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SHORTENED = {
@@ -83,7 +83,9 @@ def test_a_shell_command_runs(folder, corpora, command):
 def test_a_long_measurement_runs_on_a_tiny_corpus(tiny, command):
     assert any(block.startswith(command) for block in blocks("sh"))
     heads = "{layers: 1, hours: {at_one_hour: 0.1}, words: {epochs: 2}, epochs_with_everyone: 0}"
-    (tiny.folder / "brief.yaml").write_text(f"pretrained: {{train: {heads}}}")
+    (tiny.folder / "brief.yaml").write_text(
+        f"{QUICK[-1].read_text()}pretrained: {{train: {heads}}}"
+    )
     printed = shell(tiny.folder, f"{command} {ON_THE_TINY_RUN[command]}")
     assert re.search(r"^\| .* \d+", printed, re.MULTILINE)
 

@@ -208,10 +208,11 @@ def test_an_edit_to_the_code_remakes_nothing(tiny):
 def test_all_folds_are_run_in_turn_and_pooled(digits_run, corpora):
     systems = {name: {"multi_condition": False} for name in ("lda", "word", "interdigit")}
     systems["mono"] = {"train": {"schedule": {"iterations": 4, "gaussians": 150}}}
-    (digits_run / "small.yaml").write_text(json.dumps({"systems": systems}))
+    settings = {"systems": systems, "verifier": {"source": "mono"}}  # Feng's needs only MFCCs.
+    (digits_run / "small.yaml").write_text(json.dumps(settings))
     options = ("--fold", "all", "--dl-dir", corpora, "--exp", "exp/all", "--config", "small.yaml")
-    command = ["./run.sh", *map(str, options)]
-    shell(digits_run, f"{shlex.join(command)} --stop-stage 4; {shlex.join(command)} --stage 16")
+    command = shlex.join(["./run.sh", *map(str, options)])
+    shell(digits_run, f"{command} --paper feng --stop-stage 4; {command} --stage 16")
     pooled = figure(digits_run / "exp/all", "wer", "mono", "test", "wer")
     assert pooled["total"] == 1818
     assert (
