@@ -27,6 +27,7 @@ from digitasr.errors import UserError
 from digitasr.kernel import start_numba
 
 SHARD_SIZE = 32
+_LEAST_HANDED = 4  # Items. Fewer are not worth a job's start.
 _SHARDS_AT_ONCE = 4  # In a leaf of a sum's tree, where there are at least
 _LEAST_LEAVES = 8  # so many leaves.
 _BRANCHES_A_JOB = 4
@@ -90,8 +91,9 @@ class Workers:
     def each(
         self, function: Callable[[Item], Result], items: Sequence[Item], task: str = ""
     ) -> Iterator[Result]:
-        """Like `map`, for items so small that they are best handed out by the shard."""
-        for results in self.map(partial(map_shard, function), shards(items), task):
+        """Like `map`, for items so small that they are best handed out several at a time."""
+        size = min(max(len(items) // (_BRANCHES_A_JOB * self.jobs), _LEAST_HANDED), SHARD_SIZE)
+        for results in self.map(partial(map_shard, function), shards(items, size), task):
             yield from results
 
     def total(

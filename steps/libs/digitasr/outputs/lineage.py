@@ -1,7 +1,7 @@
 """Following outputs back, through their records, to all that they were made from."""
 
+import fnmatch
 from collections.abc import Iterable
-from fnmatch import fnmatch
 from functools import cache
 from pathlib import Path
 
@@ -13,7 +13,7 @@ class Lineage:
     """Follows records to their inputs'. It reads each once, so it must not outlive a change."""
 
     def __init__(self) -> None:
-        self.of = cache(self._of)
+        self.of, self._makers = cache(self._of), cache(self._find_makers)
         self._files_in = cache(lambda path: {r: list(r.files()) for r in Record.all_in(path)})
 
     def of_inputs(self, inputs: Iterable[Input]) -> list[Record]:
@@ -25,7 +25,7 @@ class Lineage:
         inputs = (each for each, _ in record.inputs() if record not in self._makers(each))
         return [*self.of_inputs(inputs), record]
 
-    def _makers(self, read: Input) -> list[Record]:
+    def _find_makers(self, read: Input) -> list[Record]:
         """A record lies beside its files, or in the folder above them."""
         directory: Path = read.directory.resolve()
         pattern = "wav.scp" if read.pattern == AUDIO else read.pattern.strip("()")
@@ -33,5 +33,5 @@ class Lineage:
             record
             for folder, prefix in ((directory, ""), (directory.parent, f"{directory.name}/"))
             for record, names in self._files_in(folder).items()
-            if any(fnmatch(name, prefix + pattern) for name in names)
+            if fnmatch.filter(names, prefix + pattern)
         ]
