@@ -144,12 +144,13 @@ def test_one_papers_tables_need_only_its_steps(tiny, paper, unneeded):
     )
     own = [record for record in whole if record["table"].startswith(paper)]
     assert [record for record in alone if record["table"] != "search_errors"] == own
-    trials = [
-        (tiny.folder / exp / "verifier/trials.json").read_text()
-        for exp in ("alone", "exp")
-        if not own
-    ]
-    assert own or trials[0] == trials[1]  # No word is wrong here, so Feng's table is empty.
+    if paper == "feng":  # No word is wrong here, so its table is empty.
+        trials = "verifier/trials.json"
+        assert (tiny.folder / "alone" / trials).read_text() == (
+            tiny.folder / "exp" / trials
+        ).read_text()
+    else:
+        assert own
 
 
 def in_session(leader):

@@ -71,7 +71,7 @@ def test_killed_runs_on_another_number_of_jobs_end_as_an_unbroken_one(tiny):
                 tiny.run(*options(*jobs, "--stage", first, "--stop-stage", stage - 1))
             kill_midway(tiny, options(*jobs, "--stage", stage, "--stop-stage", stage), exp, chance)
             first = stage
-        tiny.run(*options("--nj", 1, "--stage", first))
+        tiny.run(*options("--nj", 3, "--stage", first))
         assert outputs(exp) == outputs(tiny.folder / "exp")
         assert not unfinished(exp)
 

@@ -21,7 +21,7 @@ def measure(arguments: list[str]) -> Iterator[Block]:
     given = parser.parse_args(arguments)
     recognizer, seconds = digitasr.Recognizer.load(given.model), rate_and_seconds(given.audio)[1]
     calls = timeit.repeat(
-        lambda: recognizer.recognize(given.audio), number=1, repeat=given.repeats + 2
+        lambda: recognizer.recognize(given.audio), number=1, repeat=2 * given.repeats + 3
     )
     command = [sys.executable, "-m", "digitasr", "recognize", given.model, given.audio]
     runs = timeit.repeat(

@@ -89,10 +89,10 @@ def _check_value(recipe: RecipeSettings, key: str, general: str, root: Path) -> 
     """If no step takes it, the complaint is that of the one which usually makes the system."""
     name, errors, known = key.split(".")[1] if "." in key else "", [], set(_OF_THE_SCRIPT)
     for _, kind in all_settings(root):
-        known |= {source for _, source in _places(kind)}
-        for own, source in (
-            each for each in _places(kind) if f"{general}.".startswith(f"{each[1]}.")
-        ):
+        for own, source in _places(kind):
+            known.add(source)
+            if not f"{general}.".startswith(f"{source}."):
+                continue
             try:
                 parse(kind, overlay(asdict(kind()), recipe.at({own: source}, name)), "")
                 return

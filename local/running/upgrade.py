@@ -32,7 +32,7 @@ def upgrade(step: Step, corpus: Path, exp: Path) -> None:
         if record.read().get("version") == 2:
             _tie_to_its_source(record)
     if (record := Record(exp / "lang/dict", "dict")).read().get("version") == 2:
-        _tie_to_its_lexicon(record, _named(step, corpus, "lexicon", "dict", "local/dict"))
+        _tie_to_its_lexicon(record, _dict_dir(step, corpus))
     if not any(b'"version": 1,' in path.read_bytes()[:100] for path in exp.glob("*/.*.json")):
         return
     # Each fold's own run upgrades that fold.
@@ -59,13 +59,19 @@ def _tie_to_its_source(record: Record) -> None:
 
 
 def _tie_to_its_lexicon(record: Record, source: Path | None) -> None:
-    """Nor did that of the dict dir name the user's lexicon."""
-    if source and source.is_dir():
+    """Version 2 of the dict dir's record did not name the user's lexicon."""
+    if source:
         fields = record.read()
         fields["sources"] += record.fields_for([Input(source, "*.txt")])["sources"]
         if _has_other_words(source, record.directory):
             fields["fault"] = "is out of date, since the lexicon has changed"
         record.write(fields)
+
+
+def _dict_dir(step: Step, corpus: Path) -> Path | None:
+    """The user's lexicon, if it is a dict dir."""
+    path = _named(step, corpus, "lexicon", "dict", "local/dict")
+    return path if path and path.is_dir() else None
 
 
 def _named(step: Step, corpus: Path, key: str, *usual: str) -> Path | None:
@@ -115,9 +121,7 @@ def _data_inputs(step: Step, corpus: Path, record: Record, fields: Values) -> It
             has_changed = not path or file_digest(path) != then
             yield from [Input(path.parent, path.name)] if path else []
         elif record.name == "lang" and label == "the lexicon":
-            if not (
-                (path := _named(step, corpus, "lexicon", "dict", "local/dict")) and path.is_dir()
-            ):
+            if not (path := _dict_dir(step, corpus)):
                 continue
             has_changed = _has_other_words(path, record.directory)
             yield Input(path, "*.txt")
