@@ -37,7 +37,7 @@ def main(step: Step) -> None:
     inputs = [*speech.inputs, *source.inputs, *files(source.path, "beams.json")]
     if (output := step.output(given.out, "model", inputs)).needs_making():
         with output.making() as directory:
-            corpus = speech.corpus_for(source, output.spill_dir)
+            corpus = speech.corpus_for(source)
             alignments, transforms = align_with_fmllr(corpus, source.model, beam, fmllr)
             write_model_dir(directory, source.model, alignments, source.beams)
             write_transforms(directory, transforms, given.out)

@@ -42,7 +42,7 @@ def main(step: Step) -> None:
                 source.copy_to(directory)
                 log.info("%s: copied, as %s has these alignments already", given.out, source.path)
                 return
-            alignments = speech.corpus_for(source, output.spill_dir).align(source.model, beam)
+            alignments = speech.corpus_for(source).align(source.model, beam)
             write_model_dir(directory, source.model, alignments, source.beams)
             mark_alignments(directory, fingerprint)
             log_diagnostics(given.out, source.model, alignments)

@@ -6,7 +6,7 @@ Writes OUT: the networks, a cross-validation network for steps/calibrate.py, and
 """
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 from digitasr.directories import kinds
@@ -53,9 +53,8 @@ def main(step: Step) -> None:
         held_out = [parts.of(utterance) == CALIBRATION_PART for utterance in utterances]
         oov = [utterance for utterance in training.oov if parts.of(utterance) != CALIBRATION_PART]
         paths = recognised(model, training.grammar(), training.search, oov, step.workers)
-        workers = replace(step.workers, spill_dir=output.spill_dir)
         ensemble = train_ensemble(
-            model, alignments, held_out, paths, bands, settings.neural, workers
+            model, alignments, held_out, paths, bands, settings.neural, step.spilling_workers
         )
         Networks(ensemble, bands, model, parts).save(directory)
         size = sum(each.size for network in ensemble.members for each in network.parameters)

@@ -13,7 +13,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from digitasr import spill
+from digitasr import memory, spill
 from digitasr.errors import UserError
 from digitasr.parallel import Workers, shards, spread
 from digitasr.spill import made, remembered
@@ -46,14 +46,14 @@ def test_spilled_shards_come_back_as_made_and_their_files_go_with_them(workers, 
 
 
 @pytest.mark.parametrize("jobs", [2, 3, 5])
-def test_as_many_items_as_jobs_all_run_at_once_and_one_of_them_here(jobs):
+def test_as_many_items_as_jobs_all_run_at_once(jobs):
     everyone = threading.Barrier(jobs, timeout=60)
 
     def thread_of(_):
         everyone.wait()
         return threading.get_ident()
 
-    assert threading.get_ident() in set(Workers(jobs).map(thread_of, range(jobs)))
+    assert len(set(Workers(jobs).map(thread_of, range(jobs)))) == jobs
 
 
 def test_remembered_items_are_made_once_by_any_job_up_to_the_bound_on_disk(tmp_path, monkeypatch):
@@ -61,7 +61,7 @@ def test_remembered_items_are_made_once_by_any_job_up_to_the_bound_on_disk(tmp_p
     monkeypatch.setattr(spill, "_MOST_ON_DISK", 7)
     made_here = []
     item = remembered(lambda index: made_here.append(index) or -index, 9, tmp_path)
-    assert list(FORKED.map(item, range(9))) == [-index for index in range(9)]
+    assert FORKED.side_by_side(lambda _, index: item(index), range(9)) == [-n for n in range(9)]
     made_here.clear()
     assert [item(index) for index in range(9)] == [-index for index in range(9)]
     assert made_here == [7, 8]
@@ -85,9 +85,46 @@ def test_a_jobs_error_reaches_the_caller():
     ],
 )
 def test_a_job_that_dies_is_reported_by_its_signal_or_status(end, message):
-    parent = os.getpid()
     with pytest.raises(UserError, match=message):
-        list(FORKED.map(lambda _: os.getpid() == parent or end(), range(4)))
+        list(FORKED.map(lambda _: end(), range(4)))
+    with pytest.raises(UserError, match=message):
+        FORKED.side_by_side(lambda *_: end(), range(4))
+    assert list(FORKED.map(abs, range(-4, 0))) == [4, 3, 2, 1]
+
+
+@pytest.mark.parametrize("in_blocks", [False, True])
+def test_a_job_that_is_killed_once_loses_nothing(tmp_path, in_blocks):
+    def negated(number):
+        if number == 11 and not (tmp_path / "killed").exists():
+            (tmp_path / "killed").touch()
+            signal.raise_signal(9)
+        return -number
+
+    assert list(FORKED.map(negated, range(40), in_blocks=in_blocks)) == [-n for n in range(40)]
+    assert (tmp_path / "killed").exists()
+
+
+def test_the_same_processes_serve_every_pass():
+    passes = [set(FORKED.map(lambda _: os.getpid(), range(9))) for _ in range(3)]
+    assert passes[0] == passes[1] == passes[2] and len(passes[0] - {os.getpid()}) == 3
+
+
+def test_a_job_keeps_the_shards_that_it_made_and_is_given_them_again(tmp_path):
+    kept = made(replace(FORKED, spill_dir=tmp_path), lambda size: list(range(size)), [2, 3, 4])
+    for path in tmp_path.glob("*/*"):
+        path.write_text("never read")
+    assert list(FORKED.map(sum, kept, in_blocks=True)) == [1, 3, 6]
+
+
+def test_what_is_past_the_budget_is_read_again_and_what_is_deleted_is_let_go(tmp_path, monkeypatch):
+    gc.collect()
+    before = memory.Kept.used
+    monkeypatch.setattr(memory, "BUDGET", before + 3000)
+    kept = made(Workers(spill_dir=tmp_path), lambda size: [bytes(size)], [1000, 1000, 100])
+    assert [bool(memory.kept_shard(shard.path)) for shard in kept] == [True, False, True]
+    assert [len(shard[0]) for shard in kept] == [1000, 1000, 100]
+    del kept
+    assert memory.Kept.used == before
 
 
 @given(st.integers(0, 99), st.integers(0, 99))

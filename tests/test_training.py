@@ -1,5 +1,6 @@
 """Each update against a formula, or against the parameters that generated its data."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.mixture import GaussianMixture
 
 from digitasr.formats.datadir import Utterance
-from digitasr.frontend.stored import hold_features
+from digitasr.frontend.stored import StoredFeatures
 from digitasr.kernel import kernel
 from digitasr.models.gmm import DiagGmms, powers
 from digitasr.models.hmm import HmmSet
@@ -81,22 +82,23 @@ def test_training_finds_the_mixtures_of_its_data_whether_or_not_it_holds_the_fea
 
     def aligned(key):
         features, states = drawn(200)
-        stored = {true.frontend.options: hold_features(features)}
+        stored = {true.frontend.options: StoredFeatures(features)}
         path = Path(true.hmms.label_of(states, np.ones_like(states)), np.empty((0, 3), int), 0.0)
         return Example(Utterance(key, key, key, ""), (), stored), path
 
     def likelihood(gmms):
         return gmms.scores(test)[np.arange(len(test)), states].mean()
 
-    alignments = Alignments.of([aligned(str(n)) for n in range(256)], Workers())
+    alignments = Alignments.of(pairs := [aligned(str(n)) for n in range(256)], Workers())
     flat = replace(true, gmms=DiagGmms.single(np.zeros((pdfs, 2)), 4.0))
     schedule = viterbi.Schedule(20, 4, 6 * pdfs, viterbi.ScaledSize(1, 1), PLAIN)
     test, states = drawn(20000)
     held = viterbi.fit_mixtures(flat, alignments, schedule)
     assert likelihood(held.gmms) == pytest.approx(likelihood(true.gmms), abs=0.05)
 
-    monkeypatch.setattr("digitasr.training.alignments._MOST_HELD_FRAMES", 0)
-    read_anew = viterbi.fit_mixtures(flat, alignments, schedule)
+    monkeypatch.setattr("digitasr.memory.BUDGET", 0)
+    unkept = Alignments.of(pickle.loads(pickle.dumps(pairs)), Workers())
+    read_anew = viterbi.fit_mixtures(flat, unkept, schedule)
     assert np.array_equal(read_anew.gmms.means, held.gmms.means)
 
 

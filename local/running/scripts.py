@@ -7,6 +7,8 @@ from functools import cache
 from pathlib import Path
 from types import ModuleType
 
+import cloudpickle
+
 from digitasr.scripting.step_settings import StepSettings
 
 
@@ -34,4 +36,5 @@ def _loaded(script: Path, modified: int) -> ModuleType:
     assert spec and spec.loader
     sys.modules[name] = module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
+    cloudpickle.register_pickle_by_value(module)  # No job could import it.
     return module

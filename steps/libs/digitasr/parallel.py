@@ -5,15 +5,12 @@ number of jobs never changes a result.
 """
 
 import ctypes
-import gc
 import math
-import multiprocessing
 import platform
-import signal
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -21,19 +18,16 @@ from functools import partial
 from itertools import chain, islice, repeat
 from operator import add, iadd
 from pathlib import Path
-from typing import Any, ClassVar, TypeVar
+from typing import Any, TypeVar
 
-from digitasr.errors import UserError
-from digitasr.kernel import start_numba
+from digitasr.jobs import Forks, in_lasting_jobs
 
 SHARD_SIZE = 32
 _LEAST_HANDED = 4  # Items. Fewer are not worth a job's start.
 _SHARDS_AT_ONCE = 4  # In a leaf of a sum's tree, where there are at least
 _LEAST_LEAVES = 8  # so many leaves.
 _BRANCHES_A_JOB = 4
-_AHEAD_A_JOB = 4  # Results that wait for the reader, which bounds memory.
-_DRAWN_AHEAD = 4
-_PR_SET_PDEATHSIG = 1
+_AHEAD = 4  # Results of each job that wait for the reader, which bounds memory.
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _adopted: dict[str, Any] = {}  # The work of a forked process.
 
@@ -60,16 +54,14 @@ class Workers:
     """Jobs, and a `watch` through which long work can show its progress.
 
     Threads wait on each other wherever Python runs, so on Linux the jobs can be `forked`
-    processes. What those change in memory is lost, and their results must pickle. With a
-    `spill_dir`, a folder that they can all reach, shards wait there between passes.
+    processes, to which functions and items must pickle. With a `spill_dir`, a folder that they can
+    all reach, shards lie there between passes, and need not be sent.
     """
 
     jobs: int = 1
     watch: Callable[[Iterable[Any], int, str], Iterable[Any]] = unwatched
     forked: bool = False
     spill_dir: Path | None = None
-
-    is_remote: ClassVar = False
 
     @property
     def local(self) -> "Workers":
@@ -82,10 +74,18 @@ class Workers:
         return Workers(self.jobs, self.watch)
 
     def map(
-        self, function: Callable[[Item], Result], items: Sequence[Item], task: str = ""
+        self,
+        function: Callable[[Item], Result],
+        items: Sequence[Item],
+        task: str = "",
+        in_blocks: bool = False,
     ) -> Iterable[Result]:
-        """Like the built-in map. A named `task` is watched."""
-        results = self._results(function, items)
+        """Like the built-in map. A named `task` is watched.
+
+        With `in_blocks`, a job gets the same part of the items in every pass, and so the shards
+        that it has kept. All the results may then have to wait for the reader.
+        """
+        results = self._results(function, items, in_blocks)
         return self.watch(results, len(items), task) if task else results
 
     def each(
@@ -107,7 +107,7 @@ class Workers:
     def side_by_side(
         self, function: Callable[["Workers", Item], Result], items: Sequence[Item]
     ) -> list[Result]:
-        """A few large tasks, each with its share of the jobs."""
+        """A few large tasks, each with its share of the jobs. They need not pickle."""
         count = min(self.jobs, len(items))
         if count < 2:
             return [function(self, item) for item in items]
@@ -125,60 +125,52 @@ class Workers:
             yield lambda source, count: islice(sources[source], count)
         else:
             with replace(self, jobs=1)._pool(next, sources) as submit:
-                yield lambda source, count: in_order(submit, repeat(source, count), _DRAWN_AHEAD)
+                yield lambda source, count: in_order(submit, repeat(source, count), _AHEAD)
 
     def iterations(self, count: int, task: str) -> Iterable[int]:
         return self.watch(range(count), count, task)
 
     def _sum_tree(self, of_branch: Callable[[Sequence[Any]], Any], leaves: Sequence[Any]) -> Any:
         depth = depth_for(self.jobs)
-        sums = iter(self.map(of_branch, in_halves(leaves, depth, lambda branch: [branch], add)))
+        branches = in_halves(leaves, depth, lambda branch: [branch], add)
+        sums = iter(self.map(of_branch, branches, in_blocks=True))
         return in_halves(leaves, depth, lambda _: next(sums), iadd)
 
     def _results(
-        self, function: Callable[[Item], Result], items: Sequence[Item]
+        self, function: Callable[[Item], Result], items: Sequence[Item], in_blocks: bool
     ) -> Iterator[Result]:
-        """This process is one of the jobs, which saves a fork, and later forks inherit the kernels
-        that it loads. It takes an item when the others have two each, or near the end, one."""
-        jobs = min(self.jobs, len(items))
-        if jobs < 2:
+        if min(self.jobs, len(items)) < 2:
             yield from map(function, items)
-            return
-        with replace(self, jobs=jobs - 1)._pool(function, items) as submit:
-            pending: deque[Future[Result]] = deque()
-            for index in range(len(items)):
-                each_takes = 2 if index < len(items) - 2 else 1
-                if sum(not each.done() for each in pending) < each_takes * (jobs - 1):
-                    pending.append(submit(index))
-                else:
-                    pending.append(Future())
-                    pending[-1].set_result(function(items[index]))
-                while pending and (pending[0].done() or len(pending) > _AHEAD_A_JOB * jobs):
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
+        elif self._may_fork:
+            yield from in_lasting_jobs(function, items, self.jobs, in_blocks)
+        else:
+            with self._pool(function, items) as submit:
+                yield from in_order(submit, range(len(items)), _AHEAD * self.jobs)
+
+    @property
+    def _may_fork(self) -> bool:
+        """A process that has started CUDA may never fork again."""
+        has_cuda = "torch" in sys.modules and sys.modules["torch"].cuda.is_initialized()
+        return self.forked and not has_cuda
 
     @contextmanager
     def _pool(self, function: Callable[[Item], Any], items: Sequence[Item]) -> Iterator[Submit]:
+        """Jobs for one piece of work, which share this process's memory or start from a copy."""
         jobs = min(self.jobs, len(items))
-        if not self.forked or _has_started_cuda():
+        if not self._may_fork:
             with ThreadPoolExecutor(jobs) as threads:
                 try:
                     yield lambda index: threads.submit(function, items[index])
                 finally:
                     threads.shutdown(cancel_futures=True)
             return
-        start_numba()
-        forking = multiprocessing.get_context("fork")
-        pool = ProcessPoolExecutor(jobs, forking, _adopt, (function, items))
-        forks: Any = getattr(pool, "_processes", {})  # To tell the status of one that dies.
+        forks = Forks(jobs, partial(_adopted.update, function=function, items=items))
         try:
-            yield lambda index: pool.submit(_run_adopted, index)
+            yield lambda index: forks.submit(_run_adopted, index)
         except BrokenProcessPool:
-            pool.shutdown(cancel_futures=True)
-            raise UserError(_death_of([each.exitcode for each in forks.values()])) from None
+            raise forks.death() from None
         finally:
-            pool.shutdown(cancel_futures=True)
+            forks.shutdown(cancel_futures=True)
 
 
 def in_halves(
@@ -217,24 +209,6 @@ def keep_freed_memory() -> None:
             ctypes.CDLL(None).mallopt(option, size)
 
 
-def _has_started_cuda() -> bool:
-    """A process that has may never fork again."""
-    return "torch" in sys.modules and sys.modules["torch"].cuda.is_initialized()
-
-
-def _death_of(statuses: Sequence[int | None]) -> str:
-    """Once one job has died, the pool ends the others by SIGTERM."""
-    status = next((each for each in statuses if each and each != -signal.SIGTERM), -signal.SIGTERM)
-    if status == -signal.SIGKILL:
-        return "a job was ended by SIGKILL, as when out of memory. Use fewer jobs."
-    how = (
-        f"was ended by {signal.Signals(-status).name}"
-        if status < 0
-        else f"exited with status {status}"
-    )
-    return f"a job {how}. The same command carries on from here; --nj 1 shows any fault in full."
-
-
 def map_shard(function: Callable[[Item], Result], shard: Sequence[Item]) -> list[Result]:
     return [function(item) for item in shard]
 
@@ -243,14 +217,6 @@ def _sum_branch(
     function: Callable[[Sequence[Item]], Result], leaves: Sequence[Sequence[Iterable[Item]]]
 ) -> Result:
     return in_halves(leaves, math.inf, lambda one: function(list(chain(*one[0]))), iadd)
-
-
-def _adopt(function: Callable[[Any], Any], items: Sequence[Any]) -> None:
-    """A forked process ends with its parent, and quietly on an interrupt."""
-    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-    gc.freeze()  # Or the collector would touch, and so copy, all of the parent's objects.
-    _adopted.update(function=function, items=items)
 
 
 def _run_adopted(index: int) -> Any:

@@ -1,9 +1,10 @@
-"""Shards that wait on disk between passes, so that no process holds those of a whole corpus.
+"""Shards that lie on disk between passes, so that no process need hold those of a whole corpus.
 
-A job writes its own, and hands back only where it is. They are pickles, in a scratch folder that
-lasts no longer than the step.
+A job writes its own, hands back only where it is, and keeps it in memory if there is room. They are
+pickles, in a scratch folder that lasts no longer than the step.
 """
 
+import os
 import pickle
 import shutil
 import uuid
@@ -14,9 +15,11 @@ from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+from digitasr.memory import forget_deleted_shards, keep_shard, kept_shard
 from digitasr.parallel import Item, Workers
 
 _MOST_IN_MEMORY, _MOST_ON_DISK = 1200, 20_000  # Of `remembered` items.
+_UNPICKLED = 2  # How many times larger than its pickle a shard is taken to be.
 
 Job = TypeVar("Job")
 Note = TypeVar("Note")
@@ -28,7 +31,7 @@ class _Folder:
     def __init__(self, spill_dir: Path):
         self.path = spill_dir.absolute() / uuid.uuid4().hex
         self.path.mkdir(parents=True)
-        weakref.finalize(self, shutil.rmtree, self.path, ignore_errors=True)
+        weakref.finalize(self, _delete, self.path, os.getpid())
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,10 @@ class Spilled(Sequence[Item]):
         return self.length
 
     def __iter__(self) -> Iterator[Item]:
-        return iter(pickle.loads(self.path.read_bytes()))
+        if (shard := kept_shard(self.path)) is None:
+            shard = pickle.loads(content := self.path.read_bytes())
+            keep_shard(self.path, shard, _UNPICKLED * len(content))
+        return iter(shard)
 
     def __getitem__(self, index: Any) -> Any:
         return list(self)[index]
@@ -76,7 +82,8 @@ def made_and_noted(
         return [(shard, note(shard)) for shard in workers.map(make, jobs)]
     folder = _Folder(workers.spill_dir)
     paths = [folder.path / str(number) for number in range(len(jobs))]
-    written = workers.map(partial(_write, make, note), list(zip(paths, jobs, strict=True)))
+    tasks = list(zip(paths, jobs, strict=True))
+    written = workers.map(partial(_write, make, note), tasks, in_blocks=True)
     return [
         (Spilled(path, length, folder), noted)
         for path, (length, noted) in zip(paths, written, strict=True)
@@ -105,9 +112,10 @@ def remembered(
     return item
 
 
-def for_light_work(workers: Workers) -> Workers:
-    """Shards that are in memory are not worth sending to a job."""
-    return workers if workers.spill_dir else Workers()
+def _delete(folder: Path, owner: int) -> None:
+    if os.getpid() == owner:  # And not a fork of it.
+        shutil.rmtree(folder, ignore_errors=True)
+        forget_deleted_shards()
 
 
 def _write(
@@ -117,5 +125,6 @@ def _write(
 ) -> tuple[int, Note]:
     path, job = task
     shard = make(job)
-    path.write_bytes(pickle.dumps(shard, pickle.HIGHEST_PROTOCOL))
+    size = path.write_bytes(pickle.dumps(shard, pickle.HIGHEST_PROTOCOL))
+    keep_shard(path, shard, _UNPICKLED * size)
     return len(shard), note(shard)

@@ -19,7 +19,6 @@ from digitasr.formats.text import read_table, read_transcripts, write_lines
 from digitasr.models.acoustic import AcousticModel
 from digitasr.parallel import shards
 from digitasr.search.viterbi import Path as BestPath
-from digitasr.spill import for_light_work
 from digitasr.training.alignments import AlignedShard, Alignments, Paths
 from digitasr.training.corpus import Corpus
 from digitasr.training.examples import Example
@@ -50,7 +49,7 @@ def write_aligned(directory: Path, model: AcousticModel, alignments: Alignments)
     jobs = [(directory.absolute() / f"ali.{n}.gz", shard) for n, shard in numbered]
     write = partial(_write_shard, model.lexicon.words)
     with (directory / "word_times.gz").open("wb") as file:  # Gzipped parts make a gzipped whole.
-        file.writelines(for_light_work(alignments.workers).map(write, jobs))
+        file.writelines(alignments.workers.map(write, jobs, in_blocks=True))
     write_lines(directory / "unaligned.txt", alignments.failed)
 
 
@@ -63,15 +62,15 @@ def read_aligned(
     An augmented copy with none of its own gets its original's.
     """
     directory, data, workers = archives[0].parent, features.data.path, corpus.workers
-    archives, readers = [path.absolute() for path in archives], for_light_work(workers)
-    listed = zip(archives, readers.map(_keys, archives), strict=True)
+    archives = [path.absolute() for path in archives]
+    listed = zip(archives, workers.each(_keys, archives), strict=True)
     places = {key: archive for archive, keys in listed for key in keys}
     times, jobs = read_table(directory / "word_times.gz"), []
     for shard, examples in zip(corpus.shards, shards(corpus.examples), strict=True):
         stored = [_stored(example, places, times, features) for example in examples]
         jobs.append(_Reading(shard, stored, {places[each.key] for each in stored if each}))
     try:
-        found = Alignments.found(corpus.shards, partial(_read_shard, model), jobs, readers)
+        found = Alignments.found(corpus.shards, partial(_read_shard, model), jobs, workers)
     except _MisfitError as fault:
         raise UserError(f"{directory} does not fit {data}: {fault}. {cure(features)}") from None
     if not found.utterances:
@@ -79,7 +78,7 @@ def read_aligned(
     failed = read_transcripts(directory / "unaligned.txt")
     if lacking := [key for key in found.failed if key not in failed]:
         log.warning("%s has no alignment of %s", directory, some(lacking))
-    return Alignments(found.shards, workers)
+    return found
 
 
 def cure(features: Features) -> str:

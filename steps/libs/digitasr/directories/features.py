@@ -15,7 +15,7 @@ from digitasr.formats.stored import StoredFormat
 from digitasr.formats.text import read_table
 from digitasr.frontend.options import FeatureOptions
 from digitasr.frontend.pipeline import FrontEnd, PipelineSettings
-from digitasr.frontend.stored import StoredFeatures, held_features, stored_features
+from digitasr.frontend.stored import StoredFeatures, held_features
 from digitasr.models.acoustic import AcousticModel
 from digitasr.outputs.fingerprints import CMVN, FEATURES, Input, file_digest, files
 from digitasr.outputs.record import Record
@@ -114,8 +114,7 @@ class Features:
         """Each utterance's features, with its speaker's statistics if those are needed."""
         utterances = self.utterances
         stats = self._speaker_stats if _is_per_speaker(frontend) else self._any_speaker_stats()
-        locations = [self.index[u.id] for u in utterances]
-        return stored_features(locations, [stats.get(u.speaker) for u in utterances])
+        return [StoredFeatures(self.index[u.id], stats.get(u.speaker)) for u in utterances]
 
     def for_model(self, model: AcousticModel, where: Path) -> list[StoredFeatures]:
         width = model.frontend.input_width(model.gmms.means.shape[1])

@@ -1,8 +1,9 @@
 """From stored features to a model's input: normalisation, deltas, splicing, projection."""
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from functools import cache, reduce
+from functools import cache, cached_property, reduce
 from typing import Any, Literal
 
 import numpy as np
@@ -35,6 +36,12 @@ class FrontEnd:
     @property
     def frame_seconds(self) -> float:
         return self.options.window_shift * self.settings.subsample / self.options.rate
+
+    @cached_property
+    def fingerprint(self) -> bytes:
+        """Equal front ends have the same, in whatever process."""
+        projection = b"" if self.projection is None else self.projection.tobytes()
+        return hashlib.sha256(repr((self.options, self.settings)).encode() + projection).digest()
 
     def input_width(self, dimensions: int) -> int:
         """The coefficients of the frames that `apply` makes so many dimensions of."""

@@ -1,6 +1,5 @@
 """The features of many utterances, kept in archives or in memory."""
 
-from collections import deque
 from collections.abc import Iterable, Iterator, Sequence, Set
 from dataclasses import dataclass
 from functools import partial
@@ -23,35 +22,34 @@ from digitasr.formats.text import write_table
 from digitasr.frontend.features import compute_features
 from digitasr.frontend.options import FeatureOptions
 from digitasr.frontend.pipeline import FrontEnd, cmvn_stats
+from digitasr.memory import Kept, kept
 from digitasr.parallel import Workers, shards
 
-_SMALL_ARCHIVES = 30_000_000  # Bytes: about an hour and a half of MFCCs.
 _MOST_IN_ONE_ARCHIVE, _ARCHIVE_SHARD = 10_000, 1000  # Utterances.
 _CMVN_SHARD = 5000  # Utterances. Fewer take less time than starting the jobs.
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class StoredFeatures:
     """An utterance's features, read whenever they are needed, so that memory follows the shard.
 
-    Those of a small set are `kept` from one use to the next.
+    What the last front end made of them is kept, if the job has room.
     """
 
     location: Location | np.ndarray  # Or the features themselves, if they are on no disk.
-    speaker_stats: np.ndarray | None
-    kept: deque[tuple[FrontEnd, np.ndarray]] | None
+    speaker_stats: np.ndarray | None = None  # With none, the utterance stands alone.
+    _kept: Kept[tuple[bytes, np.ndarray]] | None = None
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        """What is kept stays behind when a shard goes to a cluster."""
-        return StoredFeatures, (self.location, self.speaker_stats, None)
+        """What is kept stays behind."""
+        return StoredFeatures, (self.location, self.speaker_stats)
 
     def through(self, frontend: FrontEnd) -> np.ndarray:
-        for known, features in tuple(self.kept or ()):
-            if known is frontend:
-                return features
+        if (last := self._kept) and last.value[0] == frontend.fingerprint:
+            return last.value[1]
+        self._kept = last = None
         features = frontend.apply(self.raw(), self.speaker_stats)
-        if self.kept is not None:
-            self.kept.append((frontend, features))
+        self._kept = kept((frontend.fingerprint, features), features.nbytes)
         return features
 
     def energies(self, frontend: FrontEnd) -> np.ndarray:
@@ -61,21 +59,6 @@ class StoredFeatures:
         if isinstance(self.location, np.ndarray):
             return self.location
         return read_matrix(self.location).astype(np.float32, copy=False)
-
-
-def hold_features(features: np.ndarray, speaker_stats: np.ndarray | None = None) -> StoredFeatures:
-    """Features in memory. With no statistics of its speaker, the utterance stands alone."""
-    return StoredFeatures(features, speaker_stats, deque(maxlen=1))
-
-
-def stored_features(
-    locations: Sequence[Location], speaker_stats: Sequence[np.ndarray | None]
-) -> list[StoredFeatures]:
-    size = sum(path.stat().st_size for path in {path for path, _ in locations})
-    return [
-        StoredFeatures(location, stats, deque(maxlen=2) if size < _SMALL_ARCHIVES else None)
-        for location, stats in zip(locations, speaker_stats, strict=True)
-    ]
 
 
 def held_features(
@@ -96,7 +79,7 @@ def held_features(
             held.append((utterance.speaker, features))
     raise_faults(faults)
     totals = _added_by_speaker(stats)
-    return [hold_features(features, totals[speaker]) for speaker, features in held]
+    return [StoredFeatures(features, totals[speaker]) for speaker, features in held]
 
 
 def write_features(

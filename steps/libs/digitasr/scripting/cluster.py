@@ -6,20 +6,22 @@ They need this version of digitasr, and must see the data and EXP at the same pa
 import atexit
 import logging
 import math
+import pickle
 import re
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache, partial
 from operator import add
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
 from digitasr.errors import UserError
 from digitasr.formats.settings import Count, Positive, parse
 from digitasr.formats.settings_files import read_yaml
+from digitasr.jobs import packed
+from digitasr.memory import forget_deleted_shards
 from digitasr.parallel import (
     Item,
     Result,
@@ -32,7 +34,6 @@ from digitasr.parallel import (
     shards,
 )
 
-_SCRIPT_MODULE = re.compile(r"digitasr\.(steps|utils|local)_")  # A step in run.sh's warm process.
 _RETRIES = 2  # Of a shard that raises. One whose worker dies is run again by Dask itself.
 _USUAL_WALLTIME = "00:30:00"  # It is dask-jobqueue's own.
 _WATCH_SECONDS = 1
@@ -58,8 +59,6 @@ class ClusterWorkers(Workers):
     connect: Callable[[], Any] = field(kw_only=True)  # A step with nothing to do never does.
     wait_seconds: float = field(kw_only=True)
 
-    is_remote: ClassVar = True
-
     @staticmethod
     def of(path: Path, local: Workers) -> "ClusterWorkers":
         settings = parse(ClusterSettings, read_yaml(path), f"{path}: ")
@@ -82,40 +81,50 @@ class ClusterWorkers(Workers):
         return [function(self, item) for item in items]
 
     def _results(
-        self, function: Callable[[Item], Result], items: Sequence[Item]
+        self, function: Callable[[Item], Result], items: Sequence[Item], in_blocks: bool
     ) -> Iterator[Result]:
         """A task costs Dask some milliseconds, so each takes a run of the items."""
         threads, submit = self._threads, self._submitter(partial(map_shard, function))
-        size = min(math.ceil(len(items) / (_TASKS_A_THREAD * threads)), _MOST_ITEMS_A_TASK)
+        size = min(math.ceil(len(items) / (_TASKS_A_THREAD * len(threads))), _MOST_ITEMS_A_TASK)
         runs = shards(items, max(size, 1))
 
         def watched(index: int) -> _Watched:
-            return _Watched(submit(runs[index]), self.wait_seconds)
+            own = threads[index * len(threads) // len(runs)] if in_blocks else None
+            return _Watched(submit(runs[index], own), self.wait_seconds)
 
-        for results in in_order(watched, range(len(runs)), _TASKS_A_THREAD * threads):
+        ahead = len(runs) if in_blocks else _TASKS_A_THREAD * len(threads)
+        for results in in_order(watched, range(len(runs)), ahead):
             yield from results
 
     def _sum_tree(self, of_branch: Callable[[Sequence[Any]], Any], leaves: Sequence[Any]) -> Any:
         """The workers add the branches too, and only the root comes back."""
+        threads, submit = self._threads, self._submitter(of_branch)
+
+        def summed(places: Sequence[int]) -> Any:
+            own = threads[places[0] * len(threads) // len(leaves)]
+            return submit([leaves[place] for place in places], own)
+
         join = partial(self.connect().submit, add, pure=False)
-        root = in_halves(leaves, depth_for(self._threads), self._submitter(of_branch), join)
+        root = in_halves(range(len(leaves)), depth_for(len(threads)), summed, join)
         return _Watched(root, self.wait_seconds).result()
 
     @property
-    def _threads(self) -> int:
-        return max(sum(self.connect().nthreads().values()), 1)
+    def _threads(self) -> Sequence[str | None]:
+        """The address of each thread's worker, in an order that stays the same."""
+        counts = sorted(self.connect().nthreads().items())
+        return [address for address, count in counts for _ in range(count)] or [None]
 
-    def _submitter(self, function: Callable[[Any], Any]) -> Callable[[Any], Any]:
-        """The function, with its model, goes over once, as a task that can be run again."""
+    def _submitter(self, function: Callable[[Any], Any]) -> Callable[[Any, str | None], Any]:
+        """The function, with its model, goes over once, as a task that can be run again. An item
+        goes to the worker that is named with it, unless that is busy or gone."""
         client = self.connect()
-        import cloudpickle
+        shared = client.submit(pickle.loads, packed(function), pure=False)
 
-        for name in filter(_SCRIPT_MODULE.match, list(sys.modules)):  # No worker could import them.
-            cloudpickle.register_pickle_by_value(sys.modules[name])
-        shared = client.submit(cloudpickle.loads, cloudpickle.dumps(function), pure=False)
-        return lambda item: client.submit(
-            _call, shared, cloudpickle.dumps(item), pure=False, retries=_RETRIES
-        )
+        def submit(item: Any, worker: str | None) -> Any:
+            place = {"workers": [worker], "allow_other_workers": True} if worker else {}
+            return client.submit(_call, shared, packed(item), pure=False, retries=_RETRIES, **place)
+
+        return submit
 
 
 class _Watched(NamedTuple):
@@ -207,12 +216,11 @@ def _client(path: Path, settings: ClusterSettings) -> Any:
     return client
 
 
-def _call(function: Callable[[Item], Result], packed: bytes) -> Result:
+def _call(function: Callable[[Item], Result], item: bytes) -> Result:
     """Items travel packed, or Dask would look through them for tasks of its own."""
-    import cloudpickle
-
     _set_up_worker()
-    return function(cloudpickle.loads(packed))
+    forget_deleted_shards()
+    return function(pickle.loads(item))
 
 
 @cache

@@ -164,6 +164,11 @@ class Step:
     def workers(self) -> Workers:
         return running.workers(self.given.nj, self.given.cluster)
 
+    @property
+    def spilling_workers(self) -> Workers:
+        """The workers, with a folder for their shards in the output that is being made."""
+        return replace(self.workers, spill_dir=self._output.spill_dir)
+
     def file(self, name: str) -> Path:
         """Find a file that the settings name: beside them, in the working directory, or in the
         recipe. It becomes an input of the outputs that are asked for afterwards."""
@@ -192,9 +197,10 @@ class Step:
         inputs = [*inputs, *self._files_read]
         self._check_inputs(self.recipe, inputs)
         decisive = [self.name, values, also] if only is None else only
-        return Output(
+        self._output = Output(
             directory, name, decisive, inputs, self.command, self._from_recipe, self.given.force
         )
+        return self._output
 
     def _add_arguments(self, usage: str, texts: dict[str, str]) -> None:
         for word in usage.split():

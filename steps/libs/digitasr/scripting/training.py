@@ -28,7 +28,6 @@ from digitasr.frontend.stored import StoredFeatures
 from digitasr.limits import MAX_ALIGNED_SECONDS
 from digitasr.models.acoustic import AcousticModel
 from digitasr.outputs.fingerprints import Input, digest, files
-from digitasr.outputs.output import Output
 from digitasr.scripting import kaldi_options
 from digitasr.scripting.step import Step
 from digitasr.scripting.step_settings import StepSettings
@@ -40,8 +39,6 @@ from digitasr.training.corpus import AlignSettings, Corpus
 from digitasr.training.examples import Example
 
 log = logging.getLogger(__name__)
-
-_MOST_IN_MEMORY = 10_000  # Utterances.
 
 Stored = Mapping[FeatureOptions, Sequence[StoredFeatures]]  # In the order of the utterances.
 
@@ -100,10 +97,8 @@ class Speech:
         """This speech cut down to at most `count` utterances, spread evenly."""
         return replace(self, features=replace(self.features, most=count))
 
-    def corpus(self, stored: Stored, spill_dir: Path | None = None) -> Corpus:
-        """Given a `spill_dir`, the shards wait there if they are many, or if the jobs are far
-        away."""
-        transcripts, workers = self.lang.transcripts(self.data), self.step.workers
+    def corpus(self, stored: Stored) -> Corpus:
+        transcripts = self.lang.transcripts(self.data)
         shift, frames = next(iter(stored)).frame_shift / 1000, self.features.frames
         if long := [key for key, count in frames.items() if count * shift > MAX_ALIGNED_SECONDS]:
             raise UserError(
@@ -119,17 +114,12 @@ class Speech:
             )
             for n, u in enumerate(self.features.utterances)
         ]
-        # What a forked job keeps is lost, so a set small enough to be kept does better in threads.
-        if all(features[0].kept is not None for features in stored.values()):
-            workers = replace(workers, forked=False)
-        if workers.is_remote or len(examples) > _MOST_IN_MEMORY:
-            workers = replace(workers, spill_dir=spill_dir)
-        return Corpus(examples, workers, self._aligning)
+        return Corpus(examples, self.step.spilling_workers, self._aligning)
 
-    def corpus_for(self, source: ModelDir, spill_dir: Path | None = None) -> Corpus:
+    def corpus_for(self, source: ModelDir) -> Corpus:
         """The corpus with the features that a model was trained on."""
         stored = self.features.for_model(source.model, source.path)
-        return self.corpus({source.model.frontend.options: stored}, spill_dir)
+        return self.corpus({source.model.frontend.options: stored})
 
     def alignment_fingerprint(self, beam: float) -> str:
         """A hash of all that alignments depend on, but for the model."""
@@ -230,11 +220,10 @@ class Training:
 
     @cached_property
     def _plain(self) -> Corpus:
-        spill_dir = Output(self.speech.step.given.out, "model").spill_dir
         if not self.own_frontend:
-            return self.speech.corpus_for(self.start, spill_dir)
+            return self.speech.corpus_for(self.start)
         stored = self.speech.features.stored(self.own_frontend)
-        return self.speech.corpus({self.own_frontend.options: stored}, spill_dir)
+        return self.speech.corpus({self.own_frontend.options: stored})
 
     @cached_property
     def _is_augmented(self) -> bool:

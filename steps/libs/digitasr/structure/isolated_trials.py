@@ -13,7 +13,7 @@ from digitasr.formats.trials import Group, Trials
 from digitasr.frontend.features import compute_warped
 from digitasr.frontend.options import FeatureOptions
 from digitasr.frontend.pipeline import FrontEnd, PipelineSettings
-from digitasr.frontend.stored import hold_features
+from digitasr.frontend.stored import StoredFeatures
 from digitasr.models.acoustic import AcousticModel
 from digitasr.parallel import Workers
 from digitasr.search.grammar import length_grammar
@@ -117,7 +117,7 @@ def _by_hmms(
     frontend, training = FrontEnd(options, settings.hmm.frontend), settings.hmm.train
     features, folds = _features(speech, options, settings, workers), speech.folds
     examples = [
-        Example(utterance, ((int(word),),), {options: hold_features(each)})
+        Example(utterance, ((int(word),),), {options: StoredFeatures(each)})
         for utterance, word, each in zip(speech.utterances, speech.words, features[1], strict=True)
     ]
 

@@ -1,9 +1,9 @@
 """The alignments of a corpus, in shards that jobs can sum over."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
 from itertools import accumulate, chain, islice
 from typing import NamedTuple, TypeVar
 
@@ -14,14 +14,12 @@ from digitasr.formats.datadir import Utterance
 from digitasr.frontend.pipeline import FrontEnd
 from digitasr.parallel import Result, Workers, shards
 from digitasr.search.viterbi import Path
-from digitasr.spill import for_light_work, made, made_and_noted
+from digitasr.spill import made, made_and_noted, to_disk
 from digitasr.training.examples import Aligned, Example
 
 Job = TypeVar("Job")
 Paths = list[Path | None]  # None for an utterance that is not aligned.
 Statistics = Callable[[np.ndarray, np.ndarray], Result]  # Of features, and their labels.
-
-_MOST_HELD_FRAMES = 2_000_000  # Of 40 dimensions, 320 MB.
 
 
 class Tally(NamedTuple):
@@ -30,7 +28,7 @@ class Tally(NamedTuple):
     cost: float
 
     @staticmethod
-    def of(paths: Paths) -> "Tally":
+    def of(paths: Sequence[Path | None]) -> "Tally":
         found = [path for path in paths if path]
         return Tally(len(found), sum(len(p.labels) for p in found), sum(p.cost for p in found))
 
@@ -57,12 +55,10 @@ class Alignments:
 
     @staticmethod
     def of(pairs: Sequence[tuple[Example, Path | None]], workers: Workers) -> "Alignments":
-        """Alignments that are held in memory."""
-        sharded = []
-        for some in shards(pairs):
-            examples, paths = [example for example, _ in some], [path for _, path in some]
-            sharded.append(AlignedShard(examples, paths, Tally.of(paths)))
-        return Alignments(sharded, workers)
+        examples = to_disk(workers, shards([example for example, _ in pairs]))
+        paths = shards([path for _, path in pairs])
+        rows = zip(examples, to_disk(workers, paths), map(Tally.of, paths), strict=True)
+        return Alignments([AlignedShard(*row) for row in rows], workers)
 
     @staticmethod
     def found(
@@ -115,23 +111,22 @@ class Alignments:
         step = max(math.ceil(self.utterances / count), 1)
         before = accumulate((shard.tally.utterances for shard in self.shards), initial=0)
         jobs = [(shard, -n % step, step) for shard, n in zip(self.shards, before, strict=False)]
-        picked = chain.from_iterable(for_light_work(self.workers).map(_picked, jobs))
+        picked = chain.from_iterable(self.workers.map(_picked, jobs, in_blocks=True))
         return Alignments.of([(each.example, each.path) for each in picked], self.workers)
 
     def only(self, wanted: Callable[[Utterance], bool]) -> "Alignments | None":
         """The alignments of some utterances, with their augmented copies, if there are any."""
-        kept = self._with_paths(partial(_wanted_paths, wanted), for_light_work(self.workers))
+        kept = self._with_paths(partial(_wanted_paths, wanted))
         return kept if kept.utterances else None
 
     def relabelled(self, convert: Callable[[Aligned], np.ndarray]) -> "Alignments":
         """The same utterances with other labels, such as the next model's."""
-        workers = self.workers if self.workers.spill_dir else self.workers.local
-        return self._with_paths(partial(_relabelled, convert), workers)
+        return self._with_paths(partial(_relabelled, convert))
 
     def with_examples(self, change: Callable[[Example], Example]) -> "Alignments":
         """The same paths, for utterances whose features have changed."""
         old = [shard.examples for shard in self.shards]
-        new = made(for_light_work(self.workers), partial(_changed, change), old)
+        new = made(self.workers, partial(_changed, change), old)
         pairs = zip(self.shards, new, strict=True)
         return replace(self, shards=[replace(shard, examples=each) for shard, each in pairs])
 
@@ -143,18 +138,9 @@ class Alignments:
         """The sum of `statistics(features, labels)`, each of many utterances' frames in a row."""
         return self.sum(partial(_measure, frontend, statistics))
 
-    def totals(self, frontend: FrontEnd) -> Callable[[Statistics[np.ndarray]], np.ndarray]:
-        """`total`, for pass after pass. Up to a size, the features are made once and held, so
-        that little is left for Python to do, and threads can take the place of forks."""
-        if self.workers.is_remote or self.frames > _MOST_HELD_FRAMES:
-            return partial(self.total, frontend)
-        threads = self.workers.threads
-        held = cache(lambda: list(threads.map(partial(_frames_of, frontend), self.filled)))
-        return lambda statistics: threads.total(partial(_end_to_end, statistics), held())
-
-    def _with_paths(self, find: Callable[[AlignedShard], Paths], workers: Workers) -> "Alignments":
+    def _with_paths(self, find: Callable[[AlignedShard], Paths]) -> "Alignments":
         examples = [shard.examples for shard in self.shards]
-        return replace(Alignments.found(examples, find, self.shards, workers), workers=self.workers)
+        return Alignments.found(examples, find, self.shards, self.workers)
 
 
 def _picked(job: tuple[AlignedShard, int, int]) -> list[Aligned]:
@@ -177,16 +163,6 @@ def _changed(change: Callable[[Example], Example], shard: Sequence[Example]) -> 
     return [change(example) for example in shard]
 
 
-def _frames_of(frontend: FrontEnd, some: Iterable[Aligned]) -> list[tuple[np.ndarray, np.ndarray]]:
-    return [(aligned.example.features(frontend), aligned.path.labels) for aligned in some]
-
-
-def _end_to_end(
-    statistics: Statistics[Result], utterances: Sequence[tuple[np.ndarray, np.ndarray]]
-) -> Result:
-    features, labels = map(np.concatenate, zip(*utterances, strict=True))
-    return statistics(features, labels)
-
-
 def _measure(frontend: FrontEnd, statistics: Statistics[Result], some: Sequence[Aligned]) -> Result:
-    return _end_to_end(statistics, _frames_of(frontend, some))
+    features = np.concatenate([aligned.example.features(frontend) for aligned in some])
+    return statistics(features, np.concatenate([aligned.path.labels for aligned in some]))

@@ -39,27 +39,20 @@ class CompiledShard:
 
 
 class _Networks:
-    """The transcripts compiled so far, for as long as the context map stays the same."""
+    """The compiled transcripts, for as long as they and the context map stay the same."""
 
     def __init__(self) -> None:
         self._contexts: ContextMap | None = None
-        self._known: dict[Transcript, Network] = {}
-        self._on_disk: tuple[list[Transcript], Sequence[Sequence[Network]]] = [], []
+        self._transcripts: list[Transcript] = []
+        self._networks: Sequence[Sequence[Network]] = []
 
     def of(self, corpus: "Corpus", contexts: ContextMap) -> Sequence[Sequence[Network]]:
         """The transcripts' networks, for each shard of the corpus."""
-        if contexts is not self._contexts:
-            self._contexts, self._known, self._on_disk = contexts, {}, ([], [])
         transcripts = [example.transcript(contexts) for example in corpus.examples]
-        if corpus.workers.spill_dir:
-            if transcripts != self._on_disk[0]:
-                networks = made(corpus.workers, partial(_compile_shard, contexts), corpus.shards)
-                self._on_disk = transcripts, networks
-            return self._on_disk[1]
-        new = [each for each in dict.fromkeys(transcripts) if each not in self._known]
-        compiled = corpus.workers.local.each(partial(_compile, contexts), new)
-        self._known.update(zip(new, compiled, strict=True))
-        return shards([self._known[each] for each in transcripts])
+        if contexts is not self._contexts or transcripts != self._transcripts:
+            self._networks = made(corpus.workers, partial(_compile, contexts), corpus.shards)
+            self._contexts, self._transcripts = contexts, transcripts
+        return self._networks
 
 
 @dataclass(frozen=True)
@@ -118,12 +111,9 @@ def _with_silence_boosted(model: AcousticModel, boost: float) -> AcousticModel:
     return replace(model, gmms=replace(gmms, weights=gmms.weights * factors))
 
 
-def _compile(contexts: ContextMap, transcript: Transcript) -> Network:
-    return compile_network(transcript_grammar(transcript[0]), contexts, transcript[1])
-
-
-def _compile_shard(contexts: ContextMap, shard: Sequence[Example]) -> list[Network]:
-    return [_compile(contexts, example.transcript(contexts)) for example in shard]
+def _compile(contexts: ContextMap, shard: Sequence[Example]) -> list[Network]:
+    transcripts = (example.transcript(contexts) for example in shard)
+    return [compile_network(transcript_grammar(ids), contexts, own) for ids, own in transcripts]
 
 
 def _align(

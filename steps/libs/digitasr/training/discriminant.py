@@ -99,7 +99,9 @@ def train_discriminant(
         if not (
             lists := [
                 each
-                for found in corpus.workers.map(find, shards, "competing hypotheses")
+                for found in corpus.workers.map(
+                    find, shards, "competing hypotheses", in_blocks=True
+                )
                 for each in found
             ]
         ):

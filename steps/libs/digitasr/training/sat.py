@@ -19,7 +19,6 @@ from digitasr.formats.settings import Count, setting
 from digitasr.frontend.pipeline import FrontEnd
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.statistics import accumulate
-from digitasr.spill import for_light_work
 from digitasr.training.alignments import AlignedShard, Alignments
 from digitasr.training.corpus import Corpus
 from digitasr.training.examples import Aligned, Example
@@ -92,8 +91,8 @@ def _estimate(
 ) -> dict[str, np.ndarray]:
     """Estimate transforms for the speakers or utterances that are `given` no transform."""
     owner = attrgetter("speaker" if settings.per == "speaker" else "id")
-    owners = for_light_work(alignments.workers).map(
-        partial(_owners, owner, given), alignments.shards
+    owners = alignments.workers.map(
+        partial(_owners, owner, given), alignments.shards, in_blocks=True
     )
     places = defaultdict(list)
     for shard, names in zip(alignments.shards, owners, strict=True):
@@ -101,7 +100,7 @@ def _estimate(
             places[name].append(shard)
     fmllr = Fmllr(model.gmms, model.hmms, settings)
     estimate = partial(_estimate_one, model.frontend, fmllr, owner, earlier)
-    found = alignments.workers.map(estimate, list(places.items()), "transforms")
+    found = alignments.workers.map(estimate, list(places.items()), "transforms", in_blocks=True)
     return dict(zip(places, found, strict=True))
 
 

@@ -14,8 +14,7 @@ _PRIOR_COUNT = 2.0  # Given to every transition that the topology allows, so tha
 
 
 def update_transitions(hmms: HmmSet, alignments: Alignments) -> HmmSet:
-    workers = alignments.workers if alignments.workers.spill_dir else alignments.workers.threads
-    counts = replace(alignments, workers=workers).sum(partial(_counted, hmms))
+    counts = alignments.sum(partial(_counted, hmms))
     units = []
     for unit, seen in zip(
         hmms.units, np.split(counts, hmms.transition_costs[1][1:-1]), strict=True

@@ -51,13 +51,13 @@ def fit_mixtures(
 
     Every iteration takes all the speech. Mixtures that grow on parts of it err more in noise.
     """
-    sizes, total = _sizes(model, alignments, schedule), alignments.totals(model.frontend)
+    sizes = _sizes(model, alignments, schedule)
     hmms = update_transitions(model.hmms, alignments)
     for iteration in alignments.workers.iterations(schedule.iterations, "training"):
         if aligner and iteration and iteration % schedule.realign_every == 0:
             alignments = aligner.align(model)
-            hmms, total = update_transitions(hmms, alignments), alignments.totals(model.frontend)
-        moments = total(partial(moments_of, model))
+            hmms = update_transitions(hmms, alignments)
+        moments = alignments.total(model.frontend, partial(moments_of, model))
         gmms = update(model.gmms, moments, schedule.mixtures)
         if iteration < len(sizes):
             least = schedule.mixtures.min_occupancy

@@ -9,7 +9,7 @@ from digitasr.formats.datadir import Utterance
 from digitasr.formats.resampling import resample
 from digitasr.frontend.features import compute_features
 from digitasr.frontend.options import FeatureOptions
-from digitasr.frontend.stored import hold_features
+from digitasr.frontend.stored import StoredFeatures
 from digitasr.parallel import spread
 from digitasr.training.alignments import Alignments
 from digitasr.training.augmentation.sounds import in_a_room, non_speech_event, over_a_line
@@ -93,14 +93,13 @@ def noisy_copies(
         utterance, name = example.utterance, f"{example.utterance.id}-noisy"
         noisy = augmenter.noisy(utterance.samples(rate), seeded_by(utterance, purpose))
         stored = {
-            options: hold_features(compute_features(resample(noisy, rate, options.rate), options))
+            options: StoredFeatures(compute_features(resample(noisy, rate, options.rate), options))
             for options in dict.fromkeys(kinds)
         }
         renamed = replace(utterance, id=name, speaker=name)
         return Example(renamed, example.words, stored, copy_of=utterance)
 
-    workers = corpus.workers if corpus.workers.is_remote else corpus.workers.threads
-    return list(workers.each(copy, corpus.examples, "augmentation"))
+    return list(corpus.workers.each(copy, corpus.examples, "augmentation"))
 
 
 def with_noisy_copies(
