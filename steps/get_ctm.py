@@ -19,7 +19,7 @@ def main(step: Step) -> None:
     given = step.parse(__doc__, "DATA LANG_OR_GRAPH DECODE", ScoringSettings)
     data, lang = DataDir.open(given.data), Lang.open(given.lang_or_graph, or_graph=True)
     decode = DecodeDir.open(given.decode)
-    decode.check_data(data)
+    decode.check_data(data, step.workers)
     step.settings(ScoringSettings, decode.path / "..", decode.model)
     if given.force or given.tune_on or Record(decode.path, "result").fault():
         score(step, data, lang, decode, counting=bool(given.tune_on))

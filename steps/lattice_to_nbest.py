@@ -6,19 +6,33 @@ phone_times, state_times and ali.gz.
 """
 
 import logging
+from functools import partial
 
 from digitasr.directories.data import DataDir
-from digitasr.directories.decode import DecodeDir
+from digitasr.directories.decode import DecodeDir, LatticeShard
 from digitasr.directories.lang import Lang
-from digitasr.directories.nbest import write_nbest
+from digitasr.directories.nbest import Tables, tables_of, write_tables
 from digitasr.evaluation.alignment import align_words
 from digitasr.evaluation.details import summary
-from digitasr.evaluation.errors import Scored
+from digitasr.evaluation.errors import Scored, Transcripts
 from digitasr.scripting.scoring import ListSettings
 from digitasr.scripting.step import Step, run_step
 from digitasr.search.nbest import nbest, oracle
 
 log = logging.getLogger(__name__)
+
+
+def lists_of(
+    decode: DecodeDir, truth: Transcripts, count: int, shard: LatticeShard
+) -> tuple[Tables, dict[str, list[str]], int]:
+    """A shard's lists, each lattice's string that is closest to the truth, and the hypotheses."""
+    lexicon, lists, closest = decode.model.lexicon, {}, {}
+    for key, (lattice,) in shard.read().items():
+        lists[key] = nbest(lattice, lexicon.words, decode.weights, count)
+        pairs = align_words(truth.get(key, ()), lists[key][0].words if lists[key] else ())
+        ids = [lexicon.word_ids.get(said, -1) for said, _ in pairs if said]
+        closest[key] = [lexicon.words[word] for word in oracle(lattice, ids)]
+    return tables_of(lists, decode.model.hmms), closest, sum(map(len, lists.values()))
 
 
 def main(step: Step) -> None:
@@ -27,18 +41,17 @@ def main(step: Step) -> None:
     count, decode = step.settings(ListSettings).nbest, DecodeDir.open(given.decode)
     if not (output := step.output(decode.path / "nbest", "nbest", decode.inputs)).needs_making():
         return
-    decode.check_data(data)
-    lexicon, truth, lists, closest = decode.model.lexicon, lang.references(data), {}, {}
-    for key, lattice in decode.lattices.items():
-        lists[key] = nbest(lattice, lexicon.words, decode.weights, count)
-        pairs = align_words(truth.get(key, ()), lists[key][0].words if lists[key] else ())
-        ids = [lexicon.word_ids.get(said, -1) for said, _ in pairs if said]
-        closest[key] = [lexicon.words[word] for word in oracle(lattice, ids)]
-    line = f"{output.directory}: {sum(map(len, lists.values())) / len(lists):.1f} hypotheses each"
-    if truth:
-        line += f", lattice oracle {summary(Scored(truth, closest, data.speakers))[0]}"
+    decode.check_data(data, step.workers)
+    truth, closest, sizes = lang.references(data), dict[str, list[str]](), list[int]()
+    draw = partial(lists_of, decode, truth, count)
     with output.making() as directory:
-        write_nbest(directory, lists, decode.model.hmms)
+        for tables, own, size in step.workers.map(draw, decode.shards):
+            write_tables(directory, [tables])
+            closest |= own
+            sizes.append(size)
+        line = f"{output.directory}: {sum(sizes) / len(closest):.1f} hypotheses each"
+        if truth:
+            line += f", lattice oracle {summary(Scored(truth, closest, data.speakers))[0]}"
         log.info("%s%s", line, " (synthetic speech)" * data.synthetic)
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from digitasr.directories import kinds
 from digitasr.directories.data import DataDir
 from digitasr.directories.lang import Lang, references
-from digitasr.directories.nbest import write_nbest
+from digitasr.directories.nbest import tables_of, write_tables
 from digitasr.directories.networks import stored_model_inputs
 from digitasr.directories.results import (
     log_search_errors,
@@ -47,7 +47,7 @@ def write_recognition(
     groups = (
         [[each] for each in data.utterances] if step.given.alone else by_speaker(data.utterances)
     )
-    done = step.workers.map(recognize, groups, data.name)
+    done = step.workers.each(recognize, groups, data.name)
     text, verdicts, timed, trials, lists, lattices = {}, {}, [], [], {}, {}
     lost = []
     for utterance, decoded, is_lost in (each for found in done for each in found):
@@ -65,7 +65,7 @@ def write_recognition(
     write_transcripts(directory / "text", text)
     write_table(directory / "confidence", verdicts)
     write_ctm(directory / "ctm", timed)
-    write_nbest(directory / "nbest", dict(sorted(lists.items())), model.acoustic.hmms)
+    write_tables(directory / "nbest", [tables_of(dict(sorted(lists.items())), model.acoustic.hmms)])
     for number, shard in enumerate(shards(sorted(lattices)), 1):
         write_lattices(directory / f"lat.{number}.gz", {key: lattices[key] for key in shard})
     if truth:

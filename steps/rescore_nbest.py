@@ -8,6 +8,7 @@ To add a rescorer, write DECODE/nbest/NAME.score: a line `KEY NUMBER` for each k
 in which more is better. With no --tune, it is weighed together with any structure scores.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -26,7 +27,8 @@ from digitasr.directories.nbest import (
 )
 from digitasr.directories.results import print_errors, write_result
 from digitasr.errors import UserError, suggestion
-from digitasr.evaluation.selection import Lookup, select_oracle, select_tuned
+from digitasr.evaluation.errors import Transcripts
+from digitasr.evaluation.selection import Candidates, select_oracle, select_tuned
 from digitasr.evaluation.tuning import Axes, Grid, axis_for
 from digitasr.formats.settings import parse, setting
 from digitasr.formats.settings_files import read_value
@@ -60,12 +62,13 @@ def lists_of(decode: Path, names: set[str]) -> Lists:
             f"{decode} has no {name}.score in nbest/ or structure/. {suggestion(name, found)} "
             "steps/score_structure.py writes those of structure."
         )
-    return read_nbest(decode / "nbest", [found[name] for name in names])
+    return read_nbest(decode / "nbest", [found[name] for name in names], aligned=False)
 
 
-def lookup_in(names: set[str], decode: DecodeDir) -> Lookup:
-    lists = lists_of(decode.path, names)
-    return lambda key, _: lists.get(key, ())
+def listed_in(
+    names: set[str], decode: DecodeDir, speakers: Mapping[str, str], truth: Transcripts
+) -> Candidates:
+    return Candidates.listed(lists_of(decode.path, names), speakers, truth)
 
 
 def axes_to_tune(step: Step, decode: DecodeDir) -> Axes:
@@ -124,10 +127,12 @@ def main(step: Step) -> None:
     inputs = [*decode.inputs, *data.label_inputs, *lang.inputs, *tuning_inputs(other)]
     inputs += [*inputs_of(decode.path, names), *inputs_of(other, names)]
     if (output := step.output(given.out, "result", inputs, [axes, given.oracle])).needs_making():
-        own, tuning = candidates(data, lang, decode, other, partial(lookup_in, names))
+        own, tuning = candidates(step, data, lang, decode, partial(listed_in, names))
         selection = select_oracle(own) if given.oracle else select_tuned(grid, own, tuning)
         with output.making() as directory:
-            write_result(directory, given.out, data, own.references, selection, decode)
+            write_result(
+                directory, given.out, data, own.references, selection, decode, step.workers
+            )
     print_errors(given.out, data.synthetic)
 
 

@@ -12,7 +12,13 @@ from digitasr.directories.data import DataDir
 from digitasr.directories.decode import DecodeDir
 from digitasr.directories.features import Features
 from digitasr.directories.model import tree_digest
-from digitasr.directories.nbest import nbest_dir, nbest_inputs, read_nbest, write_scores
+from digitasr.directories.nbest import (
+    nbest_dir,
+    nbest_inputs,
+    read_nbest,
+    score_tables,
+    write_tables,
+)
 from digitasr.directories.networks import stored_model_inputs
 from digitasr.errors import UserError, some
 from digitasr.scripting.step import Step, run_step
@@ -47,7 +53,7 @@ def main(step: Step) -> None:
     jobs = [(by_key[key], found) for key, found in lists.items()]
     with output.making() as directory:
         scored = step.workers.each(partial(scorer.rescore_stored, hmms), jobs, features.data.name)
-        write_scores(directory, dict(zip(lists, scored, strict=True)), scorer.names)
+        write_tables(directory, [score_tables(dict(zip(lists, scored, strict=True)), scorer.names)])
 
 
 if __name__ == "__main__":

@@ -5,8 +5,10 @@ Reads VERIFIER, LANG, and for each test set its data dir and its decode dir. Wri
 with each word's ratio and whether each kind of threshold accepts it.
 """
 
+from functools import partial
+
 from digitasr.directories import kinds
-from digitasr.directories.decode import DecodeDir
+from digitasr.directories.decode import DecodeDir, LatticeShard
 from digitasr.directories.features import Features, check_same_frames
 from digitasr.directories.lang import Lang
 from digitasr.directories.networks import stored_model_inputs
@@ -16,9 +18,18 @@ from digitasr.evaluation.detection import equal_error_rate
 from digitasr.formats.trials import Trials, join_trials, read_trials, write_trials
 from digitasr.scripting.scoring import add_tuning_set_option, check_sets
 from digitasr.scripting.step import Step, run_step
+from digitasr.search.hypothesis import Hypothesis
 from digitasr.search.nbest import nbest
 from digitasr.verification.training import Verifiers
 from digitasr.verification.word_trials import Recognised, with_decisions, word_trials
+
+
+def best_paths_of(decode: DecodeDir, shard: LatticeShard) -> dict[str, Hypothesis]:
+    return {
+        key: best
+        for key, (lattice,) in shard.read().items()
+        for best in nbest(lattice, decode.model.lexicon.words, decode.weights, 1)
+    }
 
 
 def trials_of(
@@ -26,13 +37,14 @@ def trials_of(
 ) -> Trials:
     """The words are those of the best path under the search's own weights."""
     data, model = features.data, decode.model
-    decode.check_data(data)
+    decode.check_data(data, step.workers)
+    found = step.workers.map(partial(best_paths_of, decode), decode.shards, in_blocks=True)
+    bests = {key: best for own in found for key, best in own.items()}
     stored, truth = features.or_from_audio(verifiers.frontend, step.workers), lang.references(data)
     recognised = [
-        Recognised(u.speaker, each, best, truth[u.id])
+        Recognised(u.speaker, each, bests[u.id], truth[u.id])
         for u, each in zip(data.utterances, stored, strict=True)
-        if u.id in decode.lattices and u.id in truth
-        for best in nbest(decode.lattices[u.id], model.lexicon.words, decode.weights, 1)
+        if u.id in bests and u.id in truth
     ]
     return word_trials(verifiers, model, data.name, recognised)
 

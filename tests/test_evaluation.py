@@ -107,7 +107,7 @@ def test_a_gain_on_one_speaker_that_another_mostly_loses_leaves_the_default():
 
 def test_winners_weigh_scores_by_name():
     scores = [{"base": 4.5, "x": 0, "y": 0}, {"base": 0, "x": 1, "y": 0}]
-    winners = winners_at(GRID.points, [Hypothesis((), None, None, each) for each in scores])
+    winners = winners_at(GRID.points)([Hypothesis((), None, None, each) for each in scores])
     assert winners.tolist() == [int(point["x"] > 4.5) for point in GRID.points]
 
 
@@ -117,5 +117,5 @@ def test_winners_weigh_scores_by_name():
 def test_the_grammars_weight_is_tuned_only_if_it_tells_more_than_the_number_of_words(costs, axes):
     found = [Hypothesis((), None, None, {"graph": -c, "words": -n}) for n, c in enumerate(costs, 1)]
     grid = Grid({"graph": (1, 2), "words": (0, 9)}, {"graph": 1, "words": 0})
-    candidates = Candidates(lambda *_: found, {"u": "s"}, {})
+    candidates = Candidates.listed({"u": found}, {"u": "s"}, {})
     assert list(without_idle_graph_weight(grid, candidates).axes) == axes

@@ -92,11 +92,12 @@ def test_the_score_is_equation_1(training):
         if phones[0] != phones[1]:
             seen = lengths[tuple(phones)]
             total += norm.logpdf(edge, seen.mean(axis=0), seen.std(axis=0)).sum()
-    assert models.scores(nodes)[1] == pytest.approx(total / 4, rel=1e-3)
-    terms, _ = np.split(models.pair_scores(nodes, 1), 2)
+    edges = models.measure(nodes)
+    assert models.scores(edges)[1] == pytest.approx(total / 4, rel=1e-3)
+    terms, _ = np.split(models.pair_scores(edges, 1), 2)
     assert terms.sum() == pytest.approx(total / 4, rel=1e-3)
-    assert models.scores(Nodes(nodes.phones[:0], nodes.means[:0])) == {1: 0, 4: 0}
-    assert EdgeModels.from_arrays(models.to_arrays()).scores(nodes) == models.scores(nodes)
+    assert models.scores(models.measure(Nodes(nodes.phones[:0], nodes.means[:0]))) == {1: 0, 4: 0}
+    assert EdgeModels.from_arrays(models.to_arrays()).scores(edges) == models.scores(edges)
 
 
 ISOLATED = StructureVectorSettings(3, 3, 1.0, 1.0, False, 2, 2, 1e3, 0.3)

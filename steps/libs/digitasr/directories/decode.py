@@ -1,10 +1,14 @@
 """A decode dir: lattices, and the hypotheses that were chosen from them, with their errors."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
+from itertools import chain
 from pathlib import Path
+
+import numpy as np
 
 from digitasr.directories import kinds
 from digitasr.directories.data import DataDir
@@ -14,10 +18,13 @@ from digitasr.errors import UserError, some
 from digitasr.formats.lattice import Lattice, read_lattices
 from digitasr.formats.stored import StoredFormat
 from digitasr.formats.text import read_text, write_lines
+from digitasr.memory import Kept, kept
 from digitasr.models.acoustic import AcousticModel
 from digitasr.outputs.fingerprints import Input, file_digest, files
 from digitasr.outputs.record import Record
+from digitasr.parallel import Workers
 from digitasr.search.graph import Weights
+from digitasr.search.hypothesis import Hypothesis
 from digitasr.search.posteriors import WordPosteriors
 
 log = logging.getLogger(__name__)
@@ -72,8 +79,9 @@ class DecodeDir:
         return files(self.path, "lat.*.gz", "decode.json")
 
     @cached_property
-    def lattices(self) -> Mapping[str, Lattice]:
-        return _lattices_in(self.path)
+    def shards(self) -> list["LatticeShard"]:
+        """The lattices of the first search."""
+        return [LatticeShard.of(self.path, path) for path in kinds.numbered_files(self.path, "lat")]
 
     def later_searches(self) -> list[Path]:
         """The folders of any lattices that were searched again, under tuned weights."""
@@ -82,26 +90,57 @@ class DecodeDir:
         )
         return sorted(made)
 
-    def of_every_search(self) -> dict[str, list[Lattice]]:
-        found = {key: [lattice] for key, lattice in self.lattices.items()}
-        for folder in self.later_searches():
-            for key, lattice in _lattices_in(folder).items():
-                found[key].append(lattice)
-        return found
+    def shards_of_every_search(self) -> list["LatticeShard"]:
+        folders, firsts = self.later_searches(), kinds.numbered_files(self.path, "lat")
+        return [LatticeShard.of(self.path, p, *(f / p.name for f in folders)) for p in firsts]
 
-    @cached_property
-    def posteriors(self) -> Mapping[str, WordPosteriors]:
-        return {key: WordPosteriors.of(each, self.weights) for key, each in self.lattices.items()}
+    def keys(self, workers: Workers) -> list[list[str]]:
+        """The utterances of each shard."""
+        return list(workers.map(_keys, self.shards, in_blocks=True))
 
-    def check_data(self, data: DataDir) -> None:
+    def posteriors(
+        self, hypotheses: Mapping[str, Hypothesis], workers: Workers
+    ) -> dict[str, np.ndarray]:
+        """The posterior of each word of each hypothesis, in its utterance's lattice."""
+        lexicon = self.model.lexicon
+        words = {
+            k: ([lexicon.word_ids[w] for w in h.words], h.spans) for k, h in hypotheses.items()
+        }
+        found = workers.map(partial(_posteriors, self.weights, words), self.shards, in_blocks=True)
+        return {key: each for own in found for key, each in own.items()}
+
+    def check_data(self, data: DataDir, workers: Workers) -> None:
         """An utterance that was not decoded counts as deletions, but some must have been."""
-        lacking = [u.id for u in data.utterances if u.id not in self.lattices]
+        decoded = set(chain.from_iterable(self.keys(workers)))
+        lacking = [u.id for u in data.utterances if u.id not in decoded]
         if len(lacking) == len(data.utterances):
             raise UserError(
                 f"{self.path} holds no utterance of {data.path}. Give the one that was decoded."
             )
         if lacking:
             log.warning("%s has no lattice for %s", self.path, some(lacking))
+
+
+@dataclass(frozen=True)
+class LatticeShard:
+    """The file of one number from each search of a decode dir, for a job to read."""
+
+    home: Path
+    files: tuple[tuple[Path, str | None], ...]  # Each with the hash of its content.
+
+    @staticmethod
+    def of(home: Path, *paths: Path) -> "LatticeShard":
+        return LatticeShard(home, tuple((path.absolute(), file_digest(path)) for path in paths))
+
+    def read(self) -> dict[str, list[Lattice]]:
+        """Each utterance's lattices, in the order of the searches."""
+        known, found = _kept_files(self.home), defaultdict(list)
+        for file in self.files:
+            lattices = own.value if (own := known.get(file)) else dict(read_lattices(file[0]))
+            known[file] = own or kept(lattices, sum(each.size for each in lattices.values()))
+            for key, lattice in lattices.items():
+                found[key].append(lattice)
+        return found
 
 
 def write_search_weights(folder: Path, weights: Weights) -> None:
@@ -112,12 +151,21 @@ def read_search_weights(folder: Path) -> Weights:
     return Weights(*map(float, read_text(folder / "weights").split()))
 
 
-def _lattices_in(folder: Path) -> Mapping[str, Lattice]:
-    paths = tuple(kinds.numbered_files(folder, "lat"))
-    return _read_all(paths, tuple(map(file_digest, paths)))
+@lru_cache(maxsize=2)
+def _kept_files(home: Path) -> dict[object, Kept[dict[str, Lattice]] | None]:
+    """Tuning reads the lattices of a set again and again, and may read those of another too."""
+    return {}
 
 
-@lru_cache(maxsize=1)
-def _read_all(paths: tuple[Path, ...], contents: object) -> Mapping[str, Lattice]:
-    """A dozen rescorings in a row read the same lattices."""
-    return dict(each for path in paths for each in read_lattices(path))
+def _keys(shard: LatticeShard) -> list[str]:
+    return list(shard.read())
+
+
+def _posteriors(
+    weights: Weights, words: Mapping[str, tuple[list[int], np.ndarray]], shard: LatticeShard
+) -> dict[str, np.ndarray]:
+    return {
+        key: WordPosteriors.of(lattice, weights).at(*words[key])
+        for key, (lattice,) in shard.read().items()
+        if key in words
+    }

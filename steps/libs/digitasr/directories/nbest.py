@@ -1,5 +1,6 @@
 """N-best lists, DECODE/nbest: tables keyed `utterance-rank`, and a NAME.score for each score."""
 
+import gzip
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable
@@ -8,12 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from digitasr.errors import MissingError, UserError, some
-from digitasr.formats.archive import read_archive, write_alignments
-from digitasr.formats.text import read_table, read_transcripts, write_lines
+from digitasr.formats.archive import packed_alignments, read_archive
+from digitasr.formats.text import read_table, read_transcripts
 from digitasr.models.hmm import HmmSet
 from digitasr.outputs.fingerprints import Input, files
 from digitasr.outputs.record import Record
 from digitasr.search.hypothesis import Hypothesis, Lists
+
+Tables = dict[str, bytes]  # By file name: the content, for some of the utterances.
+
+_NO_LABELS = np.empty(0, np.int32)
 
 
 def nbest_dir(decode_dir: Path) -> Path:
@@ -44,46 +49,67 @@ def score_files(*directories: Path) -> dict[str, Path]:
     return {path.stem: path for each in directories for path in sorted(each.glob("*.score"))}
 
 
-def write_nbest(directory: Path, lists: Lists, hmms: HmmSet) -> None:
-    """Tables with a line for each hypothesis, keyed `utterance-rank` as Kaldi keys them."""
+def tables_of(lists: Lists, hmms: HmmSet) -> Tables:
+    """A line for each hypothesis, keyed `utterance-rank` as Kaldi keys them."""
     entries = _entries(lists)
     names = np.array([unit.name for unit in hmms.units], object)
-
-    def table(name: str, values: Iterable[str]) -> None:
-        lines = (f"{key} {value}".rstrip() for key, value in zip(entries, values, strict=True))
-        write_lines(directory / name, lines)
 
     def times(labels: Iterable[str], *fields: np.ndarray) -> str:
         form = "{}" + " {}" * len(fields)
         return " ; ".join(map(form.format, labels, *(field.tolist() for field in fields)))
 
     every = entries.values()
-    table("text", (" ".join(h.words) for h in every))
-    table("word_times", (times(h.words, *h.spans.T) for h in every))
     phones = (hmms.unit_segments(h.labels) for h in every)
-    table("phone_times", (times(names[units], start, end) for units, _, start, end in phones))
     states = (hmms.state_segments(h.labels) for h in every)
-    table("state_times", (times(names[units], *others) for units, *others in states))
-    write_alignments(directory / "ali.gz", {key: h.labels for key, h in entries.items()})
-    write_scores(directory, lists, next((h.scores for h in every), ()))
+    values = {
+        "text": (" ".join(h.words) for h in every),
+        "word_times": (times(h.words, *h.spans.T) for h in every),
+        "phone_times": (times(names[units], start, end) for units, _, start, end in phones),
+        "state_times": (times(names[units], *others) for units, *others in states),
+    }
+    labels = packed_alignments({key: h.labels for key, h in entries.items()})
+    return {
+        **{name: _table(entries, own) for name, own in values.items()},
+        "ali.gz": gzip.compress(labels, 1, mtime=0),
+        **score_tables(lists, next((h.scores for h in every), ())),
+    }
 
 
-def write_scores(directory: Path, lists: Lists, names: Iterable[str]) -> None:
-    for name in names:
-        lines = (f"{key} {h.scores[name]:.4f}" for key, h in _entries(lists).items())
-        write_lines(directory / f"{name}.score", lines)
+def score_tables(lists: Lists, names: Iterable[str]) -> Tables:
+    entries = _entries(lists)
+    return {
+        f"{name}.score": _table(entries, (f"{h.scores[name]:.4f}" for h in entries.values()))
+        for name in names
+    }
 
 
-def read_nbest(directory: Path, scores: Iterable[Path] = ()) -> dict[str, list[Hypothesis]]:
-    """The lists, with the scores in those files."""
+def write_tables(directory: Path, parts: Iterable[Tables]) -> None:
+    """Write the parts end to end into new files. Gzipped parts make a gzipped whole."""
+    directory.mkdir(exist_ok=True)
+    for tables in parts:
+        for name, content in tables.items():
+            with (directory / name).open("ab") as file:
+                file.write(content)
+
+
+def read_nbest(
+    directory: Path, scores: Iterable[Path] = (), aligned: bool = True
+) -> dict[str, list[Hypothesis]]:
+    """The lists, with the scores in those files. Unless `aligned`, they have no labels."""
     times, lists = read_transcripts(directory / "word_times"), defaultdict(list)
     tables = {path.stem: _read_scores(path, times.keys(), directory) for path in scores}
-    for key, labels in read_archive(directory / "ali.gz"):
-        fields = times[key]
-        spans = np.array([fields[1::4], fields[2::4]], int).T
+    labels = dict(read_archive(directory / "ali.gz")) if aligned else {}
+    for key, fields in times.items():
+        spans = np.array([list(map(int, fields[n::4])) for n in (1, 2)], int).T
         own = {name: table[key] for name, table in tables.items()}
-        lists[key.rpartition("-")[0]].append(Hypothesis(fields[::4], spans, labels, own))
+        hypothesis = Hypothesis(fields[::4], spans, labels.get(key, _NO_LABELS), own)
+        lists[key.rpartition("-")[0]].append(hypothesis)
     return dict(lists)
+
+
+def _table(keys: Iterable[str], values: Iterable[str]) -> bytes:
+    lines = (f"{key} {value}".rstrip() + "\n" for key, value in zip(keys, values, strict=True))
+    return "".join(lines).encode()
 
 
 def _read_scores(path: Path, keys: Collection[str], lists: Path) -> dict[str, float]:

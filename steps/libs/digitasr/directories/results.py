@@ -14,6 +14,7 @@ from digitasr.evaluation.selection import Selection
 from digitasr.formats.ctm import TimedWord, write_ctm
 from digitasr.formats.datadir import Utterance
 from digitasr.formats.text import read_table, read_transcripts, write_table, write_transcripts
+from digitasr.parallel import Workers
 from digitasr.search.hypothesis import Hypothesis
 
 log = logging.getLogger(__name__)
@@ -29,12 +30,13 @@ def write_result(
     references: Mapping[str, Sequence[str]],
     selection: Selection,
     decode: DecodeDir,
+    workers: Workers,
 ) -> None:
     """The words' confidences are their posteriors in the lattices of `decode`."""
     chosen = {key: hypothesis.words for key, hypothesis in selection.hypotheses.items()}
     text = {key: chosen.get(key, ()) for key in data.speakers}
     write_transcripts(directory / "text", text)
-    write_ctm(directory / "ctm", _with_posteriors(data, selection, decode))
+    write_ctm(directory / "ctm", _with_posteriors(data, selection, decode, workers))
     weights = {
         speaker: " ".join(f"{score}={weight:g}" for score, weight in choice.point.items())
         for speaker, choice in selection.choices.items()
@@ -121,10 +123,11 @@ def timed_words(
     ]
 
 
-def _with_posteriors(data: DataDir, selection: Selection, decode: DecodeDir) -> Iterator[TimedWord]:
-    word_ids, step = decode.model.lexicon.word_ids, decode.model.frontend.frame_seconds
+def _with_posteriors(
+    data: DataDir, selection: Selection, decode: DecodeDir, workers: Workers
+) -> Iterator[TimedWord]:
+    posteriors = decode.posteriors(selection.hypotheses, workers)
     for utterance in data.utterances:
         if hypothesis := selection.hypotheses.get(utterance.id):
-            ids = [word_ids[word] for word in hypothesis.words]
-            confidences = decode.posteriors[utterance.id].at(ids, hypothesis.spans)
-            yield from timed_words(utterance, hypothesis, step, confidences)
+            step = decode.model.frontend.frame_seconds
+            yield from timed_words(utterance, hypothesis, step, posteriors[utterance.id])

@@ -8,13 +8,13 @@ import numpy as np
 
 from digitasr.evaluation.errors import Transcripts, word_errors
 from digitasr.evaluation.tuning import Choice, Grid, Point, choose_for_speakers, winners_at
-from digitasr.parallel import spread
-from digitasr.search.hypothesis import Hypothesis
+from digitasr.parallel import Result, Workers, spread
+from digitasr.search.hypothesis import Hypothesis, Lists
 
-_SAMPLE = 200  # Utterances.
+_SAMPLE = 6  # Shards.
 
-# An utterance's hypotheses, among which is the best at each of some points. It may have none.
-Lookup = Callable[[str, Sequence[Point]], Sequence[Hypothesis]]
+# The hypotheses of some utterances, among which is the best at each of some points.
+Shard = Callable[[Sequence[Point]], Lists]
 
 
 @dataclass(frozen=True)
@@ -30,9 +30,18 @@ class Selection:
 class Candidates:
     """A set's hypotheses, with its speakers and any transcripts."""
 
-    lookup: Lookup
+    shards: Sequence[Shard]
     speakers: Mapping[str, str]
     references: Transcripts
+    workers: Workers = Workers()
+
+    @staticmethod
+    def listed(lists: Lists, speakers: Mapping[str, str], references: Transcripts) -> "Candidates":
+        return Candidates([lambda _: lists], speakers, references)
+
+    def by_utterance(self, function: Callable[[Shard], Mapping[str, Result]]) -> dict[str, Result]:
+        found = self.workers.map(function, self.shards, in_blocks=True)
+        return {key: each for own in found for key, each in own.items()}
 
 
 def select_tuned(grid: Grid, own: Candidates, tuning: Candidates) -> Selection:
@@ -41,22 +50,22 @@ def select_tuned(grid: Grid, own: Candidates, tuning: Candidates) -> Selection:
     choices = choose_for_speakers(
         grid, list(own.speakers.values()), tuned_on, partial(errors_at, tuning)
     )
-    chosen, untuned = {}, {}
-    for key, speaker in own.speakers.items():
-        points = [choices[speaker].point, grid.default]
-        if found := own.lookup(key, points):
-            chosen[key], untuned[key] = (found[index] for index in winners_at(points, found))
+    points = {key: choices[speaker].point for key, speaker in own.speakers.items()}
+    found = own.by_utterance(partial(_winners, points, grid.default))
+    chosen, untuned = ({key: found[key][n] for key in points if key in found} for n in (0, 1))
     return Selection(chosen, choices, untuned)
 
 
 def without_idle_graph_weight(grid: Grid, candidates: Candidates) -> Grid:
     """Where every word costs the same, the grammar's weight only repeats the word penalty. The two
     would then drift along a ridge, to the edge of any grid."""
-    keys = spread(list(candidates.speakers), _SAMPLE)
-    found = [each.scores for key in keys for each in candidates.lookup(key, grid.points)]
-    if not (found and "words" in grid.axes):
+    if "words" not in grid.axes:
         return grid
-    counts, costs = np.array([[each["words"], each["graph"]] for each in found]).T
+    sample = replace(candidates, shards=spread(candidates.shards, _SAMPLE))
+    lists = sample.by_utterance(partial(_words_and_graph, grid.points)).values()
+    if not (found := [each for own in lists for each in own]):
+        return grid
+    counts, costs = np.array(found).T
     terms = np.c_[counts, np.ones(len(counts))]
     if abs(terms @ np.linalg.lstsq(terms, costs)[0] - costs).max() > 1e-3:
         return grid
@@ -67,21 +76,53 @@ def errors_at(candidates: Candidates, points: Sequence[Point]) -> np.ndarray:
     """The word errors (speakers, points), with the speakers in order."""
     speakers = sorted({candidates.speakers[key] for key in candidates.references})
     errors = {speaker: np.zeros(len(points), int) for speaker in speakers}
-    for key, reference in candidates.references.items():
-        if found := candidates.lookup(key, points):
-            winners, places = np.unique(winners_at(points, found), return_inverse=True)
-            each = np.array([word_errors(reference, found[index].words) for index in winners])
-            errors[candidates.speakers[key]] += each[places]
+    found = candidates.by_utterance(partial(_errors, candidates.references, points))
+    for key, own in found.items():
+        errors[candidates.speakers[key]] += own
     return np.array(list(errors.values()), int).reshape(len(speakers), len(points))
 
 
 def select_oracle(own: Candidates) -> Selection:
     """The hypotheses with the fewest errors: a bound, not a system."""
-    chosen = {}
-    for key, reference in own.references.items():
-        if found := own.lookup(key, ()):
-            chosen[key] = min(found, key=partial(_errors_of, reference))
+    lists = own.by_utterance(lambda shard: shard(()))
+    chosen = {
+        key: min(lists[key], key=partial(_errors_of, reference))
+        for key, reference in own.references.items()
+        if lists.get(key)
+    }
     return Selection(chosen, {}, {})
+
+
+def _winners(
+    points: Mapping[str, Point], default: Point, shard: Shard
+) -> dict[str, list[Hypothesis]]:
+    """Each utterance's best hypothesis at its own point, and at the default."""
+    distinct = {tuple(point.values()): point for point in [*points.values(), default]}
+    return {
+        key: [found[index] for index in winners_at([points[key], default])(found)]
+        for key, found in shard(list(distinct.values())).items()
+        if found and key in points
+    }
+
+
+def _words_and_graph(points: Sequence[Point], shard: Shard) -> dict[str, list[tuple[float, float]]]:
+    return {
+        key: [(each.scores["words"], each.scores["graph"]) for each in found]
+        for key, found in shard(points).items()
+    }
+
+
+def _errors(
+    references: Transcripts, points: Sequence[Point], shard: Shard
+) -> dict[str, np.ndarray]:
+    errors, winners_of = {}, winners_at(points)
+    for key, found in shard(points).items():
+        if found and key in references:
+            winners, own = winners_of(found), np.zeros(len(found), np.int32)
+            for index in np.bincount(winners).nonzero()[0].tolist():
+                own[index] = word_errors(references[key], found[index].words)
+            errors[key] = own[winners]
+    return errors
 
 
 def _errors_of(reference: Sequence[str], hypothesis: Hypothesis) -> int:

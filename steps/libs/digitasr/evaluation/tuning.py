@@ -56,11 +56,16 @@ class Grid:
         for name, values in self.axes.items():
             beyond = _beyond(name, values, point[name])
             axes[name] = tuple(values) if beyond is None else tuple(sorted([*values, beyond]))
-        return replace(self, axes=axes)
+        return self._wider.setdefault(tuple(axes.values()), replace(self, axes=axes))
 
     def edges(self, point: Point) -> list[str]:
         """The axes at whose end the point lies, though they could go on."""
         return [n for n, values in self.axes.items() if _beyond(n, values, point[n]) is not None]
+
+    @cached_property
+    def _wider(self) -> dict[object, "Grid"]:
+        """Speaker after speaker widens a grid alike, and its points take time to list."""
+        return {}
 
     @cached_property
     def _handicaps(self) -> np.ndarray:
@@ -102,13 +107,17 @@ def choose_for_speakers(
     Those may be of the scored set itself, which is leaving one speaker out, or of a dev set.
     """
     known: dict[tuple[float, ...], np.ndarray] = {}
+    of_grids: dict[int, tuple[Sequence[Point], np.ndarray]] = {}
 
     def without(speaker: str | None, points: Sequence[Point]) -> np.ndarray:
-        keys = [tuple(point.values()) for point in points]
-        if new := {key: point for key, point in zip(keys, points, strict=True) if key not in known}:
-            known.update(zip(new, errors_at(list(new.values())).T, strict=True))
-        others = [name != speaker for name in tuning_speakers]
-        return np.array([known[key] for key in keys]).T[np.array(others, bool)]
+        if id(points) not in of_grids:
+            keys = [tuple(point.values()) for point in points]
+            if new := {k: point for k, point in zip(keys, points, strict=True) if k not in known}:
+                known.update(zip(new, errors_at(list(new.values())).T, strict=True))
+            of_grids[id(points)] = points, np.array([known[key] for key in keys]).T
+        return of_grids[id(points)][1][
+            np.array([name != speaker for name in tuning_speakers], bool)
+        ]
 
     @cache
     def choice(speaker: str | None) -> Choice:
@@ -122,13 +131,15 @@ def search_weights(points: Sequence[Point]) -> list[Weights]:
     return [Weights(point["graph"], point["words"]) for point in points]
 
 
-def winners_at(points: Sequence[Point], hypotheses: Sequence[Hypothesis]) -> np.ndarray:
-    """Which hypothesis is best at each point."""
-    if len(hypotheses) == 1:
-        return np.zeros(len(points), int)
+def winners_at(points: Sequence[Point]) -> Callable[[Sequence[Hypothesis]], np.ndarray]:
+    """A function that tells which of some hypotheses is best at each point."""
     weights = np.array([list(point.values()) for point in points])
-    scores = [[hypothesis.scores[name] for hypothesis in hypotheses] for name in points[0]]
-    return (weights @ np.array(scores)).argmax(axis=1)
+
+    def winners(hypotheses: Sequence[Hypothesis]) -> np.ndarray:
+        scores = [[hypothesis.scores[name] for hypothesis in hypotheses] for name in points[0]]
+        return (weights @ np.array(scores)).argmax(axis=1)
+
+    return winners
 
 
 def axis_for(name: str, lists: Lists, first_pass: Mapping[str, float]) -> tuple[float, ...]:

@@ -118,13 +118,17 @@ def read_archive(path: Path) -> Iterator[tuple[str, np.ndarray]]:
 
 
 def write_alignments(path: Path, alignments: Mapping[str, np.ndarray]) -> None:
+    write_bytes(path, packed_alignments(alignments))
+
+
+def packed_alignments(alignments: Mapping[str, np.ndarray]) -> bytes:
     records = []
     for key, labels in alignments.items():
         integers = np.empty(len(labels) + 1, _SIZED_INTEGER)
         integers["size"] = 4
-        integers["value"] = np.r_[len(labels), labels]
+        integers["value"][0], integers["value"][1:] = len(labels), labels
         records.append(f"{key} \0B".encode() + integers.tobytes())
-    write_bytes(path, b"".join(records))
+    return b"".join(records)
 
 
 def _plain_matrix(file: io.FileIO) -> np.ndarray | None:

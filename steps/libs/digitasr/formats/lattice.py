@@ -60,6 +60,11 @@ class Lattice:
         return Lattice(source, target, word, graph, acoustic, np.r_[0, np.cumsum(lengths)], labels)
 
     @property
+    def size(self) -> int:
+        """The bytes of its arrays."""
+        return sum(array.nbytes for array in vars(self).values())
+
+    @property
     def num_states(self) -> int:
         return int(self.target.max(initial=0)) + 1
 

@@ -71,7 +71,7 @@ class GaussianChecks:
 
     def node_scores(self, hmms: HmmSet, samples: np.ndarray, hypothesis: Hypothesis) -> np.ndarray:
         features = self.structure_frontend.of_samples(samples)
-        return self.ratios.node_scores(StateNodes.of(hmms, features, hypothesis.labels))
+        return self.ratios.node_scores(StateNodes.of(hmms, features, hypothesis.labels))[0]
 
 
 class Competition(NamedTuple):

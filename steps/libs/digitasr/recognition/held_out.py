@@ -114,7 +114,12 @@ def _tuned(
     lean = partial(model.lattice, lattice_beam=settings.lattice_beam * 0.6)
     lattices: list[Lattice] = list(workers.threads.each(lean, prepared))
     candidates = Candidates(
-        lambda key, points: winners(lattices[int(key)], names, search_weights(points)),
+        [
+            lambda points: {
+                str(n): winners(each, names, search_weights(points))
+                for n, each in enumerate(lattices)
+            }
+        ],
         {str(number): str(number) for number in range(len(trials))},
         {str(number): trial.words for number, trial in enumerate(trials)},
     )

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from digitasr.adaptation.decoding import LONGEST_STRING, Decoder, Scorer
-from digitasr.directories.decode import DecodeDir
+from digitasr.directories.decode import DecodeDir, LatticeShard
 from digitasr.directories.results import OUTSIDE_GRAMMAR, read_weights, write_search_errors
 from digitasr.evaluation.details import read_scoring
 from digitasr.evaluation.errors import word_errors
@@ -31,8 +31,14 @@ class _Wrong(NamedTuple):
     prepared: DecoderInput
     reference: Sequence[str]
     hypothesis: Sequence[str]
-    lattices: Sequence[Lattice]  # One from each search.
     weights: Weights
+    key: str
+    shard: LatticeShard
+
+    @property
+    def lattices(self) -> Sequence[Lattice]:
+        """One from each search."""
+        return self.shard.read()[self.key]
 
 
 def examine(
@@ -47,14 +53,15 @@ def examine(
     under the weights that chose it."""
     if not (scored := read_scoring(decoded.path)):
         return
-    points, lattices = read_weights(decoded.path), decoded.of_every_search()
-    frontend, wrong = decoder.model.frontend, {}
+    points, frontend, wrong = read_weights(decoded.path), decoder.model.frontend, {}
+    listed = zip(decoded.shards_of_every_search(), decoded.keys(workers), strict=True)
+    shards = {key: shard for shard, keys in listed for key in keys}
     for key, said in scored.references.items():
         if word_errors(said, found := scored.hypotheses[key]):
             seconds = len(prepared[key].stored.raw()) * frontend.options.frame_shift / 1000
             if seconds <= LONGEST_STRING:
                 (weights,) = search_weights([points[scored.speakers[key]]])
-                wrong[key] = _Wrong(prepared[key], said, found, lattices[key], weights)
+                wrong[key] = _Wrong(prepared[key], said, found, weights, key, shards[key])
     graphs: dict[int, Graph] = {}  # Unlike functools.cache, a dict can be sent to a cluster.
 
     def graph_of(length: int) -> Graph:

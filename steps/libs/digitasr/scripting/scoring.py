@@ -1,30 +1,31 @@
 """What the steps that choose hypotheses and count their errors share."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import ClassVar
 
 from digitasr.directories.data import DataDir
-from digitasr.directories.decode import DecodeDir
+from digitasr.directories.decode import DecodeDir, LatticeShard
 from digitasr.directories.lang import Lang
 from digitasr.directories.results import write_result
 from digitasr.errors import UserError, suggestion
 from digitasr.evaluation.details import read_scoring
+from digitasr.evaluation.errors import Transcripts
 from digitasr.evaluation.selection import (
     Candidates,
-    Lookup,
     select_tuned,
     without_idle_graph_weight,
 )
-from digitasr.evaluation.tuning import Grid, SearchAxes, search_weights
+from digitasr.evaluation.tuning import Grid, Point, SearchAxes, search_weights
 from digitasr.formats.settings import ListLength, setting
 from digitasr.formats.vocabulary import listed, unknown_words
 from digitasr.outputs.fingerprints import Input, files
 from digitasr.scripting.step import Step
 from digitasr.scripting.step_settings import StepSettings
-from digitasr.search.hypothesis import score_weights
+from digitasr.search.hypothesis import Lists, score_weights
 from digitasr.search.nbest import winners
 
 log = logging.getLogger(__name__)
@@ -74,20 +75,20 @@ def tuning_inputs(other: Path | None) -> list[Input]:
 
 
 def candidates(
+    step: Step,
     data: DataDir,
     lang: Lang,
     decode: DecodeDir,
-    other: Path | None,
-    lookup: Callable[[DecodeDir], Lookup],
+    make: Callable[[DecodeDir, Mapping[str, str], Transcripts], Candidates],
 ) -> tuple[Candidates, Candidates]:
     """The candidates of the set itself, and those to tune on."""
-    decode.check_data(data)
-    references = lang.references(data)
+    decode.check_data(data, step.workers)
+    references, other = lang.references(data), tuning_dir(step, decode.path)
     if unknown := unknown_words(lang.lexicon, references):
         log.warning("%s can never be right in: %s", decode.path, listed(unknown, references))
-    own = Candidates(lookup(decode), data.speakers, references)
+    own = make(decode, data.speakers, references)
     if other and (scored := read_scoring(other)):
-        return own, Candidates(lookup(DecodeDir.open(other)), scored.speakers, scored.references)
+        return own, make(DecodeDir.open(other), scored.speakers, scored.references)
     return own, own
 
 
@@ -96,13 +97,10 @@ def score(step: Step, data: DataDir, lang: Lang, decode: DecodeDir, counting: bo
     axes, other = step.chosen.tune, tuning_dir(step, decode.path)
     grid = Grid(axes, score_weights(decode.weights))
 
-    def best_at_each_point(each: DecodeDir) -> Lookup:
-        names, lattices = each.model.lexicon.words, each.of_every_search()
-        return lambda key, points: [
-            hypothesis
-            for lattice in lattices.get(key, ())
-            for hypothesis in winners(lattice, names, search_weights(points))
-        ]
+    def in_lattices(each: DecodeDir, speakers: Mapping[str, str], truth: Transcripts) -> Candidates:
+        names = each.model.lexicon.words
+        shards = [partial(_best_paths, names, shard) for shard in each.shards_of_every_search()]
+        return Candidates(shards, speakers, truth, step.workers)
 
     inputs = [*decode.inputs, *data.label_inputs, *lang.inputs, *tuning_inputs(other)]
     for each in filter(None, (decode.path, other)):
@@ -110,10 +108,20 @@ def score(step: Step, data: DataDir, lang: Lang, decode: DecodeDir, counting: bo
     if (output := step.output(decode.path, "result", inputs, [axes, counting])).needs_making():
         if not counting:
             data = replace(data, utterances=[replace(u, words=None) for u in data.utterances])
-        own, tuning = candidates(data, lang, decode, other, best_at_each_point)
+        own, tuning = candidates(step, data, lang, decode, in_lattices)
         with output.making() as directory:
             selection = select_tuned(without_idle_graph_weight(grid, tuning), own, tuning)
-            write_result(directory, decode.path, data, own.references, selection, decode)
+            write_result(
+                directory, decode.path, data, own.references, selection, decode, step.workers
+            )
+
+
+def _best_paths(names: Sequence[str], shard: LatticeShard, points: Sequence[Point]) -> Lists:
+    weights = search_weights(points)
+    return {
+        key: [hypothesis for lattice in lattices for hypothesis in winners(lattice, names, weights)]
+        for key, lattices in shard.read().items()
+    }
 
 
 def add_tuning_set_option(step: Step) -> None:

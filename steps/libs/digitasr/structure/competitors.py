@@ -93,17 +93,12 @@ def contest_of(
         )
         if (wrong := wrong[unit != SILENCE]).any():
             nodes.append((StateNodes.of(hmms, with_delta, each.labels), wrong))
+    edges = (scorer.models.measure(find_nodes(hmms, plain, each.labels)) for each in found)
     return Contest(
         np.array(errors),
         np.array([each.total(score_weights(weights)) for each in found]),
         np.array([len(each.words) for each in found]),
-        np.array(
-            [
-                scorer.models.pair_scores(find_nodes(hmms, plain, each.labels), components)
-                for each in found
-            ],
-            np.float32,
-        ),
+        np.array([scorer.models.pair_scores(each, components) for each in edges], np.float32),
         nodes,
     )
 

@@ -63,21 +63,25 @@ class EdgeRatios:
     limits: np.ndarray  # The settings `reach` and `clip`.
 
     def node_scores(self, nodes: StateNodes, against: "WrongEdges | None" = None) -> np.ndarray:
-        """Each node's mean log likelihood ratio over its edges."""
-        count = len(nodes.pdfs)
+        """Each node's mean log likelihood ratio over its edges: against edges in general, and in
+        a second row against any wrong ones."""
+        others = [
+            (self.centre[None], np.ones((1, len(self.centre)), np.float32), np.zeros(1, np.float32))
+        ]
+        others += [(against.means, against.variances, against.log_volumes)] if against else []
         first, second, rows, turned = self.measure(nodes)
-        own = ((turned - self.means[rows]) ** 2 / self.variances[rows]).sum(axis=1)
-        other = (
-            against.costs(rows, turned) if against else ((turned - self.centre) ** 2).sum(axis=1)
+        own = _costs(self.means, self.variances, self._log_volumes, rows, turned)
+        ratios = (
+            (_costs(*other, rows if number else 0 * rows, turned) - own) / 2
+            for number, other in enumerate(others)
         )
-        ratios = (other - own - self._log_volumes[rows]) / 2
-        ends = np.r_[first, second]
-        ratios = np.tile(ratios.clip(-self.limits[1], self.limits[1]), 2)
-        return np.bincount(ends, ratios, count) / np.maximum(np.bincount(ends, minlength=count), 1)
+        count, limit = len(nodes.pdfs), float(self.limits[1])
+        return np.array([_node_means(first, second, each, limit, count) for each in ratios])
 
-    def score(self, nodes: StateNodes, against: "WrongEdges | None" = None) -> float:
+    def scores(self, nodes: StateNodes, against: "WrongEdges | None" = None) -> list[float]:
+        """The score for each row of `node_scores`."""
         weights = np.minimum(nodes.frames, _LONGEST) / _UNIT_FRAMES
-        return float(self.node_scores(nodes, against) @ weights)
+        return list(self.node_scores(nodes, against) @ weights)
 
     def measure(self, nodes: StateNodes) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Each edge's two nodes, its model, and its decorrelated lengths."""
@@ -125,13 +129,8 @@ class WrongEdges:
         means, variances = mean_and_variance(moments + smoothing * above / above[:, :1])
         return WrongEdges(means.astype(np.float32), variances.astype(np.float32) + 1e-4)
 
-    def costs(self, rows: np.ndarray, turned: np.ndarray) -> np.ndarray:
-        """Twice the negated log density, but for a constant."""
-        distances = ((turned - self.means[rows]) ** 2 / self.variances[rows]).sum(axis=1)
-        return distances + self._log_volumes[rows]
-
     @cached_property
-    def _log_volumes(self) -> np.ndarray:
+    def log_volumes(self) -> np.ndarray:
         return np.log(self.variances).sum(axis=1)
 
 
@@ -237,3 +236,34 @@ def _edges(points: np.ndarray, reach: int) -> tuple[np.ndarray, np.ndarray, np.n
                 length[stream] = np.sqrt(length[stream])
             edge += 1
     return first, second, lengths
+
+
+@vector_kernel
+def _costs(
+    means: np.ndarray,
+    variances: np.ndarray,
+    log_volumes: np.ndarray,
+    rows: np.ndarray,
+    lengths: np.ndarray,
+) -> np.ndarray:
+    """For each edge, twice the negated log density of its row's Gaussian, but for a constant."""
+    costs = np.empty(len(rows), np.float32)
+    for edge, row in enumerate(rows):
+        cost = log_volumes[row]
+        for stream in range(lengths.shape[1]):
+            cost += (lengths[edge, stream] - means[row, stream]) ** 2 / variances[row, stream]
+        costs[edge] = cost
+    return costs
+
+
+@vector_kernel
+def _node_means(
+    first: np.ndarray, second: np.ndarray, values: np.ndarray, limit: float, count: int
+) -> np.ndarray:
+    """For each node, the mean of its edges' values, each clipped to the limit."""
+    sums, edges = np.zeros(count), np.zeros(count)
+    for edge, value in enumerate(values):
+        for node in (first[edge], second[edge]):
+            sums[node] += min(max(value, -limit), limit)
+            edges[node] += 1
+    return sums / np.maximum(edges, 1)

@@ -75,19 +75,18 @@ class StructureScorer:
     ) -> list[Hypothesis]:
         """`stored` is the utterance's features before the front end's pipeline."""
         features, with_delta = self.frontend.apply(stored), with_deltas(self.frontend).apply(stored)
-        scored = []
+        scored, learnt = [], self.learnt
         for hypothesis in hypotheses:
             nodes = find_nodes(hmms, features, hypothesis.labels)
-            states = StateNodes.of(hmms, with_delta, hypothesis.labels)
-            scores = [
-                -len(nodes.phones),
-                self.ratios.score(states),
-                *self.models.scores(nodes).values(),
-            ]
-            if learnt := self.learnt:
-                scores.append(self.ratios.score(states, learnt.wrong))
+            states, edges = (
+                StateNodes.of(hmms, with_delta, hypothesis.labels),
+                self.models.measure(nodes),
+            )
+            ratio, *wrong = self.ratios.scores(states, learnt.wrong if learnt else None)
+            scores = [-len(nodes.phones), ratio, *self.models.scores(edges).values(), *wrong]
+            if learnt:
                 scores.append(
-                    self.models.pair_scores(nodes, learnt.components) @ learnt.pair_weights
+                    self.models.pair_scores(edges, learnt.components) @ learnt.pair_weights
                 )
             scored.append(hypothesis.with_scores(dict(zip(self.names, scores, strict=True))))
         return scored
