@@ -99,12 +99,13 @@ def read_nbest(
     times, lists = read_transcripts(directory / "word_times"), defaultdict(list)
     tables = {path.stem: _read_scores(path, times.keys(), directory) for path in scores}
     labels = dict(read_archive(directory / "ali.gz")) if aligned else {}
-    for key, fields in times.items():
+    for key in sorted(times, key=len):  # So that rank 10 comes after 9, and not after 1.
+        fields = times[key]
         spans = np.array([list(map(int, fields[n::4])) for n in (1, 2)], int).T
         own = {name: table[key] for name, table in tables.items()}
         hypothesis = Hypothesis(fields[::4], spans, labels.get(key, _NO_LABELS), own)
         lists[key.rpartition("-")[0]].append(hypothesis)
-    return dict(lists)
+    return dict(sorted(lists.items()))
 
 
 def _table(keys: Iterable[str], values: Iterable[str]) -> bytes:
