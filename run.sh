@@ -145,7 +145,7 @@ if stage 10 "Suzuki's statistical edge models: sem"; then
   done
 fi
 
-if stage 11 "Rescoring by invariant structure, as in tri_structure: structure"; then
+if stage 11 "Rescoring by invariant structure, as in tri_structure, and by word durations: structure, duration"; then
   # shellcheck source=local/run_suzuki.sh
   . "$root/local/run_suzuki.sh"
 fi

@@ -13,7 +13,8 @@ digitasr_install requirements-cluster.txt
 
 ruff check .
 ruff format --check .
-mypy
 lint-imports --no-logo
 shellcheck --external-sources ./*.sh local/*.sh local/benchmarks/*.sh .ci/run
+mypy & # It keeps only one core busy, so the tests need not wait for it.
 pytest --numprocesses 2 --dist loadgroup "$@"
+wait $!

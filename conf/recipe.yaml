@@ -43,9 +43,11 @@ rescorings:
   tri_wrong: {source: tri, headline: false, optional: true, tune: {words: *penalties, wrong: *w}}
   tri_pairs: {source: tri, headline: false, optional: true, tune: {words: *penalties, pairs: [0, 0.25, 0.5, 0.75, 1, 1.5]}}
   tri_structure: {source: tri, tune: {words: *penalties, ratio: *w, wrong: [0, 1, 2, 3], pairs: [0, 0.4, 0.8, 1.2]}}
+  tri_duration: {source: tri, optional: true, tune: {words: *penalties, duration: [0, 8, 16, 24, 32, 40]}}
   tri_oracle: {source: tri, headline: false, tune: oracle}
   sat_penalty: {like: tri_penalty, source: sat}
   sat_structure: {like: tri_structure, source: sat}
+  sat_duration: {like: tri_duration, source: sat, headline: false, optional: true}
   mmi_penalty: {like: tri_penalty, source: mmi, optional: true}
   mmi_structure: {like: tri_structure, source: mmi, optional: true}
 

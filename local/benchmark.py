@@ -8,8 +8,9 @@ kaldi CORPUS DICT WORK      one GMM recipe on our steps and, with --kaldi, on Ka
 engine DATA EXP             Gaussian scoring, the search, and hmmlearn beside ours; after stage 12
 recognize MODEL AUDIO       the command's time and memory, and the Python call's share of real time
 constraints MODEL DL_DIR    string error on valid card numbers spliced from FSDD
-callers MODEL DL_DIR        errors and verdicts on FSDD, and on coffee orders with no digit
+callers MODEL DL_DIR        errors and verdicts on FSDD, also over bad lines, and on coffee orders
 live MODEL DATA DL_DIR      an idle line, and DATA's strings joined with long noise between them
+doubles DATA EXP            the doubled words that are heard as one, with and without durations
 ingredients DATA EXP        word errors with each part of the final recogniser left out
 encoders DATA EXP NAME...   errors and speed of the system pretrained on each encoder
 """
@@ -35,6 +36,7 @@ def main() -> None:
             "constraints",
             "callers",
             "live",
+            "doubles",
             "ingredients",
             "encoders",
         ),

@@ -12,7 +12,7 @@ fi
 dl_dir=$1 work=$2
 train=$work/data/train lang=$work/lang settings=(--config "$root/conf/en/settings.yaml")
 
-install_encoder.py --training --voices
+install_encoder.py --training
 prepare_en.py "$dl_dir" "$work/data"
 prepare_lang.py --arpa "$work/data/lm.arpa" "$work/data/dict" "<unk>" "$lang/tmp" "$lang"
 make_mfcc.py "$train"
@@ -23,6 +23,6 @@ train_mono.py "$train" "$lang" "$work/mono"
 train_deltas.py 500 6000 "$train" "$lang" "$work/mono" "$work/tri"
 
 train_heads.py "${settings[@]}" "$train" "$lang" "$work/tri" "$work/heads"
-calibrate.py "${settings[@]}" --numbers "$root/conf/en/numbers.txt" --spk-list "$work/data/real_speakers" \
-  "$train" "$lang" "$work/tri" "$work/heads" "$work/calibration"
+calibrate.py "${settings[@]}" --numbers "$root/conf/en/numbers.txt" --markers "$root/conf/en/markers.txt" \
+  --spk-list "$work/data/real_speakers" "$train" "$lang" "$work/tri" "$work/heads" "$work/calibration"
 export_model.py "$work/heads" "$work/calibration" "$work"

@@ -25,17 +25,13 @@ def main() -> None:
     corpus, dl_dir = corpus_module(arguments.corpus), arguments.dl_dir
     sources = corpus.SOURCES
     missing = [source for source in sources if not (dl_dir / source.folder).exists()]
-    if missing and (reason := why_unreachable()):
-        cause = (
-            f"{arguments.corpus} is not in {dl_dir}, and {base_url()} is out of reach ({reason})"
-        )
+    if missing and (reason := why_unreachable(server := base_url(missing[0]))):
+        cause = f"{arguments.corpus} is not in {dl_dir}, and {server} is out of reach ({reason})"
         if not arguments.required and len(missing) == len(sources):
             log.warning("%s. Running on synth instead, which is synthetic speech.", cause)
             sys.exit(3)
-        places = (
-            f"\n  {s.repository} at commit {s.commit} in {dl_dir / s.folder}" for s in missing
-        )
-        raise UserError(f"{cause}. Set DIGITASR_MIRROR, or put, from GitHub,{''.join(places)}")
+        places = (f"\n  {s.origin} in {dl_dir / s.folder}" for s in missing)
+        raise UserError(f"{cause}. Set DIGITASR_MIRROR, or put{''.join(places)}")
     if hasattr(corpus, "TERMS"):
         log.info("the terms of %s are %s", arguments.corpus, corpus.TERMS)
     for source in sources:

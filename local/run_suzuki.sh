@@ -2,9 +2,12 @@
 # Stage 11 of run.sh: Suzuki et al.'s re-ranking of N-best lists. conf/recipe.yaml has the rows.
 
 for system in $(rescored); do
+  decodes=()
   for set in "${sets[@]}"; do
     step steps/score_structure.py "$(features sem "$plp")/$set" "$(sem_of "$system")" "$exp/$system/decode_$set"
+    decodes+=("$exp/$system/decode_$set")
   done
+  step steps/score_durations.py "$(features_of "$system")/train" "$lang" "$exp/$system" "${decodes[@]}"
 
   for set in "${sets[@]}"; do
     for row in $(setting "rows_of.$system"); do

@@ -8,29 +8,38 @@ steps/export_model.py.
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 from digitasr.directories import kinds
 from digitasr.directories.features import check_same_frames
 from digitasr.directories.heads import HeadsDir
 from digitasr.directories.model import ModelDir, tree_digest
 from digitasr.directories.networks import Networks, load_networks, stored_model_inputs
+from digitasr.encoders.whisper_decoder import has_decoder
 from digitasr.errors import UserError
-from digitasr.evaluation.tuning import SearchAxes
+from digitasr.evaluation.tuning import Axes
 from digitasr.formats.datadir import Utterance
-from digitasr.formats.settings import NonNegative, Positive, setting
+from digitasr.formats.settings import (
+    NonNegative,
+    Positive,
+    only,
+    setting,
+)
 from digitasr.formats.text import read_text
 from digitasr.frontend.pipeline import FrontEnd, PipelineSettings
 from digitasr.models.acoustic import AcousticModel
+from digitasr.models.durations import Durations
 from digitasr.outputs.fingerprints import files
 from digitasr.recognition.calibration_trials import make_trials
-from digitasr.recognition.confidence import ConfidenceMeter, GaussianChecks, word_durations
+from digitasr.recognition.confidence import ConfidenceMeter, GaussianChecks
 from digitasr.recognition.held_out import CalibrationSettings, calibrated
 from digitasr.recognition.hybrid import Hybrid, HybridSettings
 from digitasr.recognition.model import FinalModel
 from digitasr.recognition.numerals import read_numbers
 from digitasr.recognition.pretrained import Pretrained
 from digitasr.recognition.stored import save_recogniser
+from digitasr.recognition.transcriber import Transcriber, TranscriberSettings
+from digitasr.recognition.written import read_markers
 from digitasr.scripting.features import feature_options
 from digitasr.scripting.files import FEATURE_PLACES, FeatureFiles
 from digitasr.scripting.neural import FINAL_SEARCH
@@ -69,9 +78,15 @@ class Settings(StepSettings):
 
     hybrid: HybridSettings = HybridSettings()
     decode: DecodeSettings = FINAL_SEARCH
-    tune: SearchAxes = setting(
-        {"graph": (6,), "words": (0, 10, 20, 30, 40, 50)}, "the weights to try"
+    rescoring: Annotated[dict[str, NonNegative], only("duration", "identity")] = setting(
+        {"duration": 8, "identity": 1},
+        "the lattice's further scores. `identity` is `pretrained`'s",
     )
+    tune: Annotated[Axes, only("graph", "words", "duration", "identity")] = setting(
+        {"graph": (6,), "words": (0, 10, 20, 30, 40, 50), "duration": (0, 4, 8, 12, 16)},
+        "the weights to try",
+    )
+    transcriber: TranscriberSettings = setting(TranscriberSettings(), "with --markers")
     encoder_prior_scale: NonNegative = setting(0.7, "what hybrid.prior_scale is, for `pretrained`")
     posterior_scale: Positive = setting(14.0, "what lattice costs are divided by")
     other_speech_penalty: float | None = setting(
@@ -100,6 +115,17 @@ def open_verifiers(step: Step, path: Path, acoustic: AcousticModel) -> tuple[Ver
     return verifiers, structure
 
 
+def open_transcriber(step: Step, networks: Networks | HeadsDir) -> Transcriber:
+    if not (
+        step.given.numbers and isinstance(networks, HeadsDir) and has_decoder(networks.encoder)
+    ):
+        raise UserError(
+            "--markers needs --numbers, and heads on all the layers of a Whisper from the hub, "
+            "with none of them tuned. Train such heads, or leave the option out."
+        )
+    return Transcriber(networks.encoder, step.chosen.transcriber, read_markers(step.given.markers))
+
+
 def uncalibrated(
     settings: Settings,
     speech: Speech,
@@ -123,8 +149,8 @@ def uncalibrated(
         verifiers, structure = verification
         ratios = fit_ratios(acoustic.hmms, structure, others, settings.structure.ratio)
         checks = GaussianChecks(verifiers.methods[HELD_OUT], verifiers.frontend, ratios, structure)
-    durations = word_durations((each.path.words for each in others), len(acoustic.lexicon.words))
-    search = settings.decode
+    durations = Durations.fit((each.path.words for each in others), len(acoustic.lexicon.words))
+    search, has_identities = settings.decode, isinstance(scorer, Pretrained) and scorer.words.words
     return FinalModel(
         scorer,
         speech.lang.first_grammar(search.grammar)[1],
@@ -132,6 +158,7 @@ def uncalibrated(
         settings.posterior_scale,
         settings.other_speech_penalty,
         ConfidenceMeter(durations, checks),
+        {n: w for n, w in settings.rescoring.items() if n != "identity" or has_identities},
     )
 
 
@@ -139,7 +166,18 @@ def add_options(step: Step) -> None:
     add_oov_option(step)
     add = step.parser.add_argument
     add("--numbers", type=Path, metavar="FILE", help="number words, as in conf/en/numbers.txt")
-    add("--spk-list", type=Path, metavar="FILE", help="calibrate on no other speakers than these")
+    add(
+        "--markers",
+        type=Path,
+        metavar="FILE",
+        help="as conf/en/markers.txt: adds Whisper's decoder",
+    )
+    add(
+        "--spk-list",
+        type=Path,
+        metavar="FILE",
+        help="the real speakers. Any others give only phrases, for --markers",
+    )
 
 
 def main(step: Step) -> None:
@@ -165,6 +203,7 @@ def main(step: Step) -> None:
         )
     verification = given.verifier and open_verifiers(step, given.verifier, acoustic)
     numbers = read_numbers(given.numbers, acoustic.lexicon) if given.numbers else {}
+    transcriber = given.markers and open_transcriber(step, networks)
     listed = set(read_text(given.spk_list).split()) if given.spk_list else None
 
     def is_held_out(utterance: Utterance) -> bool:
@@ -177,7 +216,7 @@ def main(step: Step) -> None:
     inputs += source.alignment_inputs
     for directory in filter(None, (given.nnet, given.verifier)):
         inputs += stored_model_inputs(directory)
-    for path in filter(None, (given.numbers, given.spk_list)):
+    for path in filter(None, (given.numbers, given.markers, given.spk_list)):
         inputs += files(path.parent, path.name)
     if not (output := step.output(given.out, "model", inputs)).needs_making():
         return
@@ -190,11 +229,15 @@ def main(step: Step) -> None:
         alignments = source.alignments(speech.corpus(stored), features)
         others = alignments.only(lambda utterance: not is_held_out(utterance)) or alignments
         model = replace(
-            uncalibrated(settings, speech, networks, verification, others), numbers=numbers
+            uncalibrated(settings, speech, networks, verification, others),
+            numbers=numbers,
+            transcriber=transcriber,
         )
+        synthetic = transcriber and alignments.only(lambda u: is_held_out(u) and not is_tried(u))
         trials = make_trials(
             model,
             alignments.only(is_tried) or alignments,
+            synthetic or (),
             list(filter(is_tried, oov)),
             NoiseAugmenter.of(speech.data.utterances, model.rate).without_words(),
             settings.calibration.utterances,

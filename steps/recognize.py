@@ -29,6 +29,7 @@ from digitasr.formats.text import read_table, write_table, write_transcripts
 from digitasr.formats.trials import join_trials, write_trials
 from digitasr.parallel import shards
 from digitasr.recognition.model import FinalModel
+from digitasr.recognition.passes import confidences, is_accepted
 from digitasr.recognition.stored import find_recogniser, load_recogniser
 from digitasr.recognition.trials import by_speaker, confidence_trials, recognize_together
 from digitasr.scripting.scoring import ListSettings
@@ -52,12 +53,14 @@ def write_recognition(
     lost = []
     for utterance, decoded, is_lost in (each for found in done for each in found):
         lost += [utterance.id] * is_lost
-        key, (of_words, confidence) = utterance.id, model.confidences(decoded)
-        text[key], lists[key], lattices[key] = decoded.words, decoded.hypotheses, decoded.lattice
-        verdicts[key] = f"{confidence:.4f} {'accepted' if model.accepts(decoded) else 'rejected'}"
+        key, (of_words, confidence) = utterance.id, confidences(model, decoded)
+        text[key], lattices[key] = decoded.words, decoded.lattice
+        lists[key] = [each.hypothesis for each in decoded.candidates]
+        verdict = "accepted" if is_accepted(model, decoded) else "rejected"
+        verdicts[key] = f"{confidence:.4f} {verdict}"
         if decoded.words:
             seconds = model.acoustic.frontend.frame_seconds
-            timed += timed_words(utterance, decoded.hypotheses[0], seconds, of_words)
+            timed += timed_words(utterance, lists[key][0], seconds, of_words)
         if key in truth:
             trials.append(
                 confidence_trials(model, data.name, utterance.speaker, truth[key], decoded)

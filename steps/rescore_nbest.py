@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
 """Re-rank N-best lists by a weighted sum of named scores: Suzuki et al., equation 2.
 
-Reads DECODE/nbest, with every NAME.score there and in DECODE/structure. Writes OUT: text, ctm,
-weights and scoring_kaldi/.
+Reads DECODE/nbest, with every NAME.score there, in DECODE/structure and in DECODE/duration. Writes
+OUT: text, ctm, weights and scoring_kaldi/.
 
 To add a rescorer, write DECODE/nbest/NAME.score: a line `KEY NUMBER` for each key of nbest/text,
 in which more is better. With no --tune, it is weighed together with any structure scores.
@@ -39,6 +39,8 @@ from digitasr.scripting.step import Step, run_step
 from digitasr.scripting.step_settings import StepSettings
 from digitasr.search.hypothesis import Lists, score_weights
 
+_SCORERS = {"structure": "steps/score_structure.py", "duration": "steps/score_durations.py"}
+
 
 @dataclass(frozen=True)
 class Settings(StepSettings):
@@ -49,18 +51,19 @@ class Settings(StepSettings):
 
 def scores_of(decode: Path) -> dict[str, Path]:
     """The score files of a decode dir, by name."""
-    structure = Record(decode / "structure", "scores")
-    if structure.read() and (fault := structure.fault()):
-        raise UserError(f"{structure.directory} {fault}. Run steps/score_structure.py again.")
-    return score_files(structure.directory, nbest_dir(decode))
+    for folder, script in _SCORERS.items():
+        record = Record(decode / folder, "scores")
+        if record.read() and (fault := record.fault()):
+            raise UserError(f"{record.directory} {fault}. Run {script} again.")
+    return score_files(*(decode / folder for folder in _SCORERS), nbest_dir(decode))
 
 
 def lists_of(decode: Path, names: set[str]) -> Lists:
     found = scores_of(decode)
     for name in names - found.keys():
         raise UserError(
-            f"{decode} has no {name}.score in nbest/ or structure/. {suggestion(name, found)} "
-            "steps/score_structure.py writes those of structure."
+            f"{decode} has no {name}.score in nbest/, structure/ or duration/. "
+            f"{suggestion(name, found)} {' and '.join(_SCORERS.values())} write ours."
         )
     return read_nbest(decode / "nbest", [found[name] for name in names], aligned=False)
 
@@ -96,7 +99,7 @@ def inputs_of(decode: Path | None, names: set[str]) -> list[Input]:
         if name in names:
             check_is_current(path, decode / "nbest")
     patterns = (
-        f"{folder}/{name}.score" for name in sorted(names) for folder in ("nbest", "structure")
+        f"{folder}/{name}.score" for name in sorted(names) for folder in ("nbest", *_SCORERS)
     )
     return [*nbest_inputs(decode / "nbest"), *files(decode, *patterns)]
 

@@ -65,17 +65,19 @@ def trained(
         for each in group
     ]
     classes, options = classes_of(model.hmms), model.frontend.options
+    vocabulary = Vocabulary.of(grammar, model.lexicon)
     augmenter = WaveformAugmenter(
         sources,
         classes[model.hmms.labels.pdf],
-        Vocabulary.of(grammar, model.lexicon),
+        vocabulary,
         options,
         NoiseAugmenter.of(training.speech.data.utterances, options.rate),
         settings.augmentation,
     )
     hours = settings.hours.at(hours_of(model, alignments))
     copies = encode_copies(encoder, augmenter, hours, workers, ranks)
-    heads = train_heads(encoder, copies, classes.max() + 1, settings, workers, ranks, device)
+    outputs = classes.max() + 1, sorted(vocabulary.words)
+    heads = train_heads(encoder, copies, *outputs, settings, workers, ranks, device)
     return HeadsDir(encoder, heads, model, parts)
 
 

@@ -7,6 +7,7 @@ import pytest
 import soundfile
 import yaml
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 import digitasr
 from recipe import QUICK, Recipe, write_tiny_corpus
@@ -29,6 +30,7 @@ def pytest_configure(config):
     if (worker := getattr(config, "workerinput", None)) and hasattr(os, "sched_setaffinity"):
         cores, number = sorted(os.sched_getaffinity(0)), int(worker["workerid"].removeprefix("gw"))
         os.sched_setaffinity(0, cores[number :: worker["workercount"]] or cores)
+        threadpool_limits(1)  # NumPy's BLAS has already started a thread for every core.
 
 
 def pytest_ignore_collect(collection_path, config):

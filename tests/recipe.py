@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from corpora.espeak import Espeak, Voice
+from corpora.espeak import Voice, seeded_espeak
 from digitasr.formats.audio import write_audio
 from digitasr.formats.datadir import Utterance, read_data_dir, write_data_dir
 from digitasr.formats.resampling import resample
@@ -97,7 +97,7 @@ def figure(exp, table, system, name, measure):
 
 def write_tiny_corpus(data):
     """Four words that are not digits, with a lexicon, spoken by eSpeak NG."""
-    random, espeak = np.random.default_rng(0), Espeak()
+    random, espeak = np.random.default_rng(0), seeded_espeak()
     vocabulary = [line.split()[0] for line in LEXICON.splitlines()]
     for name, voices in {"train": "f1 f2 f3 m1 m2 m3", "test": "f4 m4"}.items():
         utterances = []

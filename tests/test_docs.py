@@ -9,6 +9,7 @@ from functools import partial
 from urllib.parse import urlparse
 
 import pytest
+import yaml
 
 from recipe import QUICK, ROOT, figure, shell
 
@@ -25,7 +26,7 @@ SHORTENED = {
     "benchmark.py cluster": "--stage 0 --stop-stage 0",
     "benchmark.py lengths": "--stop-stage 1",
     "benchmark.py constraints": "--numbers 1",
-    "benchmark.py callers": "--help",  # It would download the coffee orders.
+    "benchmark.py callers": "--fsdd --every 100",  # The coffee orders would be a download.
     "benchmark.py recognize": "--repeats 1",
     "benchmark.py live": "--minutes 1",
     "local/build_en.sh": "2>&1 --help | grep Usage",  # It needs all of speechocean762.
@@ -58,13 +59,13 @@ def commands():
 @pytest.fixture(scope="module")
 def folder(digits_run, corpora):
     """The default run's, with the files that the manual speaks of."""
-    (digits_run / "call.wav").symlink_to(digits_run / "data/digits/wav/fsdd/theo-000.wav")
+    (digits_run / "call.wav").symlink_to(digits_run / "data/digits/wav/fsdd/theo-002.wav")
     (digits_run / "recordings").mkdir()
     for path in (corpora / "fsdd/recordings").glob("*_0.wav"):
         (digits_run / "recordings" / path.name).symlink_to(path)
     (digits_run / "exp/calls").mkdir()  # The tutorial's run stops short of its own.
     (digits_run / "exp/calls/final").symlink_to(digits_run / "exp/digits/final")
-    shell(digits_run, "subset_data_dir.py data/digits/test_fsdd 3 few")
+    shell(digits_run, "subset_data_dir.py data/digits/test_fsdd 2 few")
     shutil.copytree(ROOT / "docs", digits_run / "pages/docs")
     shutil.copy(ROOT / "README.md", digits_run / "pages")
     return digits_run
@@ -83,9 +84,9 @@ def test_a_shell_command_runs(folder, corpora, command):
 def test_a_long_measurement_runs_on_a_tiny_corpus(tiny, command):
     assert any(block.startswith(command) for block in blocks("sh"))
     heads = "{layers: 1, hours: {at_one_hour: 0.1}, words: {epochs: 2}, epochs_with_everyone: 0}"
-    (tiny.folder / "brief.yaml").write_text(
-        f"{QUICK[-1].read_text()}pretrained: {{train: {heads}}}"
-    )
+    settings = yaml.safe_load(f"{QUICK[-1].read_text()}pretrained: {{train: {heads}}}")
+    settings["final"]["calibration"] = {"utterances": 8}
+    (tiny.folder / "brief.yaml").write_text(yaml.safe_dump(settings))
     printed = shell(tiny.folder, f"{command} {ON_THE_TINY_RUN[command]}")
     assert re.search(r"^\| .* \d+", printed, re.MULTILINE)
 

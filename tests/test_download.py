@@ -11,8 +11,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import numpy as np
 import pytest
 
-from corpora.download import download, why_unreachable
-from corpora.sources import ALL_OF_SPEECHOCEAN, FSDD, SPEECHOCEAN
+from corpora.download import base_url, download, why_unreachable
+from corpora.sources import ALL_OF_SPEECHOCEAN, FSDD, SPEECHOCEAN, TRAIN_CLEAN_5
 from digitasr.errors import UserError
 from digitasr.parallel import Workers
 
@@ -156,17 +156,29 @@ def test_a_bad_certificate_is_not_taken_for_no_network(tmp_path, monkeypatch):
         monkeypatch.setenv("DIGITASR_MIRROR", f"https://127.0.0.1:{server.server_port}")
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         with pytest.raises(UserError, match="certificate"):
-            why_unreachable()
+            why_unreachable(base_url(FSDD))
 
 
 def test_any_answer_counts_as_a_network_and_none_does_not(mirror):
-    assert why_unreachable() is None
+    assert why_unreachable(base_url(FSDD)) is None
     mirror.shutdown()
     mirror.server_close()
-    assert "refused" in why_unreachable()
+    assert "refused" in why_unreachable(base_url(FSDD))
 
 
 def test_all_of_speechocean_is_one_archive(mirror, tmp_path):
     with pytest.raises(UserError, match="404"):
         download(ALL_OF_SPEECHOCEAN, tmp_path, Workers())
     assert [path.split("/")[3] for path, _ in mirror.requests] == ["archive"]
+
+
+def test_librispeech_comes_from_openslrs_layout(mirror, tmp_path):
+    files = {"19/198/19-198.trans.txt": b"19-198-0000 ONE DAY\n", "19/198/19-198-0000.flac": b"x"}
+    source, archive = pinned_to(TRAIN_CLEAN_5, files, tmp_path / "upstream"), io.BytesIO()
+    with tarfile.open(fileobj=archive, mode="w:gz") as tar:
+        tar.add(tmp_path / "upstream", "LibriSpeech/train-clean-5")
+        tar.add(__file__, "LibriSpeech/README.TXT")
+    mirror.files["/resources/31/train-clean-5.tar.gz"] = archive.getvalue()
+    download(source, tmp_path / "dl", Workers())
+    (utterance,) = source.read(source.checked(tmp_path / "dl"))
+    assert (utterance.speaker, utterance.words) == ("19", ("one", "day"))

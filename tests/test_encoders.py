@@ -1,4 +1,4 @@
-"""The encoders in NumPy, against the Transformers library's own."""
+"""The encoders and Whisper's decoder in ONNX Runtime, against the Transformers library's own."""
 
 import json
 import os
@@ -15,7 +15,9 @@ import transformers
 from digitasr.encoders import whisper
 from digitasr.encoders.checkpoint import Checkpoint
 from digitasr.encoders.encoder import Encoder, windows
+from digitasr.encoders.whisper_decoder import WhisperDecoder
 from digitasr.errors import UserError
+from digitasr.formats.resampling import resample
 from digitasr.parallel import Workers
 from digitasr.training.devices import start_device
 from recipe import ROOT
@@ -67,6 +69,27 @@ def test_whisper_gives_the_librarys_spectra_and_states(tmp_path, bands):
     expected = model.encoder(spectra, output_hidden_states=True).hidden_states[2][0]
     found = Encoder(Checkpoint.find(str(tmp_path)), 2).forward(SAMPLES)
     assert found == pytest.approx(expected.detach().numpy(), abs=2e-4)
+
+
+def test_whispers_decoder_in_8_bits_gives_the_librarys_log_probabilities(say):
+    samples = resample(32768 * say("7295")[0], 8000, 16000)
+    encoder = Encoder(Checkpoint.find("openai/whisper-tiny"), 4)
+    decoder, words = WhisperDecoder(encoder, "it is one two"), ["seven", "two", "nine", "five"]
+    padded = np.pad(samples, (0, 29 * 16000 - len(samples)))
+    found, _ = decoder.reading(padded, 16000).log_probabilities([words, words[:2]])
+
+    model = transformers.WhisperForConditionalGeneration.from_pretrained(encoder.checkpoint.folder)
+    spectra = whisper.log_mel(np.pad(whisper.levelled(padded), (0, 16000)), 80).T[None]
+    tokens = [*decoder.opening, *decoder.tokens(" ".join(words))]
+    with torch.no_grad():
+        logits = model(torch.tensor(spectra), decoder_input_ids=torch.tensor([tokens])).logits[0]
+    logs = torch.log_softmax(logits[len(decoder.opening) - 1 :, decoder.written], 1).numpy()
+    following = decoder.written.searchsorted([*tokens[-4:], decoder.written[-1]])
+    assert found == pytest.approx(logs[range(5), following], abs=0.1, rel=0.1)
+    assert (
+        decoder.reading(samples, 16000, quick=True).best(guess=["seven", "six"]).split()[:4]
+        == words
+    )
 
 
 @pytest.mark.parametrize("frames", [1, 499, 500, 501, 1777])

@@ -13,6 +13,7 @@ from digitasr.formats.audio import write_audio
 from digitasr.formats.datadir import Utterance
 from digitasr.frontend.bands import band_energies, normalised
 from digitasr.frontend.options import FeatureOptions
+from digitasr.models.durations import Durations
 from digitasr.models.hmm import HmmSet
 from digitasr.models.topology import ergodic, left_to_right
 from digitasr.parallel import Workers
@@ -87,9 +88,10 @@ def test_other_speech_takes_the_place_of_silence_only_where_it_is_likely():
 
 
 def test_a_word_far_too_short_is_marked_as_odd_and_rushed():
-    usual = confidence.word_durations([np.array([[1, 0, 6]] * 50)], 3)
-    assert usual[1:, 0] == pytest.approx(np.log(6))  # The unseen word has the average's.
-    words = confidence.duration_features(STATES, HYPOTHESIS.spans, usual[[1, 1]]).words
+    durations = Durations.fit([np.array([[1, 0, 6]] * 50)], 3)
+    words = confidence.duration_features(
+        STATES, np.c_[[1, 1], HYPOTHESIS.spans], replace(durations, tempo_tokens=np.inf)
+    ).words
     assert words[:, :2] == pytest.approx(np.array([[0, 0], [-5, -1]]), abs=1e-6)
     assert confidence.structure_features(
         STATES, np.array([1.0, 3, 5, 7])

@@ -2,6 +2,7 @@
 
 import hashlib
 import shutil
+import time
 
 import pytest
 
@@ -85,10 +86,10 @@ def test_two_steps_never_write_one_output_at_once(tmp_path):
 
 def test_recordings_that_the_jobs_have_hashed_are_not_read_again(tmp_path, monkeypatch):
     monkeypatch.setattr(fingerprints, "_FILES_A_JOB", 2)
-    monkeypatch.setattr(fingerprints, "_CLOCK_TICK", -1)
     paths = [tmp_path / f"{n}.wav" for n in range(7)]
     for path in paths[:-1]:
         path.write_text(path.name)
+    time.sleep(2 * fingerprints._CLOCK_TICK)  # The hash of a newer file is not kept.
     utterances = [Utterance(path.stem, "s", path.stem, str(path)) for path in paths]
     fingerprints.hash_recordings(utterances, Workers(2, forked=True))
     expected = [hashlib.sha256(path.name.encode()).hexdigest()[:20] for path in paths[:-1]]

@@ -101,44 +101,45 @@ def encoder():
 def test_held_out_and_untranscribed_speech_teach_only_the_heads_that_they_may(encoder):
     other = patterned([4] * 9, is_other=1)
     copies = [patterned([0, 1, 2] * 9), patterned([3] * 27, is_held_out=True)]
-    copies.append(
-        other._replace(classes=np.r_[other.classes[:50], 0 * other.classes[50:] + UNKNOWN])
-    )
+    other.labels[50:, 0] = UNKNOWN
+    copies.append(other)
     settings = heads.PretrainedSettings(
         1, 0, ScaledSize(1, 1), None, replace(HEAD, epochs=150), replace(HEAD, epochs=150), 100
     )
-    found = heads.train_heads(encoder, copies, 5, settings, Workers(), Ranks())
+    found = heads.train_heads(encoder, copies, 5, [7], settings, Workers(), Ranks())
 
     def share(head, index, kind):
         return np.exp(
-            head.log_posteriors(encoder.shape, copies[index].states.astype("f4"))[:, kind]
+            head.log_posteriors(encoder.shape, copies[index].states.astype("f4"))[0][:, kind]
         ).mean()
 
     assert share(found.words, 1, 3) > 0.9
     assert share(found.cross_validation, 1, 3) < 0.5
     assert share(found.other_speech, 2, 1) > 0.9 > 0.1 > share(found.other_speech, 0, 1)
 
-    labels = copies[2].classes
-    copies[2] = copies[2]._replace(classes=np.where(labels == UNKNOWN, UNKNOWN, 1))
-    relabelled = heads.train_heads(encoder, copies, 5, settings, Workers(), Ranks())
+    identities = found.words.log_posteriors(encoder.shape, copies[0].states.astype("f4"))[1]
+    assert identities.argmax(axis=1).tolist() == copies[0].labels[:, 2, 0].tolist()
+
+    other.labels[:50, 0] = 1
+    relabelled = heads.train_heads(encoder, copies, 5, [7], settings, Workers(), Ranks())
     np.testing.assert_equal(relabelled.words.weights, found.words.weights)
 
 
-def test_a_fine_tuned_head_gives_in_numpy_what_it_does_in_pytorch(encoder):
+def test_a_fine_tuned_head_gives_in_onnx_runtime_what_it_does_in_pytorch(encoder):
     copies = [patterned([0, 1, 2, 1])]
     settings = heads.PretrainedSettings(2, 1, ScaledSize(1, 1), None, HEAD, HEAD, 0)
-    head = heads.train_heads(encoder, copies, 3, settings, Workers(), Ranks()).words
+    head = heads.train_heads(encoder, copies, 3, [7], settings, Workers(), Ranks()).words
     name = "layers.1.fc1.weight"
-    assert (
-        abs(head.weights[name] - replace(encoder, layers=2).operations.weights[name]).max() > 1e-4
-    )
+    assert abs(head.weights[name] - replace(encoder, layers=2).weights()[name]).max() > 1e-4
 
     operations = TorchOperations({n: torch.tensor(a).float() for n, a in head.weights.items()})
     operations.dropout = lambda signal: signal
     states = copies[0].states.astype("f4")
     tuned = head.through_tuned(operations, encoder.shape, torch.tensor(states))
-    expected = torch.log_softmax(head.logits(operations, tuned), 1).numpy()
-    assert head.log_posteriors(encoder.shape, states) == pytest.approx(expected, abs=1e-3)
+    expected = torch.cat([torch.log_softmax(each, 1) for each in head.logits(operations, tuned)], 1)
+    assert np.hstack(head.log_posteriors(encoder.shape, states)) == pytest.approx(
+        expected.numpy(), abs=1e-3
+    )
 
 
 @pytest.mark.parametrize("rate", [8000, 16000, 22050])

@@ -3,13 +3,14 @@
 import os
 import subprocess
 import sys
+from itertools import pairwise
 
 import numpy as np
 import pytest
 import soundfile
 
 import digitasr
-from corpora.espeak import Espeak, Voice
+from corpora.espeak import Voice, seeded_espeak
 from digitasr.recognition.stored import READY_MADE
 from recipe import ROOT, breath, script
 
@@ -21,7 +22,7 @@ def en():
 
 @pytest.fixture(scope="module")
 def synthetic():
-    espeak = Espeak()
+    espeak = seeded_espeak()
     return lambda text: (
         np.pad(espeak.say(text, Voice("en-us+m2", 150, 50, 50)), 5000) / 65536,
         espeak.rate,
@@ -47,11 +48,49 @@ def test_it_knows_speakers_that_it_never_heard(en, corpora):
         ("double five, triple oh, twenty-five", "5500025"),
         ("one eight hundred", "1800"),
         ("one thousand", "1000"),
-        ("it's, uh, four one five", "415"),
+        ("my number is, uh, four one five", "415"),
     ],
 )
 def test_numbers_as_people_say_them(en, synthetic, text, digits):
     assert en.recognize(*synthetic(text)).digits == digits
+
+
+@pytest.mark.parametrize(
+    ("text", "groups"),
+    [
+        ("twenty-two point seven", ("22.7",)),
+        ("sixty dollars and nine cents", ("60.09",)),
+        ("seven million", ("7000000",)),
+        ("plus four nine three", ("+493",)),
+        ("sixty, Station Road, five two eight", ("60", "528")),
+        ("six two five, no, sorry, six two eight", ("628",)),
+    ],
+)
+def test_what_lies_between_the_digits_is_heard(en, synthetic, text, groups):
+    samples, rate = synthetic(text)
+    result = en.recognize(samples, rate)
+    assert (result.groups, result.number) == (groups, "".join(groups))
+    assert result.digits == "".join(filter(str.isdecimal, result.number))
+    assert [word.word for word in result.words] == result.text.split()
+    assert all(one.start <= one.end <= other.start for one, other in pairwise(result.words))
+    assert [each.number for each in en.listen([samples], rate)] == [result.number]
+
+
+@pytest.mark.parametrize(
+    ("text", "number"),
+    [("forty, Station Road, five two eight", "40528"), ("it's, uh, four one five", "415")],
+)
+def test_a_word_that_may_be_misheard_is_not_accepted_wrongly(en, synthetic, text, number):
+    """In this voice, "forty" is like "four the", and "it's" like "eight"."""
+    result = en.recognize(*synthetic(text))
+    assert result.number == number or not result.accepted
+
+
+def test_constraints_apply_to_what_stands_after_a_correction(en, synthetic):
+    audio = synthetic("six two five, no, sorry, six two eight")
+    assert en.recognize(*audio, length=3).number == "628"
+    assert not en.recognize(*audio, length=6).accepted
+    assert en.recognize(*synthetic("six two five, no, sorry, eight")).reason == "ambiguous"
 
 
 def test_constraints_apply_to_the_figures(en, synthetic):
@@ -64,7 +103,8 @@ def test_constraints_apply_to_the_figures(en, synthetic):
 
 
 def test_other_speech_and_breaths_are_not_accepted(en, synthetic):
-    assert not en.recognize(*synthetic("could you put me through to somebody else")).accepted
+    result = en.recognize(*synthetic("could you put me through to somebody else"))
+    assert (result.accepted, result.reason) == (False, "other_speech")
     assert [en.recognize(breath(seed), 8000).text for seed in range(10)] == [""] * 10
 
 

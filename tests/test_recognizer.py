@@ -149,7 +149,17 @@ def test_the_commands_forms_of_output(model, wav):
 
     (line,) = recognize("--json", "--threshold", 2, "-", input=wav.read_bytes())
     fields = json.loads(line)
-    assert list(fields) == ["file", "text", "confidence", "accepted", "words", "digits"]
+    assert list(fields) == [
+        "file",
+        "text",
+        "confidence",
+        "accepted",
+        "words",
+        "digits",
+        "number",
+        "groups",
+        "reason",
+    ]
     assert (fields["text"], fields["accepted"]) == ("seven two nine five", False)
     assert (fields["digits"], recognize("--digits", wav)) == ("7295", ["call 7295"])
     assert list(fields["words"][0]) == ["word", "start", "end", "confidence"]

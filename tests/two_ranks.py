@@ -19,7 +19,9 @@ def patterned(classes, is_other=0, is_held_out=False):
     """States that show their class plainly."""
     labels = np.repeat(classes, 10)[:, None].repeat(2, axis=1)
     states = np.random.default_rng(0).normal(size=(9, 384))[labels[:, 0]].astype(np.float16)
-    return heads.Encoded(states, labels, 0 * labels + is_other, is_held_out)
+    return heads.Encoded(
+        states, np.stack([labels, 0 * labels + is_other, labels % 2], 1), is_held_out
+    )
 
 
 if __name__ == "__main__":
@@ -27,8 +29,8 @@ if __name__ == "__main__":
     settings = heads.PretrainedSettings(1, 0, ScaledSize(1, 1), None, words, HEAD, 0)
     with joined() as ranks:
         copies = [patterned([[0, 1] * 20, [2, 3] * 10][ranks.own])]
-        found = heads.train_heads(encoder, copies, 4, settings, Workers(2), ranks)
+        found = heads.train_heads(encoder, copies, 4, [7], settings, Workers(2), ranks)
     states = patterned([0, 1, 2, 3]).states.astype("f4")
-    heard = found.words.log_posteriors(encoder.shape, states).argmax(axis=1)
+    heard = found.words.log_posteriors(encoder.shape, states)[0].argmax(axis=1)
     priors = np.exp(found.log_priors)
     np.savez(f"rank{ranks.own}", heard=heard, priors=priors, **found.words.weights)

@@ -1,7 +1,8 @@
 #!/usr/bin/env python3
 """Install into this Python what a pretrained encoder needs, unless it is there.
 
-Recognition needs the hub's client and safetensors. Training needs PyTorch too.
+Recognition needs the hub's client, ONNX Runtime, and the readers of a checkpoint's files.
+Training needs PyTorch too.
 """
 
 import importlib.util
@@ -19,7 +20,9 @@ PINS = {
     "huggingface_hub": "2.8.0",
     "safetensors": "0.8.0",
     "torch": "2.13.0",
+    "onnx": "1.24.0",
     "onnxruntime": "1.32.0",
+    "tokenizers": "0.23.3",
 }
 
 
@@ -49,11 +52,9 @@ def install(name: str) -> None:
 def main() -> None:
     parser = script_parser(__doc__)
     parser.add_argument("--training", action="store_true", help="PyTorch too")
-    parser.add_argument("--voices", action="store_true", help="ONNX Runtime too, to rebuild en")
     given = parser.parse_args()
-    unwanted = ["torch"] * (not given.training) + ["onnxruntime"] * (not given.voices)
     for name in PINS:
-        if name not in unwanted and not importlib.util.find_spec(name):
+        if (given.training or name != "torch") and not importlib.util.find_spec(name):
             install(name)
 
 

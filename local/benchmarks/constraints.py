@@ -42,13 +42,23 @@ def measure(arguments: list[str]) -> Iterator[Block]:
         recognize = partial(_timed, recognizer, options)
         found = workers().map(recognize, [samples for _, _, samples in numbers], known)
         results, seconds = zip(*found, strict=True)
-        wrong = np.array([r.digits != n[1] for r, n in zip(results, numbers, strict=True)])
-        passed = wrong & [result.accepted for result in results]
-        shares = (cell(share_record("", "", "", "", speakers, n), 1) for n in (wrong, passed))
+        wrong = np.array([r.number != n[1] for r, n in zip(results, numbers, strict=True)])
+        accepted = np.array([result.accepted for result in results])
+        counts = wrong, accepted & ~wrong, accepted & wrong
+        shares = (cell(share_record("", "", "", "", speakers, n), 1) for n in counts)
         rows.append(
             [known, *shares, f"{sum(seconds) * RATE / sum(len(n[2]) for n in numbers):.3f}"]
         )
-    yield Table(["known", "string error, %", "wrong and accepted, %", "of real time"], rows)
+    yield Table(
+        [
+            "known",
+            "string error, %",
+            "right and accepted, %",
+            "wrong and accepted, %",
+            "of real time",
+        ],
+        rows,
+    )
 
 
 def _timed(

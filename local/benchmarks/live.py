@@ -3,12 +3,14 @@
 import resource
 import time
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 import digitasr
+from benchmarks.bad_lines import FAULTS, Fault
 from corpora.audio import RATE
 from corpora.download import fetched
 from corpora.indonesian import BLANKET, NOISES
@@ -61,8 +63,7 @@ def measure(arguments: list[str]) -> Iterator[Block]:
     for name, noise in noises.items():
         stream, said = _joined(recordings, noise, np.random.default_rng(0))
         rows.append([name, *_found(recognizer, stream, said), *_delays(recognizer, stream, said)])
-    own = sum(_errors(w, [recognizer.recognize(each / FULL_SCALE, RATE)]) for w, each in recordings)
-    yield f"With no noise added, the separate recordings have {own} errors."
+    yield _agreement(recognizer, [samples for _, samples in recordings])
     heads = [
         "strings",
         "found",
@@ -73,6 +74,27 @@ def measure(arguments: list[str]) -> Iterator[Block]:
         "streams a core",
     ]
     yield Table(["joined, in", *heads, "delay with length: median, s", "under 0.5 s, %"], rows)
+
+
+def _agreement(recognizer: digitasr.Recognizer, recordings: Sequence[np.ndarray]) -> Table:
+    """Each recording alone is heard both ways. They differ if they do not accept the same."""
+
+    def accepted(fault: Fault | None, number: int) -> list[list[str | None]]:
+        samples, random = recordings[number] / FULL_SCALE, np.random.default_rng(number)
+        samples = (
+            fault(samples, recordings[number - len(recordings) // 2], random) if fault else samples
+        )
+        chunks = (samples[start : start + _CHUNK] for start in range(0, len(samples), _CHUNK))
+        ways = [recognizer.recognize(samples, RATE)], recognizer.listen(chunks, RATE)
+        return [[result.number for result in way if result.accepted] for way in ways]
+
+    rows = []
+    for name, fault in ({"as recorded": None} | FAULTS).items():
+        numbers = range(0, len(recordings), 3 if fault else 1)
+        found = list(workers().each(partial(accepted, fault), numbers, name))
+        whole = sum(bool(offline) for offline, _ in found)
+        rows.append([name, len(found), whole, sum(offline != live for offline, live in found)])
+    return Table(["one at a time", "strings", "`recognize` accepts", "`listen` differs"], rows)
 
 
 def _idle(recognizer: digitasr.Recognizer, noise: np.ndarray, minutes: int) -> list[str]:

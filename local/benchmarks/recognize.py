@@ -24,6 +24,7 @@ def measure(arguments: list[str]) -> Iterator[Block]:
         lambda: recognizer.recognize(given.audio), number=1, repeat=2 * given.repeats + 3
     )
     command = [sys.executable, "-m", "digitasr", "recognize", given.model, given.audio]
+    command.append("--json")  # Or a rejection would be a failure.
     runs = timeit.repeat(
         lambda: subprocess.run(command, check=True, capture_output=True),
         number=1,

@@ -1,4 +1,4 @@
-"""Pinned, checked and resumable downloads from GitHub, or from a mirror with the same paths."""
+"""Pinned, checked and resumable downloads from GitHub and OpenSLR, or from a mirror of them."""
 
 import contextlib
 import logging
@@ -40,8 +40,8 @@ _RETRY = urllib3.Retry(
 _CHUNK = 1000  # What a broken connection has not completed of one is fetched again.
 
 
-def base_url() -> str:
-    url = (os.environ.get("DIGITASR_MIRROR") or "https://github.com").rstrip("/")
+def base_url(source: Source) -> str:
+    url = (os.environ.get("DIGITASR_MIRROR") or source.server).rstrip("/")
     if not url.startswith(("http://", "https://")):
         raise UserError(f"DIGITASR_MIRROR is {url}. Set it to an http:// or https:// address.")
     return url
@@ -51,12 +51,12 @@ class _RateLimited(UserError):
     """The server goes on refusing."""
 
 
-def why_unreachable() -> str | None:
+def why_unreachable(url: str) -> str | None:
     """Why the server cannot be reached, or None if it answers at all."""
     try:
-        _pool(base_url()).request("HEAD", f"{base_url()}/", retries=False, timeout=5)
+        _pool(url).request("HEAD", f"{url}/", retries=False, timeout=5)
     except HTTPError as error:
-        _refuse_bad_certificate(error)
+        _refuse_bad_certificate(error, url)
         return str(error.__cause__ or error)
     return None
 
@@ -71,20 +71,18 @@ def fetched(source: Source, dl_dir: Path, workers: Workers) -> Path:
 def download(source: Source, dl_dir: Path, workers: Workers) -> None:
     """Fill FOLDER.partial, which a later call carries on with, and rename it once it checks."""
     partial = dl_dir / f"{source.folder}.partial"
-    home = f"{base_url()}/{source.repository}"
-    log.info("downloading %s at %s", source.repository, source.commit[:7])
-    if not (
-        source.files
-        and _fetch_files(source.files(partial), f"{home}/raw/{source.commit}", partial, workers)
-    ):
+    server = base_url(source)
+    log.info("downloading %s", source.origin)
+    raw = f"{server}/{source.repository}/raw/{source.commit}"
+    if not (source.files and _fetch_files(source.files(partial), raw, partial, workers)):
         archive = partial / "archive.tar.gz"
-        _fetch(f"{home}/archive/{source.commit}.tar.gz", archive, workers)
-        _unpack(archive, partial)
+        _fetch(f"{server}/{source.archive}", archive, workers)
+        _unpack(archive, partial, len(Path(source.folder).parts))
         archive.unlink()
     if fault := source.fault(partial):
         shutil.rmtree(partial)
         raise UserError(
-            f"what {home} sent is not commit {source.commit}: {fault}. It has been discarded. "
+            f"what {server} sent is not {source.origin}: {fault}. It has been discarded. "
             "Try again, or set DIGITASR_MIRROR to a true copy."
         )
     partial.rename(dl_dir / source.folder)
@@ -122,7 +120,7 @@ def _fetch(url: str, path: Path, workers: Workers | None = None) -> None:
     wanted = {"Range": f"bytes={part.stat().st_size}-"} if part.exists() else {}
     cure = "Run the same command to resume, or set DIGITASR_MIRROR to another server."
     try:
-        with _pool(base_url()).request("GET", url, headers=wanted, preload_content=False) as reply:
+        with _pool(url).request("GET", url, headers=wanted, preload_content=False) as reply:
             if reply.status in _BUSY:
                 raise _RateLimited(f"{url} is refused for too many requests. {cure}")
             if reply.status not in (HTTPStatus.OK, HTTPStatus.PARTIAL_CONTENT):
@@ -132,17 +130,21 @@ def _fetch(url: str, path: Path, workers: Workers | None = None) -> None:
                 count = -(-(reply.length_remaining or 0) // _CHUNK)
                 file.writelines((workers or Workers()).watch(reply.stream(_CHUNK), count, "kB"))
     except HTTPError as error:
-        _refuse_bad_certificate(error)
+        _refuse_bad_certificate(error, url)
         raise UserError(f"{url} could not be fetched ({error}). {cure}") from None
     part.replace(path)
 
 
-@cache
 def _pool(url: str) -> urllib3.PoolManager:
-    """Through the proxy that the environment names for that server, if any."""
+    """Connections through the proxy that the environment names for that server, if any."""
     address = urllib3.util.parse_url(url)
     proxy = urllib.request.getproxies().get(str(address.scheme))
-    if not proxy or urllib.request.proxy_bypass(str(address.host)):
+    return _pool_through(None if urllib.request.proxy_bypass(str(address.host)) else proxy)
+
+
+@cache
+def _pool_through(proxy: str | None) -> urllib3.PoolManager:
+    if not proxy:
         return urllib3.PoolManager(retries=_RETRY, timeout=_TIMEOUT, maxsize=CONNECTIONS)
     login = urllib3.make_headers(proxy_basic_auth=urllib3.util.parse_url(proxy).auth)
     return urllib3.ProxyManager(
@@ -150,22 +152,23 @@ def _pool(url: str) -> urllib3.PoolManager:
     )
 
 
-def _refuse_bad_certificate(error: HTTPError) -> None:
+def _refuse_bad_certificate(error: HTTPError, url: str) -> None:
     """There is a network, and something on it is not who it claims to be."""
     failure = error.reason if isinstance(error, MaxRetryError) else error
     if failure and isinstance(reason := failure.args[0], ssl.SSLCertVerificationError):
         raise UserError(
-            f"the certificate of {base_url()} is not trusted ({reason.verify_message}). Behind a "
+            f"the certificate of {url} is not trusted ({reason.verify_message}). Behind a "
             "proxy, set SSL_CERT_FILE to its certificate. Else update this machine's certificates."
         )
 
 
-def _unpack(archive: Path, directory: Path) -> None:
-    """Plain files alone, less the top folder. Damage shows in the check that follows."""
+def _unpack(archive: Path, directory: Path, depth: int) -> None:
+    """Unpack the plain files, less so many top folders. Damage shows in the check that follows."""
 
     def below_the_top(member: tarfile.TarInfo, path: str) -> tarfile.TarInfo | None:
-        name = str(PurePosixPath(*PurePosixPath(member.name).parts[1:]))
-        return tarfile.data_filter(member.replace(name=name), path) if member.isfile() else None
+        name = "/".join(PurePosixPath(member.name).parts[depth:])
+        is_wanted = name and member.isfile()
+        return tarfile.data_filter(member.replace(name=name), path) if is_wanted else None
 
     try:
         with tarfile.open(archive) as tar:

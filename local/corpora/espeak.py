@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 from dataclasses import dataclass
+from functools import cache
 
 import espeakng_loader
 import numpy as np
@@ -26,7 +27,8 @@ class Voice:
 
 
 class Espeak:
-    """The library has global state: make one of these, and use it from one thread."""
+    """The library has global state, and crashes if it is started twice. So take it from
+    `seeded_espeak`, and use it from one thread."""
 
     def __init__(self) -> None:
         self._library = ctypes.CDLL(espeakng_loader.get_library_path())
@@ -39,6 +41,8 @@ class Espeak:
         if self.rate <= 0:
             raise UserError("eSpeak NG did not start. Delete .venv, so that it is installed anew.")
         self._library.espeak_SetSynthCallback(self._callback)
+
+    def seed(self) -> None:
         self._library.espeak_ng_SetRandSeed(ctypes.c_long(1))
 
     def say(self, text: str, voice: Voice) -> np.ndarray:
@@ -70,3 +74,11 @@ class Espeak:
         if samples and count > 0:
             self._pieces.append(np.ctypeslib.as_array(samples, (count,)).copy())
         return 0
+
+
+_started = cache(Espeak)
+
+
+def seeded_espeak() -> Espeak:
+    (espeak := _started()).seed()
+    return espeak

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import ClassVar
 
 from digitasr.errors import UserError
 from digitasr.formats.datadir import Utterance
@@ -15,6 +16,7 @@ DIGITS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight"
 SPLITS = ("train", "test")
 SPEECHOCEAN_TABLES = ("text", "utt2spk", "spk2gender", "wav.scp")
 SPEECHOCEAN_LEXICON = "resource/lexicon.txt"
+_CMUDICT = "cmudict.dict"
 _COFFEE_LABELS = "data/label/label.json"
 _COFFEE_WITHOUT_AUDIO = ("1a5e796d", "2c20cd54", "81774d8e", "99d5b4d7", "a32a3840", "f77914b1")
 
@@ -81,6 +83,25 @@ def read_coffee_orders(root: Path) -> list[Utterance]:
     return utterances
 
 
+def read_librispeech(root: Path) -> list[Utterance]:
+    """One part of it, such as train-clean-5."""
+    utterances = []
+    for path in root.absolute().glob("*/*/*.trans.txt"):
+        for key, words in read_transcripts(path).items():
+            audio, spoken = path.with_name(f"{key}.flac"), tuple(word.lower() for word in words)
+            utterances.append(Utterance(key, key.split("-")[0], key, str(audio), spoken))
+    return sorted(utterances, key=lambda utterance: utterance.id)
+
+
+def read_cmudict(root: Path) -> dict[str, list[tuple[str, ...]]]:
+    """Each word's pronunciations, in their order and without stress."""
+    ways: dict[str, list[tuple[str, ...]]] = {}
+    for _, line in numbered_lines(root / _CMUDICT):
+        word, *phones = line.partition("#")[0].split()
+        ways.setdefault(word.partition("(")[0], []).append(tuple(p.rstrip("012") for p in phones))
+    return ways
+
+
 @dataclass(frozen=True)
 class Source:
     """A GitHub repository at one commit, and the SHA-256 of all that the recipe reads of it."""
@@ -93,6 +114,17 @@ class Source:
     texts: tuple[str, ...] = ()  # Files that are read besides the transcripts.
     # If only a part of the repository is wanted: its files, each list found from those before it.
     files: Callable[[Path], Iterator[list[str]]] | None = None
+
+    server: ClassVar = "https://github.com"
+
+    @property
+    def archive(self) -> str:
+        """Its path on the server."""
+        return f"{self.repository}/archive/{self.commit}.tar.gz"
+
+    @property
+    def origin(self) -> str:
+        return f"GitHub's {self.repository} at commit {self.commit}"
 
     def content(self, root: Path) -> str:
         checksum = hashlib.sha256()
@@ -119,10 +151,24 @@ class Source:
             raise UserError(f"{root} does not exist. Stage 0 fetches it: run ./run.sh --stage 0.")
         if fault := self.fault(root):
             raise UserError(
-                f"{root} is not {self.repository} at commit {self.commit}: {fault}. "
+                f"{root} is not {self.origin}: {fault}. "
                 "Move it away and run stage 0, or give another --dl-dir."
             )
         return root
+
+
+class OpenSlrSource(Source):
+    """Its `repository` is an archive among OpenSLR's resources, and its `commit` that one's MD5."""
+
+    server: ClassVar = "https://www.openslr.org"
+
+    @property
+    def archive(self) -> str:
+        return f"resources/{self.repository}"
+
+    @property
+    def origin(self) -> str:
+        return f"OpenSLR's {self.repository}, whose MD5 is {self.commit}"
 
 
 AN4 = Source(
@@ -162,4 +208,19 @@ FSDD = Source(
     "26eb9aaf76e81b692f806f9140c2d2777410d7a1",
     read_fsdd,
     "48c56d911f41691273c52db17fc97e05b7160bd7ac944cde4aac74f4f7697937",
+)
+TRAIN_CLEAN_5 = OpenSlrSource(
+    "LibriSpeech/train-clean-5",
+    "31/train-clean-5.tar.gz",
+    "5df7d4e78065366204ca6845bb08f490",
+    read_librispeech,
+    "fbb64f40b6eccf6d94a462d355ebc95145c066228a6148d8210fde11decd6df8",
+)
+CMUDICT = Source(
+    "cmudict",
+    "cmusphinx/cmudict",
+    "0f8072f814306c5ee4fbf992ed853601b12c01f9",
+    None,
+    "81917843c7f44ce2b094ac63873c2c7a4cf802040792c455ba3ca406891c3d22",
+    files=lambda _: iter([[_CMUDICT]]),
 )

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from corpora.audio import RATE, WavStore, over_the_telephone
-from corpora.espeak import Espeak, Voice
+from corpora.espeak import Voice, seeded_espeak
 from corpora.sources import DIGITS
 from digitasr.formats.corpus import SYNTHETIC_MARK
 from digitasr.formats.datadir import Utterance, write_data_dir
@@ -28,7 +28,7 @@ SOURCES = ()
 
 
 def write(_: Path, store: WavStore) -> None:
-    random, espeak = np.random.default_rng(0), Espeak()
+    random, espeak = np.random.default_rng(0), seeded_espeak()
     speakers = [(gender, name) for gender, names in VARIANTS.items() for name in names.split()]
     sets = defaultdict(list)
     for index, (gender, variant) in enumerate(speakers):

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from corpora.audio import RATE, WavStore
-from corpora.espeak import Espeak, Voice
+from corpora.espeak import Espeak, Voice, seeded_espeak
 from corpora.synth import VARIANTS, mark_synthetic, recorded
 from digitasr.formats.datadir import Utterance, write_data_dir
 from digitasr.formats.resampling import resample
@@ -39,7 +39,7 @@ SOURCES = ()
 def write(_: Path, store: WavStore, hours: float, workers: Workers) -> None:
     """`hours` is the size of train. test is a fifth of that, up to the paper's one hour."""
     voices = [(gender, name) for gender, names in VARIANTS.items() for name in names.split()]
-    espeak, random = Espeak(), np.random.default_rng(0)
+    espeak, random = seeded_espeak(), np.random.default_rng(0)
     sets = {
         "train": (hours, [voice for n, voice in enumerate(voices) if n % 5 != 2]),
         "test": (min(hours / 5, 1), voices[2::5]),

@@ -1,6 +1,8 @@
 """Piper's neural voices, run from their ONNX files."""
+# ruff: noqa: RUF001  # Phonemes are in IPA.
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import onnxruntime
@@ -11,12 +13,39 @@ from digitasr.formats.audio import FULL_SCALE
 from digitasr.formats.stored import read_json
 
 _REPOSITORY, _REVISION = "rhasspy/piper-voices", "787e2bde51f316fdd6727dbe37b765f37c766413"
-VOICES = ("john", "kristin", "ljspeech", "norman")
+_ACCENTED_SHARE = 0.4
+# What learners of English often say in place of a sound.
+_ACCENTS = {
+    "θ": ("t", "s", "f"),
+    "ð": ("d", "z"),
+    "w": ("v",),
+    "v": ("f", "b", "w"),
+    "z": ("s", "ts", "dʒ"),
+    "ɹ": ("ɾ", "r", "ʁ", "l"),
+    "ɪ": ("i",),
+    "ʌ": ("a", "ɔ"),
+    "oʊ": ("o",),
+    "eɪ": ("e",),
+    "ə": ("ɛ",),
+}
+
+
+class PiperVoice(NamedTuple):
+    locale: str
+    quality: str
+    prompts: int  # How many it says.
+
+
+VOICES = {
+    "cori": PiperVoice("en_GB", "high", 250),
+    **dict.fromkeys(("john", "kristin", "ljspeech", "norman"), PiperVoice("en_US", "medium", 600)),
+}
 
 
 class Piper:
     def __init__(self, name: str, espeak: Espeak):
-        file = f"en/en_US/{name}/medium/en_US-{name}-medium.onnx"
+        locale, quality, _ = VOICES[name]
+        file = f"en/{locale}/{name}/{quality}/{locale}-{name}-{quality}.onnx"
         model, config = (
             hf_hub_download(_REPOSITORY, n, revision=_REVISION) for n in (file, f"{file}.json")
         )
@@ -28,13 +57,18 @@ class Piper:
         self.rate = self._config["audio"]["sample_rate"]
 
     def say(self, text: str, random: np.random.Generator) -> np.ndarray:
-        """Samples on the 16-bit scale, at a random pace, in American or British phonemes."""
+        """Samples on the 16-bit scale, at a random pace, in American or British phonemes, and
+        at times with a foreign accent."""
         language = random.choice(["en-us", "en-us", "en"])
         clauses = (self._espeak.phonemes(clause, language) for clause in text.split(", "))
         phonemes, ids = (
             ", ".join(clauses) + random.choice([".", ".", ",", "?"]),
             self._config["phoneme_id_map"],
         )
+        if random.random() < _ACCENTED_SHARE:
+            for sound, others in _ACCENTS.items():
+                if random.random() < 0.35:
+                    phonemes = phonemes.replace(sound, random.choice(others))
         padded = [n for each in f"^{phonemes}" if each in ids for n in (*ids[each], *ids["_"])]
         tokens = np.array([[*padded, *ids["$"]]])
         # The noise in the sound, the durations, and the noise in those.

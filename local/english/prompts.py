@@ -20,13 +20,15 @@ class Prompts:
 
     def draw(self, random: np.random.Generator) -> str:
         kind = random.random()
-        if kind < 0.28:
-            return str(random.choice(self._near_misses if kind < 0.23 else self._others))
-        if kind < 0.4:
-            return self._group(random) if kind < 0.36 else self._digit(random)
-        if kind < 0.62:
+        if kind < 0.14:
+            return str(random.choice(self._near_misses if kind < 0.12 else self._others))
+        if kind < 0.24:
+            return self._group(random)
+        if kind < 0.38:  # Word by word.
+            return ", ".join(self._digit(random) for _ in range(random.integers(1, 6)))
+        if kind < 0.52:
             return self._amid_a_sentence(random)
-        phrase = str(random.choice(self.phrases)) if kind < 0.77 else "#"
+        phrase = str(random.choice(self.phrases)) if kind < 0.74 else "#"
         first, *rest = phrase.split("#")
         return first + "".join(self._number(random) + each for each in rest)
 
@@ -42,9 +44,10 @@ class Prompts:
 
     def _group(self, random: np.random.Generator) -> str:
         kind, unit = random.random(), DIGITS[random.integers(1, 10)]
-        if kind < 0.3:
-            return " ".join(self._digit(random) for _ in range(random.integers(1, 5)))
-        if kind < 0.45:
+        if kind < 0.4:
+            digits = (self._digit(random) for _ in range(random.integers(1, 4)))
+            return " ".join(each for each in digits for _ in range(random.geometric(0.7)))
+        if kind < 0.5:
             return f"{random.choice(['double', 'triple'])} {self._digit(random)}"
         if kind < 0.85:
             return self._two_figures(random)

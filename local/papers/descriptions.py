@@ -34,6 +34,7 @@ _RESCORINGS = {
     "ratio": "our ratio of edges",
     "wrong": "a ratio to wrong strings",
     "pairs": "learnt pair weights",
+    "duration": "word durations",
     "oracle": "the transcript",
 }
 

@@ -23,7 +23,7 @@ _KALDI_DIGITS = {
 _KALDI_AN4 = {"mono": (100,), "tri": (82,), "lda": (67,), "sat": (40,)}
 _SYSTEMS = (
     *("mono", "tri", "lda", "sat", "mmi", "word", "interdigit", "word_cms", "interdigit_cms"),
-    *("interdigit_diag", "interdigit_cms_grad", "tri_structure", "sat_structure"),
+    *("interdigit_diag", "interdigit_cms_grad", "tri_duration", "tri_structure", "sat_structure"),
     *("final_alone", "final", "pretrained"),
 )
 _HEADLINES = {

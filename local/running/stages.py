@@ -10,7 +10,7 @@ from digitasr.outputs.fingerprints import Input
 from digitasr.outputs.lineage import Lineage
 from digitasr.scripting.recipe_settings import RecipeSettings
 
-_INSIDE_A_SYSTEM = ("nbest", "structure", "sem")
+_INSIDE_A_SYSTEM = ("nbest", "structure", "duration", "sem")
 
 
 class EarlierStages:

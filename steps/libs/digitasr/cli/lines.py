@@ -7,7 +7,7 @@ from dataclasses import asdict
 
 from digitasr.cli.inputs import Recording
 from digitasr.formats.ctm import TimedWord
-from digitasr.recognition.results import Alternative, Result
+from digitasr.recognition.results import REASONS, Alternative, Result
 
 _SEGMENT_MARGIN = 0.2  # Seconds.
 
@@ -19,12 +19,10 @@ def is_plain(arguments: Namespace) -> bool:
 
 def why_withheld(arguments: Namespace, result: Result) -> str | None:
     """Why a plain line has the name alone, if it has."""
-    if not result.words:
-        is_bound = arguments.length or arguments.pattern or arguments.grammar or arguments.checksum
-        return f"rejected, as no {'string that fits' if is_bound else 'word'} was heard"
-    if not result.accepted:
-        return f"rejected, as its confidence of {result.confidence:.2f} is below the threshold"
-    return "its words make no number" if arguments.digits and result.digits is None else None
+    if result.reason:
+        confidence = f", and the confidence is {result.confidence:.3f}" * bool(result.words)
+        return f"rejected ({result.reason}): {REASONS[result.reason]}{confidence}"
+    return "its words make no number" if arguments.digits and result.number is None else None
 
 
 def of_recording(arguments: Namespace, recording: Recording, result: Result) -> Iterator[str]:
@@ -78,7 +76,7 @@ def _json(arguments: Namespace, first: dict[str, object], result: Result) -> str
 
 
 def _written(arguments: Namespace, string: Result | Alternative) -> str:
-    return (string.digits or "") if arguments.digits else string.text
+    return (string.number or "") if arguments.digits else string.text
 
 
 def _rounded(value: object) -> object:

@@ -10,7 +10,7 @@ from digitasr.models.acoustic import AcousticModel
 from digitasr.training.heads import Heads
 from digitasr.training.held_out import Parts
 
-HEADS_FORMAT = StoredFormat("digitasr encoder heads", 1)
+HEADS_FORMAT = StoredFormat("digitasr encoder heads", 2)
 _NAMES = ("words", "cross_validation", "other_speech")
 
 

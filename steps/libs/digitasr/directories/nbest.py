@@ -67,11 +67,12 @@ def tables_of(lists: Lists, hmms: HmmSet) -> Tables:
         "phone_times": (times(names[units], start, end) for units, _, start, end in phones),
         "state_times": (times(names[units], *others) for units, *others in states),
     }
+    scored = [h.scores for h in every] or [{}]
     labels = packed_alignments({key: h.labels for key, h in entries.items()})
     return {
         **{name: _table(entries, own) for name, own in values.items()},
         "ali.gz": gzip.compress(labels, 1, mtime=0),
-        **score_tables(lists, next((h.scores for h in every), ())),
+        **score_tables(lists, [n for n in scored[0] if all(n in own for own in scored)]),
     }
 
 

@@ -45,7 +45,7 @@ class Checkpoint:
     @staticmethod
     def on_hub(name: str, revision: str) -> "Checkpoint":
         """Once a commit is in the hub's cache, the network is not asked again."""
-        hub = _extra("huggingface_hub")
+        hub = extra("huggingface_hub")
         try:
             folder = _snapshot(hub, name, revision)
             if not _weight_files(folder):
@@ -61,6 +61,17 @@ class Checkpoint:
         if not _weight_files(folder):
             raise UserError(f"the encoder {name} has no weights for PyTorch. Give another.")
         return Checkpoint(folder, name, folder.name)
+
+    def file(self, name: str) -> Path:
+        """Another of its files, which is downloaded if need be."""
+        if self.name and not (self.folder / name).exists():
+            hub = extra("huggingface_hub")
+            try:
+                hub.hf_hub_download(self.name, name, revision=self.revision)
+            except Exception as error:
+                why = _why_not(hub, error, self.name, self.revision)
+                raise UserError(f"{name} of the encoder {self.name} {why}") from None
+        return self.folder / name
 
     @cached_property
     def config(self) -> dict[str, Any]:
@@ -95,12 +106,12 @@ class Checkpoint:
     def copy(self, wanted: Callable[[str], bool], folder: Path) -> None:
         write_json(folder / CONFIG, self.config)
         arrays = {name: np.ascontiguousarray(a) for name, a in self.weights(wanted).items()}
-        (folder / WEIGHTS).write_bytes(_extra("safetensors.numpy").save(arrays))
+        (folder / WEIGHTS).write_bytes(extra("safetensors.numpy").save(arrays))
 
     @staticmethod
     @contextmanager
     def _opened(path: Path, framework: str) -> Iterator[Any]:
-        safetensors = _extra("safetensors")
+        safetensors = extra("safetensors")
         try:
             with safetensors.safe_open(path, framework) as file:
                 yield file
@@ -140,8 +151,9 @@ def _why_not(hub: ModuleType, error: Exception, name: str, revision: str) -> str
     cause = str(error.__cause__ or error).strip().partition("\n")[0]
     offline = (
         f"could not be had from the Hugging Face hub ({cause}). It needs the network once. For an "
-        f"offline machine, run `hf download {name} {CONFIG} {WEIGHTS} --revision {revision}` on "
-        "another, and copy the folder that HF_HOME names (by default ~/.cache/huggingface)."
+        f"offline machine, run `hf download {name} {CONFIG} {WEIGHTS} tokenizer.json "
+        f"--revision {revision}` on another, and copy the folder that HF_HOME names (by default "
+        "~/.cache/huggingface)."
     )
     return next((why for kind, why in known.items() if isinstance(error, kind)), offline)
 
@@ -163,7 +175,7 @@ def _torch_file(path: Path) -> dict[str, Any]:
         raise UserError(f"{path} is damaged, or holds more than tensors. Get it again.") from None
 
 
-def _extra(module: str) -> ModuleType:
+def extra(module: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError:

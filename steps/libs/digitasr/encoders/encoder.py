@@ -14,6 +14,7 @@ import numpy as np
 from digitasr.encoders import wav2vec2, whisper
 from digitasr.encoders.checkpoint import Checkpoint
 from digitasr.encoders.operations import Operations, Signal
+from digitasr.encoders.runtime import Network, Node, Tracer
 from digitasr.errors import UserError
 from digitasr.formats.resampling import resample
 
@@ -98,22 +99,28 @@ class Encoder:
 
     def forward(self, samples: np.ndarray) -> np.ndarray:
         """The network itself, as its authors define it."""
-        signal = self._family.embedded(self.operations, self.checkpoint.config, samples)
-        for number in range(self.layers):
-            signal = transformer_layer(self.operations, self.shape, number, signal)
-        return signal
+        network = self._network  # First, so that a fault in the checkpoint is named.
+        return network(self._family.features(self.checkpoint.config, samples)[None])[0][0]
+
+    def of_features(self, features: np.ndarray) -> np.ndarray:
+        return self._network(features[None])[0][0]
+
+    def weights(self) -> dict[str, np.ndarray]:
+        weights = {self._our_name(n): a for n, a in self.checkpoint.weights(self._is_used).items()}
+        has_adapters = any("adapter" in name for name in weights)
+        if f"layers.{self.layers - 1}.fc2.weight" not in weights or has_adapters:
+            raise UserError(f"{self._name} is not laid out as its family is. Give another encoder.")
+        return weights
 
     @cached_property
-    def operations(self) -> Operations:
-        weights = {}
-        for name, array in self.checkpoint.weights(self._is_used).items():
-            is_kernel = array.ndim == 3
-            weights[self._our_name(name)] = array.transpose(0, 2, 1).copy() if is_kernel else array
-        if f"layers.{self.layers - 1}.fc2.weight" not in weights or any(
-            "adapter" in n for n in weights
-        ):
-            raise UserError(f"{self._name} is not laid out as its family is. Give another encoder.")
-        return Operations(weights)
+    def _network(self) -> Network:
+        def define(tracer: Tracer, features: Node) -> Node:
+            signal = self._family.embedded(tracer, self.checkpoint.config, features)
+            for number in range(self.layers):
+                signal = transformer_layer(tracer, self.shape, number, signal)
+            return signal
+
+        return Network(define, self.weights(), quantised=True)
 
     def save(self, directory: Path) -> dict[str, Any]:
         """Returns its fields. One from a folder is copied, so that the directory stands alone, and

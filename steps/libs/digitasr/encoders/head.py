@@ -9,6 +9,7 @@ import numpy as np
 
 from digitasr.encoders.encoder import Shape, transformer_layer, windows
 from digitasr.encoders.operations import Operations, Signal
+from digitasr.encoders.runtime import Network, Node, Tracer
 
 
 @dataclass(frozen=True)
@@ -18,33 +19,43 @@ class Head:
     weights: Mapping[str, np.ndarray]
     dilations: Sequence[int]
     tuned: Sequence[int]  # The numbers of those layers in the encoder.
+    words: Sequence[int] = ()  # If any: the ids that a second output tells apart, after "no word".
 
-    def log_posteriors(self, shape: Shape, states: np.ndarray) -> np.ndarray:
-        """(frames, classes)."""
-        tuned = [
-            self.through_tuned(self._operations, shape, states[window])[kept]
+    def __reduce__(self) -> tuple[type["Head"], tuple[Any, ...]]:
+        """Another process makes its own graph."""
+        return type(self), (self.weights, self.dilations, self.tuned, self.words)
+
+    def log_posteriors(self, shape: Shape, states: np.ndarray) -> list[np.ndarray]:
+        """(frames, classes), for each output."""
+        run = self._network(shape)
+        parts = [
+            [output[0, kept] for output in run(states[None, window])]
             for window, kept in windows(len(states))
         ]
-        logits = self.logits(self._operations, np.concatenate(tuned))
-        logits -= logits.max(axis=1, keepdims=True)
-        return logits - np.log(np.exp(logits).sum(axis=1, keepdims=True))
+        return [np.concatenate(output) for output in zip(*parts, strict=True)]
 
     def through_tuned(self, operations: Operations, shape: Shape, signal: Signal) -> Signal:
         for number in self.tuned:
             signal = transformer_layer(operations, shape, number, signal)
         return signal
 
-    def logits(self, operations: Operations, signal: Signal) -> Signal:
+    def logits(self, operations: Operations, signal: Signal) -> list[Signal]:
         signal = operations.dropout(operations.layer_norm("input_norm", signal))
         signal = operations.gelu(operations.linear("input", signal))
         for number, dilation in enumerate(self.dilations):
             inputs = operations.dropout(operations.layer_norm(f"norm{number}", signal))
             inputs = operations.with_neighbours(inputs, dilation)
             signal = signal + operations.gelu(operations.linear(f"hidden{number}", inputs))
-        return operations.linear("output", operations.layer_norm("output_norm", signal))
+        signal = operations.layer_norm("output_norm", signal)
+        outputs = ("output", "word_output") if self.words else ("output",)
+        return [operations.linear(name, signal) for name in outputs]
 
     def to_fields(self) -> dict[str, Any]:
-        return {"dilations": list(self.dilations), "tuned": list(self.tuned)}
+        return {
+            "dilations": list(self.dilations),
+            "tuned": list(self.tuned),
+            "words": list(self.words),
+        }
 
     def to_arrays(self, prefix: str) -> dict[str, np.ndarray]:
         return {prefix + name: array for name, array in self.weights.items()}
@@ -52,9 +63,17 @@ class Head:
     @staticmethod
     def restore(fields: Mapping[str, Any], arrays: Mapping[str, np.ndarray], prefix: str) -> "Head":
         weights = {n.removeprefix(prefix): a for n, a in arrays.items() if n.startswith(prefix)}
-        return Head(weights, fields["dilations"], fields["tuned"])
+        return Head(weights, fields["dilations"], fields["tuned"], fields.get("words", ()))
+
+    def _network(self, shape: Shape) -> Network:
+        def define(tracer: Tracer, states: Node) -> list[Node]:
+            logits = self.logits(tracer, self.through_tuned(tracer, shape, states))
+            return [tracer.apply("LogSoftmax", each) for each in logits]
+
+        if shape not in self._networks:
+            self._networks[shape] = Network(define, self.weights)
+        return self._networks[shape]
 
     @cached_property
-    def _operations(self) -> Operations:
-        """The matrices are stored in half precision."""
-        return Operations({name: array.astype(np.float32) for name, array in self.weights.items()})
+    def _networks(self) -> dict[Shape, Network]:
+        return {}

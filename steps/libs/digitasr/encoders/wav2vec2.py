@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from digitasr.encoders.operations import EPSILON, Operations, convolved
+from digitasr.encoders.runtime import Node, Tracer
 
 # From a weight's name in the checkpoint to ours.
 NAMES = {
@@ -33,35 +33,37 @@ def levelled(samples: np.ndarray) -> np.ndarray:
     return (samples - samples.mean()) / (samples.std() + 1)
 
 
-def embedded(operations: Operations, config: Mapping[str, Any], samples: np.ndarray) -> np.ndarray:
-    weights, signal = operations.weights, samples.astype(np.float32)[:, None]
+def features(config: Mapping[str, Any], samples: np.ndarray) -> np.ndarray:
+    return samples[:, None]
+
+
+def embedded(tracer: Tracer, config: Mapping[str, Any], signal: Node) -> Node:
+    weights = tracer.weights
     for number, step in enumerate(config["conv_stride"]):
         name = f"conv_layers.{number}"
-        signal = convolved(
-            signal, weights[f"{name}.conv.weight"], weights.get(f"{name}.conv.bias"), step
-        )
+        kernels, bias = weights[f"{name}.conv.weight"], weights.get(f"{name}.conv.bias")
+        signal = tracer.convolved(signal, kernels, bias, strides=[step])
         if config["feat_extract_norm"] == "layer":
-            signal = operations.layer_norm(f"{name}.layer_norm", signal)
-        elif number == 0:  # Each channel over time.
-            signal -= signal.mean(axis=0)
-            variances = np.einsum("tc,tc->c", signal, signal) / len(signal)
-            signal *= weights[f"{name}.layer_norm.weight"] / np.sqrt(variances + EPSILON)
-            signal += weights[f"{name}.layer_norm.bias"]
-        signal = operations.gelu(signal)
+            signal = tracer.layer_norm(f"{name}.layer_norm", signal)
+        elif number == 0:  # Each channel is normalised over time.
+            own = (weights[f"{name}.layer_norm.{part}"] for part in ("weight", "bias"))
+            signal = tracer.turned(
+                tracer.apply("InstanceNormalization", tracer.turned(signal), *own)
+            )
+        signal = tracer.gelu(signal)
     if "feature_projection.layer_norm.weight" in weights:
-        signal = operations.layer_norm("feature_projection.layer_norm", signal)
-    signal = operations.linear("feature_projection.projection", signal)
-    signal = signal + operations.gelu(_positions(weights, signal))
-    return signal if config["do_stable_layer_norm"] else operations.layer_norm("layer_norm", signal)
+        signal = tracer.layer_norm("feature_projection.layer_norm", signal)
+    signal = tracer.linear("feature_projection.projection", signal)
+    signal = signal + tracer.gelu(_positions(tracer, signal))
+    return signal if config["do_stable_layer_norm"] else tracer.layer_norm("layer_norm", signal)
 
 
-def _positions(weights: Mapping[str, np.ndarray], signal: np.ndarray) -> np.ndarray:
+def _positions(tracer: Tracer, signal: Node) -> Node:
     """A convolution in groups of channels, whose kernels are stored as directions and lengths."""
     directions, lengths, bias = (
-        weights[f"pos_conv_embed.conv.{name}"] for name in ("weight_v", "weight_g", "bias")
+        tracer.weights[f"pos_conv_embed.conv.{name}"] for name in ("weight_v", "weight_g", "bias")
     )
-    _, taps, width = directions.shape
-    scales = lengths / np.sqrt(np.einsum("oti,oti->t", directions, directions))[:, None]
-    padded = np.pad(signal, ((taps // 2, (taps - 1) // 2), (0, 0)))
-    groups = (slice(first, first + width) for first in range(0, len(bias), width))
-    return np.hstack([convolved(padded[:, g], directions[g] * scales, bias[g]) for g in groups])
+    channels, width, taps = directions.shape
+    kernels = directions * lengths / np.linalg.norm(directions, axis=(0, 1))
+    padding = [taps // 2, (taps - 1) // 2]
+    return tracer.convolved(signal, kernels, bias, group=channels // width, pads=padding)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from digitasr.encoders.operations import Operations, convolved
+from digitasr.encoders.runtime import Node, Tracer
 
 RATE = 16000
 _WINDOW, _SHIFT = 400, 160
@@ -31,16 +31,18 @@ def levelled(samples: np.ndarray) -> np.ndarray:
     return samples * (_LOUD_LEVEL / (np.quantile(blocks.std(axis=1), 0.95) + 1))
 
 
-def embedded(operations: Operations, config: Mapping[str, Any], samples: np.ndarray) -> np.ndarray:
-    """Over the audio's own length, where Whisper pads it to 30 s."""
-    weights = operations.weights
-    signal = log_mel(samples, weights["conv1.weight"].shape[2])
+def features(config: Mapping[str, Any], samples: np.ndarray) -> np.ndarray:
+    return log_mel(samples, config["num_mel_bins"])
+
+
+def embedded(tracer: Tracer, config: Mapping[str, Any], signal: Node) -> Node:
+    """Embed the audio's own length, where Whisper pads it to 30 s."""
+    weights = tracer.weights
     for name, step in (("conv1", 1), ("conv2", 2)):
-        padded = np.pad(signal, ((1, 1), (0, 0)))
-        signal = operations.gelu(
-            convolved(padded, weights[f"{name}.weight"], weights[f"{name}.bias"], step)
-        )
-    return signal + weights["embed_positions.weight"][: len(signal)]
+        kernels, bias = weights[f"{name}.weight"], weights[f"{name}.bias"]
+        signal = tracer.gelu(tracer.convolved(signal, kernels, bias, strides=[step], pads=[1, 1]))
+    frames = tracer.apply("Shape", signal, start=1, end=2)
+    return signal + tracer.apply("Slice", weights["embed_positions.weight"], [0], frames)
 
 
 def log_mel(samples: np.ndarray, bands: int) -> np.ndarray:

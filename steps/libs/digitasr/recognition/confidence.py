@@ -1,25 +1,24 @@
-"""Confidence features: five groups of measures of whether each word of a hypothesis is right.
+"""Confidence features: groups of measures of whether each word of a hypothesis is right.
 
-Each function here computes one group. `verification/calibration.py` turns them into probabilities.
+Each function here computes one group, and line.py has one more. `verification/calibration.py` turns
+them into probabilities.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from digitasr.frontend.pipeline import FrontEnd
+from digitasr.models.durations import Durations
 from digitasr.models.hmm import SILENCE, HmmSet
-from digitasr.models.statistics import mean_and_variance, sum_by
-from digitasr.recognition.scores import Scores, log_odds
+from digitasr.recognition.scores import Identities, Scores, log_odds
 from digitasr.search.hypothesis import Hypothesis
 from digitasr.structure.ratio import EdgeRatios, StateNodes
 from digitasr.verification.anti_models import Verifier
 from digitasr.verification.calibration import ConfidenceFeatures, FeatureGroup
 from digitasr.verification.transformations import against_all
-
-FEATURE_GROUPS = ("posterior", "anti_model", "transformed", "structure", "duration")
 
 _NO_STRING_FEATURES = np.empty(0)
 # Every measure is clipped, so that one click or one odd word cannot outweigh all the rest.
@@ -27,6 +26,7 @@ _FRAME_LIMIT = 12.0  # Of a frame's log score.
 _RATIO_LIMIT = 15.0  # Of a word's log likelihood ratio.
 _MARGIN_LIMIT = 4.0  # A lattice holds no string that is much farther behind.
 _LENGTH_LIMIT = 5.0  # In standard deviations.
+_BOUNDARY = 4  # The frames by which a word's edge may be misplaced.
 
 
 @dataclass(frozen=True)
@@ -85,12 +85,8 @@ class Competition(NamedTuple):
 class ConfidenceMeter:
     """The models that the features need, besides the recogniser's own."""
 
-    durations: np.ndarray  # For each word id, the mean and deviation of its log length.
+    durations: Durations
     checks: GaussianChecks | None
-
-    @property
-    def groups(self) -> tuple[str, ...]:
-        return tuple(name for name in FEATURE_GROUPS if self.checks or name != "structure")
 
     def measure(
         self,
@@ -103,6 +99,7 @@ class ConfidenceMeter:
     ) -> ConfidenceFeatures:
         """The confidence features for a hypothesis of one word or more, with its words' ids."""
         states, checks = WordStates.of(hmms, hypothesis), self.checks
+        words = np.c_[ids, hypothesis.spans]
         word_ratios = (
             checks.word_ratios(hmms, samples, hypothesis) if checks else np.zeros(len(ids))
         )
@@ -110,8 +107,10 @@ class ConfidenceMeter:
             "posterior": posterior_features(competition),
             "anti_model": anti_model_features(states, word_ratios, scores.oov_posteriors),
             "transformed": frame_score_features(states, hmms, hypothesis.labels, scores),
-            "duration": duration_features(states, hypothesis.spans, self.durations[ids]),
+            "duration": duration_features(states, words, self.durations),
         }
+        if scores.identities:
+            features["identity"] = identity_features(words, scores.identities)
         if checks:
             features["structure"] = structure_features(
                 states, checks.node_scores(hmms, samples, hypothesis)
@@ -168,21 +167,43 @@ def structure_features(states: WordStates, node_scores: np.ndarray) -> FeatureGr
     return FeatureGroup(states.mean_of_states(node_scores)[:, None], _NO_STRING_FEATURES)
 
 
-def duration_features(states: WordStates, spans: np.ndarray, usual: np.ndarray) -> FeatureGroup:
+def duration_features(states: WordStates, words: np.ndarray, durations: Durations) -> FeatureGroup:
     """How far a word's length is from the usual, the share of its states that last one frame, both
-    negated, and its usual length. `usual` is the words' rows of `word_durations`."""
-    mean, deviation = usual.T
-    distance = abs(np.log(spans[:, 1] - spans[:, 0]) - mean) / deviation
+    negated, and its usual length. `words` is rows of (id, first frame, end)."""
+    distance = abs(durations.distances(words, words))
     rushed = states.mean_of_states(states.frames[states.spoken] == 1)
-    columns = [-np.minimum(distance, _LENGTH_LIMIT), -rushed, mean]
+    columns = [-np.minimum(distance, _LENGTH_LIMIT), -rushed, durations.usual[words[:, 0], 0]]
     return FeatureGroup(np.array(columns).T, _NO_STRING_FEATURES)
 
 
-def word_durations(spans: Iterable[np.ndarray], count: int) -> np.ndarray:
-    """The mean and deviation of each word's log length, (count, 2), from rows of (word, start,
-    end). Every word also gets two tokens of the average word, so that a rare one has an estimate.
+def identity_features(words: np.ndarray, identities: Identities) -> FeatureGroup:
+    """The log odds of a word's identity, on average over its frames. The string's feature falls
+    with the frames outside its words that seem to be in one."""
+    mean = np.exp(identities.sums(words) / (words[:, 2] - words[:, 1]))
+    in_a_word = 1 - np.exp(identities.log_posteriors[:, 0])
+    for _, start, end in words:
+        in_a_word[max(start - _BOUNDARY, 0) : end + _BOUNDARY] = 0
+    return FeatureGroup(log_odds(mean)[:, None], np.array([-np.log1p(in_a_word.sum())]))
+
+
+def transcript_features(
+    scores: np.ndarray, is_number: np.ndarray, margin: float, agrees: bool
+) -> FeatureGroup:
+    """A number word's log probability in the transcriber's decoder. `scores` has that of every
+    word that was said, and last that of the end.
+
+    The string's features are its margin under all the scores, whether the free transcript has the
+    same number words, and the log probability of what follows or precedes a run of them, which may
+    be a "million" or a "minus" that was misheard, and of the rest. The last is whether it has any
+    other word.
     """
-    word, start, end = np.concatenate(list(spans)).T
-    moments = sum_by(word.copy(), np.log(end - start)[:, None] ** np.arange(3), count)
-    mean, variance = mean_and_variance(moments + 2 * moments.sum(axis=0) / len(word))
-    return np.hstack([mean, np.sqrt(variance) + 0.05])
+    scores, is_number = np.maximum(scores, -_FRAME_LIMIT), np.r_[is_number, False]
+    is_beside = ~is_number & (np.convolve(is_number, [1, 1, 1])[1:-1] > 0)
+    of_string = [
+        np.clip(margin, -_RATIO_LIMIT / 2, _RATIO_LIMIT / 2),
+        agrees,
+        scores[is_beside].min(),
+        scores[~is_number].mean(),
+        not is_number[:-1].all(),
+    ]
+    return FeatureGroup(scores[is_number, None], np.array(of_string))

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property, reduce
 from itertools import islice
@@ -11,16 +11,15 @@ from pathlib import Path
 from typing import Any
 
 from digitasr.errors import UserError, suggestion
-from digitasr.formats.lattice import Lattice
 from digitasr.formats.lexicon import Lexicon
 from digitasr.formats.sources import stamp
 from digitasr.limits import MAX_ARCS
-from digitasr.recognition.model import DecoderInput, FinalModel
-from digitasr.search.decoder import decode
+from digitasr.recognition.model import Candidate, DecoderInput, FinalModel
+from digitasr.recognition.rescoring import ScoredLattice
+from digitasr.recognition.written import Written
 from digitasr.search.expressions import intersect
 from digitasr.search.grammar import Grammar, restricted
 from digitasr.search.graph import Graph, compile_graph
-from digitasr.search.hypothesis import Hypothesis
 from digitasr.search.jsgf import read_jsgf
 from digitasr.search.patterns import luhn_grammar, of_lengths_grammar, pattern_grammar
 from digitasr.search.viterbi import MOST_TOKENS
@@ -84,28 +83,41 @@ class Bound:
         if not (self.is_searchable or (model.numbers and self._of_numeral and self._of_words)):
             raise UserError("no string of the model's words meets all the constraints. Loosen one.")
 
-    def numeral(self, words: Sequence[str]) -> str | None:
+    def written(self, candidate: Candidate) -> Written | None:
         """The likeliest reading that meets the constraints."""
-        for reading in self._model.reader.readings(words):
-            spelt = [[self._spelling[digit]] for digit in reading] if self._model.numbers else []
+        for reading in self._model.readings(candidate):
+            spelt = [[self._spelling[digit]] for digit in reading.digits if self._model.numbers]
             if not spelt or all(restricted(each, spelt) for each in self._of_numeral):
                 return reading
         return None
 
-    def best(self, prepared: DecoderInput, lattice: Lattice, count: int) -> list[Hypothesis]:
+    def admits(self, candidate: Candidate) -> bool:
+        model, words = self._model, candidate.hypothesis.words
+        if not model.numbers:
+            return bool(restricted(self._grammar, model.acoustic.lexicon.ids_of(words)))
+        if written := self.written(candidate):
+            standing = (candidate.said[place] for place in written.places)
+            words = tuple(word for word in standing if word in model.reader.meanings)
+        elif self._of_numeral:
+            return False
+        return all(
+            restricted(each, model.acoustic.lexicon.ids_of(words)) for each in self._of_words
+        )
+
+    def best(self, prepared: DecoderInput, lattice: ScoredLattice, count: int) -> list[Candidate]:
         """Mostly they are in the free search's lattice. If not, the constraints are compiled into a
         search, of plain digits only, where a string that meets them can lie far behind the best."""
         model = self._model
         for depth in (count, max(_LISTED, count)):
-            found = [each for each in model.strings(lattice, depth) if self._admits(each.words)]
-            if len(found) >= count:
-                return found[:count]
+            listed = (model.candidate(prepared, each) for each in lattice.strings(depth))
+            if len(found := list(islice(filter(self.admits, listed), count))) == count:
+                return found
         if (found and model.numbers) or not self.is_searchable:
             return found
         usual = model.decode
         active = min(_WIDER * usual.max_active, MOST_TOKENS // max(len(prepared.scores.total), 1))
-        wide = replace(usual, beam=_WIDER * usual.beam, max_active=active)
-        return model.strings(decode(self.graph, prepared.scores_for(self.graph), wide)[0], count)
+        lattice = model.search(prepared, self.graph, beam=_WIDER * usual.beam, max_active=active)
+        return [model.candidate(prepared, each) for each in lattice.strings(count)]
 
     def progress(self, words: Sequence[str]) -> Progress | None:
         """How far some words have come, or None if no string that fits begins so."""
@@ -119,13 +131,6 @@ class Bound:
                 is_open = found is Progress.COMPLETE and self._model.reader.may_be_filled(words)
                 return Progress.MAY_END if is_open else found
         return None
-
-    def _admits(self, words: Sequence[str]) -> bool:
-        ids = self._model.acoustic.lexicon.ids_of(words)
-        if not self._model.numbers:
-            return bool(restricted(self._grammar, ids))
-        is_read = not self._of_numeral or self.numeral(words)
-        return bool(is_read) and all(restricted(each, ids) for each in self._of_words)
 
     @property
     def is_searchable(self) -> bool:

@@ -15,23 +15,33 @@ from digitasr.errors import UserError
 from digitasr.evaluation.alignment import correct_words
 from digitasr.evaluation.selection import Candidates, errors_at
 from digitasr.evaluation.tuning import Axes, Grid, choose, search_weights
-from digitasr.formats.lattice import Lattice
 from digitasr.formats.settings import Count, Positive, Probability, Several, only, setting
 from digitasr.parallel import Workers
 from digitasr.recognition.calibration_trials import Trial
-from digitasr.recognition.model import COMBINED, DecoderInput, FinalModel
-from digitasr.search.decoder import DecodeSettings
-from digitasr.search.hypothesis import score_weights
-from digitasr.search.nbest import winners
+from digitasr.recognition.model import COMBINED, FinalModel
+from digitasr.recognition.passes import TRANSCRIPT, Decoded, Passes, probabilities
+from digitasr.search.hypothesis import Hypothesis
+from digitasr.training.oov import Vocabulary
 from digitasr.verification.calibration import Calibration, Outcome
 
 log = logging.getLogger(__name__)
 
 _STANDARD_ERRORS = 2  # By which other weights must win. These trials may hold only a few errors.
-
+_TUNED_ON = ("clean", "noisy", "new_voice")
+_LISTED = 20  # Strings of each trial, among which the weights choose.
 
 # `oov` is speech outside the vocabulary, and the other kinds are made from the training set.
-_WEIGHTS = dict(clean=1, noisy=0.7, harsh=0.5, excerpt=0.5, mixed=0.3, wordless=0.5, oov=1)  # noqa: C408
+_WEIGHTS: dict[str, float] = {
+    "clean": 1,
+    "noisy": 0.7,
+    "harsh": 0.5,
+    "excerpt": 0.5,
+    "new_voice": 0.5,
+    "fault": 0.5,
+    "mixed": 0.3,
+    "wordless": 0.5,
+    "oov": 1,
+}
 
 
 @dataclass(frozen=True)
@@ -42,7 +52,7 @@ class CalibrationSettings:
     )
     wordless_share: Probability = setting(0.1, "the chance, in use, of no word at all")
     false_rejections: Probability = setting(0.08, "the share of right strings to reject")
-    threshold_range: Several[Probability] = setting((0.05, 0.9), "bounds the threshold")
+    threshold_range: Several[Probability] = setting((0.85, 0.9), "bounds the threshold")
     amid_other_speech: bool = setting(False, "accept words among other speech")
 
 
@@ -54,32 +64,43 @@ def calibrated(
     workers: Workers,
 ) -> FinalModel:
     """The threshold rejects a set share of the right strings, as recorded and as excerpts."""
-    strings = [each for each in trials if each.kind in ("clean", "noisy")]
-    prepared = list(workers.each(partial(_hear, model), strings, "weights"))
-    model = replace(model, decode=_tuned(model, strings, prepared, axes, workers))
-    others = [(each, None) for each in trials if each.kind not in ("clean", "noisy")]
-    jobs = [*zip(strings, prepared, strict=True), *others]
-    found = workers.each(partial(_outcome, model, settings), jobs, "calibration")
-    outcomes = [(trial.kind, each) for (trial, _), each in zip(jobs, found, strict=True) if each]
-    if not outcomes:
+    words = Vocabulary.of(model.grammar, model.acoustic.lexicon).words
+    judge = _Judge(settings, frozenset(model.acoustic.lexicon.words[word] for word in words))
+    model = _tuned(model, [each for each in trials if each.kind in _TUNED_ON], judge, axes, workers)
+    found = list(workers.each(partial(judge.outcomes, model), trials, "calibration"))
+    if not (firsts := [first for first, _ in found if first]):
         raise UserError(
             "the final model recognises no word in its held-out training speech. Check that the "
             "audio and the text belong together, or train the networks for more steps."
         )
-    groups = {COMBINED: model.meter.groups} | {name: (name,) for name in model.meter.groups}
-    every = [outcome for _, outcome in outcomes]
-    misled = sum(not outcome.in_vocabulary for outcome in every)
-    share = (misled + 1) / (sum(not trial.words for trial in trials) + 1)
-    calibrations = {
-        k: Calibration.fit(v, every, settings.wordless_share, share) for k, v in groups.items()
-    }
+    wordless = sum(not judge.words(trial) for trial in trials)
+
+    def fit(groups: Sequence[str], outcomes: Sequence[Outcome]) -> Calibration:
+        share = (sum(not each.in_vocabulary for each in outcomes) + 1) / (wordless + 1)
+        return Calibration.fit(groups, outcomes, settings.wordless_share, share)
+
+    names = list(firsts[0].features)
+    calibrations = {COMBINED: fit(names, firsts)} | {name: fit([name], firsts) for name in names}
+    model, judged = replace(model, calibrations=calibrations), [first for first, _ in found]
+    if transcriber := model.transcriber:
+        unsure = [
+            number
+            for number, first in enumerate(judged)
+            if not first or probabilities(model, first.features)[1] < transcriber.settings.sure
+        ]
+        for number in unsure:
+            judged[number] = found[number][1]
+        second = fit([*names, TRANSCRIPT], [each for n in unsure if (each := judged[n])])
+        model = replace(model, transcriber=replace(transcriber, calibration=second))
 
     right, wrong = list[float](), list[float]()
-    for kind, each in outcomes:
-        confidence = calibrations[COMBINED].probabilities(each.features)[1]
+    for trial, each in zip(trials, judged, strict=True):
+        if not each:
+            continue
+        confidence = probabilities(model, each.features)[1]
         if not each.right:
             wrong.append(confidence)
-        elif kind in ("clean", "excerpt"):
+        elif trial.kind in ("clean", "excerpt"):
             right.append(confidence)
     wanted = float(np.quantile(right or [0], settings.false_rejections))
     threshold = min(max(wanted, settings.threshold_range[0]), settings.threshold_range[-1])
@@ -93,58 +114,64 @@ def calibrated(
         accepted,
         len(wrong),
     )
-    return replace(
-        model, calibrations=calibrations, threshold=threshold, wrong_confidences=sorted(wrong)
-    )
+    return replace(model, threshold=threshold, wrong_confidences=sorted(wrong))
 
 
-def _hear(model: FinalModel, trial: Trial) -> DecoderInput:
-    return model.prepare([trial.samples])[0]
+@dataclass(frozen=True)
+class _Judge:
+    """Decodes a trial, and tells whether that came out right."""
+
+    settings: CalibrationSettings
+    vocabulary: frozenset[str]
+
+    def words(self, trial: Trial) -> tuple[str, ...]:
+        return tuple(word for word in trial.said if word in self.vocabulary)
+
+    def outcomes(self, model: FinalModel, trial: Trial) -> tuple[Outcome | None, Outcome | None]:
+        """The outcome of each pass, if it finds a string.
+
+        The first cannot tell "three please" from "three million". So unless words are wanted amid
+        OOV speech, a string that is only a part of what was said is wrong.
+        """
+        passes, words = Passes(model, model.prepare([trial.samples])[0]), self.words(trial)
+        first, second = passes.first(), None
+        if model.transcriber and passes.may_transcribe(first):
+            second = self._outcome(model, trial, passes.second(model.transcriber), trial.said)
+        is_whole = self.settings.amid_other_speech or words == trial.said
+        return self._outcome(model, trial, first, words if is_whole else None), second
+
+    def _outcome(
+        self, model: FinalModel, trial: Trial, decoded: Decoded, truth: Sequence[str] | None
+    ) -> Outcome | None:
+        if decoded.features is None or not (meaning := model.meaning(decoded.candidates[0].said)):
+            return None
+        return Outcome(
+            decoded.features,
+            correct_words(self.words(trial), decoded.words),
+            truth is not None and meaning == model.meaning(truth),
+            bool(self.words(trial)),
+            self.settings.weights[trial.kind],
+            truth is not None and trial.kind != "harsh",
+        )
+
+
+def _strings(model: FinalModel, trial: Trial) -> list[Hypothesis]:
+    return model.search(model.prepare([trial.samples])[0]).strings(_LISTED)
 
 
 def _tuned(
-    model: FinalModel,
-    trials: Sequence[Trial],
-    prepared: Sequence[DecoderInput],
-    axes: Axes,
-    workers: Workers,
-) -> DecodeSettings:
-    """The search's weights that make the fewest errors on whole strings, clean and noisy."""
-    settings, names = model.decode, model.acoustic.lexicon.words
-    lean = partial(model.lattice, lattice_beam=settings.lattice_beam * 0.6)
-    lattices: list[Lattice] = list(workers.threads.each(lean, prepared))
-    candidates = Candidates(
-        [
-            lambda points: {
-                str(n): winners(each, names, search_weights(points))
-                for n, each in enumerate(lattices)
-            }
-        ],
+    model: FinalModel, trials: Sequence[Trial], judge: _Judge, axes: Axes, workers: Workers
+) -> FinalModel:
+    """The model with the weights that make the fewest errors on whole strings."""
+    lists = list(workers.each(partial(_strings, model), trials, "weights"))
+    candidates = Candidates.listed(
+        {str(number): own for number, own in enumerate(lists)},
         {str(number): str(number) for number in range(len(trials))},
-        {str(number): trial.words for number, trial in enumerate(trials)},
+        {str(number): judge.words(trial) for number, trial in enumerate(trials)},
     )
-    grid = Grid(axes, score_weights(settings.weights))
-    choice = choose(grid, partial(errors_at, candidates), _STANDARD_ERRORS)
-    (best,) = search_weights([choice.point])
-    log.info("language-model weight %g, word penalty %g", *best)
-    return replace(settings, **best._asdict())
-
-
-def _outcome(
-    model: FinalModel, settings: CalibrationSettings, job: tuple[Trial, DecoderInput | None]
-) -> Outcome | None:
-    """Unless words are wanted amid OOV speech, a string that is only a part of what was said is
-    wrong, even if each of its words is right."""
-    trial, prepared = job
-    decoded = model.recognize(prepared or _hear(model, trial))
-    if decoded.features is None or not (meaning := model.meaning(decoded.words)):
-        return None
-    is_whole = settings.amid_other_speech or not trial.has_oov
-    return Outcome(
-        decoded.features,
-        correct_words(trial.words, decoded.words),
-        is_whole and meaning == model.meaning(trial.words),
-        bool(trial.words),
-        settings.weights[trial.kind],
-        is_whole and trial.kind != "harsh",
-    )
+    grid = Grid({name: axes[name] for name in axes if name in model.weights}, model.weights)
+    point = choose(grid, partial(errors_at, candidates), _STANDARD_ERRORS).point
+    log.info("weights: %s", ", ".join(f"{name} {weight:g}" for name, weight in point.items()))
+    (best,) = search_weights([point])
+    rescoring = {name: point[name] for name in model.rescoring}
+    return replace(model, decode=replace(model.decode, **best._asdict()), rescoring=rescoring)

@@ -1,31 +1,33 @@
-"""The model to take away: all that recognition needs, and how it goes from samples to a verdict."""
+"""The model to take away: all that recognition needs, and how it scores and searches samples."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from digitasr.formats.lattice import Lattice
 from digitasr.models.acoustic import AcousticModel
-from digitasr.recognition.confidence import Competition, ConfidenceMeter
+from digitasr.models.hmm import SILENCE
+from digitasr.recognition.confidence import ConfidenceMeter
 from digitasr.recognition.hybrid import Hybrid
+from digitasr.recognition.levels import frames_of, levels_of, without_faint_voices
 from digitasr.recognition.numerals import Reader
 from digitasr.recognition.pretrained import Pretrained
+from digitasr.recognition.rescoring import ScoredLattice, arc_scores
 from digitasr.recognition.scores import Scores, with_garbage_model
 from digitasr.recognition.silences import Silences
+from digitasr.recognition.transcriber import Transcriber
+from digitasr.recognition.written import PAUSE, Writer, Written
 from digitasr.search.decoder import DecodeSettings, decode
 from digitasr.search.grammar import Grammar
 from digitasr.search.graph import Graph, compile_graph
 from digitasr.search.hypothesis import Hypothesis, score_weights
-from digitasr.search.nbest import nbest
-from digitasr.search.posteriors import WordPosteriors
-from digitasr.verification.calibration import Calibration, ConfidenceFeatures
+from digitasr.verification.calibration import Calibration
 
 COMBINED = "combined"  # The calibration of all the feature groups. Each also has one alone.
-_COMPETITORS = 4  # Strings, among which the next with other numerals is sought.
+_LONG_PAUSE = 0.5  # Seconds.
+_LEAST_OTHER_SPEECH = 0.1  # Seconds.
 
 
 class DecoderInput(NamedTuple):
@@ -39,16 +41,12 @@ class DecoderInput(NamedTuple):
         return self.scores.total[:, graph.pdfs]
 
 
-class Decoded(NamedTuple):
-    """All that decoding one utterance gives, in the times of the whole recording."""
+class Candidate(NamedTuple):
+    """A hypothesis, and all that was said if it is right: its words, with the pauses and any other
+    words that were made out."""
 
-    lattice: Lattice
-    hypotheses: Sequence[Hypothesis]  # Best first. None if the audio is too short for any.
-    features: ConfidenceFeatures | None  # Of the best, if it has a word.
-
-    @property
-    def words(self) -> tuple[str, ...]:
-        return self.hypotheses[0].words if self.hypotheses else ()
+    hypothesis: Hypothesis
+    said: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -59,7 +57,9 @@ class FinalModel:
     posterior_scale: float
     other_speech_penalty: float | None  # For each frame. With none, there is no garbage model.
     meter: ConfidenceMeter
+    rescoring: Mapping[str, float] = field(default_factory=dict)  # Weights: see rescoring.py.
     numbers: Mapping[str, str] = field(default_factory=dict)  # Such as twenty: see numerals.py.
+    transcriber: Transcriber | None = None
     calibrations: Mapping[str, Calibration] = field(default_factory=dict)
     threshold: float = 0.0
     wrong_confidences: Sequence[float] = ()  # Those of the calibration's wrong strings, rising.
@@ -76,6 +76,11 @@ class FinalModel:
     def frame_seconds(self) -> float:
         return self.acoustic.frontend.frame_seconds
 
+    @property
+    def weights(self) -> dict[str, float]:
+        """The weight of each of a hypothesis's named scores."""
+        return score_weights(self.decode.weights) | dict(self.rescoring)
+
     def seconds(self, span: Sequence[int]) -> tuple[float, float]:
         return round(span[0] * self.frame_seconds, 3), round(span[1] * self.frame_seconds, 3)
 
@@ -87,77 +92,72 @@ class FinalModel:
     def reader(self) -> Reader:
         return Reader.of(self.acoustic.lexicon, self.numbers)
 
-    def prepare(self, waveforms: Sequence[np.ndarray]) -> list[DecoderInput]:
-        """Utterances of one speaker."""
-        cut = [Silences.cut(samples, self.acoustic.frontend.options) for samples in waveforms]
-        scores = self.scorer.scores([samples for samples, _ in cut], self.graph, self.decode)
-        scores = [
-            each._replace(total=self._with_garbage(each.total, each.oov_posteriors))
-            for each in scores
-        ]
-        return [DecoderInput(*pair, own) for pair, own in zip(cut, scores, strict=True)]
+    @cached_property
+    def writer(self) -> Writer:
+        return Writer(self.reader, self.transcriber.markers if self.transcriber else {})
 
-    def window_scores(self, samples: np.ndarray, fainter: float) -> np.ndarray:
-        """The search's scores of a stream's window, so many times fainter than its speech."""
-        return self._with_garbage(*self.scorer.window_scores(samples, fainter))
+    def prepare(self, waveforms: Sequence[np.ndarray], level: float = 0.0) -> list[DecoderInput]:
+        """Score utterances of one speaker, whose `level` may be known from an earlier one."""
+        options, prepared = self.acoustic.frontend.options, []
+        cut = [Silences.cut(samples, options) for samples in waveforms]
+        every = self.scorer.scores([samples for samples, _ in cut], self.graph, self.decode)
+        for (samples, silences), scores in zip(cut, every, strict=True):
+            levels = levels_of(frames_of(samples, options, len(scores.total)))
+            scores = without_faint_voices(scores, levels, self.acoustic.hmms, level)
+            total = self._with_garbage(scores.total, scores.oov_posteriors)
+            prepared.append(DecoderInput(samples, silences, scores._replace(total=total)))
+        return prepared
 
-    def lattice(self, prepared: DecoderInput, lattice_beam: float | None = None) -> Lattice:
-        settings = replace(self.decode, lattice_beam=lattice_beam or self.decode.lattice_beam)
-        return decode(self.graph, prepared.scores_for(self.graph), settings)[0]
+    def window_scores(self, samples: np.ndarray, fainter: float) -> tuple[np.ndarray, np.ndarray]:
+        """Score a stream's window, which is so many times fainter than its speech. Returns the
+        search's scores, and whether each frame is speech of any kind."""
+        total, oov_posteriors = self.scorer.window_scores(samples, fainter)
+        is_word = self.acoustic.hmms.pdf_unit[total.argmax(axis=1)] != SILENCE
+        return self._with_garbage(total, oov_posteriors), is_word | (oov_posteriors > 0.5)
 
-    def strings(self, lattice: Lattice, count: int) -> list[Hypothesis]:
-        return nbest(lattice, self.acoustic.lexicon.words, self.decode.weights, count)
+    def search(
+        self, prepared: DecoderInput, graph: Graph | None = None, **settings: float
+    ) -> ScoredLattice:
+        """Search the model's own graph or another, with its own settings or some others."""
+        graph, weights = self.graph if graph is None else graph, self.decode.weights
+        lattice, _ = decode(graph, prepared.scores_for(graph), replace(self.decode, **settings))  # type: ignore[arg-type]
+        scores = arc_scores(lattice, weights, self.meter.durations, prepared.scores.identities)
+        return ScoredLattice(lattice, self.acoustic.lexicon.words, weights, scores, self.rescoring)
 
-    def recognize(self, prepared: DecoderInput, count: int = 1) -> Decoded:
-        lattice = self.lattice(prepared)
-        return self.judged(prepared, lattice, self.strings(lattice, count))
+    def candidate(
+        self, prepared: DecoderInput, hypothesis: Hypothesis, said: Sequence[str] | None = None
+    ) -> Candidate:
+        """Mark the long pauses between a hypothesis's words, among all that is `said`. If that is
+        not known, other speech counts as a pause."""
+        spans, seconds = hypothesis.spans, self.frame_seconds
+        real = prepared.silences.spans(spans)
+        is_parted = (real[1:, 0] - real[:-1, 1]) * seconds >= _LONG_PAUSE
+        if said is None:
+            other = np.r_[0, np.cumsum(prepared.scores.oov_posteriors > 0.5)] * seconds
+            is_parted |= other[spans[1:, 0]] - other[spans[:-1, 1]] >= _LEAST_OTHER_SPEECH
+        marked, parted, own = list[str](), iter([False, *is_parted]), set(hypothesis.words)
+        for word in hypothesis.words if said is None else said:
+            if word in own and next(parted) and marked[-1] in own:
+                marked.append(PAUSE)
+            marked.append(word)
+        return Candidate(hypothesis, tuple(marked))
 
-    def judged(
-        self, prepared: DecoderInput, lattice: Lattice, chosen: Sequence[Hypothesis]
-    ) -> Decoded:
-        """The first of the `chosen` is weighed against all strings, whatever constraints chose it:
-        a number that had to be forced is doubtful."""
-        features = None
-        if chosen and (best := chosen[0]).words:
-            ids = [self.acoustic.lexicon.word_ids[word] for word in best.words]
-            posteriors = WordPosteriors.of(lattice, self.decode.weights, self.posterior_scale)
-            competition = Competition(posteriors.at(ids, best.spans), self._margin(best, lattice))
-            features = self.meter.measure(
-                self.acoustic.hmms, prepared.samples, prepared.scores, best, ids, competition
-            )
-        restored = [prepared.silences.restored(each) for each in chosen]
-        return Decoded(prepared.silences.restored_lattice(lattice), restored, features)
+    def readings(self, candidate: Candidate) -> Iterator[Written]:
+        """The ways to write a candidate as a number, the likeliest first."""
+        if all(word in self.reader.meanings for word in candidate.hypothesis.words):
+            yield from self.writer.readings(candidate.said)
 
-    def confidences(
-        self, decoded: Decoded, calibration: str = COMBINED
-    ) -> tuple[np.ndarray, float]:
-        """The confidence of each word and of the string. No word, or number words that give no
-        numerals, cannot be trusted."""
-        if decoded.features is None:
-            return np.empty(0), 0.0
-        of_words, of_string = self.calibrations[calibration].probabilities(decoded.features)
-        return of_words, of_string if self.meaning(decoded.words) else 0.0
-
-    def accepts(self, decoded: Decoded) -> bool:
-        return bool(decoded.words) and self.confidences(decoded)[1] >= self.threshold
-
-    def meaning(self, words: Sequence[str]) -> object:
-        """What must be right. For a model of numbers it is the numerals, so "oh" is "zero"."""
-        return self.reader.numeral(words) if self.numbers else tuple(words)
+    def meaning(self, said: Sequence[str]) -> object:
+        """What must be right. For a model of numbers it is the number, so "oh" is "zero"."""
+        if not self.numbers:
+            return tuple(word for word in said if word != PAUSE)
+        return written.number if (written := self.writer.written(said)) else None
 
     def cost(self, hypothesis: Hypothesis) -> float:
-        return -hypothesis.total(score_weights(self.decode.weights))
+        weights = self.weights | {"transcript": self.transcriber.weight if self.transcriber else 0}
+        return -sum(weights.get(name, 0) * score for name, score in hypothesis.scores.items())
 
     def _with_garbage(self, total: np.ndarray, oov_posteriors: np.ndarray) -> np.ndarray:
         return with_garbage_model(
             total, oov_posteriors, self.acoustic.hmms, self.other_speech_penalty
         )
-
-    def _margin(self, best: Hypothesis, lattice: Lattice) -> float:
-        own = self.meaning(best.words)
-        costs = (
-            self.cost(each)
-            for each in self.strings(lattice, _COMPETITORS)
-            if self.meaning(each.words) != own
-        )
-        return (min(costs, default=math.inf) - self.cost(best)) / self.posterior_scale

@@ -11,10 +11,12 @@ import numpy as np
 from digitasr.encoders.encoder import FRAME_SECONDS, Encoder
 from digitasr.encoders.head import Head
 from digitasr.models.acoustic import AcousticModel
-from digitasr.recognition.scores import Scores, Window
+from digitasr.recognition.scores import Identities, Scores, Window
 from digitasr.search.decoder import DecodeSettings
 from digitasr.search.graph import Graph
 from digitasr.training.heads import classes_of
+
+_MARGIN = 0.1  # Seconds of silence. Without it, a word at a recording's very edge is often missed.
 
 
 @dataclass(frozen=True)
@@ -31,24 +33,35 @@ class Pretrained:
     def scores(
         self, waveforms: Sequence[np.ndarray], graph: Graph, search: DecodeSettings
     ) -> list[Scores]:
-        return [self._scores(samples) for samples in waveforms]
+        return [self._scores(samples, margin=_MARGIN) for samples in waveforms]
 
     def window_scores(self, samples: np.ndarray, fainter: float) -> tuple[np.ndarray, np.ndarray]:
         """`Scores.total` and `oov_posteriors`."""
         scores = self._scores(samples, fainter)
         return scores.total, scores.oov_posteriors
 
-    def _scores(self, samples: np.ndarray, fainter: float = 1) -> Scores:
+    def _scores(self, samples: np.ndarray, fainter: float = 1, margin: float = 0) -> Scores:
         options, shape = self.acoustic.frontend.options, self.encoder.shape
-        states = self.encoder.states(samples, options.rate, fainter)
-        seconds = options.frame_centres(len(samples))
-        rows = np.minimum((seconds / FRAME_SECONDS).astype(int), len(states) - 1)
-        posteriors = self.words.log_posteriors(shape, states)[:, self._classes][rows]
-        oov_posteriors = np.exp(self.other_speech.log_posteriors(shape, states)[rows, 1])
-        priors = self.log_priors[self._classes]
-        return Scores(
-            oov_posteriors, posteriors, posteriors - priors, posteriors - self.prior_scale * priors
+        states = self.encoder.states(
+            np.pad(samples, round(margin * options.rate)), options.rate, fainter
         )
+        seconds = margin + options.frame_centres(len(samples))
+        rows = np.minimum((seconds / FRAME_SECONDS).astype(int), len(states) - 1)
+        classes, *of_words = self.words.log_posteriors(shape, states)
+        posteriors, priors = classes[:, self._classes][rows], self.log_priors[self._classes]
+        return Scores(
+            np.exp(self.other_speech.log_posteriors(shape, states)[0][rows, 1]),
+            posteriors,
+            posteriors - priors,
+            posteriors - self.prior_scale * priors,
+            Identities(of_words[0][rows], self._word_columns) if of_words else None,
+        )
+
+    @cached_property
+    def _word_columns(self) -> np.ndarray:
+        columns = np.zeros(len(self.acoustic.lexicon.words), int)
+        columns[list(self.words.words)] = 1 + np.arange(len(self.words.words))
+        return columns
 
     @cached_property
     def _classes(self) -> np.ndarray:

@@ -97,7 +97,7 @@ class Recognizer:
         """Recognise a file, or samples at `rate`: floats within ±1, integers, or encoded bytes."""
         constraints = Constraints.of(length, pattern, grammar, checksum)
         request = self._request(constraints, nbest, threshold, false_accepts)
-        return request.result(self._samples(audio, rate, encoding, MAX_SECONDS))[0]
+        return request.result(request.decoded(self._samples(audio, rate, encoding, MAX_SECONDS)))
 
     def stream(
         self,

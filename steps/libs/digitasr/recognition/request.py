@@ -1,15 +1,18 @@
 """A model with the options of one call, and how it turns a whole string's samples into a result."""
 
-import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
-from digitasr.formats.audio import check_length
 from digitasr.recognition.constraints import Bound
-from digitasr.recognition.model import FinalModel
+from digitasr.recognition.model import Candidate, FinalModel
+from digitasr.recognition.passes import Decoded, confidences, decoded
 from digitasr.recognition.results import Alternative, Result, Word
-from digitasr.search.decoder import PIECE_FRAMES
+from digitasr.recognition.written import PAUSE, Written
+
+_USUAL_WORD = 0.35  # Seconds.
 
 
 @dataclass(frozen=True)
@@ -19,40 +22,80 @@ class Request:
     nbest: int
     threshold: float
 
-    def result(self, samples: np.ndarray) -> tuple[Result, bool]:
-        """The result, and whether the constraints changed the number of words.
+    def decoded(self, samples: np.ndarray, level: float = 0.0) -> Decoded:
+        """`level` is the caller's, if an earlier string has shown it."""
+        (prepared,) = self.model.prepare([samples], level)
+        return decoded(self.model, prepared, self.nbest, self.bound)
 
-        Under constraints, a first search without them finds whether any word is said at all.
-        """
-        model, bound, count, settings = self.model, self.bound, self.nbest, self.model.decode
-        (prepared,) = model.prepare([samples])
-        wider = min(settings.beam, settings.lattice_beam + 10 * math.log(count))
-        lattice = model.lattice(prepared, wider if count > 1 else None)
-        chosen = model.strings(lattice, count)
-        free = chosen[0].words if chosen else ()
-        if bound and free:
-            longest = PIECE_FRAMES * model.frame_seconds
-            check_length("audio under constraints", len(prepared.samples) / model.rate, longest)
-            chosen = bound.best(prepared, lattice, count)
-        decoded, numeral = model.judged(prepared, lattice, chosen), (bound or model.reader).numeral
-        of_words, confidence = model.confidences(decoded)
-        spans = decoded.hypotheses[0].spans.tolist() if decoded.words else []
-        result = Result(
-            " ".join(decoded.words),
-            confidence,
-            bool(decoded.words) and confidence >= self.threshold,
-            tuple(
-                Word(word, *model.seconds(span), given)
-                for word, span, given in zip(decoded.words, spans, of_words.tolist(), strict=True)
-            ),
-            tuple(
-                Alternative(
-                    " ".join(each.words),
-                    model.cost(chosen[0]) - model.cost(each),
-                    numeral(each.words),
-                )
-                for each in chosen
-            ),
-            numeral(decoded.words),
+    def result(self, found: Decoded) -> Result:
+        model, (of_words, confidence) = self.model, confidences(self.model, found)
+        strings = [self._string(each) for each in found.candidates]
+        costs = [model.cost(each.hypothesis) for each in found.candidates]
+        nbest = tuple(
+            Alternative(
+                " ".join(each.said[place] for place in places),
+                costs[0] - cost,
+                *((written.digits, written.number) if written else ()),
+            )
+            for each, (places, written), cost in zip(found.candidates, strings, costs, strict=True)
         )
-        return result, len(free) != len(decoded.words)
+        if not (strings and strings[0][0]):
+            return Result(nbest=nbest, reason=self._why_no_words(found))
+        (places, written), best = strings[0], nbest[0]
+        said = list(self._timed(found, of_words, confidence))
+        is_accepted = confidence >= self.threshold
+        return Result(
+            best.text,
+            confidence,
+            is_accepted,
+            tuple(said[place] for place in places),
+            nbest,
+            best.digits,
+            best.number,
+            written.groups if written else (),
+            None if is_accepted else self._why_rejected(found, written),
+        )
+
+    def _string(self, candidate: Candidate) -> tuple[Sequence[int], Written | None]:
+        """The places of the words that count among all that were said, and their number."""
+        model, said = self.model, candidate.said
+        readings = model.readings(candidate)
+        if written := self.bound.written(candidate) if self.bound else next(readings, None):
+            return written.places, written
+        if model.transcriber:
+            return model.writer.number_words(said), None
+        return [place for place, word in enumerate(said) if word != PAUSE], None
+
+    def _timed(self, found: Decoded, of_words: np.ndarray, confidence: float) -> Iterator[Word]:
+        """All that was said. Only the hypothesis's words are aligned, so the others share the
+        time between those, and have the string's confidence."""
+        hypothesis, said = found.candidates[0]
+        spans = [self.model.seconds(span) for span in hypothesis.spans.tolist()]
+        done, last = 0, len(hypothesis.labels) * self.model.frame_seconds
+        for is_aligned, run in groupby(said, set(hypothesis.words).__contains__):
+            words = list(run)
+            if is_aligned:
+                for number, word in enumerate(words, done):
+                    yield Word(word, *spans[number], float(of_words[number]))
+                done += len(words)
+                continue
+            usual = _USUAL_WORD * len(words)
+            start = spans[done - 1][1] if done else max(spans[0][0] - usual, 0)
+            end = spans[done][0] if done < len(spans) else min(start + usual, last)
+            edges = np.linspace(start, end, len(words) + 1).round(3).tolist()
+            yield from (Word(w, edges[n], edges[n + 1], confidence) for n, w in enumerate(words))
+
+    def _why_no_words(self, found: Decoded) -> str:
+        if found.free and not found.candidates:
+            return "constraint"
+        return "other_speech" if found.has_other_speech or found.free else "no_speech"
+
+    def _why_rejected(self, found: Decoded, written: Written | None) -> str:
+        if self.model.numbers and not written:
+            return "ambiguous"
+        if found.words != found.free:
+            return "constraint"
+        if fault := found.line and found.line.fault:
+            return fault
+        is_amid = found.has_other_speech and not self.model.transcriber
+        return "other_speech" if is_amid else "low_confidence"

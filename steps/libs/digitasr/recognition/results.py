@@ -2,6 +2,19 @@
 
 from dataclasses import dataclass
 
+# Why a string may be rejected.
+REASONS = {
+    "no_speech": "no word was heard",
+    "other_speech": "other speech was heard",
+    "ambiguous": "its words make no one number",
+    "constraint": "what was heard does not fit the constraints",
+    "dropout": "the signal drops out in the middle of speech",
+    "clipped": "the signal is clipped",
+    "faint": "the voice, or one of its words, is too faint",
+    "noise": "the noise is nearly as loud as the voice",
+    "low_confidence": "another string is too likely",
+}
+
 
 @dataclass(frozen=True)
 class Word:
@@ -20,12 +33,17 @@ class Alternative:
     text: str
     score: float
     digits: str | None = None
+    number: str | None = None
 
 
 @dataclass(frozen=True)
 class Result:
-    """`confidence` is the probability that the whole string is right. `digits` is the string in
-    numerals, if it can be so written."""
+    """`confidence` is the probability that the whole string is right.
+
+    `number` is the string as it is written, if it can be, and `digits` is its numerals alone.
+    `groups` is the number in its parts, between which lay other speech or a long pause. A rejected
+    string has a `reason`, which is one of `REASONS`.
+    """
 
     text: str = ""
     confidence: float = 0.0
@@ -33,6 +51,9 @@ class Result:
     words: tuple[Word, ...] = ()
     nbest: tuple[Alternative, ...] = ()
     digits: str | None = None
+    number: str | None = None
+    groups: tuple[str, ...] = ()
+    reason: str | None = None
 
     @property
     def start(self) -> float:

@@ -10,13 +10,28 @@ from digitasr.models.hmm import SILENCE, HmmSet
 _SUREST = 1e-3  # The least probability of OOV speech, or of its absence.
 
 
+class Identities(NamedTuple):
+    """Which word of the vocabulary each frame belongs to, if any."""
+
+    log_posteriors: np.ndarray  # (frames, 1 + words). The first column is for no word.
+    columns: np.ndarray  # Of each word id.
+
+    def sums(self, words: np.ndarray) -> np.ndarray:
+        """The total over each row of (word id, first frame, end). The id 0 is a silence."""
+        totals = np.pad(np.cumsum(self.log_posteriors, axis=0, dtype=float), ((1, 0), (0, 0)))
+        columns = self.columns[words[:, 0]]
+        return totals[words[:, 2], columns] - totals[words[:, 1], columns]
+
+
 class Scores(NamedTuple):
-    """An utterance's scores. The first has a value a frame, and the others are (frames, pdfs)."""
+    """An utterance's scores. The first has a value a frame, and the next three are (frames, pdfs).
+    Only a pretrained encoder gives the last."""
 
     oov_posteriors: np.ndarray  # The probability that a frame is speech outside the vocabulary.
     posteriors: np.ndarray  # The networks' log posterior.
     likelihoods: np.ndarray  # The Gaussians', if there are any.
     total: np.ndarray  # What the search adds up.
+    identities: Identities | None = None
 
 
 class Window(NamedTuple):

@@ -9,6 +9,7 @@ import numpy as np
 
 from digitasr.formats.lattice import Lattice
 from digitasr.frontend.options import FeatureOptions
+from digitasr.recognition.tones import without_tones
 from digitasr.search.hypothesis import Hypothesis
 from digitasr.search.posteriors import first_frames
 
@@ -25,10 +26,13 @@ class Silences:
 
     @staticmethod
     def cut(samples: np.ndarray, options: FeatureOptions) -> tuple[np.ndarray, "Silences"]:
-        """The samples that are left, and where they were."""
+        """The samples that are left, and where they were. Loud tones go too."""
+        samples, tones = without_tones(samples, options.rate)
         shift, count = options.window_shift, len(samples) // options.window_shift
         blocks = samples[: count * shift].reshape(count, shift)
         is_kept = _is_kept(blocks.var(axis=1), 1000 / options.frame_shift)
+        for start, end in tones:
+            is_kept[start // shift : end // shift + 1] = False
         kept = np.r_[np.flatnonzero(is_kept), count]
         if not is_kept.all():
             samples = np.r_[blocks[is_kept].ravel(), samples[count * shift :]]

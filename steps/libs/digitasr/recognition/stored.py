@@ -11,17 +11,19 @@ from digitasr.formats.settings import Positive, parse
 from digitasr.formats.stored import StoredFormat, read_arrays, write_arrays
 from digitasr.frontend.pipeline import FrontEnd
 from digitasr.models.acoustic import AcousticModel
+from digitasr.models.durations import Durations
 from digitasr.recognition.confidence import ConfidenceMeter, GaussianChecks
 from digitasr.recognition.hybrid import Hybrid
 from digitasr.recognition.model import FinalModel
 from digitasr.recognition.pretrained import Pretrained
+from digitasr.recognition.transcriber import Transcriber
 from digitasr.search.decoder import DecodeSettings
 from digitasr.search.grammar import Grammar
 from digitasr.structure.ratio import EdgeRatios
 from digitasr.verification.anti_models import Verifier
 from digitasr.verification.calibration import Calibration
 
-RECOGNISER_FORMAT = StoredFormat("digitasr recogniser", 2)
+RECOGNISER_FORMAT = StoredFormat("digitasr recogniser", 3)
 READY_MADE = Path(__file__).parents[1] / "ready_made"
 
 
@@ -45,14 +47,14 @@ def save_recogniser(model: FinalModel, directory: Path) -> None:
         "settings": asdict(
             _Settings(model.decode, model.posterior_scale, model.other_speech_penalty)
         ),
+        "rescoring": model.rescoring,
         "numbers": model.numbers,
+        "transcriber": model.transcriber and model.transcriber.to_fields(),
         "threshold": model.threshold,
         "calibrations": {name: each.to_fields() for name, each in model.calibrations.items()},
     }
-    arrays |= {
-        "durations": model.meter.durations,
-        "wrong_confidences": np.array(model.wrong_confidences),
-    }
+    arrays |= model.meter.durations.to_arrays()
+    arrays["wrong_confidences"] = np.array(model.wrong_confidences)
     if checks := model.meter.checks:
         fields["verifier"] = checks.verifier_frontend.to_fields()
         fields["structure"] = checks.structure_frontend.to_fields()
@@ -75,7 +77,11 @@ def load_recogniser(directory: Path) -> FinalModel:
     )
     fields = _from_version_1(fields) if fields["version"] == 1 else fields
     settings = parse(_Settings, fields["settings"], f"{directory}/model.json: ")
-    scorer = Pretrained if "encoder" in fields else Hybrid
+    kind = Pretrained if "encoder" in fields else Hybrid
+    scorer = kind.restore(AcousticModel.load(directory / "acoustic"), fields, arrays, directory)
+    transcriber = None
+    if fields.get("transcriber") and isinstance(scorer, Pretrained):
+        transcriber = Transcriber.restore(scorer.encoder, fields["transcriber"])
     checks = None
     if "verifier" in fields:
         checks = GaussianChecks(
@@ -85,13 +91,15 @@ def load_recogniser(directory: Path) -> FinalModel:
             FrontEnd.restore(fields["structure"], {}),
         )
     return FinalModel(
-        scorer.restore(AcousticModel.load(directory / "acoustic"), fields, arrays, directory),
+        scorer,
         Grammar.load(directory / "G.txt"),
         settings.decode,
         settings.posterior_scale,
         settings.other_speech_penalty,
-        ConfidenceMeter(arrays["durations"], checks),
+        ConfidenceMeter(Durations.from_arrays(arrays), checks),
+        fields.get("rescoring", {}),  # Version 2 had none, and no transcriber.
         fields["numbers"],
+        transcriber,
         {name: Calibration.from_fields(each) for name, each in fields["calibrations"].items()},
         fields["threshold"],
         arrays.get("wrong_confidences", np.empty(0)).tolist(),

@@ -10,8 +10,10 @@ from digitasr.evaluation.errors import Transcripts, word_errors
 from digitasr.formats.datadir import Utterance
 from digitasr.formats.trials import Columns, Group, Trials
 from digitasr.parallel import shards
-from digitasr.recognition.model import COMBINED, Decoded, DecoderInput, FinalModel
+from digitasr.recognition.model import COMBINED, DecoderInput, FinalModel
+from digitasr.recognition.passes import Decoded, confidences, decoded, is_accepted
 from digitasr.search.decoder import PIECE_FRAMES
+from digitasr.search.nbest import arc_costs, best_paths
 from digitasr.search.transcripts import is_search_error
 
 
@@ -30,23 +32,21 @@ def recognize_together(
     """Utterances of one speaker, each with `count` hypotheses at most, and if the search erred."""
     found, every = [], model.prepare([utterance.samples(model.rate) for utterance in utterances])
     for utterance, prepared in zip(utterances, every, strict=True):
-        decoded = model.recognize(prepared, count)
-        found.append(
-            (utterance, decoded, _is_lost(model, prepared, decoded, truth.get(utterance.id)))
-        )
+        own = decoded(model, prepared, count)
+        found.append((utterance, own, _is_lost(model, prepared, own, truth.get(utterance.id))))
     return found
 
 
 def _is_lost(
     model: FinalModel, prepared: DecoderInput, decoded: Decoded, said: Sequence[str] | None
 ) -> bool:
-    is_searched_whole = decoded.hypotheses and len(prepared.scores.total) <= PIECE_FRAMES
+    is_searched_whole = decoded.candidates and len(prepared.scores.total) <= PIECE_FRAMES
     if not (said and is_searched_whole and word_errors(said, decoded.words)):
         return False
-    words, cost = model.acoustic.lexicon.ids_of(said), model.cost(decoded.hypotheses[0])
-    return is_search_error(
-        model.acoustic, model.grammar, words, prepared.scores_for, model.decode.weights, cost
-    )
+    lattice, weights = decoded.lattice, model.decode.weights
+    cost = float(arc_costs(lattice, weights)[best_paths(lattice, weights, 1)[0]].sum())
+    words = model.acoustic.lexicon.ids_of(said)
+    return is_search_error(model.acoustic, model.grammar, words, prepared.scores_for, weights, cost)
 
 
 def confidence_trials(
@@ -61,10 +61,10 @@ def confidence_trials(
         "speaker": string["speaker"].repeat(len(decoded.words)),
         "right": correct_words(said, decoded.words),
     }
-    verdict = {"accepted": np.array([model.accepts(decoded)])}
+    verdict = {"accepted": np.array([is_accepted(model, decoded)])}
     trials: dict[Group, Columns] = {Group("verdicts", COMBINED, name): string | verdict}
     for group in model.calibrations:
-        of_words, confidence = model.confidences(decoded, group)
+        of_words, confidence = confidences(model, decoded, group)
         trials[Group("strings", group, name)] = string | {"score": np.array([confidence])}
         trials[Group("words", group, name)] = words | {"score": of_words}
     return trials

@@ -2,7 +2,8 @@
 
 The encoder is run once over altered copies of the training speech. On its states we train:
 
-- the words' head, whose classes are the tied states of a phone model, and silence;
+- the words' head, whose classes are the tied states of a phone model, and silence. A second output
+  says which word of the vocabulary a frame belongs to;
 - a head that tells OOV speech from the rest. It alone may learn from untranscribed speech.
 
 Both first leave out the held-out speakers, on whom confidence is calibrated. The words' head then
@@ -20,7 +21,7 @@ import numpy as np
 from digitasr.encoders.checkpoint import Checkpoint
 from digitasr.encoders.encoder import FRAME_SECONDS, Encoder
 from digitasr.encoders.head import Head
-from digitasr.encoders.operations import Operations
+from digitasr.encoders.runtime import Network
 from digitasr.errors import UserError
 from digitasr.formats.settings import (
     Count,
@@ -79,8 +80,7 @@ class Heads(NamedTuple):
 
 class Encoded(NamedTuple):
     states: np.ndarray  # In half precision: whisper-base's take 184 MB an hour.
-    classes: np.ndarray  # (frames, 2), like the next: the labels of each frame's two halves.
-    is_other: np.ndarray
+    labels: np.ndarray  # (frames, 3, 2): those of a `Piece`, for each frame's two halves.
     is_held_out: bool
 
 
@@ -117,6 +117,7 @@ def train_heads(
     encoder: Encoder,
     copies: Sequence[Encoded],
     classes: int,
+    words: Sequence[int],
     settings: PretrainedSettings,
     workers: Workers,
     ranks: Ranks,
@@ -125,7 +126,7 @@ def train_heads(
     others = [each for each in copies if not each.is_held_out] or copies
 
     def transcribed(some: Sequence[Encoded]) -> list[tuple[np.ndarray, np.ndarray]]:
-        return [(c.states, c.classes) for c in some if UNKNOWN not in c.classes]
+        return [(c.states, c.labels[:, ::2]) for c in some if UNKNOWN not in c.labels[:, 0]]
 
     def train(workers: Workers, name: str) -> list[Head]:
         from digitasr.training.torch_heads import trained  # In its own job, as a GPU needs.
@@ -146,9 +147,11 @@ def train_heads(
             return head
 
         if name != "words":
-            examples = [(c.states, c.is_other) for c in others]
-            return [fit(_random_head(encoder, others, 2, own, 0), examples, own.epochs, own.rate)]
-        start = _random_head(encoder, others, classes, own, settings.tuned_layers)
+            examples = [(c.states, c.labels[:, 1:2]) for c in others]
+            return [
+                fit(_random_head(encoder, others, 2, (), own, 0), examples, own.epochs, own.rate)
+            ]
+        start = _random_head(encoder, others, classes, words, own, settings.tuned_layers)
         early = fit(start, transcribed(others) or transcribed(copies), own.epochs, own.rate)
         if not (epochs := settings.epochs_with_everyone):
             return [early, early]
@@ -159,10 +162,10 @@ def train_heads(
     device = start_device(asked_device)
     is_alone = ranks.count == 1 and not may_use_gpu(asked_device)  # Else no job may be forked.
     jobs = workers.local if is_alone else replace(workers.local, jobs=1)
-    (words, early), (other,) = jobs.side_by_side(train, ["words", "other speech"])
-    labels = np.concatenate([labels for _, labels in transcribed(copies)])
+    (whole, early), (other,) = jobs.side_by_side(train, ["words", "other speech"])
+    labels = np.concatenate([labels[:, 0] for _, labels in transcribed(copies)])
     counts = np.sum(ranks.gathered(np.bincount(labels.ravel(), minlength=classes)), axis=0) + 1
-    return Heads(words, early, other, np.log(counts / counts.sum()).astype(np.float32))
+    return Heads(whole, early, other, np.log(counts / counts.sum()).astype(np.float32))
 
 
 def _encoded(encoder: Encoder, augmenter: WaveformAugmenter, number: int) -> Encoded:
@@ -170,12 +173,17 @@ def _encoded(encoder: Encoder, augmenter: WaveformAugmenter, number: int) -> Enc
     states = encoder.states(samples, augmenter.options.rate)
     seconds = (np.arange(len(states))[:, None] + [0.25, 0.75]) * FRAME_SECONDS
     frames = (1000 * seconds / augmenter.options.frame_shift).astype(int)
-    classes, is_other = labels.astype(np.int16).T.take(frames, axis=1, mode="clip")
-    return Encoded(states.clip(-6e4, 6e4).astype(np.float16), classes, is_other, is_held_out)
+    halves = labels.astype(np.int16).take(frames, axis=0, mode="clip").transpose(0, 2, 1)
+    return Encoded(states.clip(-6e4, 6e4).astype(np.float16), halves, is_held_out)
 
 
 def _random_head(
-    encoder: Encoder, copies: Sequence[Encoded], classes: int, settings: HeadSettings, tuned: int
+    encoder: Encoder,
+    copies: Sequence[Encoded],
+    classes: int,
+    words: Sequence[int],
+    settings: HeadSettings,
+    tuned: int,
 ) -> Head:
     """An untrained head. It first standardises the channels, some of which dwarf the others."""
     deeper, random, width = (
@@ -185,21 +193,19 @@ def _random_head(
     )
     numbers = range(encoder.layers, deeper.layers)
     prefixes = tuple(f"layers.{number}." for number in numbers)
-    weights = (
-        {n: a for n, a in deeper.operations.weights.items() if n.startswith(prefixes)}
-        if tuned
-        else {}
-    )
-    head = Head(weights, settings.dilations, numbers)
-    sample = (each.states.astype(np.float32) for each in spread(copies, 100))
-    states = np.concatenate(
-        [head.through_tuned(Operations(weights), encoder.shape, each) for each in sample]
-    )
+    weights = {n: a for n, a in deeper.weights().items() if n.startswith(prefixes)} if tuned else {}
+    head = Head(weights, settings.dilations, numbers, words)
+    sample = [each.states.astype(np.float32) for each in spread(copies, 100)]
+    if tuned:
+        layers = Network(lambda ops, x: head.through_tuned(ops, encoder.shape, x), weights)
+        sample = [layers(each[None])[0][0] for each in sample]
+    states = np.concatenate(sample)
     states = (states - states.mean(axis=1, keepdims=True)) / states.std(axis=1, keepdims=True)
     scales = 1 / (states.std(axis=0) + 1e-3)
     weights |= {"input_norm.weight": scales, "input_norm.bias": -states.mean(axis=0) * scales}
 
     shapes = {"input": (width, states.shape[1]), "output": (classes, width)}
+    shapes |= {"word_output": (1 + len(words), width)} if words else {}
     shapes |= {f"hidden{n}": (width, 3 * width) for n in range(len(settings.dilations))}
     for name, shape in shapes.items():
         weights[f"{name}.weight"] = random.normal(0, (3 * shape[1]) ** -0.5, shape)

@@ -10,10 +10,11 @@ from torch.nn.parallel import DistributedDataParallel
 
 from digitasr.encoders.encoder import Shape
 from digitasr.encoders.head import Head
-from digitasr.encoders.operations import EPSILON, Operations, Signal
+from digitasr.encoders.operations import EPSILON, Signal
 from digitasr.training.ranks import Ranks
 
-Example = tuple[np.ndarray, np.ndarray]  # States (frames, channels), and two labels for each.
+# States (frames, channels), and labels (frames, outputs, 2) for each frame's two halves.
+Example = tuple[np.ndarray, np.ndarray]
 
 _BATCH_FRAMES = 1000  # Of all ranks together,
 _MOST_SHARING = 4  # up to so many. With more, the batch grows.
@@ -23,10 +24,11 @@ _TUNED_RATE = 0.05  # Of the head's own, for the layers of the encoder.
 _DECAY = 0.05
 
 
-class TorchOperations(Operations):
+class TorchOperations:
+    """`Operations` on tensors of (frames, channels)."""
+
     def __init__(self, weights: Mapping[str, Signal], dropped: float = 0):
-        super().__init__(weights)
-        self._dropped = dropped
+        self.weights, self._dropped = weights, dropped
 
     def linear(self, name: str, signal: Signal) -> Signal:
         return functional.linear(
@@ -75,7 +77,7 @@ class _Module(torch.nn.Module):
         self.registered = torch.nn.ParameterList(self.weights.values())
         self.operations = TorchOperations(self.weights, dropout)
 
-    def forward(self, batch: Sequence[Signal]) -> Signal:
+    def forward(self, batch: Sequence[Signal]) -> list[Signal]:
         tuned = [self.head.through_tuned(self.operations, self.shape, each) for each in batch]
         return self.head.logits(self.operations, torch.cat(tuned))
 
@@ -116,7 +118,7 @@ def trained(
         batch = next(batches)
         logits = model([torch.from_numpy(states).to(device).float() for states, _ in batch])
         labels = torch.from_numpy(np.concatenate([labels for _, labels in batch])).to(device).long()
-        loss = _cross_entropy(logits, labels)
+        loss: Signal = sum(_cross_entropy(each, labels[:, n]) for n, each in enumerate(logits))
         optimiser.zero_grad()
         loss.backward()
         torch.nn.utils.clip_grad_norm_(weights.values(), 1.0)

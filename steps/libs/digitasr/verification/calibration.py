@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 _RIDGE = 1.0  # On features of unit variance.
+_LEAST_SCALE = 0.1  # Or a feature that hardly varies could get any weight from a few trials.
 _MODELS = ("in_vocabulary", "word", "string")
 
 
@@ -100,7 +101,7 @@ def fit_logistic(
     offset finite."""
     from scipy.optimize import minimize  # Slow to import, and recognition does without.
 
-    mean, scale = features.mean(axis=0), features.std(axis=0) + 1e-6
+    mean, scale = features.mean(axis=0), np.maximum(features.std(axis=0), _LEAST_SCALE)
     inputs = np.pad((features - mean) / scale, ((0, 2), (0, 1)))
     inputs[:, -1] = 1
     truth, weights = np.r_[truth, 0, 1], np.r_[weights, 0.5, 0.5]

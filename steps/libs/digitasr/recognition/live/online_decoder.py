@@ -9,6 +9,7 @@ from digitasr.search.incremental import IncrementalSearch
 
 _PAUSE_WHEN_COMPLETE = 0.15  # Seconds.
 _LONGER_WHEN_INCOMPLETE = 2  # Times the usual pause.
+_WINDOW, _LEAST_SPEECH = 12, 8  # Of so many frames, so many are speech if someone is speaking.
 _MOST_ACTIVE = 1000  # Tokens.
 
 
@@ -26,9 +27,17 @@ class OnlineDecoder:
         self.spans = list[tuple[int, int]]()  # Of the free search's words.
         self.words: tuple[str, ...] = ()
         self.progress = Progress.UNFINISHED
+        self.speech: tuple[int, int] | None = None  # From its first frame to its end, words or not.
+        self._recent = np.zeros(_WINDOW - 1, bool)
 
-    def advance(self, scores: np.ndarray) -> None:
-        """Through (frames, pdfs)."""
+    def advance(self, scores: np.ndarray, is_speech: np.ndarray) -> None:
+        """Go through some frames, whose scores are (frames, pdfs)."""
+        recent = np.r_[self._recent, is_speech]
+        is_speaking = is_speech & (np.convolve(recent, np.ones(_WINDOW), "valid") >= _LEAST_SPEECH)
+        self._recent = recent[1 - _WINDOW :]
+        if len(frames := self.frame + np.flatnonzero(is_speaking)):
+            first = self.speech[0] if self.speech else int(frames[0]) - _WINDOW
+            self.speech = first, int(frames[-1]) + 1
         for graph, search in self._searches:
             search.advance(scores[:, graph.pdfs])
         self.frame += len(scores)
@@ -44,9 +53,16 @@ class OnlineDecoder:
                 self.words, self.progress = words, progress
 
     @property
+    def span(self) -> tuple[int, int] | None:
+        """The frames of all that was said, if anything was."""
+        spans = [*self.spans, *filter(None, [self.speech])]
+        return (min(start for start, _ in spans), max(end for _, end in spans)) if spans else None
+
+    @property
     def silence(self) -> float:
-        """The seconds since the last word, if there is one."""
-        return (self.frame - self.spans[-1][1]) * self._model.frame_seconds if self.spans else 0.0
+        """The seconds since anything was said. A word that the search missed is still speech."""
+        span = self.span
+        return (self.frame - span[1]) * self._model.frame_seconds if span else 0.0
 
     @property
     def has_ended(self) -> bool:

@@ -9,11 +9,13 @@ from digitasr.formats.samples import centred, gain_for
 from digitasr.models.hmm import SILENCE
 from digitasr.recognition.live.audio_buffer import AudioBuffer
 from digitasr.recognition.model import FinalModel
+from digitasr.recognition.tones import without_tones
 
 _SMOOTHED = 10  # Frames, over which a level is measured.
 _MEMORY = 400  # Frames, over which the loudest level and the faintest are kept.
 _STEADY = 4.0  # A level within this many times the faintest is only the line's own noise.
 _USUAL_PEAK = 2.0  # An utterance's loudest level, over that by which it is normalised.
+_AS_LOUD = 30.0  # Other speech counts if its power is within so many times of the loudest level.
 _NO_SPEECH = -30.0  # The score of every state but silence's, in such noise.
 
 
@@ -47,8 +49,9 @@ class BlockScorer:
         """Where a frame begins in the stream."""
         return frame * self._shift * self._buffer.rate // self._model.rate
 
-    def next_block(self) -> np.ndarray:
-        """(frames, pdfs). Past either end of the stream, its window holds zeros."""
+    def next_block(self) -> tuple[np.ndarray, np.ndarray]:
+        """Its scores (frames, pdfs), and whether each frame is loud speech of any kind. Past either
+        end of the stream, its window holds zeros."""
         left, block, right = self._window
         first, end = self.frame - left, self.frame + block + right
         prepared = self._samples(first, end)
@@ -57,17 +60,28 @@ class BlockScorer:
         samples[before : before + len(prepared)] = prepared[: len(samples) - before]
         self.frame += block
 
-        # The difference is what the front ends' pre-emphasis sees, with no hum or offset.
-        rises = np.diff(samples, prepend=samples[0]).reshape(-1, self._shift)
-        powers = np.einsum("ij,ij->i", rises, rises) / self._shift + 1e-3
-        levels = np.convolve(powers[max(-first, 0) :], np.full(_SMOOTHED, 1 / _SMOOTHED), "valid")
-        self._loudest.append(levels.max())
+        own, powers = slice(left, left + block), self._powers(samples)
+        levels = _levels(powers[max(-first, 0) :])
         self._faintest.append(levels.min())
-        if self._loudest[-1] < _STEADY * min(self._faintest):
-            return np.tile(self._silence, (block, 1))
+        if levels.max() < _STEADY * min(self._faintest):
+            self._loudest.append(0.0)
+            return np.tile(self._silence, (block, 1)), np.zeros(block, bool)
+        # A tone must not set the gain. At the window's edge, one may be too short to be known.
+        samples, _ = without_tones(samples, self._model.rate)
+        powers = self._powers(samples)
+        self._loudest.append(
+            _levels(powers[left - _SMOOTHED // 2 : left + block + _SMOOTHED // 2]).max()
+        )
+        loudest = max(*self._loudest, _levels(powers).max())
         own_level = np.sort(powers)[int(0.9 * len(powers))]
-        fainter = max(max(self._loudest) / _USUAL_PEAK / own_level, 1)
-        return self._model.window_scores(samples, fainter)[left : left + block]
+        fainter = max(loudest / _USUAL_PEAK / own_level, 1)
+        scores, is_speech = self._model.window_scores(samples, fainter)
+        return scores[own], is_speech[own] & (_AS_LOUD * powers[own] > loudest)
+
+    def _powers(self, samples: np.ndarray) -> np.ndarray:
+        """Each frame's. The difference is what pre-emphasis sees, with no hum or offset."""
+        rises = np.diff(samples, prepend=samples[0]).reshape(-1, self._shift)
+        return np.einsum("ij,ij->i", rises, rises) / self._shift + 1e-3
 
     def _samples(self, first: int, end: int) -> np.ndarray:
         """The samples of some frames, at the model's rate."""
@@ -79,3 +93,7 @@ class BlockScorer:
             self._loudest.clear()
             self._faintest.clear()
         return resample(values * gain, self._buffer.rate, self._model.rate)
+
+
+def _levels(powers: np.ndarray) -> np.ndarray:
+    return np.convolve(powers, np.full(_SMOOTHED, 1 / _SMOOTHED), "valid")

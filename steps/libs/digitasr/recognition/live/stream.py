@@ -34,7 +34,7 @@ class Stream:
         """Add samples, of any number, in a form that `Recognizer.recognize` takes."""
         self._buffer.append(chunk)
         while self._scorer.is_ready:
-            self._decoder.advance(self._scorer.next_block())
+            self._decoder.advance(*self._scorer.next_block())
             self._partial = Partial(" ".join(self._decoder.words), self._decoder.has_ended)
             self._drop_idle_audio()
         return self._partial
@@ -45,7 +45,7 @@ class Stream:
         pieces = [*self._earlier, on_16_bit_scale(buffer.read(buffer.start, buffer.end))]
         samples = resample(np.concatenate(pieces), buffer.rate, self._request.model.rate)
         cuts = np.cumsum([len(each) for each in self._earlier]) / buffer.rate
-        result, _ = self._request.result(samples)
+        result = self._request.result(self._request.decoded(samples))
         return later(result, lambda start: sum(self._gaps[: cuts.searchsorted(start, "right")]))
 
     def _drop_idle_audio(self) -> None:

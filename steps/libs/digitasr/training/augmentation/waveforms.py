@@ -15,20 +15,23 @@ import numpy as np
 from digitasr.formats.resampling import resample
 from digitasr.formats.settings import NonNegative, setting
 from digitasr.frontend.options import FeatureOptions
-from digitasr.training.augmentation import sounds
+from digitasr.training.augmentation import faults, sounds
 from digitasr.training.augmentation.noise import NoiseAugmenter
 from digitasr.training.examples import Aligned
 from digitasr.training.oov import Vocabulary
 
-SILENCE_CLASS, UNKNOWN = 0, -1
+SILENCE_CLASS, NO_WORD, UNKNOWN = 0, 0, -1
+_SILENCE_LABELS = (SILENCE_CLASS, 0, NO_WORD)
 _MOST_WORDS = 12  # In a row, from a long utterance.
 _EDGE_FRAMES = 40  # Of silence, kept on either side of them.
+_LONGEST_WORD = 60  # Frames.
+_WITH_A_WORD = 4  # How much likelier OOV speech is drawn if it holds a word of the vocabulary.
 _SPEEDS = 20  # A speed is a whole number of these parts.
 
 
 @dataclass(frozen=True)
 class WaveformSettings:
-    """Each setting is a chance, but for the speed."""
+    """Each setting is a chance, but for the speed and the speakers' power."""
 
     other_speech: NonNegative = setting(0.25, "out-of-vocabulary speech, or speech backwards")
     mixed: NonNegative = setting(0.3, "of that, amid words")
@@ -40,6 +43,11 @@ class WaveformSettings:
     reverberation: NonNegative = 0.3
     noise: NonNegative = 0.65
     line: NonNegative = 0.35
+    clip_words: NonNegative = setting(0.4, "a cut-out word's end is lost, as to a voice detector")
+    echo: NonNegative = setting(0.08, "a far fainter voice, which counts as silence")
+    gate: NonNegative = setting(0.2, "the noise stops between words, as with silence suppression")
+    bad_level: NonNegative = setting(0.08, "clipped, or very faint")
+    speaker_power: NonNegative = setting(0.5, "a speaker's share is their utterances to this power")
 
 
 class Source(NamedTuple):
@@ -50,7 +58,9 @@ class Source(NamedTuple):
 
 class Piece(NamedTuple):
     samples: np.ndarray  # One frame's shift of them for each label.
-    labels: np.ndarray  # (frames, 2): the class, and whether it is OOV. Either may be unknown.
+    # (frames, 3): the class, whether it is OOV, and which word of the vocabulary it is, counting
+    # from 1. Any may be unknown.
+    labels: np.ndarray
 
     @staticmethod
     def join(pieces: Sequence["Piece"]) -> "Piece":
@@ -79,6 +89,9 @@ class WaveformAugmenter:
             words = self._speech(self._companion(source, random), False, random)
             place = random.integers(len(words) + 1)
             pieces = [*words[:place], *pieces, *words[place:]]
+        if random.random() < settings.echo and any(each.labels[:, 0].any() for each in pieces):
+            echo = self._echo(Piece.join(pieces), random)
+            pieces = [echo, *pieces] if random.random() < 0.7 else [*pieces, echo]
         spaced = [self._silence(70, random)]
         for piece in pieces:
             spaced += [piece, self._silence(70 if piece is pieces[-1] else 20, random)]
@@ -100,19 +113,28 @@ class WaveformAugmenter:
         if not len(words):
             return [whole]
         kind, settings = random.random(), self.settings
+        known = np.flatnonzero([word in self.vocabulary.words for word in words[:, 0]])
+        focus = random.choice(known) if len(known) and random.random() < 0.6 else None
         if kind < settings.respliced and not is_other:
             places = random.integers(len(words), size=random.integers(2, 6))
             pieces = [
-                self._cut(whole, *words[n, 1:])
+                self._on_its_own(whole, words[n, 1], words[n, 2], random)
                 for n in places.repeat(random.geometric(0.75, len(places)))
             ]
         elif kind < settings.respliced + settings.excerpts:
-            chosen = words[random.integers(len(words)) :][: random.geometric(0.7)]
-            pieces = [self._cut(whole, chosen[0, 1], chosen[-1, 2])]
+            first = random.integers(len(words)) if focus is None else focus
+            chosen = words[first:][: random.geometric(0.7)]
+            pieces = [self._on_its_own(whole, chosen[0, 1], chosen[-1, 2], random)]
             if source.is_transcribed and self.vocabulary.homophones & set(chosen[:, 0]):
-                pieces[0].labels[:, 1] = UNKNOWN  # Only its neighbours could tell.
+                pieces[0].labels[:, 1:] = UNKNOWN  # Only its neighbours could tell.
         else:
-            first = int(random.integers(max(len(words) - _MOST_WORDS, 0) + 1))
+            latest = max(len(words) - _MOST_WORDS, 0)
+            first = (
+                random.integers(latest + 1)
+                if focus is None
+                else focus - random.integers(_MOST_WORDS)
+            )
+            first = min(max(first, 0), latest)
             last = min(first + _MOST_WORDS, len(words)) - 1
             start = max(words[first, 1] - _EDGE_FRAMES, words[first - 1, 2] if first else 0)
             end = min(
@@ -123,9 +145,10 @@ class WaveformAugmenter:
 
     def _whole(self, source: Source) -> Piece:
         path, shift = source.aligned.path, self.options.window_shift
-        labels = np.c_[self.classes[path.labels], np.zeros(len(path.labels), int)]
+        labels = np.c_[self.classes[path.labels], np.zeros((len(path.labels), 2), int)]
         for word, start, end in path.words:
-            labels[start:end, 1] = not (source.is_transcribed and word in self.vocabulary.words)
+            number = self._word_numbers.get(word, NO_WORD) if source.is_transcribed else NO_WORD
+            labels[start:end, 1:] = number == NO_WORD, number
         if not source.is_transcribed:
             labels[:, 0] = UNKNOWN
         samples = source.aligned.example.utterance.samples(self.options.rate)
@@ -133,6 +156,19 @@ class WaveformAugmenter:
         samples = np.resize(samples, len(labels) * shift)
         loud = np.quantile(samples.reshape(-1, shift).std(axis=1), 0.9)
         return Piece(samples * 2000 / (loud + 1), labels)
+
+    def _on_its_own(self, piece: Piece, start: int, end: int, random: np.random.Generator) -> Piece:
+        """Cut out a word or two, perhaps without their faint ends, and at a level of their own."""
+        lost = random.uniform(0, [0.2, 0.25]) * (random.random(2) < self.settings.clip_words)
+        head, tail = (lost * min(end - start, _LONGEST_WORD)).astype(int)
+        samples, labels = self._cut(piece, start + head, end - tail)
+        return Piece(samples * random.lognormal(0, 0.3), labels)
+
+    def _echo(self, caller: Piece, random: np.random.Generator) -> Piece:
+        is_other = random.random() < 0.3
+        voice = Piece.join(self._speech(self._draw(is_other, random), is_other, random))
+        labels = np.full(voice.labels.shape, _SILENCE_LABELS)
+        return Piece(faults.as_echo(voice.samples, caller.samples, random), labels)
 
     def _cut(self, piece: Piece, start: int, end: int) -> Piece:
         shift = self.options.window_shift
@@ -153,7 +189,7 @@ class WaveformAugmenter:
             frames += len(sound) // shift + 1
         samples = random.normal(0, random.choice([0, 3, 15]), frames * shift)
         samples[random.integers(len(samples) - len(sound) + 1) :][: len(sound)] += sound
-        return Piece(samples, np.full((frames, 2), [SILENCE_CLASS, 0]))
+        return Piece(samples, np.full((frames, 3), _SILENCE_LABELS))
 
     # How it sounds.
 
@@ -180,6 +216,11 @@ class WaveformAugmenter:
         samples = self.augmenter.filtered(samples, random, 0.5)
         if random.random() < settings.line:
             samples = sounds.over_a_line(samples, rate, random)
+        if random.random() < settings.gate:
+            is_speech = piece.labels[:, 0] != SILENCE_CLASS
+            samples = faults.gated(samples, is_speech, self.options.window_shift, random)
+        if random.random() < settings.bad_level:
+            samples = (faults.clipped if random.random() < 0.5 else faults.faint)(samples, random)
         return Piece(samples, piece.labels)
 
     # Who says it.
@@ -200,18 +241,27 @@ class WaveformAugmenter:
         """The sources, by whether they are mostly OOV speech."""
         pools: dict[bool, list[Source]] = {False: [], True: []}
         for source in self.sources:
-            words = source.aligned.path.words[:, 0].tolist()
-            known = sum(word in self.vocabulary.words for word in words)
-            pools[not source.is_transcribed or 2 * known < len(words)].append(source)
+            is_mostly_oov = 2 * self._known_words(source) < len(source.aligned.path.words)
+            pools[not source.is_transcribed or is_mostly_oov].append(source)
         return pools
+
+    def _known_words(self, source: Source) -> int:
+        words = source.aligned.path.words[:, 0].tolist() if source.is_transcribed else []
+        return sum(word in self.vocabulary.words for word in words)
+
+    @cached_property
+    def _word_numbers(self) -> dict[int, int]:
+        return {word: number for number, word in enumerate(sorted(self.vocabulary.words), 1)}
 
     @cached_property
     def _shares(self) -> dict[bool, np.ndarray]:
-        """Summed. A speaker's is the root of the number of utterances, so none dominates."""
-        shares = {}
+        """Summed. A speaker's grows more slowly than their utterances, so none dominates."""
+        shares, power = {}, self.settings.speaker_power
         for kind, pool in self._pools.items():
             counts = Counter(map(_speaker, pool))
-            summed = np.cumsum([counts[_speaker(each)] ** -0.5 for each in pool])
+            weights = np.array([counts[_speaker(each)] ** (power - 1) for each in pool])
+            weights[[bool(self._known_words(each)) for each in pool]] *= _WITH_A_WORD
+            summed = np.cumsum(weights)
             shares[kind] = summed / summed.max(initial=1e-9)
         return shares
 
@@ -231,4 +281,5 @@ def _speaker(source: Source) -> str:
 def _backwards(piece: Piece) -> Piece:
     """A piece backwards. With a voice and no words, it stands in for real OOV speech."""
     is_speech = piece.labels[::-1, 0] != SILENCE_CLASS
-    return Piece(piece.samples[::-1], np.c_[np.full(len(is_speech), UNKNOWN), is_speech])
+    unknown = np.full(len(is_speech), UNKNOWN)
+    return Piece(piece.samples[::-1], np.c_[unknown, is_speech, unknown])
