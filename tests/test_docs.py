@@ -53,6 +53,7 @@ def commands():
     for line in dict.fromkeys(lines):
         if line and not line.startswith(RUN_ELSEWHERE):
             line = re.sub(r"(live .*)data/digits/\w+", r"\1few", line)
+            line = line.replace("constraints en", "constraints exp/digits/final/model")  # Quicker.
             yield " ".join([line, *(v for k, v in SHORTENED.items() if line.startswith(k))])
 
 
