@@ -12,6 +12,7 @@ import multiprocessing
 import os
 import pickle
 import signal
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
@@ -149,6 +150,16 @@ class _Pass:
 def _lasting_forks(process: int) -> dict[int, Forks]:
     """The jobs of a process, by number. A fork of it has jobs of its own."""
     return {}
+
+
+def _end_lasting_forks() -> None:
+    """The executors' own exit hook, which comes next, prints a traceback if one is still busy."""
+    for fork in _lasting_forks(os.getpid()).values():
+        fork.shutdown(cancel_futures=True)
+
+
+# A hook of `atexit` would run too late.
+threading._register_atexit(_end_lasting_forks)  # type: ignore[attr-defined]
 
 
 def _adopt(start: Callable[[], object]) -> None:
