@@ -38,8 +38,7 @@ def trials_of(
     """The words are those of the best path under the search's own weights."""
     data, model = features.data, decode.model
     decode.check_data(data, step.workers)
-    found = step.workers.map(partial(best_paths_of, decode), decode.shards, in_blocks=True)
-    bests = {key: best for own in found for key, best in own.items()}
+    bests = step.workers.merged(partial(best_paths_of, decode), decode.shards)
     stored, truth = features.or_from_audio(verifiers.frontend, step.workers), lang.references(data)
     recognised = [
         Recognised(u.speaker, each, bests[u.id], truth[u.id])

@@ -4,26 +4,19 @@ from collections.abc import Iterator, Sequence
 
 from benchmarks.experiment import benchmark_step
 from digitasr.evaluation.alignment import align_words
+from digitasr.evaluation.errors import Scored
 from digitasr.report.document import Block, Table
 from papers.results import Results
 
 
 def measure(arguments: list[str]) -> Iterator[Block]:
     results = Results.of(benchmark_step(arguments), __doc__)
-    rows = []
-    for system in (each for each in results.systems if each in _compared(results)):
-        cells = []
-        for name in results.sets:
-            scored = results.scored(system, name)
-            pairs = (
-                [(said, scored.hypotheses.get(k, ())) for k, said in scored.references.items()]
-                if scored
-                else []
-            )
-            cells.append(
-                f"{sum(_lost(*each) for each in pairs)} ({scored.total.errors})" if scored else ""
-            )
-        rows.append([system, *cells])
+    compared = _compared(results)
+    rows = [
+        [system, *(_cell(results.scored(system, name)) for name in results.sets)]
+        for system in results.systems
+        if system in compared
+    ]
     yield Table(["doubled words lost (all errors)", *results.sets], rows)
 
 
@@ -31,6 +24,13 @@ def _compared(results: Results) -> set[str]:
     """Each row that uses durations, the system that it rescores, and its penalties alone."""
     sources = {source for row, source in results.rescorings.items() if row.endswith("_duration")}
     return {f"{source}{row}" for source in sources for row in ("", "_penalty", "_duration")}
+
+
+def _cell(scored: Scored | None) -> str:
+    if not scored:
+        return ""
+    lost = (_lost(said, scored.hypotheses.get(key, ())) for key, said in scored.references.items())
+    return f"{sum(lost)} ({scored.total.errors})"
 
 
 def _lost(said: Sequence[str], heard: Sequence[str]) -> int:

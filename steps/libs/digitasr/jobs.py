@@ -27,7 +27,7 @@ from digitasr.memory import forget_deleted_shards
 
 log = logging.getLogger(__name__)
 
-_AHEAD_A_JOB = 4  # Results that wait for the reader, which bounds memory.
+AHEAD_A_JOB = 4  # Results that wait for the reader, which bounds memory.
 _PR_SET_PDEATHSIG = 1
 
 _pass_numbers = itertools.count()
@@ -82,7 +82,7 @@ def in_lasting_jobs(
 class _Pass:
     def __init__(self, function: bytes, items: Sequence[Any], jobs: int, in_blocks: bool):
         self._function, self._items, self._number = function, items, next(_pass_numbers)
-        self._ahead = len(items) if in_blocks else _AHEAD_A_JOB * jobs
+        self._ahead = len(items) if in_blocks else AHEAD_A_JOB * jobs
         edges = [len(items) * job // jobs for job in range(jobs + 1)]
         blocks = [deque(range(*each)) for each in itertools.pairwise(edges)]
         self._queues = blocks if in_blocks else [deque(range(len(items)))] * jobs

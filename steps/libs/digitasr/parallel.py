@@ -9,7 +9,7 @@ import math
 import platform
 import sys
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
@@ -20,14 +20,13 @@ from operator import add, iadd
 from pathlib import Path
 from typing import Any, TypeVar
 
-from digitasr.jobs import Forks, in_lasting_jobs
+from digitasr.jobs import AHEAD_A_JOB, Forks, in_lasting_jobs
 
 SHARD_SIZE = 32
 _LEAST_HANDED = 4  # Items. Fewer are not worth a job's start.
 _SHARDS_AT_ONCE = 4  # In a leaf of a sum's tree, where there are at least
 _LEAST_LEAVES = 8  # so many leaves.
 _BRANCHES_A_JOB = 4
-_AHEAD = 4  # Results of each job that wait for the reader, which bounds memory.
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _adopted: dict[str, Any] = {}  # The work of a forked process.
 
@@ -96,6 +95,13 @@ class Workers:
         for results in self.map(partial(map_shard, function), shards(items, size), task):
             yield from results
 
+    def merged(
+        self, function: Callable[[Item], Mapping[str, Result]], sharded: Sequence[Item]
+    ) -> dict[str, Result]:
+        """The tables of all the shards as one. A job gets the shards that it has kept."""
+        tables = self.map(function, sharded, in_blocks=True)
+        return {key: value for table in tables for key, value in table.items()}
+
     def total(
         self, function: Callable[[Sequence[Item]], Result], sharded: Sequence[Iterable[Item]]
     ) -> Result:
@@ -125,7 +131,7 @@ class Workers:
             yield lambda source, count: islice(sources[source], count)
         else:
             with replace(self, jobs=1)._pool(next, sources) as submit:
-                yield lambda source, count: in_order(submit, repeat(source, count), _AHEAD)
+                yield lambda source, count: in_order(submit, repeat(source, count), AHEAD_A_JOB)
 
     def iterations(self, count: int, task: str) -> Iterable[int]:
         return self.watch(range(count), count, task)
@@ -145,7 +151,7 @@ class Workers:
             yield from in_lasting_jobs(function, items, self.jobs, in_blocks)
         else:
             with self._pool(function, items) as submit:
-                yield from in_order(submit, range(len(items)), _AHEAD * self.jobs)
+                yield from in_order(submit, range(len(items)), AHEAD_A_JOB * self.jobs)
 
     @property
     def _may_fork(self) -> bool:

@@ -106,8 +106,7 @@ class DecodeDir:
         words = {
             k: ([lexicon.word_ids[w] for w in h.words], h.spans) for k, h in hypotheses.items()
         }
-        found = workers.map(partial(_posteriors, self.weights, words), self.shards, in_blocks=True)
-        return {key: each for own in found for key, each in own.items()}
+        return workers.merged(partial(_posteriors, self.weights, words), self.shards)
 
     def check_data(self, data: DataDir, workers: Workers) -> None:
         """An utterance that was not decoded counts as deletions, but some must have been."""

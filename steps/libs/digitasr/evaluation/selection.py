@@ -40,8 +40,7 @@ class Candidates:
         return Candidates([lambda _: lists], speakers, references)
 
     def by_utterance(self, function: Callable[[Shard], Mapping[str, Result]]) -> dict[str, Result]:
-        found = self.workers.map(function, self.shards, in_blocks=True)
-        return {key: each for own in found for key, each in own.items()}
+        return self.workers.merged(function, self.shards)
 
 
 def select_tuned(grid: Grid, own: Candidates, tuning: Candidates) -> Selection:

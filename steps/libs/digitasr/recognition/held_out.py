@@ -19,7 +19,8 @@ from digitasr.formats.settings import Count, Positive, Probability, Several, onl
 from digitasr.parallel import Workers
 from digitasr.recognition.calibration_trials import Trial
 from digitasr.recognition.model import COMBINED, FinalModel
-from digitasr.recognition.passes import TRANSCRIPT, Decoded, Passes, probabilities
+from digitasr.recognition.passes import Decoded, Passes, probabilities
+from digitasr.recognition.transcriber import TRANSCRIPT
 from digitasr.search.hypothesis import Hypothesis
 from digitasr.training.oov import Vocabulary
 from digitasr.verification.calibration import Calibration, Outcome

@@ -17,7 +17,7 @@ from digitasr.recognition.pretrained import Pretrained
 from digitasr.recognition.rescoring import ScoredLattice, arc_scores
 from digitasr.recognition.scores import Scores, with_garbage_model
 from digitasr.recognition.silences import Silences
-from digitasr.recognition.transcriber import Transcriber
+from digitasr.recognition.transcriber import TRANSCRIPT, Transcriber
 from digitasr.recognition.written import PAUSE, Writer, Written
 from digitasr.search.decoder import DecodeSettings, decode
 from digitasr.search.grammar import Grammar
@@ -154,7 +154,7 @@ class FinalModel:
         return written.number if (written := self.writer.written(said)) else None
 
     def cost(self, hypothesis: Hypothesis) -> float:
-        weights = self.weights | {"transcript": self.transcriber.weight if self.transcriber else 0}
+        weights = self.weights | {TRANSCRIPT: self.transcriber.weight if self.transcriber else 0}
         return -sum(weights.get(name, 0) * score for name, score in hypothesis.scores.items())
 
     def _with_garbage(self, total: np.ndarray, oov_posteriors: np.ndarray) -> np.ndarray:

@@ -19,13 +19,12 @@ from digitasr.recognition.levels import frames_of
 from digitasr.recognition.line import Line
 from digitasr.recognition.model import COMBINED, Candidate, DecoderInput, FinalModel
 from digitasr.recognition.rescoring import ScoredLattice
-from digitasr.recognition.transcriber import Transcriber, fitted
+from digitasr.recognition.transcriber import TRANSCRIPT, Transcriber, fitted
 from digitasr.search.decoder import PIECE_FRAMES
 from digitasr.search.grammar import restricted
 from digitasr.search.graph import compile_graph
 from digitasr.verification.calibration import ConfidenceFeatures, FeatureGroup
 
-TRANSCRIPT = "transcript"  # The name of the second pass's score, and of its group of features.
 _COMPETITORS = 4  # Strings, among which the next with another meaning is sought.
 _RESCORED = 6  # Strings of the lattice that the transcriber is asked about.
 _LEAST_SPEECH = 0.15  # Seconds.

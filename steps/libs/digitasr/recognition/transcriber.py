@@ -14,6 +14,8 @@ from digitasr.encoders.whisper_decoder import TOKENIZER, Reading, WhisperDecoder
 from digitasr.formats.settings import Positive, Probability, setting
 from digitasr.verification.calibration import Calibration
 
+TRANSCRIPT = "transcript"  # The name of the second pass's score, and of its group of features.
+
 # What it costs to fit a hypothesis's word into a transcript.
 _FOR_A_NUMBER_WORD, _FOR_ANOTHER_WORD, _INSERTED, _DROPPED = 1.0, 1.2, 1.3, 1.0
 _IF_SPELT_ALIKE = 0.5  # At most so much less.

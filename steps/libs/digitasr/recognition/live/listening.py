@@ -19,9 +19,7 @@ from digitasr.recognition.results import Partial, Result
 _MARGIN = 1.0  # Of audio on either side of a string: room for a faint word that was missed live.
 _LATEST_WORD = 3  # No path that puts a string's first word longer ago is waited for.
 _LONGEST, _LAST_PART = 25, 8  # A string this long is cut, at the widest gap in its last part.
-_ECHO_PAUSE = (
-    2.5  # What ends a string so faint that it may be an echo, with the caller yet to speak.
-)
+_ECHO_PAUSE = 2.5  # What ends a string so faint that it may be an echo, before the caller speaks.
 _LEVEL_KEPT = 10  # For so long after a string, a far fainter voice is not the caller's.
 
 _FAINT = 45  # In dB, as levels.py counts them.
