@@ -101,9 +101,11 @@ def main(step: Step) -> None:
         if not importlib.util.find_spec("torch"):
             raise UserError("training on an encoder needs PyTorch. Run utils/install_encoder.py.")
         if not ranks.is_first:
+            ranks.meet()
             trained(training, encoder, settings, ranks)
             return
         with output.making() as directory:
+            ranks.meet()  # The scratch folder has been emptied, so all may now keep shards there.
             (result := trained(training, encoder, settings, ranks)).save(directory)
             size = sum(each.size for each in result.heads.words.weights.values())
             log.info("%s: %d parameters, on %d frozen layers", given.out, size, encoder.layers)

@@ -33,6 +33,10 @@ class Ranks:
             distributed.all_gather_object(values, value)
         return values
 
+    def meet(self) -> None:
+        """Wait until every rank has come here."""
+        self.gathered(None)
+
 
 @contextmanager
 def joined() -> Iterator[Ranks]:
