@@ -2,7 +2,8 @@
 """Make the dict dir that suits a training set.
 
 Reads the text of DATA, and the lexicon. Writes OUT, with the words whose phones DATA trains. Words
-that sound alike get probabilities by their counts, and lengths.txt lists the strings' lengths.
+that sound alike get probabilities by their counts. lengths.txt lists the strings' lengths, and
+frequent.txt the commonest words.
 """
 
 from collections.abc import Sequence
@@ -15,7 +16,7 @@ from digitasr.errors import raise_faults
 from digitasr.formats.dict_dir import write_dict_dir
 from digitasr.formats.settings import Count, Natural, Several, setting
 from digitasr.formats.text import write_lines
-from digitasr.formats.vocabulary import favour_common_homophones, trainable, words_said
+from digitasr.formats.vocabulary import commonest_words, favour_common_homophones, trainable, words_said
 from digitasr.outputs.fingerprints import files
 from digitasr.scripting.lexicon import LexiconSettings, given_lexicon, transcript_faults
 from digitasr.scripting.step import Step, run_step
@@ -28,7 +29,8 @@ class Settings(LexiconSettings):
     SECTION = "language"
 
     lengths: Literal["train"] | Several[Natural] = setting("train", "for the length grammar")
-    max_vocabulary: Count = setting(1000, "of a larger lexicon, only the words of DATA are kept")
+    max_vocabulary: Count = setting(10000, "of a larger lexicon, only the words of DATA are kept")
+    frequent_words: Count = setting(400, "the commonest of DATA, whose loop Feng and Du verify")
 
 
 def string_lengths(settings: Settings, seen: Sequence[int], words: int) -> Sequence[int]:
@@ -58,6 +60,7 @@ def main(step: Step) -> None:
             settings, [len(words) for words in said.values()], len(lexicon.entries)
         )
         write_lines(directory / "lengths.txt", map(str, lengths))
+        write_lines(directory / "frequent.txt", commonest_words(said, settings.frequent_words))
 
 
 if __name__ == "__main__":

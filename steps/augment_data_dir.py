@@ -10,22 +10,21 @@ from functools import partial
 from pathlib import Path
 
 from digitasr.directories import kinds
-from digitasr.formats.audio import FULL_SCALE, write_audio
+from digitasr.formats.audio import write_audio
 from digitasr.formats.corpus import SYNTHETIC_MARK
 from digitasr.formats.datadir import Utterance, write_data_dir
 from digitasr.formats.text import write_lines, write_table
 from digitasr.scripting.features import add_rate_option, sample_rate
 from digitasr.scripting.step import Step, run_step
-from digitasr.training.augmentation.noise import NoiseAugmenter, seeded_by
+from digitasr.training.augmentation.noise import NoiseAugmenter, within_full_scale
 
 log = logging.getLogger(__name__)
 
 
 def write_copy(augmenter: NoiseAugmenter, directory: Path, job: tuple[int, Utterance]) -> None:
     number, utterance = job
-    noisy = augmenter.noisy(utterance.samples(augmenter.rate), seeded_by(utterance, "copy"))
-    headroom = min(FULL_SCALE / (abs(noisy).max() + 1), 1)
-    write_audio(directory / f"wav/{number}.wav", headroom * noisy, augmenter.rate)
+    noisy = within_full_scale(augmenter.copy_of(utterance, "copy"))
+    write_audio(directory / f"wav/{number}.wav", noisy, augmenter.rate)
 
 
 def main(step: Step) -> None:

@@ -1,9 +1,9 @@
 #!/usr/bin/env python3
 """Make a lang dir from a dict dir.
 
-Reads DICT: lexicon.txt or lexiconp.txt, and optionally silence_phones.txt, symbols.txt and
-lengths.txt. Writes LANG: the lexicon, words.txt, and each grammar as G_NAME.txt in OpenFst's text
-form. With no other grammar it is a word loop.
+Reads DICT: lexicon.txt or lexiconp.txt, and optionally silence_phones.txt, symbols.txt, lengths.txt
+and frequent.txt. Writes LANG: the lexicon, words.txt, and each grammar as G_NAME.txt in OpenFst's
+text form. With no other grammar it is a word loop.
 """
 
 import logging
@@ -13,7 +13,7 @@ from typing import ClassVar
 
 from digitasr.directories import kinds
 from digitasr.directories.lang import Lang
-from digitasr.errors import UserError
+from digitasr.errors import UserError, some
 from digitasr.formats.lexicon import Lexicon
 from digitasr.formats.settings import Natural, Probability, parse, setting
 from digitasr.formats.settings_files import read_value
@@ -51,6 +51,14 @@ def string_lengths(given: str | None, listed: Path) -> tuple[int, ...]:
         if numbers
         else ()
     )
+
+
+def listed_words(lexicon: Lexicon, path: Path) -> list[int]:
+    """The ids of the words in a file, if it is there."""
+    words = read_text(path).split() if path.exists() else []
+    if lacking := [word for word in words if word not in lexicon.entries]:
+        raise UserError(f"{path} has words that the lexicon lacks: {some(lacking)}. Remove them.")
+    return sorted({lexicon.word_ids[word] for word in words})
 
 
 def main(step: Step) -> None:
@@ -103,6 +111,8 @@ def main(step: Step) -> None:
             grammars = {"loop": loop_grammar(words)}
             if lengths:
                 grammars["length"] = length_grammar(words, lengths)
+            if frequent := listed_words(lexicon, given.dict / "frequent.txt"):
+                grammars["frequent"] = loop_grammar(frequent)
             if arpa:
                 grammars["arpa"] = arpa_grammar(arpa, lexicon)
             Lang(given.lang, lexicon, given.oov if is_listed else None).write(directory, grammars)

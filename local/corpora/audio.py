@@ -24,6 +24,11 @@ class WavStore:
         write_audio(self.directory / name, samples, RATE)
         return replace(utterance, audio=str((self.home / name).absolute()))
 
+    def as_written(self, added: Utterance) -> Utterance:
+        """An added utterance, with its audio where that lies until the move."""
+        name = Path(added.audio).relative_to(self.home.absolute())
+        return replace(added, audio=str((self.directory / name).absolute()))
+
 
 def over_the_telephone(samples: np.ndarray, noise: np.ndarray, snr: float) -> np.ndarray:
     """Add noise `snr` dB below the samples' mean power, and keep 300 to 3,400 Hz."""

@@ -3,6 +3,7 @@
 docs/corpora.md defines it. Published figures depend on every detail here.
 """
 
+from digitasr.training.augmentation.noise import NoiseAugmenter, within_full_scale
 import io
 import zipfile
 from collections import defaultdict
@@ -88,6 +89,11 @@ def write(dl_dir: Path, store: WavStore, workers: Workers) -> None:
     for written in workers.map(partial(_write_speaker, root, store, noises), speakers, "speakers"):
         for fold, name, utterance in written:
             sets[fold, name].append(utterance)
+    for fold in range(FOLDS):
+        train = sorted(sets[fold, "train"], key=lambda utterance: utterance.id)
+        augmenter = NoiseAugmenter.of([store.as_written(each) for each in train], RATE)
+        matched = workers.each(partial(_write_matched, store, augmenter), sets[fold, "test"])
+        sets[fold, "test_matched"] = list(matched)
     for (fold, name), utterances in sets.items():
         write_data_dir(store.directory / f"fold{fold}" / name, utterances)
     tests = (utterance for fold in range(FOLDS) for utterance in sets[fold, "test"])
@@ -114,6 +120,12 @@ def _write_speaker(
                 stored = store.add(name, utterance, FULL_SCALE * altered)
                 written.append((own, f"test_{name}", stored))
     return written
+
+
+def _write_matched(store: WavStore, augmenter: NoiseAugmenter, clean: Utterance) -> Utterance:
+    """A test utterance, augmented as the noisy copy of train is."""
+    noisy = augmenter.copy_of(store.as_written(clean), "matched")
+    return store.add("matched", clean, within_full_scale(noisy))
 
 
 def _read(root: Path, speaker: str, parts: Sequence[str]) -> Iterator[tuple[Utterance, np.ndarray]]:

@@ -45,6 +45,12 @@ def words_said(said: Transcripts) -> set[str]:
     return {each for words in said.values() for word in words for each in alternatives(word)}
 
 
+def commonest_words(said: Transcripts, count: int) -> list[str]:
+    """Ties go by spelling."""
+    counts = Counter(each for words in said.values() for w in words for each in alternatives(w))
+    return sorted(counts, key=lambda word: (-counts[word], word))[:count]
+
+
 def trainable(lexicon: Lexicon, said: Transcripts, most: int) -> Lexicon:
     """The words of the training transcripts, and the others whose phones they train."""
     seen = words_said(said)

@@ -14,7 +14,7 @@ from digitasr.parallel import spread
 from digitasr.recognition.model import FinalModel
 from digitasr.training.alignments import Alignments
 from digitasr.training.augmentation import faults
-from digitasr.training.augmentation.noise import NoiseAugmenter, seeded_by
+from digitasr.training.augmentation.noise import NoiseAugmenter
 from digitasr.training.examples import Aligned
 from digitasr.training.oov import Vocabulary, recognised
 
@@ -44,7 +44,7 @@ class TrialMaker:
     def of_words(self, aligned: Aligned) -> list[Trial]:
         """The several versions of an utterance that holds words of the vocabulary."""
         utterance, spans, augmenter = aligned.example.utterance, aligned.path.words, self.augmenter
-        samples, random = self._samples(utterance), seeded_by(utterance, "calibration")
+        samples, random = self._samples(utterance), self.augmenter.draws_for(utterance, "calibration")
         said = self._said(aligned, spans)
         silences = random.integers([_LONGEST_SILENCE * augmenter.rate, augmenter.rate])
         excerpt, excerpt_spans = self._excerpt(samples, spans, random)
@@ -76,7 +76,7 @@ class TrialMaker:
     def of_other(self, aligned: Aligned) -> list[Trial]:
         """Trials of OOV speech: the whole utterance, and a word or two of it."""
         utterance = aligned.example.utterance
-        samples, random = self._samples(utterance), seeded_by(utterance, "calibration")
+        samples, random = self._samples(utterance), self.augmenter.draws_for(utterance, "calibration")
         versions = [(samples, aligned.path.words)]
         excerpt, spans = self._excerpt(samples, aligned.path.words, random)
         versions += [(excerpt, spans)] if len(spans) and self._is_plain(spans) else []
@@ -92,7 +92,7 @@ class TrialMaker:
     def of_sentence(self, aligned: Aligned) -> list[Trial]:
         """A sentence that holds a word or two of the vocabulary, whole."""
         utterance = aligned.example.utterance
-        samples, random = self._samples(utterance), seeded_by(utterance, "calibration")
+        samples, random = self._samples(utterance), self.augmenter.draws_for(utterance, "calibration")
         samples = resample(samples, int(random.integers(_SPEEDS[1], _SPEEDS[2] + 1)), 20)
         samples = self.augmenter.noisy(samples, random) if random.random() < 0.4 else samples
         return [Trial("mixed", samples, self._said(aligned, aligned.path.words))]

@@ -27,7 +27,7 @@ from digitasr.search.viterbi import (
 PIECE_FRAMES = 3000
 _ALIGNMENT_MAX_ACTIVE = 2000
 
-GrammarNames = Several[Literal["arpa", "length", "loop"]]
+GrammarNames = Several[Literal["arpa", "frequent", "length", "loop"]]
 
 
 @dataclass(frozen=True)

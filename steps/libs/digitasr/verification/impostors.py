@@ -15,7 +15,7 @@ from digitasr.models.acoustic import AcousticModel
 from digitasr.models.hmm import SILENCE
 from digitasr.parallel import spread
 from digitasr.training.alignments import Alignments
-from digitasr.training.augmentation.noise import NoiseAugmenter, seeded_by
+from digitasr.training.augmentation.noise import NoiseAugmenter
 from digitasr.training.examples import Aligned
 from digitasr.training.held_out import HeldOutDecoder
 from digitasr.verification.thresholds import abilities
@@ -42,9 +42,7 @@ class _TokenFinder:
         """The utterance as it is, and a noisy copy."""
         example, hmms = aligned.example, self.recogniser.hmms
         utterance, frontends = example.utterance, (self.recogniser.frontend, self.frontend)
-        noisy = self.augmenter.noisy(
-            utterance.samples(self.augmenter.rate), seeded_by(utterance, "verifier")
-        )
+        noisy = self.augmenter.copy_of(utterance, "verifier")
         said = [self.recogniser.lexicon.words[word] for word in aligned.path.words[:, 0]]
         unit, _, start, end = hmms.unit_segments(aligned.path.labels)
         truth = np.array([unit, start, end]).T

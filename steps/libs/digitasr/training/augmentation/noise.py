@@ -1,5 +1,7 @@
 """Augmentation of waveforms: noise, channels and wordless sounds, made from training speech."""
 
+from digitasr.formats.audio import FULL_SCALE
+from digitasr.draws import generator
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -24,12 +26,21 @@ _LONGEST_BABBLE = 5.0  # Seconds taken from one utterance.
 class NoiseAugmenter:
     speech: np.ndarray  # Many speakers one after another, each at unit power.
     rate: int
+    seed: int = 0
 
     @staticmethod
-    def of(utterances: Sequence[Utterance], rate: int) -> "NoiseAugmenter":
+    def of(utterances: Sequence[Utterance], rate: int, seed: int = 0) -> "NoiseAugmenter":
         sample = spread(utterances, _BABBLE_UTTERANCES)
         pieces = [utterance.samples(rate)[: int(_LONGEST_BABBLE * rate)] for utterance in sample]
-        return NoiseAugmenter(np.concatenate([_at_unit_power(piece) for piece in pieces]), rate)
+        return NoiseAugmenter(np.concatenate(list(map(_at_unit_power, pieces))), rate, seed)
+
+    def draws_for(self, utterance: Utterance, purpose: str) -> np.random.Generator:
+        """A generator by which an augmented copy is the same, whatever job makes it."""
+        return generator(self.seed, *f"{purpose} {utterance.id}".encode())
+
+    def copy_of(self, utterance: Utterance, purpose: str) -> np.ndarray:
+        """The samples of an utterance's noisy copy. Each purpose has draws of its own."""
+        return self.noisy(utterance.samples(self.rate), self.draws_for(utterance, purpose))
 
     def without_words(self) -> "NoiseAugmenter":
         """This augmenter with babble backwards, since a recogniser rightly finds words in it."""
@@ -83,15 +94,15 @@ class NoiseAugmenter:
 
 
 def noisy_copies(
-    corpus: Corpus, kinds: Sequence[FeatureOptions], purpose: str = "copy"
+    corpus: Corpus, kinds: Sequence[FeatureOptions], purpose: str = "copy", seed: int = 0
 ) -> list[Example]:
     """A noisy copy of each utterance, as a speaker of its own, with features of those `kinds`."""
     rate = kinds[0].rate
-    augmenter = NoiseAugmenter.of([example.utterance for example in corpus.examples], rate)
+    augmenter = NoiseAugmenter.of([example.utterance for example in corpus.examples], rate, seed)
 
     def copy(example: Example) -> Example:
         utterance, name = example.utterance, f"{example.utterance.id}-noisy"
-        noisy = augmenter.noisy(utterance.samples(rate), seeded_by(utterance, purpose))
+        noisy = augmenter.copy_of(utterance, purpose)
         stored = {
             options: StoredFeatures(compute_features(resample(noisy, rate, options.rate), options))
             for options in dict.fromkeys(kinds)
@@ -112,9 +123,9 @@ def with_noisy_copies(
     return Alignments.of(list(zip(examples + copies, 2 * paths, strict=True)), alignments.workers)
 
 
-def seeded_by(utterance: Utterance, purpose: str) -> np.random.Generator:
-    """A generator by which an augmented copy is the same, whatever job makes it."""
-    return np.random.default_rng(list(f"{purpose} {utterance.id}".encode()))
+def within_full_scale(samples: np.ndarray) -> np.ndarray:
+    """The samples, made fainter if a file would clip them."""
+    return samples * min(FULL_SCALE / (abs(samples).max() + 1), 1)
 
 
 def _at_unit_power(samples: np.ndarray) -> np.ndarray:
