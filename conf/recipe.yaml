@@ -39,6 +39,11 @@ rescorings:
   tri_sem4: {source: tri, headline: false, tune: {words: *penalties, sem4: *w}}
   tri_sem8: {source: tri, headline: false, tune: {words: *penalties, sem8: *w}}
   tri_sem16: {source: tri, headline: false, tune: {words: *penalties, sem16: *w}}
+  tri_sem:  # The number of components is chosen as the weights are.
+    source: tri
+    headline: false
+    one_of: true
+    tune: {words: *penalties, sem1: *w, sem2: *w, sem4: *w, sem8: *w, sem16: *w}
   tri_ratio: {source: tri, headline: false, tune: {words: *penalties, ratio: *w}}
   tri_wrong: {source: tri, headline: false, optional: true, tune: {words: *penalties, wrong: *w}}
   tri_pairs: {source: tri, headline: false, optional: true, tune: {words: *penalties, pairs: [0, 0.25, 0.5, 0.75, 1, 1.5]}}

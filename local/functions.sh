@@ -13,7 +13,7 @@ fi
 step_options=(
   ${config:+--recipe "$config"} ${nj:+--nj "$nj"} ${cluster:+--cluster "$cluster"}
   ${skip_bad:+--skip-bad "$skip_bad"} ${channel:+--channel "$channel"}
-  ${allow_commands:+--allow-commands "$allow_commands"}
+  ${allow_commands:+--allow-commands "$allow_commands"} ${seed:+--seed "$seed"}
 )
 ! $force || step_options+=(--force true)
 export DIGITASR_OPTIONS=''

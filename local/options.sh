@@ -12,11 +12,13 @@ Usage: ./run.sh [--name value]...
   --data DIR      your own corpus: DIR/train, DIR/test*, and optionally DIR/dev and DIR/dict
   --exp DIR       where the stages write (default: exp/NAME)
   --fold K        for a corpus with folds: one, or all to run and pool them (default: 0)
+  --folds N       with --data: deal the speakers of train into N folds, in EXP/data
   --dl-dir DIR    where corpora are, or are downloaded to
                   (default: \$DIGITASR_CORPORA, else ~/.cache/digitasr)
   --paper NAME    kao, suzuki, feng or markov: only its tables, and the steps that they need
   --force         make the stages asked for again, though they are up to date
   --config FILE   YAML laid over conf/recipe.yaml
+  --seed N        other random draws, to see how much of a result is luck (default: 0)
   --hours H       for synth_ja: the size of train (default: 0.275)
   --children true           for tidigits: keep the children's speech too
   --skip-bad true           leave out utterances at fault, and count them in the results
@@ -49,11 +51,11 @@ list_stages() {
   done
 }
 
-stage=0 stop_stage=16 corpus='' data='' exp='' fold='' config='' nj=''
+stage=0 stop_stage=16 corpus='' data='' exp='' fold='' config='' nj='' seed='' folds=''
 hours='' children='' skip_bad='' allow_commands='' channel='' cluster='' encoder='' report_audio='' paper=''
 dry_run=false force=false arguments=("$@")
 dl_dir=${DIGITASR_CORPORA:-${XDG_CACHE_HOME:-${HOME:-.}/.cache}/digitasr}
-options=(stage stop_stage corpus data exp fold dl_dir config nj hours children skip_bad allow_commands
+options=(stage stop_stage corpus data exp fold folds dl_dir config nj seed hours children skip_bad allow_commands
   channel cluster encoder report_audio paper dry_run force)
 
 die() {
@@ -96,17 +98,23 @@ done
 [[ $stage =~ ^(0|[1-9][0-9]*)$ ]] || die "--stage is $stage. Give a number; --help lists them."
 [[ $stop_stage =~ ^(0|[1-9][0-9]*)$ ]] || die "--stop-stage is $stop_stage. Give a number."
 [[ $nj =~ ^([1-9][0-9]*)?$ ]] || die "--nj is $nj. Give a number from 1."
+[[ $seed =~ ^(0|[1-9][0-9]{0,8})?$ ]] || die "--seed is $seed. Give a number from 0."
+[[ $folds =~ ^([2-9]|[1-9][0-9])?$ && (-z $folds || -n $data) ]] ||
+  die "--folds is a number from 2 to 99, and belongs to --data DIR."
 [[ $dry_run$force =~ ^(true|false)+$ ]] || die "--dry-run and --force take true, false or nothing."
 [[ $paper =~ ^(kao|suzuki|feng|markov)?$ ]] || die "--paper is $paper. Give kao, suzuki, feng or markov."
 read -r fold_count _ <<<"$(corpus_row "${corpus:-digits}")"
 [[ -n $fold_count ]] || die "--corpus is $corpus. --help lists the corpora. Your own is --data DIR."
 [[ $hours =~ ^([0-9]*\.?[0-9]*[1-9][0-9.]*)?$ && (-z $hours || $corpus == synth_ja) ]] ||
   die "--hours is a number above 0, and belongs to --corpus synth_ja."
+[[ $corpus != librispeech || ! $paper =~ kao|suzuki ]] ||
+  die "librispeech is for --paper feng and markov. Give --corpus indonesian or digits for $paper."
 [[ -z $children || $corpus == tidigits ]] || die "--children belongs to --corpus tidigits."
 [[ -z $cluster || -f $cluster ]] || die "--cluster $cluster is not a file. Check the path."
-[[ -z $fold || (-z $data && $fold_count -gt 1) ]] ||
-  die "--fold belongs to the built-in corpus digits, and others with folds. Leave it out."
-[[ $fold =~ ^(all)?$ || ($fold =~ ^[0-9]$ && $fold -lt $fold_count) ]] ||
+[[ -z $data ]] || fold_count=${folds:-1}
+[[ -z $fold || $fold_count -gt 1 ]] ||
+  die "--fold belongs to the built-in corpus digits and others with folds, or to --folds N. Leave it out."
+[[ $fold =~ ^(all)?$ || ($fold =~ ^(0|[1-9][0-9]?)$ && $fold -lt $fold_count) ]] ||
   die "--fold is $fold. Give 0 to $((fold_count - 1)), or all."
 [[ -z $data || -d $data ]] || die "--data $data is not a directory. Check the path."
 [[ -z $config || -f $config ]] || die "--config $config is not a file. Check the path."

@@ -16,7 +16,12 @@ from digitasr.errors import raise_faults
 from digitasr.formats.dict_dir import write_dict_dir
 from digitasr.formats.settings import Count, Natural, Several, setting
 from digitasr.formats.text import write_lines
-from digitasr.formats.vocabulary import commonest_words, favour_common_homophones, trainable, words_said
+from digitasr.formats.vocabulary import (
+    commonest_words,
+    favour_common_homophones,
+    trainable,
+    words_said,
+)
 from digitasr.outputs.fingerprints import files
 from digitasr.scripting.lexicon import LexiconSettings, given_lexicon, transcript_faults
 from digitasr.scripting.step import Step, run_step

@@ -56,7 +56,8 @@ def of_rescorings(recipe: RecipeSettings, unlearnt: Sequence[str]) -> Lines:
             continue
         rows[source].append(name)
         yield f"headline.{name}", value_text(entry.get("headline", True))
-        yield f"weights.{name}", "--oracle true" if tune == "oracle" else _options(tune, unlearnt)
+        options = "--oracle true" if tune == "oracle" else _options(tune, unlearnt)
+        yield f"weights.{name}", options + " --one-of true" * (entry.get("one_of") is True)
     yield from ((f"rows_of.{source}", " ".join(names)) for source, names in rows.items())
     yield from (
         ("rescored", " ".join([*rows, *needed - rows.keys()])),

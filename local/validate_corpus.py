@@ -40,6 +40,7 @@ from digitasr.scripting.step import Step, run_step
 log = logging.getLogger(__name__)
 
 _WORDS_SHOWN = 30
+_LARGE = 1000  # Words. With more, any other set is expected to bring new ones.
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ def doubts(step: Step, lexicon: Lexicon, sets: Sequence[DataDir]) -> Iterator[st
         new = Counter(
             w for words in said.values() for w in words if not trained.keys() & alternatives(w)
         )
-        if new:
+        if new and len(trained) <= _LARGE:
             yield f"{data.name} has words that train lacks: {listed(new, said)}"
 
 

@@ -6,6 +6,7 @@ copy is a speaker of its own. utt2uniq names its original, whose alignment serve
 """
 
 import logging
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -13,12 +14,21 @@ from digitasr.directories import kinds
 from digitasr.formats.audio import write_audio
 from digitasr.formats.corpus import SYNTHETIC_MARK
 from digitasr.formats.datadir import Utterance, write_data_dir
+from digitasr.formats.settings import Natural
 from digitasr.formats.text import write_lines, write_table
 from digitasr.scripting.features import add_rate_option, sample_rate
 from digitasr.scripting.step import Step, run_step
+from digitasr.scripting.step_settings import StepSettings
 from digitasr.training.augmentation.noise import NoiseAugmenter, within_full_scale
 
 log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Settings(StepSettings):
+    SECTION = "augmentation"
+
+    seed: Natural = 0
 
 
 def write_copy(augmenter: NoiseAugmenter, directory: Path, job: tuple[int, Utterance]) -> None:
@@ -29,7 +39,7 @@ def write_copy(augmenter: NoiseAugmenter, directory: Path, job: tuple[int, Utter
 
 def main(step: Step) -> None:
     add_rate_option(step)
-    given = step.parse(__doc__, "DATA OUT")
+    given = step.parse(__doc__, "DATA OUT", Settings)
     kinds.expect_free(given.out, kinds.DATA)
     data = step.data(given.data)
     data.require_audio()
@@ -41,7 +51,8 @@ def main(step: Step) -> None:
     if not output.needs_making():
         return
     with output.making() as directory:
-        write = partial(write_copy, NoiseAugmenter.of(data.utterances, rate), directory.absolute())
+        augmenter = NoiseAugmenter.of(data.utterances, rate, step.chosen.seed)
+        write = partial(write_copy, augmenter, directory.absolute())
         jobs, copies = list(enumerate(data.utterances)), {}
         for (number, original), _ in zip(
             jobs, step.workers.each(write, jobs, "copies"), strict=True

@@ -20,6 +20,7 @@ from digitasr.errors import UserError
 from digitasr.evaluation.tuning import Axes
 from digitasr.formats.datadir import Utterance
 from digitasr.formats.settings import (
+    Natural,
     NonNegative,
     Positive,
     only,
@@ -96,6 +97,7 @@ class Settings(StepSettings):
     files: FeatureFiles = FeatureFiles()
     structure: Structure = Structure()
     schedule: Schedule = HeldOutSettings().schedule
+    seed: Natural = 0
 
 
 def open_verifiers(step: Step, path: Path, acoustic: AcousticModel) -> tuple[Verifiers, FrontEnd]:
@@ -239,7 +241,7 @@ def main(step: Step) -> None:
             alignments.only(is_tried) or alignments,
             synthetic or (),
             list(filter(is_tried, oov)),
-            NoiseAugmenter.of(speech.data.utterances, model.rate).without_words(),
+            NoiseAugmenter.of(speech.data.utterances, model.rate, settings.seed).without_words(),
             settings.calibration.utterances,
         )
         save_recogniser(

@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Literal
+from typing import ClassVar, Literal
 
 from digitasr.directories import kinds
 from digitasr.directories.data import DataDir
@@ -29,7 +29,7 @@ from digitasr.directories.results import print_errors, write_result
 from digitasr.errors import UserError, suggestion
 from digitasr.evaluation.errors import Transcripts
 from digitasr.evaluation.selection import Candidates, select_oracle, select_tuned
-from digitasr.evaluation.tuning import Axes, Grid, axis_for
+from digitasr.evaluation.tuning import Axes, Grid, Point, axis_for
 from digitasr.formats.settings import parse, setting
 from digitasr.formats.settings_files import read_value
 from digitasr.outputs.fingerprints import Input, files
@@ -45,8 +45,10 @@ _SCORERS = {"structure": "steps/score_structure.py", "duration": "steps/score_du
 @dataclass(frozen=True)
 class Settings(StepSettings):
     SECTION, USUAL = "rescorings.*", "tri_structure"
+    OPTIONS: ClassVar = {"--one-of": "one_of"}
 
     tune: Axes | Literal["oracle"] = setting({}, "as --tune. conf/recipe.yaml has the usual ones")
+    one_of: bool = setting(False, "only one of the tuned scores gets a weight, beside words")
 
 
 def scores_of(decode: Path) -> dict[str, Path]:
@@ -92,6 +94,13 @@ def axes_to_tune(step: Step, decode: DecodeDir) -> Axes:
     return usual | {name: axis_for(name, lists, first_pass) for name in sorted(own)}
 
 
+def grids_of(axes: Axes, default: Point, one_of: bool) -> list[Grid]:
+    """One grid of all the axes, or one for each score that the word penalty is tuned with."""
+    penalty = {name: values for name, values in axes.items() if name == "words"}
+    each = [Grid(penalty | {name: axes[name]}, default) for name in axes if name not in penalty]
+    return each if one_of and each else [Grid(axes, default)]
+
+
 def inputs_of(decode: Path | None, names: set[str]) -> list[Input]:
     if not decode:
         return []
@@ -124,14 +133,15 @@ def main(step: Step) -> None:
     if given.oracle and not lang.references(data):
         raise UserError(f"--oracle needs transcripts, and {data.path} has no text. Add it.")
     axes = {} if given.oracle else axes_to_tune(step, decode)
-    grid = Grid(axes, dict.fromkeys(axes, 0.0) | score_weights(decode.weights))
-    names = set(grid.default)
+    default = dict.fromkeys(axes, 0.0) | score_weights(decode.weights)
+    grids, names = grids_of(axes, default, settings.one_of), set(default)
 
     inputs = [*decode.inputs, *data.label_inputs, *lang.inputs, *tuning_inputs(other)]
     inputs += [*inputs_of(decode.path, names), *inputs_of(other, names)]
-    if (output := step.output(given.out, "result", inputs, [axes, given.oracle])).needs_making():
+    decisive = [axes, given.oracle, settings.one_of]
+    if (output := step.output(given.out, "result", inputs, decisive)).needs_making():
         own, tuning = candidates(step, data, lang, decode, partial(listed_in, names))
-        selection = select_oracle(own) if given.oracle else select_tuned(grid, own, tuning)
+        selection = select_oracle(own) if given.oracle else select_tuned(grids, own, tuning)
         with output.making() as directory:
             write_result(
                 directory, given.out, data, own.references, selection, decode, step.workers

@@ -3,7 +3,7 @@
 
 Reads the features and text of DATA, LANG, and a phone model's alignments in ALI. The paper's
 features are PLP; the alignments may be of others. Two more scores are learnt from N-best lists of
-DATA, and of noisy copies if it has audio. Writes OUT: model.json, model.npz, and the
+DATA, so they hear no speech that the model has not. Writes OUT: model.json, model.npz, and the
 training structures in structures.scp, one row an edge: two phone ids, then its lengths.
 """
 
@@ -32,7 +32,6 @@ from digitasr.structure.training import (
     train_edge_models,
     training_structures,
 )
-from digitasr.training.augmentation.noise import with_noisy_copies
 from digitasr.training.held_out import HeldOutDecoder, Parts
 
 log = logging.getLogger(__name__)
@@ -67,8 +66,6 @@ def learn_from_lists(
     decoder = HeldOutDecoder.quick(
         model, alignments, Parts.deal(speech.data.utterances), loop, search
     )
-    if features.can_be_augmented:
-        alignments = with_noisy_copies(corpus, alignments, list(stored))
     return with_learnt_scores(scorer, model, alignments, decoder, settings)
 
 

@@ -26,10 +26,12 @@ def main(step: Step) -> None:
     training, settings = Training.open(step, Settings)
     source = training.start
     source.require_words()
+    _, grammar = training.speech.lang.first_grammar(settings.train.grammar)
     training.write(
         lambda: train_discriminant(
-            training.corpus, source.model, training.alignments, settings.train
-        )
+            training.corpus, source.model, training.alignments, grammar, settings.train
+        ),
+        training.speech.lang.grammar_inputs,
     )
 
 

@@ -111,7 +111,8 @@ def test_an_exact_search_holds_every_string_within_its_beam_and_few_tokens(kind,
     case = Case(kind, grammar, seed)
     truth, trellis = case.truth(), exact_search(case.graph, case.scores, 6.0)
     assert trellis.cost == pytest.approx(min(truth.values()))
-    assert costs_to_end(case.graph, case.scores)[0, 0] == pytest.approx(trellis.cost, abs=1e-3)
+    costs, place = costs_to_end(case.graph, case.scores)
+    assert costs[0, place[0]] == pytest.approx(trellis.cost, abs=1e-3)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(lattice_module, "MAX_WORD_ENDS_PER_FRAME", 10**6)
         lattice = make_lattice(case.graph, case.scores, trellis, 6.0)

@@ -3,7 +3,6 @@
 docs/corpora.md defines it. Published figures depend on every detail here.
 """
 
-from digitasr.training.augmentation.noise import NoiseAugmenter, within_full_scale
 import io
 import zipfile
 from collections import defaultdict
@@ -24,6 +23,7 @@ from digitasr.formats.resampling import resample
 from digitasr.formats.sources import Content
 from digitasr.formats.text import read_text, write_lines, write_table
 from digitasr.parallel import Workers
+from digitasr.training.augmentation.noise import NoiseAugmenter, within_full_scale
 
 FOLDS = catalogue.FOLDS["indonesian"]
 TEST_PARTS = ("test1", "test2", "test3", "test4")

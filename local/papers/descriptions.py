@@ -31,6 +31,7 @@ _SYSTEMS = {
 _RESCORINGS = {
     "penalty": "penalties alone",
     "structure": "our structure scores",
+    "sem": "equation 1",
     "ratio": "our ratio of edges",
     "wrong": "a ratio to wrong strings",
     "pairs": "learnt pair weights",

@@ -63,6 +63,14 @@ class Decoder:
         done = [decode(self.graph, scores(self.graph), self.settings) for scores in scorers]
         return Lattice.join([lattice for lattice, _ in done]), any(wider for _, wider in done)
 
+    def best_path(self, scores: np.ndarray) -> FirstPass:
+        """The best path in the grammar, from the scores of all the pdfs. It makes no lattice."""
+        found = first_pass(self.graph, self._for_graph(scores, self.graph), self.settings)
+        if self._is_relaxed and len(found.words) not in self.grammar.finals:
+            graph = self._whole_graph
+            return first_pass(graph, self._for_graph(scores, graph), self.settings)
+        return found
+
     def scorer(self, stored: StoredFeatures, transform: np.ndarray | None = None) -> Scorer:
         """What scores an utterance for any graph, under the decoder's adaptation."""
         frontend = self.model.frontend

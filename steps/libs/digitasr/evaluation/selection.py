@@ -43,14 +43,14 @@ class Candidates:
         return self.workers.merged(function, self.shards)
 
 
-def select_tuned(grid: Grid, own: Candidates, tuning: Candidates) -> Selection:
+def select_tuned(grids: Sequence[Grid], own: Candidates, tuning: Candidates) -> Selection:
     """A speaker's weights are the best on the other speakers of `tuning`, which may be `own`."""
     tuned_on = sorted({tuning.speakers[key] for key in tuning.references})
     choices = choose_for_speakers(
-        grid, list(own.speakers.values()), tuned_on, partial(errors_at, tuning)
+        grids, list(own.speakers.values()), tuned_on, partial(errors_at, tuning)
     )
     points = {key: choices[speaker].point for key, speaker in own.speakers.items()}
-    found = own.by_utterance(partial(_winners, points, grid.default))
+    found = own.by_utterance(partial(_winners, points, grids[0].default))
     chosen, untuned = ({key: found[key][n] for key in points if key in found} for n in (0, 1))
     return Selection(chosen, choices, untuned)
 

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -100,11 +100,15 @@ def choose(grid: Grid, errors_at: ErrorsAt, margin: float = 1) -> Choice:
 
 
 def choose_for_speakers(
-    grid: Grid, speakers: Sequence[str], tuning_speakers: Sequence[str], errors_at: ErrorsAt
+    grids: Sequence[Grid],
+    speakers: Sequence[str],
+    tuning_speakers: Sequence[str],
+    errors_at: ErrorsAt,
 ) -> dict[str, Choice]:
     """For each of `speakers`, the choice on the errors of all the other `tuning_speakers`.
 
-    Those may be of the scored set itself, which is leaving one speaker out, or of a dev set.
+    Those may be of the scored set itself, which is leaving one speaker out, or of a dev set. Of
+    several grids, which share their default, the one whose choice errs least on them is taken.
     """
     known: dict[tuple[float, ...], np.ndarray] = {}
     of_grids: dict[int, tuple[Sequence[Point], np.ndarray]] = {}
@@ -121,7 +125,8 @@ def choose_for_speakers(
 
     @cache
     def choice(speaker: str | None) -> Choice:
-        return choose(grid, lambda points: without(speaker, points))
+        found = [choose(grid, partial(without, speaker)) for grid in grids]
+        return found[without(speaker, [each.point for each in found]).sum(axis=0).argmin()]
 
     tuned_on = set(tuning_speakers)
     return {name: choice(name if name in tuned_on else None) for name in sorted(set(speakers))}

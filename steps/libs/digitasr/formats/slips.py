@@ -11,6 +11,7 @@ from digitasr.formats.vocabulary import Transcripts, listed
 # A slip is made this often at most, and its word is so many times commoner.
 _RAREST, _COMMONER = 3, 4
 _FEWEST_UTTERANCES = 10
+_PROSE = 8  # A large vocabulary has many rare words too, but at most one in so many is.
 
 
 def word_counts(said: Transcripts) -> Counter[str]:
@@ -41,8 +42,10 @@ def similar_words(words: Collection[str]) -> list[tuple[str, str]]:
 
 def has_as_many_words_as_utterances(said: Transcripts) -> bool:
     """Whether most words are said once, as when transcripts are ids or lack their spaces."""
-    once = sum(count == 1 for count in word_counts(said).values())
-    return len(said) >= _FEWEST_UTTERANCES and once > len(said) / 2
+    counts = word_counts(said)
+    once = sum(count == 1 for count in counts.values())
+    is_prose = counts.total() > _PROSE * once
+    return len(said) >= _FEWEST_UTTERANCES and once > len(said) / 2 and not is_prose
 
 
 def odd_phones(lexicon: Lexicon, known: Collection[str]) -> Iterator[str]:

@@ -17,7 +17,7 @@ from digitasr.models.phones import PhoneContexts
 from digitasr.models.topology import Unit
 from digitasr.models.words import WordContexts
 
-MODEL_FORMAT = StoredFormat("digitasr model", 1)
+MODEL_FORMAT = StoredFormat("digitasr model", 2)
 
 _CONTEXT_MAPS: dict[str, Callable[[dict[str, Any], Lexicon], ContextMap]] = {
     "phones": PhoneContexts.from_fields,

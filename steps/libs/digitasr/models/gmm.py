@@ -73,7 +73,9 @@ class DiagGmms:
     def lazy_scores(self, features: np.ndarray, pdfs: np.ndarray) -> LazyScores:
         """Scores that a search computes on demand. Single Gaussians are quickest all at once."""
         if self._largest == 1:
-            return LazyScores.of(powers(features) @ self.coefficients.take(pdfs, axis=0).T)
+            every = len(pdfs) == self.num_pdfs and (np.diff(pdfs) == 1).all()
+            rows = self.coefficients if every else self.coefficients.take(pdfs, axis=0)
+            return LazyScores.of(powers(features) @ rows.T)
         frames = np.zeros((self.means.shape[1], len(features) + VECTOR_SIZE), np.float32)
         frames[:, : len(features)] = features.T
         return LazyScores(

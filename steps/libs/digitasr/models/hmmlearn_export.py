@@ -11,7 +11,7 @@ from digitasr.errors import UserError, suggestion
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import DiagGmms
 from digitasr.models.hmm import SILENCE, Hmm
-from digitasr.models.topology import OOV
+from digitasr.models.topology import OUTSIDE
 
 
 class _GivenGmmHmm(GMMHMM):
@@ -87,12 +87,12 @@ def _chained(units: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     bounds = np.cumsum([0, *(len(each) - 1 for each in units)])
     own = [slice(first, end) for first, end in pairwise(bounds)]
     start, moves = np.zeros(bounds[-1]), np.zeros((bounds[-1], bounds[-1]))
-    start[own[0]] = units[0][OOV, :-1]
+    start[own[0]] = units[0][OUTSIDE, :-1]
     for index, unit in enumerate(units):
         moves[own[index], own[index]] = unit[:-1, :-1]
         if index:
-            exits = units[index - 1][:-1, OOV]
-            moves[own[index - 1], own[index]] = np.outer(exits, unit[OOV, :-1])
+            exits = units[index - 1][:-1, OUTSIDE]
+            moves[own[index - 1], own[index]] = np.outer(exits, unit[OUTSIDE, :-1])
     dead_ends = np.flatnonzero(moves.sum(axis=1) == 0)
     moves[dead_ends, dead_ends] = 1
     return start, moves / moves.sum(axis=1, keepdims=True)

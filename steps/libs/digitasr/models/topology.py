@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-OOV = -1  # As a row of `Unit.transitions`, the entry. As a column, the exit.
+OUTSIDE = -1  # As a row of `Unit.transitions`, the entry. As a column, the exit.
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Unit:
 def left_to_right(name: str, states: int) -> Unit:
     """A phone: self-loops and no skips."""
     weights = 3 * np.eye(states + 1) + np.eye(states + 1, k=1)
-    weights[OOV] = np.eye(states + 1)[0]
+    weights[OUTSIDE] = np.eye(states + 1)[0]
     return _normalized(name, weights)
 
 
@@ -41,11 +41,22 @@ def ergodic(name: str, states: int, edges: bool) -> Unit:
     With `edges`, it begins in the first state and ends in the last, which sets a shortest length.
     """
     weights = np.ones((states + 1, states + 1)) + 3 * states * np.eye(states + 1)
-    weights[OOV, OOV] = 0
+    weights[OUTSIDE, OUTSIDE] = 0
     if edges and states > 2:
-        weights[OOV, 1:] = weights[:-2, OOV] = 0
+        weights[OUTSIDE, 1:] = weights[:-2, OUTSIDE] = 0
         weights[1:-1, 0] = weights[0, -2] = weights[-2, :-2] = 0
     return _normalized(name, weights)
+
+
+def lasting(unit: Unit, frames: int) -> Unit:
+    """The unit with a shortest length: the state that it begins in holds for that many frames."""
+    states = unit.num_states * frames
+    firsts = np.arange(0, states, frames)
+    lasts, weights = firsts + frames - 1, np.eye(states + 1, k=1)
+    weights[lasts] = 0
+    weights[np.ix_(lasts, [*lasts, OUTSIDE])] = unit.transitions[:-1]
+    weights[OUTSIDE, firsts] = unit.transitions[OUTSIDE, :-1]
+    return Unit(unit.name, weights, frames)
 
 
 def finite_duration(name: str, slots: int, repeats: int) -> Unit:
@@ -59,9 +70,9 @@ def finite_duration(name: str, slots: int, repeats: int) -> Unit:
         weights[state, (slot + 1) * repeats] = 2
         if slot + 2 <= slots:
             weights[state, (slot + 2) * repeats] = 1
-    weights[OOV, 0] = 3
+    weights[OUTSIDE, 0] = 3
     if slots > 1:
-        weights[OOV, repeats] = 1
+        weights[OUTSIDE, repeats] = 1
     return _normalized(name, weights, repeats)
 
 

@@ -6,7 +6,7 @@ each last phone of the word before, and the right third for each first phone of 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -24,13 +24,15 @@ class WordContexts:
     """Unit 0 is silence. The thirds follow: by variant, then by word, then left to right.
 
     `pdfs[unit]` maps each context class, a phone id, to the unit's distributions. A unit that
-    ignores context has silence's class alone.
+    ignores context has silence's class alone. A context with transitions of its own has a further
+    unit, which `own_units` gives by its first distribution.
     """
 
     lexicon: Lexicon
     words: tuple[int, ...]
     variants: tuple[str, ...]
     pdfs: tuple[dict[int, tuple[int, ...]], ...]
+    own_units: dict[int, int] = field(default_factory=dict)
 
     @cached_property
     def cross_word(self) -> bool:
@@ -90,16 +92,19 @@ class WordContexts:
         contexts = self.pdfs[unit]
         if len(contexts) == 1:
             return Hmm(unit, contexts[SILENCE])
-        return Hmm(unit, contexts[left if (unit - 1) % 3 == LEFT else right])
+        pdfs = contexts[left if (unit - 1) % 3 == LEFT else right]
+        return Hmm(self.own_units.get(pdfs[0], unit), pdfs)
 
     def to_fields(self) -> dict[str, Any]:
         pdfs = [list(contexts.items()) for contexts in self.pdfs]
-        return {"kind": "words", "words": self.words, "variants": self.variants, "pdfs": pdfs}
+        fields = {"kind": "words", "words": self.words, "variants": self.variants, "pdfs": pdfs}
+        return fields | ({"own_units": list(self.own_units.items())} if self.own_units else {})
 
     @staticmethod
     def from_fields(fields: dict[str, Any], lexicon: Lexicon) -> "WordContexts":
         pdfs = tuple({context: tuple(p) for context, p in unit} for unit in fields["pdfs"])
-        return WordContexts(lexicon, tuple(fields["words"]), tuple(fields["variants"]), pdfs)
+        words, variants = tuple(fields["words"]), tuple(fields["variants"])
+        return WordContexts(lexicon, words, variants, pdfs, dict(fields.get("own_units", ())))
 
 
 def word_contexts(contexts: ContextMap) -> WordContexts:

@@ -44,7 +44,10 @@ class TrialMaker:
     def of_words(self, aligned: Aligned) -> list[Trial]:
         """The several versions of an utterance that holds words of the vocabulary."""
         utterance, spans, augmenter = aligned.example.utterance, aligned.path.words, self.augmenter
-        samples, random = self._samples(utterance), self.augmenter.draws_for(utterance, "calibration")
+        samples, random = (
+            self._samples(utterance),
+            self.augmenter.draws_for(utterance, "calibration"),
+        )
         said = self._said(aligned, spans)
         silences = random.integers([_LONGEST_SILENCE * augmenter.rate, augmenter.rate])
         excerpt, excerpt_spans = self._excerpt(samples, spans, random)
@@ -76,7 +79,10 @@ class TrialMaker:
     def of_other(self, aligned: Aligned) -> list[Trial]:
         """Trials of OOV speech: the whole utterance, and a word or two of it."""
         utterance = aligned.example.utterance
-        samples, random = self._samples(utterance), self.augmenter.draws_for(utterance, "calibration")
+        samples, random = (
+            self._samples(utterance),
+            self.augmenter.draws_for(utterance, "calibration"),
+        )
         versions = [(samples, aligned.path.words)]
         excerpt, spans = self._excerpt(samples, aligned.path.words, random)
         versions += [(excerpt, spans)] if len(spans) and self._is_plain(spans) else []
@@ -92,7 +98,10 @@ class TrialMaker:
     def of_sentence(self, aligned: Aligned) -> list[Trial]:
         """A sentence that holds a word or two of the vocabulary, whole."""
         utterance = aligned.example.utterance
-        samples, random = self._samples(utterance), self.augmenter.draws_for(utterance, "calibration")
+        samples, random = (
+            self._samples(utterance),
+            self.augmenter.draws_for(utterance, "calibration"),
+        )
         samples = resample(samples, int(random.integers(_SPEEDS[1], _SPEEDS[2] + 1)), 20)
         samples = self.augmenter.noisy(samples, random) if random.random() < 0.4 else samples
         return [Trial("mixed", samples, self._said(aligned, aligned.path.words))]

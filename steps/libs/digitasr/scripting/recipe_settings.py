@@ -12,7 +12,17 @@ from digitasr.outputs.record import Record
 
 SHIPPED = "conf/recipe.yaml"
 SECTIONS = (
-    *("data", "features", "language", "align", "decode", "systems", "nbest", "nbest_of"),
+    *(
+        "data",
+        "features",
+        "augmentation",
+        "language",
+        "align",
+        "decode",
+        "systems",
+        "nbest",
+        "nbest_of",
+    ),
     *("held_out", "sem", "rescorings", "markov", "verifier", "isolated", "final", "pretrained"),
 )
 _TRAINING = ("train", "frontend")  # What `decoded_like` does not inherit.

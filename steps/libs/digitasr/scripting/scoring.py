@@ -110,7 +110,7 @@ def score(step: Step, data: DataDir, lang: Lang, decode: DecodeDir, counting: bo
             data = replace(data, utterances=[replace(u, words=None) for u in data.utterances])
         own, tuning = candidates(step, data, lang, decode, in_lattices)
         with output.making() as directory:
-            selection = select_tuned(without_idle_graph_weight(grid, tuning), own, tuning)
+            selection = select_tuned([without_idle_graph_weight(grid, tuning)], own, tuning)
             write_result(
                 directory, decode.path, data, own.references, selection, decode, step.workers
             )

@@ -110,6 +110,9 @@ class Step:
                 self.change(
                     key, value * _UNITS.get(key, 1) if type(value) in (int, float) else value
                 )
+        for key, _, _ in settings.described(kind()):
+            if self.given.seed is not None and key.rpartition(".")[2] == "seed":
+                self.change(key, self.given.seed)
         return self.given
 
     def change(self, key: str, value: object) -> None:
@@ -226,6 +229,7 @@ class Step:
         add("--recipe", type=Path, metavar="FILE", help="YAML over conf/recipe.yaml", **listed)
         running.add_job_options(self.parser)
         add("--cmd", help="accepted, as in Kaldi; --cluster sends work to a queue")
+        add("--seed", type=int, metavar="N", help="of any random draws: every setting named seed")
         self.switch("--force", "make the output even if it is up to date")
         if {"-h", "--help"} & set(self._arguments):
             lines = [*as_yaml("settings for --set and --config", kind())]

@@ -21,7 +21,7 @@ from digitasr.directories.model import (
 )
 from digitasr.errors import UserError, some
 from digitasr.formats.datadir import Utterance
-from digitasr.formats.settings import NonNegative, Positive, setting
+from digitasr.formats.settings import Natural, NonNegative, Positive, setting
 from digitasr.frontend.options import FeatureOptions
 from digitasr.frontend.pipeline import FrontEnd
 from digitasr.frontend.stored import StoredFeatures
@@ -71,6 +71,7 @@ class TrainingSettings(AlignmentSettings):
     """A subclass adds `train`, and a `frontend` unless the step keeps that of its source."""
 
     augment_under_hours: NonNegative = setting(0.0, "with less speech, noisy copies are added")
+    seed: Natural = setting(0, "of those copies")
 
 
 @dataclass(frozen=True)
@@ -185,9 +186,9 @@ class Training:
         copies = replace(self._plain, examples=self._copies).align(self.start.model, self._beam)
         return replace(given, shards=[*given.shards, *copies.shards])
 
-    def write(self, train: Callable[[], AcousticModel]) -> None:
+    def write(self, train: Callable[[], AcousticModel], more_inputs: Sequence[Input] = ()) -> None:
         """Unless OUT is up to date: train, align the data with the new model, and write both."""
-        step, inputs = self.speech.step, self.speech.inputs
+        step, inputs = self.speech.step, [*self.speech.inputs, *more_inputs]
         inputs += self.source.alignment_inputs if self.source else []
         inputs += self.speech.data.audio_inputs if self._is_augmented else []
         if (output := step.output(step.given.out, "model", inputs)).needs_making():
@@ -238,7 +239,8 @@ class Training:
         if not self._is_augmented:
             return []
         frontends = [self.frontend, *([self.source.model.frontend] if self.source else [])]
-        return noisy_copies(self._plain, [frontend.options for frontend in frontends])
+        options = [frontend.options for frontend in frontends]
+        return noisy_copies(self._plain, options, seed=self.speech.step.chosen.seed)
 
 
 def check_apart(source: Path | None, out: Path) -> None:

@@ -86,21 +86,23 @@ def decode(graph: Graph, scores: Scores, settings: DecodeSettings) -> tuple[Latt
 
 
 class FirstPass(NamedTuple):
-    """The labels and the words of the best path. Both are empty if there is none."""
+    """The labels, the words and the cost of the best path. With none, the first two are empty."""
 
     labels: np.ndarray
     words: list[int]
+    cost: float
 
 
 def first_pass(graph: Graph, scores: Scores, settings: DecodeSettings) -> FirstPass:
-    labels, words = [], []
+    labels, words, cost = [], [], 0.0
     for piece in pieces(graph, scores):
         trellis, _ = _search(graph, piece, settings, 0)
         if not (path := best_path(graph, trellis)):
-            return FirstPass(np.empty(0, np.int32), [])
+            return FirstPass(np.empty(0, np.int32), [], np.inf)
         labels.append(path.labels)
         words += path.words[:, 0].tolist()
-    return FirstPass(np.concatenate(labels), words)
+        cost += path.cost
+    return FirstPass(np.concatenate(labels), words, cost)
 
 
 def _search(

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from digitasr.kernel import VECTOR_SIZE, at, for_kernels, kernel, vector_kernel
+from digitasr.kernel import VECTOR_SIZE, at, for_kernels, inner_kernel, vector_kernel
 from digitasr.search.graph import Graph
 
 every, load, minimum, store = (
@@ -20,8 +20,16 @@ every, load, minimum, store = (
 MOST_CELLS = 25_000_000  # Nodes times frames. Each takes four bytes.
 NO_WAY = np.float32(1e30)
 
-_BAND = 7  # Nearly every arc within an HMM leads fewer nodes on than this.
-_RUN = 3  # States in a row that share a pdf, as a word's do, get its score at once.
+_RUN = 3  # The most states in a row that share a pdf and are taken together, as a word's are.
+_STAY, _NEXT, _SKIP, _FAR = range(4)  # The ways on from a state. See `_way`.
+_ALIKE = 1e-5  # Of two costs.
+
+
+class CostsToEnd(NamedTuple):
+    """`costs[t, place[n]]` is the least cost from node `n` after `t` frames."""
+
+    costs: np.ndarray
+    place: np.ndarray
 
 
 class _Arcs(NamedTuple):
@@ -31,95 +39,130 @@ class _Arcs(NamedTuple):
 
 
 class _Layout(NamedTuple):
-    """A graph, as the backward pass takes it."""
+    """A graph, as the backward pass takes it.
 
-    band: np.ndarray  # The costs (`_BAND`, nodes) of the arcs to nearby states,
-    far: _Arcs  # the other arcs to states,
-    exits: _Arcs  # and those to non-emitting states.
-    run_start: np.ndarray
-    run_column: np.ndarray
+    The places are those of the first state of every run, then of every second and every third, then
+    of the non-emitting states, and last of the hubs. A hub holds the far arcs of one state or more.
+    The last states of an HMM all lead to the same others, and so need only one.
+    """
+
+    place: np.ndarray
+    run_column: np.ndarray  # Padded to whole vectors.
+    ways: np.ndarray  # (4, places of states): the cost of each way on.
+    loops: np.ndarray  # (1, runs): the cost of the first state's self-loop.
+    entries: _Arcs  # From the non-emitting states,
+    hub_arcs: _Arcs  # and from the hubs.
+    to_hubs: np.ndarray  # Rows of a state's place and its hub's.
     finals: np.ndarray
 
 
-_laid_out: deque[tuple[Graph, _Layout]] = deque(maxlen=4)  # A graph serves many utterances.
+_laid_out: deque[tuple[Graph, _Layout]] = deque(maxlen=64)  # A graph serves many utterances.
 
 
-def costs_to_end(graph: Graph, scores: np.ndarray) -> np.ndarray:
-    """Row `t` has each node's after `t` frames, and then some padding."""
+def costs_to_end(graph: Graph, scores: np.ndarray) -> CostsToEnd:
     layout = next((layout for known, layout in tuple(_laid_out) if known is graph), None)
     if not layout:
-        finals = np.minimum(graph.lm_weight * graph.final_graph_cost, NO_WAY).astype(np.float32)
-        starts = _run_starts(graph.column, len(finals))
-        layout = _Layout(*_sorted_arcs(graph), starts, graph.column[starts], finals)
-        _laid_out.append((graph, layout))
-    return _backwards(layout, scores)
+        _laid_out.appendleft((graph, layout := _lay_out(graph)))
+    return CostsToEnd(_backwards(layout, scores), layout.place)
 
 
-@kernel
-def _run_starts(column: np.ndarray, first_state: int) -> np.ndarray:
-    starts = [first_state]
-    for node in range(first_state + 1, len(column)):
-        if column[node] != column[starts[-1]] or node == starts[-1] + _RUN:
-            starts.append(node)
-    return np.array(starts, np.int32)
+def _lay_out(graph: Graph) -> _Layout:
+    finals = np.minimum(graph.lm_weight * graph.final_graph_cost, NO_WAY).astype(np.float32)
+    columns, first_state = graph.column[len(finals) :], len(finals)
+    states = np.arange(len(columns))
+    changes = np.maximum.accumulate(np.where(np.diff(columns, prepend=-1), states, 0))
+    repeat = (states - changes) % _RUN
+    run = np.cumsum(repeat == 0) - 1
+    run_column = np.pad(columns[repeat == 0], (0, -(run[-1] + 1) % VECTOR_SIZE))
+    width = len(run_column)
+    place = np.r_[_RUN * width + np.arange(first_state), repeat * width + run].astype(np.int32)
 
-
-@kernel
-def _sorted_arcs(graph: Graph) -> tuple[np.ndarray, _Arcs, _Arcs]:
-    nodes, non_emitting = len(graph.column), len(graph.final_graph_cost)
-    band = np.full((_BAND, -(-nodes // VECTOR_SIZE) * VECTOR_SIZE), NO_WAY)
-    sources = np.empty(len(graph.arc_target), np.int32)
-    is_far = graph.arc_target >= non_emitting
-    for node in range(nodes):
-        for arc in range(graph.first_arc[node], graph.first_arc[node + 1]):
-            sources[arc], step = node, graph.arc_target[arc] - node
-            if is_far[arc] and 0 <= step < _BAND:
-                band[step, node], is_far[arc] = min(band[step, node], graph.arc_cost[arc]), False
-    far, exits = (
-        _apart(np.flatnonzero(is_far)),
-        _apart(np.flatnonzero(graph.arc_target < non_emitting)),
-    )
-    costs = graph.arc_cost.astype(np.float32)
-    return (
-        band,
-        _Arcs(sources[far], graph.arc_target[far], costs[far]),
-        _Arcs(sources[exits], graph.arc_target[exits], costs[exits]),
+    sources = np.repeat(np.arange(len(place)), np.diff(graph.first_arc))
+    arcs = _Arcs(place[sources], place[graph.arc_target], graph.arc_cost.astype(np.float32))
+    is_entry, way = sources < first_state, _way(arcs, width)
+    is_loop = (arcs.source == arcs.target) & (arcs.source < width)
+    near, far = ~is_entry & (way != _FAR), ~is_entry & (way == _FAR) & ~is_loop
+    ways, loops = np.full((4, _RUN * width), NO_WAY), np.full((1, width), NO_WAY)
+    np.minimum.at(ways, (way[near], arcs.source[near]), arcs.cost[near])
+    np.minimum.at(loops[0], arcs.source[is_loop], arcs.cost[is_loop])
+    hub_arcs, to_hubs = _hubs(_some(arcs, far), _RUN * width + first_state, ways[_FAR])
+    entries = _some(arcs, is_entry)
+    return _Layout(
+        place, run_column, ways, loops, *map(_apart, (entries, hub_arcs)), to_hubs, finals
     )
 
 
-@kernel
-def _apart(arcs: np.ndarray) -> np.ndarray:
+def _way(arcs: _Arcs, width: int) -> np.ndarray:
+    """Whether each arc stays in its run, or enters the next run or the one after, or goes far."""
+    runs_on = np.where(arcs.target < width, arcs.target - arcs.source % width, 0)
+    stays = (arcs.target == arcs.source + width) & (arcs.target < _RUN * width)
+    return np.select([stays, runs_on == 1, runs_on == 2], [_STAY, _NEXT, _SKIP], _FAR)
+
+
+def _hubs(far: _Arcs, first_hub: int, exit_costs: np.ndarray) -> tuple[_Arcs, np.ndarray]:
+    """A state shares the hub of the one before if their arcs differ only by one cost for them all.
+    That cost goes into `exit_costs`."""
+    starts = np.flatnonzero(np.diff(far.source, prepend=-1))
+    sizes = np.diff(starts, append=len(far.source))
+    exit_costs[far.source[starts]] = far.cost[starts]
+    rest = far.cost - far.cost[starts].repeat(sizes)
+    before = np.arange(len(rest)) - sizes.repeat(sizes)  # The same arc of the state before.
+    differs = (far.target != far.target[before]) | (abs(rest - rest[before]) > _ALIKE)
+    is_new = (np.diff(sizes, prepend=0) != 0) | np.logical_or.reduceat(differs, starts)
+    hub = (first_hub - 1 + np.cumsum(is_new)).astype(np.int32)
+    hub_arcs = _some(_Arcs(hub.repeat(sizes), far.target, rest), is_new.repeat(sizes))
+    return hub_arcs, np.column_stack([far.source[starts], hub])
+
+
+def _some(arcs: _Arcs, chosen: np.ndarray) -> _Arcs:
+    return _Arcs(*(field[chosen] for field in arcs))
+
+
+def _apart(arcs: _Arcs) -> _Arcs:
     """The arcs reordered, since side by side each of a node's would wait for the one before."""
-    return np.array([arcs[n] for first in range(16) for n in range(first, len(arcs), 16)])
+    return _some(arcs, np.argsort(np.arange(len(arcs.cost)) % 16, kind="stable"))
 
 
 @vector_kernel
 def _backwards(layout: _Layout, scores: np.ndarray) -> np.ndarray:
-    band, far, exits, run_start, run_column, finals = layout
-    (frames, _), (_, width) = scores.shape, band.shape
-    costs, ahead = np.empty((frames + 1, width), np.float32), np.full((1, width + _BAND), NO_WAY)
-    node_scores = np.zeros(width + _RUN, np.float32)
-    costs[frames] = NO_WAY
-    costs[frames, : len(finals)] = finals
+    _, run_column, ways, loops, entries, hub_arcs, to_hubs, finals = layout
+    frames, width = len(scores), len(run_column)
+    states, kept = _RUN * width, _RUN * width + len(finals)
+    costs, run_scores = np.empty((frames + 1, kept), np.float32), np.empty((1, width), np.float32)
+    # What it costs to go to each place: to a state, with the frame that this takes.
+    ahead = np.full((1, max(to_hubs[-1, 1] + 1, states + width)), NO_WAY)
+    of_hubs, onward = np.zeros((1, states), np.float32), ahead[0]
+    onward[states:kept] = finals
     for frame in range(frames, -1, -1):
-        now, onward = costs[frame], ahead[0]
         if frame < frames:
-            later, row = costs[frame + 1], scores[frame]
-            for run in range(len(run_start)):  # The next run mends what a short one oversteps.
-                start, score = run_start[run], row[at(run_column[run])]
-                for repeat in range(_RUN):
-                    node_scores[at(start + repeat)] = score
-            for node in range(at(len(finals)), at(width)):
-                onward[node] = later[node] - node_scores[node]
+            for run in range(width):
+                run_scores[0, run] = scores[frame, at(run_column[run])]
             for first in range(0, width, VECTOR_SIZE):
+                score = load(run_scores, 0, first)
+                for place in range(first, states, width):
+                    store(ahead, 0, place, load(costs, frame + 1, place) - score)
+            onward[states:] = NO_WAY
+            _take(entries, onward)
+        _take(hub_arcs, onward)
+        for row in range(len(to_hubs)):
+            of_hubs[0, at(to_hubs[row, 0])] = onward[at(to_hubs[row, 1])]
+        for first in range(0, width, VECTOR_SIZE):
+            following, after = load(ahead, 0, first + 1), load(ahead, 0, first + 2)
+            least = load(loops, 0, first) + load(ahead, 0, first)
+            for place in range(first, states, width):
+                least = minimum(least, load(ways, _STAY, place) + load(ahead, 0, place + width))
+                least = minimum(least, load(ways, _NEXT, place) + following)
+                least = minimum(least, load(ways, _SKIP, place) + after)
+                least = minimum(least, load(ways, _FAR, place) + load(of_hubs, 0, place))
+                store(costs, frame, place, minimum(least, every(NO_WAY)))
                 least = every(NO_WAY)
-                for step in range(_BAND):
-                    least = minimum(least, load(band, step, first) + load(ahead, 0, first + step))
-                store(costs, frame, first, least)
-            for arc in range(len(far.cost)):
-                source = at(far.source[arc])
-                now[source] = min(now[source], far.cost[arc] + onward[at(far.target[arc])])
-        for arc in range(len(exits.cost)):
-            source = at(exits.source[arc])
-            now[source] = min(now[source], exits.cost[arc] + now[at(exits.target[arc])])
+        for place in range(states, kept):
+            costs[frame, at(place)] = onward[at(place)]
     return costs
+
+
+@inner_kernel
+def _take(arcs: _Arcs, onward: np.ndarray) -> None:
+    for arc in range(len(arcs.cost)):
+        source = at(arcs.source[arc])
+        onward[source] = min(onward[source], arcs.cost[arc] + onward[at(arcs.target[arc])])

@@ -8,7 +8,7 @@ import numpy as np
 from digitasr.kernel import VECTOR_SIZE, at, inner_kernel, kernel
 from digitasr.models.scoring import LazyScores, score_tile
 from digitasr.search.graph import Graph
-from digitasr.search.lookahead import NO_WAY, costs_to_end
+from digitasr.search.lookahead import NO_WAY, CostsToEnd, costs_to_end
 
 Scores = np.ndarray | LazyScores  # Log likelihoods: (frames, `graph.pdfs`).
 
@@ -59,10 +59,10 @@ def exact_search(graph: Graph, scores: Scores, beam: float) -> Trellis:
     """Search with no pruning, and keep the paths that end within `beam` of the best."""
     matrix = LazyScores.of(scores).complete()
     to_end = costs_to_end(graph, matrix)
-    least = float(to_end[0, 0])
+    least = float(to_end.costs[0, to_end.place[0]])
     limit = min(least + beam + _ROUNDING * (len(matrix) + abs(least)), float(NO_WAY) / 2)
-    known = LazyScores.of(matrix)
-    return Trellis(*_forward(first_tokens(), graph, known, np.inf, to_end.size, to_end, limit))
+    known, every = LazyScores.of(matrix), len(graph.column)
+    return Trellis(*_forward(first_tokens(), graph, known, np.inf, every, to_end, limit))
 
 
 def first_tokens() -> np.ndarray:
@@ -74,7 +74,8 @@ def search_from(
     tokens: np.ndarray, graph: Graph, scores: Scores, beam: float, max_active: int
 ) -> Trellis:
     """The trellis begins with these tokens, which may be the last of an earlier one."""
-    scores, unknown = LazyScores.of(scores), np.empty((0, 0), np.float32)
+    scores = LazyScores.of(scores)
+    unknown = CostsToEnd(np.empty((0, 0), np.float32), np.empty(0, np.int32))
     return Trellis(*_forward(tokens, graph, scores, float(beam), max_active, unknown, np.inf))
 
 
@@ -111,7 +112,7 @@ def _forward(
     scores: LazyScores,
     beam: float,
     max_active: int,
-    to_end: np.ndarray,
+    to_end: CostsToEnd,
     limit: float,
 ) -> tuple[np.ndarray, np.ndarray, int, float]:
     """If the costs `to_end` are known, a token is kept only on a path that costs under `limit`."""
@@ -128,8 +129,8 @@ def _forward(
             tokens = np.concatenate((tokens[:end], np.empty(end + nodes, TOKEN)))
         reached, best = _enter_states(graph, scores, scored, frame, tokens, place, start, end, beam)
         cutoff = best + beam
-        if len(to_end):
-            cutoff = _drop_hopeless(tokens[end:reached], to_end[frame + 1], limit)
+        if len(to_end.place):
+            cutoff = _drop_hopeless(tokens[end:reached], to_end, frame + 1, limit)
         if reached - end > max_active:
             cutoff = min(cutoff, _cost_at_rank(tokens[end:reached], best, cutoff, max_active))
         start, end = end, _prune(tokens, place, end, reached, cutoff)
@@ -218,10 +219,10 @@ def _prune(tokens: np.ndarray, place: np.ndarray, start: int, end: int, cutoff: 
 
 
 @inner_kernel
-def _drop_hopeless(tokens: np.ndarray, to_end: np.ndarray, limit: float) -> float:
+def _drop_hopeless(tokens: np.ndarray, to_end: CostsToEnd, frames: int, limit: float) -> float:
     """Return a cutoff that all the others are within."""
     for token in tokens:
-        if token.cost + to_end[at(token.node)] > limit:
+        if token.cost + to_end.costs[frames, at(to_end.place[at(token.node)])] > limit:
             token.cost = np.inf
     return float(NO_WAY)
 

@@ -26,7 +26,7 @@ _LEAST_TRUST = 0.1  # In the first pass. Very few lists can make it look worthle
 
 @dataclass(frozen=True)
 class CompetitorSettings:
-    utterances: Count = setting(1500, "the most. Each also gives a noisy copy")
+    utterances: Count = setting(3000, "the most")
     nbest: Count = 8
     components: Count = setting(4, "of the edge models that `pairs` weighs")
     prior: Positive = setting(10.0, "the precision of each pair's weight")

@@ -75,7 +75,7 @@ def train_edge_models(
     sizes = sorted(set(settings.components))
     gmms = updated(gmms)
     for index in workers.iterations(len(sizes), "edge models"):
-        gmms = split(gmms, np.minimum(most, sizes[index]))
+        gmms = split(gmms, np.minimum(most, sizes[index]), settings.mixtures.seed)
         for _ in range(settings.iterations if sizes[index] > 1 else 0):
             gmms = updated(gmms)
         mixtures[sizes[index]] = gmms

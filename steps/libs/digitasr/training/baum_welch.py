@@ -35,7 +35,8 @@ def train_baum_welch(
     aligner = corpus.aligner(source, settings.beam)
     for iteration in corpus.workers.iterations(settings.iterations, "training"):
         size = min(2 ** (iteration + 1), settings.components)
-        model = replace(model, gmms=split(model.gmms, np.full(model.gmms.num_pdfs, size)))
+        sizes = np.full(model.gmms.num_pdfs, size)
+        model = replace(model, gmms=split(model.gmms, sizes, settings.mixtures.seed))
         moments, stays = expectations(model, aligner)
         occupancy = np.bincount(model.gmms.owners, moments[:, 0])
         hmms = update_self_loops(model.hmms, stays, occupancy)

@@ -3,55 +3,57 @@
 Each training utterance is aligned with its transcript, and recognised without it. Where the two
 paths disagree, the right mean moves toward the frame and the wrong one away from it.
 
-The paper gives no more than that. These are ours: - A model makes few errors on its own training
-data. So each speaker is recognised with means that the other speakers give, and every string of an
-N-best list is a competitor, with a `margin` for each frame in a wrong word. - The loss is the
-negated log posterior of the transcript among its competitors, so a competitor counts by how near it
-comes to winning. - A step is divided by the distribution's disputed frames, so that one size serves
-all. A part of it is shared by all the contexts and genders of a word's distribution. - The number
-of steps is the best for a third of the speakers, in a descent without them.
+The paper gives no more than that. These are ours:
+
+- A model makes few errors on its own training data. So each speaker is recognised with means that
+  the other speakers give, and a wrong word gets a `margin` in each frame.
+- The competitors of all passes so far count. The loss is the negated log posterior of the
+  transcript among them, so each counts by how near it comes to winning.
+- A step is divided by the distribution's disputed frames, so that one size serves all. A part of it
+  is shared by all the contexts and genders of a word's distribution.
+- A second descent leaves some speakers out. The passes stop once it no longer gains on them.
 """
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import islice
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from digitasr.adaptation.decoding import Decoder
 from digitasr.formats.settings import Count, NonNegative, Positive, setting
 from digitasr.kernel import vector_kernel
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import DiagGmms
 from digitasr.models.statistics import sum_by
 from digitasr.models.words import word_contexts
-from digitasr.search.decoder import DecodeSettings, decode, search_alignment
-from digitasr.search.grammar import loop_grammar
-from digitasr.search.graph import Graph, Weights, compile_graph, expand
-from digitasr.search.hypothesis import score_weights
-from digitasr.search.nbest import nbest
+from digitasr.search.decoder import WORD_SEARCH, DecodeSettings, GrammarNames, search_alignment
+from digitasr.search.grammar import Grammar, restricted
+from digitasr.search.graph import Weights, expand
+from digitasr.search.network import Network, compile_network
 from digitasr.training.alignments import Alignments
 from digitasr.training.corpus import CompiledShard, Corpus
+from digitasr.training.examples import Example
 from digitasr.training.held_out import Parts, with_means_of_others
 
 log = logging.getLogger(__name__)
 
 _MAX_ACTIVE = 4000
-_REACH = 5  # Times the `scale`. A string that is farther behind has no weight in the loss.
+_STOPPING_PART = 0  # Of the speakers.
 
 
 @dataclass(frozen=True)
 class DiscriminantSettings:
-    iterations: Count = setting(1, "rounds of recognising the training set")
-    steps: Count = setting(4, "of descent. More suit train's noises, and harm others")
+    iterations: Count = setting(4, "the most passes, each of which recognises the training set")
+    steps: Count = setting(4, "of descent, after each pass")
     utterances: Count = setting(10000, "the most")
-    nbest: Count = setting(8, "competing hypotheses of each")
+    grammar: GrammarNames = setting(WORD_SEARCH.grammar, "as in decoding")
     margin: NonNegative = setting(1.0, "what a wrong word is given in each frame")
     scale: Positive = setting(8.0, "what scores are divided by in the loss")
-    lm_weight: Positive = 4.0
-    word_penalty: float = 5.0
+    lm_weight: Positive = WORD_SEARCH.lm_weight
+    word_penalty: float = WORD_SEARCH.word_penalty
     shared_step: NonNegative = setting(0.1, "taken by all a pdf's contexts and genders together")
     own_step: NonNegative = setting(0.1, "taken by each alone")
     damping: Positive = setting(20.0, "frames added to the count that divides a step")
@@ -63,64 +65,66 @@ class Competitors(NamedTuple):
 
     utterance: np.ndarray  # For each competitor, like the next two.
     part: np.ndarray
-    lead: np.ndarray  # Its score less the transcript's.
+    lead: np.ndarray  # Its score less the transcript's, before any shift of the means.
     competitor: np.ndarray  # For each disputed frame and each side, like the rest.
     gaussian: np.ndarray
     share: np.ndarray  # Positive on the competitor's path, and negative on the transcript's.
     offset: np.ndarray  # The frame less the Gaussian's mean.
 
     @staticmethod
-    def join(lists: Sequence["Competitors"]) -> "Competitors":
-        """Join the competitors of several utterances."""
-        firsts = np.cumsum([0, *(len(each.lead) for each in lists)])
-        numbered = (
-            each._replace(
-                utterance=each.utterance + number, competitor=each.competitor + firsts[number]
-            )
-            for number, each in enumerate(lists)
-        )
+    def join(utterances: Sequence[Sequence["Competitors"]]) -> "Competitors":
+        """Join the competitors that each pass found, of each of several utterances."""
+        numbered, first = [], 0
+        for number, found in enumerate(utterances):
+            for each in found:
+                utterance, competitor = each.utterance + number, each.competitor + first
+                numbered.append(each._replace(utterance=utterance, competitor=competitor))
+                first += len(each.lead)
         return Competitors(*map(np.concatenate, zip(*numbered, strict=True)))
 
 
+class _Shifts(NamedTuple):
+    """How far two descents have moved the means."""
+
+    of_all: np.ndarray
+    of_trial: np.ndarray  # This one leaves out the speakers who tell when to stop.
+
+
 def train_discriminant(
-    corpus: Corpus, source: AcousticModel, alignments: Alignments, settings: DiscriminantSettings
+    corpus: Corpus,
+    source: AcousticModel,
+    alignments: Alignments,
+    grammar: Grammar,
+    settings: DiscriminantSettings,
 ) -> AcousticModel:
-    words = word_contexts(source.contexts)
     weights = Weights(settings.lm_weight, settings.word_penalty)
-    graph = compile_graph(loop_grammar(words.words), source, weights)
+    search = DecodeSettings((), *weights, settings.beam, settings.beam, _MAX_ACTIVE, exact=True)
+    decoder = Decoder(source, grammar, compile_network(grammar, source.contexts), search)
     parts = Parts.deal([example.original for example in corpus.examples])
-    held_out = with_means_of_others(source, alignments, parts)
+    held_out = [each.gmms for each in with_means_of_others(source, alignments, parts)]
     shards = corpus.sample(settings.utterances).aligner(source, settings.beam).shards
-    twins, moved = words.twins[source.gmms.owners], np.zeros_like(source.gmms.means)
-    for _ in range(settings.iterations):
-        find = partial(
-            _find_competitors, [_shifted(each, moved) for each in held_out], parts, graph, settings
-        )
-        if not (
-            lists := [
-                each
-                for found in corpus.workers.map(
-                    find, shards, "competing hypotheses", in_blocks=True
-                )
-                for each in found
-            ]
-        ):
+    twins = word_contexts(source.contexts).twins[source.gmms.owners]
+    best = shifts = _Shifts(*np.zeros((2, *source.gmms.means.shape)))
+    known, least = dict[str, list[Competitors]](), np.inf
+    for done in range(settings.iterations + 1):
+        wanted = range(parts.count) if done < settings.iterations else [_STOPPING_PART]
+        recogniser = _Recogniser(decoder, parts, wanted, held_out, shifts, settings)
+        found = corpus.workers.merged(recogniser.competitors, shards)
+        lost = sum(lead for each, lead in found.values() if each.part[0] == _STOPPING_PART)
+        log.info("after %d passes, held-out transcripts are behind by %.0f in all", done, lost)
+        if lost >= least:
             break
-        competitors = Competitors.join(lists)
-        trial = _descent(competitors, competitors.part != 0, twins, settings)
-        losses = [
-            loss_and_gradient(competitors, competitors.part == 0, each, settings.scale)[0]
-            for each in trial
-        ]
-        steps = int(np.argmin(losses))
-        moved = moved + next(
-            islice(_descent(competitors, competitors.part >= 0, twins, settings), steps, None)
+        best, least = shifts, lost
+        if done == settings.iterations or not found:
+            break
+        for key, (each, _) in found.items():
+            known.setdefault(key, []).append(each)
+        every = Competitors.join(list(known.values()))
+        shifts = _Shifts(
+            _descend(shifts.of_all, every, every.part >= 0, twins, settings),
+            _descend(shifts.of_trial, every, every.part != _STOPPING_PART, twins, settings),
         )
-        log.info(
-            "%d rivals of %d utterances; %d steps take the held-out loss from %.1f to %.1f",
-            *(len(competitors.lead), len(lists), steps, losses[0], losses[steps]),
-        )
-    return _shifted(source, moved)
+    return replace(source, gmms=source.gmms.with_means(source.gmms.means + best.of_all))
 
 
 def loss_and_gradient(
@@ -140,68 +144,67 @@ def loss_and_gradient(
     return float(np.log(totals).sum()), _gradient(competitors, shifts, posteriors)
 
 
-def _descent(
-    competitors: Competitors, counted: np.ndarray, twins: np.ndarray, settings: DiscriminantSettings
-) -> Iterator[np.ndarray]:
-    """The shifts of the means before the first step, and after each."""
-    shifts = np.zeros((len(twins), competitors.offset.shape[1]))
-    yield shifts
+def _descend(
+    shifts: np.ndarray,
+    competitors: Competitors,
+    counted: np.ndarray,
+    twins: np.ndarray,
+    settings: DiscriminantSettings,
+) -> np.ndarray:
     for _ in range(settings.steps):
         _, own = loss_and_gradient(competitors, counted, shifts, settings.scale)
         shared = sum_by(twins, own, twins.max() + 1)[twins]
         for size, each in ((settings.own_step, own), (settings.shared_step, shared)):
             shifts = shifts - size * each[:, 1:] / (each[:, :1] + settings.damping)
-        yield shifts
+    return shifts
 
 
-def _shifted(model: AcousticModel, shifts: np.ndarray) -> AcousticModel:
-    return replace(model, gmms=replace(model.gmms, means=model.gmms.means + shifts))
+@dataclass(frozen=True)
+class _Recogniser:
+    """One pass over the training speech."""
 
+    decoder: Decoder
+    parts: Parts
+    wanted: Sequence[int]  # The parts to recognise.
+    held_out: Sequence[DiagGmms]  # For each part, before any shift.
+    shifts: _Shifts
+    settings: DiscriminantSettings
 
-def _find_competitors(
-    models: Sequence[AcousticModel],
-    parts: Parts,
-    graph: Graph,
-    settings: DiscriminantSettings,
-    shard: CompiledShard,
-) -> list[Competitors]:
-    """The competing hypotheses of each utterance that has any."""
-    words, weights = word_contexts(models[0].contexts), Weights(graph.lm_weight, graph.word_penalty)
-    word_of, pdf_of = words.pdf_words, models[0].hmms.labels.pdf
-    reach = _REACH * settings.scale
-    search = DecodeSettings((), *weights, settings.beam, reach, _MAX_ACTIVE, exact=True)
-    found = []
-    for example, network in shard:
-        model = models[part := parts.of(example.original)]
-        features, transcript = (
-            example.features(model.frontend),
-            expand(network, model.hmms, weights),
-        )
-        scores = model.gmms.scores(features)
-        if not (
-            supervised := search_alignment(
-                transcript, scores.take(transcript.pdfs, axis=1), settings.beam
-            )
-        ):
-            continue
-        right, said = (
-            pdf_of[supervised.labels],
-            [model.lexicon.words[w] for w in supervised.words[:, 0]],
-        )
-        loop_cost = weights.lm_weight * np.log(len(words.words) + 1) * (len(said) + 1)
-        scores = scores if len(graph.pdfs) == len(word_of) else scores.take(graph.pdfs, axis=1)
-        _favour_wrong_words(scores, word_of[right], word_of[graph.pdfs], settings.margin)
-        strings = nbest(
-            decode(graph, scores, search)[0], model.lexicon.words, weights, settings.nbest + 1
-        )
-        if wrong := [each for each in strings if list(each.words) != said][: settings.nbest]:
-            leads = [
-                each.total(score_weights(weights)) + supervised.cost + loop_cost for each in wrong
-            ]
-            paths = [pdf_of[each.labels] for each in wrong]
-            paths = [np.where(word_of[each] == word_of[right], right, each) for each in paths]
-            found.append(competitors_of(model.gmms, features, right, paths, leads, part))
-    return found
+    def competitors(self, shard: CompiledShard) -> dict[str, tuple[Competitors, float]]:
+        """For each utterance that is misrecognised, the winner and its lead in this pass."""
+        found = ((example, self._competitor(example, network)) for example, network in shard)
+        return {example.utterance.id: each for example, each in found if each}
+
+    def _competitor(self, example: Example, network: Network) -> tuple[Competitors, float] | None:
+        if (part := self.parts.of(example.original)) not in self.wanted:
+            return None
+        model, (shifts, gmms) = self.decoder.model, self._shifted[part]
+        features, pdf_of = example.features(model.frontend), model.hmms.labels.pdf
+        transcript = expand(network, model.hmms, self.decoder.settings.weights)
+        scores = gmms.scores(features)
+        own_scores = scores.take(transcript.pdfs, axis=1)
+        if not (supervised := search_alignment(transcript, own_scores, self.settings.beam)):
+            return None
+        right, said = pdf_of[supervised.labels], supervised.words[:, 0].tolist()
+        word_of = word_contexts(model.contexts).pdf_words
+        _favour_wrong_words(scores, word_of[right], word_of, self.settings.margin)
+        free = self.decoder.best_path(scores)
+        allowed = restricted(self.decoder.grammar, [[word] for word in said])
+        if not (allowed and len(free.labels)) or free.words == said:
+            return None
+        grammar_cost = sum(arc.cost for arc in allowed.arcs) + min(allowed.finals.values())
+        lead = supervised.cost + self.settings.lm_weight * grammar_cost - free.cost
+        wrong = [pdf_of[free.labels]]
+        found = competitors_of(self.held_out[part], features, right, wrong, [lead], part)
+        return found._replace(lead=found.lead - _gains(found, shifts)), lead
+
+    @cached_property
+    def _shifted(self) -> list[tuple[np.ndarray, DiagGmms]]:
+        shifted = []
+        for part, gmms in enumerate(self.held_out):
+            own = self.shifts.of_trial if part == _STOPPING_PART else self.shifts.of_all
+            shifted.append((own.astype(np.float32), gmms.with_means(gmms.means + own)))
+        return shifted
 
 
 def competitors_of(

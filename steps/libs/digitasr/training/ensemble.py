@@ -20,7 +20,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from digitasr.formats.settings import Probability, Several, setting
+from digitasr.draws import generator
+from digitasr.formats.settings import Natural, Probability, Several, setting
 from digitasr.frontend.bands import Normalisation
 from digitasr.frontend.options import FeatureOptions
 from digitasr.models.acoustic import AcousticModel
@@ -57,6 +58,7 @@ class EnsembleSettings:
     held_out_until: Probability = setting(0.5, "how long the first lacks some speakers")
     network: NeuralSettings = NeuralSettings()
     augmentation: AugmentationSettings = AugmentationSettings()
+    seed: Natural = 0
 
 
 class Ensemble(NamedTuple):
@@ -119,7 +121,7 @@ def train_ensemble(
 def _train_member(material: _Material, workers: Workers, member: int) -> _Trained:
     """Given more jobs than one, a job makes the batches, and a thread updates the layers."""
     settings, pdfs = material.settings, material.model.hmms.labels.pdf
-    how, random = settings.members[member], np.random.default_rng(member)
+    how, random = settings.members[member], generator(settings.seed, member)
     sizes = material.speech.options.num_mel_bins, material.model.gmms.num_pdfs
     network = random_network(how, *sizes, material.hours, settings.network, random)
     budget = settings.network.steps.at(material.hours)

@@ -1,8 +1,8 @@
 """Kao and Netsch, section 2: inter-digit models, grown from whole-word ones.
 
-Each outer third gets a copy of its distributions for every context class. The paper had thirty
-times our data, so here a copy's means are drawn toward the whole-word parent's, by their
-count. A context that was never seen stays the parent.
+Each outer third gets a copy of its distributions and transitions for every context class. Most
+corpora are far smaller than the paper's, so here a copy is drawn toward its whole-word parent, by
+its count. A context that was never seen stays the parent.
 """
 
 import itertools
@@ -30,6 +30,7 @@ from digitasr.training.whole_words import LEAST_SLOTS, lay_out, smoothed_means
 class InterdigitSettings:
     partition: Literal["thirds", "variance"] = setting("thirds", "thirds, or variance")
     context_smoothing: NonNegative = setting(20.0, "ours: the prior count of the whole word")
+    transition_smoothing: Positive = setting(20.0, "ours: the same, for a state's transitions")
     iterations: Count = 3
     beam: Positive = 120.0
 
@@ -40,15 +41,14 @@ def train_interdigit(
     if settings.partition == "variance":
         source = recut_by_variance(corpus, source, settings.beam)
     model = copy_for_contexts(source)
-    parents, dimensions = model.gmms.means, model.gmms.means.shape[1]
-    copied = np.array([len(contexts) > 1 for contexts in word_contexts(model.contexts).pdfs])
+    parents, dimensions = model, model.gmms.means.shape[1]
     aligner = corpus.aligner(model, settings.beam)
     for _ in corpus.workers.iterations(settings.iterations, "training"):
         alignments = aligner.align(model)
         sums = alignments.total(model.frontend, partial(moments_of, model))[:, : 1 + dimensions]
-        means = smoothed_means(sums, parents, settings.context_smoothing)
-        gmms = DiagGmms.single(np.where(copied[model.hmms.pdf_unit, None], means, parents), 1.0)
-        model = replace(model, gmms=gmms, hmms=update_transitions(model.hmms, alignments))
+        means = smoothed_means(sums, parents.gmms.means, settings.context_smoothing)
+        hmms = update_transitions(parents.hmms, alignments, settings.transition_smoothing)
+        model = replace(model, gmms=DiagGmms.single(means, 1.0), hmms=hmms)
     return merge_unseen(model, sums[:, 0] > 0)
 
 
@@ -87,12 +87,20 @@ def merge_unseen(model: AcousticModel, seen: np.ndarray) -> AcousticModel:
 def _with_tables(
     model: AcousticModel, tables: Sequence[dict[int, tuple[int, ...]]], origins: list[int]
 ) -> AcousticModel:
-    """The model with new distributions, each a copy of its origin."""
-    hmms = model.hmms
+    """The model with new distributions, each a copy of its origin. Each context gets a unit of its
+    own, which is a copy too."""
+    hmms, own_units = model.hmms, dict[int, int]()
+    old_unit, pdf_unit = hmms.pdf_unit[origins], np.empty(len(origins), int)
+    units = [hmms.units[old_unit[table[SILENCE][0]]] for table in tables]
+    for third, table in enumerate(tables):
+        pdf_unit[list(table[SILENCE])] = third
+        for pdfs in sorted(set(table.values()) - {table[SILENCE]}):
+            pdf_unit[list(pdfs)] = own_units[pdfs[0]] = len(units)
+            units.append(hmms.units[old_unit[pdfs[0]]])
     return replace(
         model,
-        contexts=replace(word_contexts(model.contexts), pdfs=tuple(tables)),
-        hmms=HmmSet(hmms.units, hmms.pdf_unit[origins], hmms.pdf_slot[origins]),
+        contexts=replace(word_contexts(model.contexts), pdfs=tuple(tables), own_units=own_units),
+        hmms=HmmSet(tuple(units), pdf_unit, hmms.pdf_slot[origins]),
         gmms=model.gmms.select(np.array(origins)),
     )
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from digitasr.formats.settings import NonNegative, Positive, setting
+from digitasr.draws import generator
+from digitasr.formats.settings import Natural, NonNegative, Positive, setting
 from digitasr.models.gmm import DiagGmms
 from digitasr.models.statistics import mean_and_variance, overall_variance
 
@@ -18,6 +19,7 @@ class MixtureSettings:
     min_occupancy: Positive = setting(20.0, "frames for each Gaussian")
     variance_floor: Positive = setting(0.1, "of all frames. At 0.01, noise costs far more errors")
     variance_smoothing: NonNegative = setting(20.0, "the prior count of the average variance")
+    seed: Natural = setting(0, "of the directions in which Gaussians split")
 
 
 def flat_gmms(moments: np.ndarray, count: int) -> DiagGmms:
@@ -63,7 +65,7 @@ def share_out(gmms: DiagGmms, moments: np.ndarray, total: int, min_occupancy: fl
     return sizes
 
 
-def split(gmms: DiagGmms, sizes: np.ndarray) -> DiagGmms:
+def split(gmms: DiagGmms, sizes: np.ndarray, seed: int = 0) -> DiagGmms:
     """Grow each mixture to its size, by halving its heaviest Gaussian again and again."""
     offsets = np.r_[0, np.cumsum(sizes)]
     old_sizes = np.diff(gmms.offsets)
@@ -71,7 +73,7 @@ def split(gmms: DiagGmms, sizes: np.ndarray) -> DiagGmms:
     weights = np.zeros(offsets[-1])
     means, variances = np.zeros((2, offsets[-1], gmms.means.shape[1]))
     weights[rows], means[rows], variances[rows] = gmms.weights, gmms.means, gmms.variances
-    random = np.random.default_rng(offsets[-1])
+    random = generator(seed, int(offsets[-1]))
     for pdf in np.flatnonzero(sizes > old_sizes):
         for new in range(offsets[pdf] + old_sizes[pdf], offsets[pdf + 1]):
             old = offsets[pdf] + weights[offsets[pdf] : new].argmax()

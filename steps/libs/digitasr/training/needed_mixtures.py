@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from digitasr.formats.settings import Count, NonNegative, Positive, setting
+from digitasr.formats.settings import Count, Natural, NonNegative, Positive, setting
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.statistics import mean_and_variance
 from digitasr.training.alignments import Alignments
@@ -28,6 +28,7 @@ class NeededMixtureSettings:
     min_occupancy: Positive = 20.0
     smoothing: NonNegative = setting(2.0, "the prior count of the single mean")
     beam: Positive = 120.0
+    seed: Natural = 0
 
 
 def train_needed_mixtures(
@@ -42,7 +43,7 @@ def train_needed_mixtures(
         moments = alignments.total(model.frontend, partial(moments_of, model))
         needy = model.gmms.owners[neediest(moments, per_round, settings.min_occupancy)]
         sizes = np.diff(model.gmms.offsets) + np.bincount(needy, minlength=model.gmms.num_pdfs)
-        gmms = split(model.gmms, sizes)
+        gmms = split(model.gmms, sizes, settings.seed)
         mixed = (sizes > 1)[gmms.owners, None]
         for _ in range(_UPDATES):
             moments = alignments.total(

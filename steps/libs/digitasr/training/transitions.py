@@ -13,13 +13,15 @@ from digitasr.training.examples import Aligned
 _PRIOR_COUNT = 2.0  # Given to every transition that the topology allows, so that none dies.
 
 
-def update_transitions(hmms: HmmSet, alignments: Alignments) -> HmmSet:
+def update_transitions(hmms: HmmSet, alignments: Alignments, smoothing: float = 0) -> HmmSet:
+    """With `smoothing`, each state's transitions are drawn toward those of `hmms` by that count."""
     counts = alignments.sum(partial(_counted, hmms))
     units = []
     for unit, seen in zip(
         hmms.units, np.split(counts, hmms.transition_costs[1][1:-1]), strict=True
     ):
-        weights = (seen.reshape(unit.transitions.shape) + _PRIOR_COUNT) * (unit.transitions > 0)
+        prior = smoothing * unit.transitions if smoothing else _PRIOR_COUNT
+        weights = (seen.reshape(unit.transitions.shape) + prior) * (unit.transitions > 0)
         units.append(replace(unit, transitions=weights / weights.sum(axis=1, keepdims=True)))
     return replace(hmms, units=tuple(units))
 

@@ -61,7 +61,9 @@ def fit_mixtures(
         gmms = update(model.gmms, moments, schedule.mixtures)
         if iteration < len(sizes):
             least = schedule.mixtures.min_occupancy
-            gmms = split(gmms, share_out(gmms, moments, sizes[iteration], least))
+            gmms = split(
+                gmms, share_out(gmms, moments, sizes[iteration], least), schedule.mixtures.seed
+            )
         model = replace(model, gmms=gmms, hmms=hmms)
         log.debug("iteration %d: %d Gaussians", iteration + 1, len(gmms.weights))
     return model

@@ -19,7 +19,7 @@ from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import DiagGmms
 from digitasr.models.hmm import SILENCE, HmmSet
 from digitasr.models.statistics import sum_by
-from digitasr.models.topology import Unit, ergodic, finite_duration
+from digitasr.models.topology import Unit, ergodic, finite_duration, lasting
 from digitasr.models.words import WordContexts
 from digitasr.training.alignments import Alignments
 from digitasr.training.corpus import Corpus
@@ -38,6 +38,7 @@ class WholeWordSettings:
     frames_per_distribution: Positive = setting(1.0, "of the word's mean duration")
     repeats: Count = setting(3, "states that share a pdf")
     silence_states: Count = setting(4, "ours. Many more learn babble, and absorb words")
+    least_silence: Count = setting(3, "ours: frames. A shorter gap is part of the words")
     by_gender: bool = True
     gender_smoothing: NonNegative = setting(10.0, "ours: the prior count of both genders")
     iterations: Count = 8
@@ -114,7 +115,9 @@ def _topology(
         slots = round(float(np.mean(durations[word])) / settings.frames_per_distribution)
         cuts[word] = np.linspace(0, max(slots, 3 * LEAST_SLOTS), 4).round().astype(int)
     silence = ergodic(source.lexicon.phones[SILENCE], settings.silence_states, edges=False)
-    return lay_out(source.lexicon, variants, silence, cuts, settings.repeats)
+    return lay_out(
+        source.lexicon, variants, lasting(silence, settings.least_silence), cuts, settings.repeats
+    )
 
 
 def _cut_evenly(

@@ -55,7 +55,7 @@ def train_by_mle(segments: Segments, settings: MleSettings) -> Chain:
         if iteration + 1 < settings.iterations:
             most = min(2 ** (iteration + 1), settings.components)
             sizes = np.clip(occupancy // settings.mixtures.min_occupancy, 1, most).astype(int)
-            gmms = split(gmms, np.maximum(sizes, np.diff(gmms.offsets)))
+            gmms = split(gmms, np.maximum(sizes, np.diff(gmms.offsets)), settings.mixtures.seed)
         chain = Chain(gmms, 1 - (len(segments.lengths) + 1) / (occupancy + 2))
     return chain
 

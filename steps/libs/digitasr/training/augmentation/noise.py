@@ -1,19 +1,18 @@
 """Augmentation of waveforms: noise, channels and wordless sounds, made from training speech."""
 
-from digitasr.formats.audio import FULL_SCALE
-from digitasr.draws import generator
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from digitasr.draws import generator
+from digitasr.formats.audio import FULL_SCALE
 from digitasr.formats.datadir import Utterance
 from digitasr.formats.resampling import resample
 from digitasr.frontend.features import compute_features
 from digitasr.frontend.options import FeatureOptions
 from digitasr.frontend.stored import StoredFeatures
 from digitasr.parallel import spread
-from digitasr.training.alignments import Alignments
 from digitasr.training.augmentation.sounds import in_a_room, non_speech_event, over_a_line
 from digitasr.training.corpus import Corpus
 from digitasr.training.examples import Example
@@ -111,16 +110,6 @@ def noisy_copies(
         return Example(renamed, example.words, stored, copy_of=utterance)
 
     return list(corpus.workers.each(copy, corpus.examples, "augmentation"))
-
-
-def with_noisy_copies(
-    corpus: Corpus, alignments: Alignments, kinds: Sequence[FeatureOptions]
-) -> Alignments:
-    """A copy is as long as its original, and takes its alignment."""
-    aligned = list(alignments)
-    copies = noisy_copies(replace(corpus, examples=[each.example for each in aligned]), kinds)
-    examples, paths = [each.example for each in aligned], [each.path for each in aligned]
-    return Alignments.of(list(zip(examples + copies, 2 * paths, strict=True)), alignments.workers)
 
 
 def within_full_scale(samples: np.ndarray) -> np.ndarray:

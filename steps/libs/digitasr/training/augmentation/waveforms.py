@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from digitasr.draws import generator
 from digitasr.formats.resampling import resample
-from digitasr.formats.settings import NonNegative, setting
+from digitasr.formats.settings import Natural, NonNegative, setting
 from digitasr.frontend.options import FeatureOptions
 from digitasr.training.augmentation import faults, sounds
 from digitasr.training.augmentation.noise import NoiseAugmenter
@@ -31,7 +32,7 @@ _SPEEDS = 20  # A speed is a whole number of these parts.
 
 @dataclass(frozen=True)
 class WaveformSettings:
-    """Each setting is a chance, but for the speed and the speakers' power."""
+    """Each setting is a chance, but for the speed, the speakers' power and the seed."""
 
     other_speech: NonNegative = setting(0.25, "out-of-vocabulary speech, or speech backwards")
     mixed: NonNegative = setting(0.3, "of that, amid words")
@@ -48,6 +49,7 @@ class WaveformSettings:
     gate: NonNegative = setting(0.2, "the noise stops between words, as with silence suppression")
     bad_level: NonNegative = setting(0.08, "clipped, or very faint")
     speaker_power: NonNegative = setting(0.5, "a speaker's share is their utterances to this power")
+    seed: Natural = 0
 
 
 class Source(NamedTuple):
@@ -78,7 +80,7 @@ class WaveformAugmenter:
 
     def copy(self, number: int) -> tuple[Piece, bool]:
         """The augmented copy of that number, whatever job makes it, and whether it is held out."""
-        random, settings = np.random.default_rng(number), self.settings
+        random, settings = generator(self.settings.seed, number), self.settings
         is_other = random.random() < settings.other_speech
         source = self._draw(is_other, random)
         if random.random() < settings.wordless:
