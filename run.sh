@@ -165,10 +165,15 @@ fi
 
 if stage 13 "Feng's word verification: verifier"; then
   if has_audio; then
-    source=$(setting verifier.source) targets=$(setting verifier.targets) pairs=()
-    step steps/train_anti_models.py "${oov[@]}" \
-      "$(features_of "$source")/train" "$lang" "$exp/$source" "$exp/$targets" "$exp/verifier"
-    for set in "${scored[@]}"; do pairs+=("$(features_of "$targets")/$set" "$exp/$source/decode_$set"); done
+    source=$(setting verifier.source) pairs=() targets=()
+    feats=$(features_of "$source") graph=$exp/$source/graph_frequent
+    [[ -n $papers ]] || targets=("$exp/$(setting verifier.targets)") # For the confidence of stage 15.
+    step steps/train_anti_models.py "${oov[@]}" "$feats/train" "$lang" "$exp/$source" "${targets[@]}" "$exp/verifier"
+    step utils/mkgraph.py --grammar '[frequent, loop]' "$lang" "$exp/$source" "$graph"
+    for set in "${scored[@]}"; do
+      pairs+=("$feats/$set" "$exp/$source/decode_frequent_$set")
+      step steps/decode.py --skip-scoring true --lattice-beam 0.01 "$graph" "${pairs[@]: -2}"
+    done
     ((${#pairs[@]} == 0)) || step steps/verify.py ${dev:+--tune-on dev} "$exp/verifier" "$lang" "${pairs[@]}" "$exp/verifier"
   fi
 fi
@@ -203,6 +208,6 @@ if pooling; then
 fi
 
 if stage 16 "Tables and figures, in RESULTS.md, results.json and report.html"; then
-  step local/make_tables.py ${paper:+--paper "$paper"} --report-audio "$report_audio" \
+  step local/make_tables.py ${paper:+--paper "$paper"} --report-audio "$report_audio" --command="$command" \
     ${folds[0]:+--folds "${folds[@]}" --} "$data" "$exp"
 fi

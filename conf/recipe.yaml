@@ -61,6 +61,6 @@ markov:
   reference: tri  # Its forced alignments mark the phones and words.
 verifier:
   source: tri  # The recogniser whose words are verified.
-  targets: mono  # The target models start as copies of these.
+  targets: mono  # The targets of the verifier in final's confidence start as copies of these.
 final:
   source: sat  # Its states are what the networks score, and its Gaussians adapt to the speaker.

@@ -1,9 +1,9 @@
 # shellcheck shell=bash disable=SC2154,SC2034
 # Which corpus a run is on, what that holds, and where the run writes.
 
-own_data=$data own_exp=$exp folds=() promised=''
+own_data=$data own_exp=$exp is_dealt=$folds folds=() promised=''
 [[ -n $own_data ]] && report_audio=${report_audio:-false} || report_audio=${report_audio:-true}
-[[ -z $fold ]] || corpus=${corpus:-digits}
+[[ -z $fold || -n $own_data ]] || corpus=${corpus:-digits}
 if [[ -n ${DIGITASR_FOLD:-} ]]; then # This run is one fold of another.
   fold=''
 elif $dry_run; then
@@ -33,21 +33,27 @@ open_experiment() {
     [[ -d $root/data/digits || ! -d $root/data/synth ]] || corpus=synth
     [[ $stage != 1 || ! -d $dl_dir/an4 ]] || corpus=digits
   fi
+  exp=${exp:-$root/exp/$corpus}
+  [[ -z $is_dealt ]] || data=$exp/data/$corpus
   data=${data:-$root/data/$corpus}${DIGITASR_FOLD:+/$DIGITASR_FOLD}
-  exp=${exp:-$root/exp/$corpus}${DIGITASR_FOLD:+/$DIGITASR_FOLD}
+  exp+=${DIGITASR_FOLD:+/$DIGITASR_FOLD}
   [[ $data != -* ]] || data=./$data
   [[ $exp != -* ]] || exp=./$exp
-  if [[ $fold == [0-9] && -f $data/fold && $(<"$data/fold") != "$fold" ]] && ((stage > 1)); then
+  if [[ $fold == [0-9]* && -f $data/fold && $(<"$data/fold") != "$fold" ]] && ((stage > 1)); then
     die "$data holds fold $(<"$data/fold"). Run ./run.sh --stage 1 --fold $fold to write that one."
   fi
   if $dry_run && [[ -z $own_data && ! -d $data/${folds[0]:-}/train ]]; then
     read -r _ promised <<<"$(corpus_row "$corpus")"
+  elif $dry_run && [[ -n $is_dealt && ! -d $data/${folds[0]:-}/train ]]; then
+    promised='train test'
   fi
   is_calling=true
   settings=$'\n'$(read_settings.py ${config:+--recipe "$config"} --stage "$stage" -- "$0" "$exp")$'\n'
   is_calling=false
   allow_commands=${allow_commands:-$(setting data.allow_commands true)}
-  [[ -z $paper ]] || plan_paper
+  papers=$paper
+  [[ -n $paper$own_data || $corpus != librispeech ]] || papers='feng markov' # Its sentences are not decoded.
+  [[ -z $papers ]] || plan_papers
   ! $dry_run && ((stop_stage >= 2)) || return 0
   if ! mkdir -p -- "$exp" || ! exec 9>>"$exp/.lock"; then
     die "cannot write to $exp. Give another --exp."
@@ -56,9 +62,14 @@ open_experiment() {
 }
 
 write_data_dirs() {
-  [[ -n $own_data${DIGITASR_FOLD:-} ]] ||
+  if [[ -n ${DIGITASR_FOLD:-} ]]; then
+    return
+  elif [[ -n $is_dealt ]]; then
+    step local/deal_folds.py --fold "${fold:-0}" "$fold_count" "$own_data" "$data"
+  elif [[ -z $own_data ]]; then
     call local/prepare_data.py --fold "${fold:-0}" ${hours:+--hours "$hours"} ${children:+--children "$children"} \
       --force "$force" ${nj:+--nj "$nj"} "$corpus" "$dl_dir" "$data"
+  fi
 }
 
 # holds NAME: true if the corpus has that file or data dir, or in a dry run, will have.

@@ -36,14 +36,13 @@ setting() {
 }
 
 # What each paper's tables need: some stages, kinds of features, and the decoding of some systems.
-plan_paper() {
-  case $paper in
-    kao) stages='4 5 7 8' kinds='mfcc fbank' multi_kinds=fbank decoded='word interdigit' ;;
-    suzuki) stages='4 5 6 9 10 11 14' kinds='mfcc plp' multi_kinds=mfcc decoded=$(setting rescored) ;;
-    feng) stages='4 5 13' kinds=mfcc multi_kinds='' decoded=$(setting verifier.source) ;;
-    markov) stages='4 5 12' kinds=mfcc multi_kinds='' decoded='' ;;
-  esac
-  if [[ $(setting verifier.source)$(setting markov.reference) != tritri && $paper =~ feng|markov ]]; then
+plan_papers() {
+  stages='4 5' kinds=mfcc multi_kinds='' decoded=''
+  [[ $papers != *kao* ]] || stages+=' 7 8' kinds+=' fbank' multi_kinds=fbank decoded='word interdigit'
+  [[ $papers != *suzuki* ]] || stages+=' 6 9 10 11 14' kinds+=' plp' multi_kinds=mfcc decoded=$(setting rescored)
+  [[ $papers != *feng* ]] || stages+=' 13'
+  [[ $papers != *markov* ]] || stages+=' 12'
+  if [[ $(setting verifier.source)$(setting markov.reference) != tritri && $papers =~ feng|markov ]]; then
     stages+=' 6' multi_kinds=mfcc
   fi
 }
@@ -51,7 +50,7 @@ plan_paper() {
 # stage N TITLE: true, with a heading, if the stage is one of those asked for.
 stage() {
   ((stage <= $1 && $1 <= stop_stage)) || return
-  [[ -z $paper || " 0 1 2 3 16 $stages " == *" $1 "* ]] || return
+  [[ -z $papers || " 0 1 2 3 16 $stages " == *" $1 "* ]] || return
   if [[ -n ${DIGITASR_FOLD:-} ]]; then # The run over all folds has the other stages.
     [[ ! $1 =~ ^(0|14|16)$ ]] && echo "== ${DIGITASR_FOLD}, stage $1: $2" >&2
   else
@@ -109,7 +108,7 @@ is_decoded() {
   local name=${1##*/}
   settings=$'\n'"made.$name ${2##*/}$settings"
   [[ $paper != kao ]] || name=${name%%_*}
-  [[ -z $paper || " $decoded " == *" $name "* ]]
+  [[ -z $papers || " $decoded " == *" $name "* ]]
 }
 
 # tune_on MODEL SET: set $tuning to the option by which dev chooses that set's weights, if it does.

@@ -12,7 +12,7 @@ Usage: ./run.sh [--name value]...
   --data DIR      your own corpus: DIR/train, DIR/test*, and optionally DIR/dev and DIR/dict
   --exp DIR       where the stages write (default: exp/NAME)
   --fold K        for a corpus with folds: one, or all to run and pool them (default: 0)
-  --folds N       with --data: deal the speakers of train into N folds, in EXP/data
+  --folds N       with --data: deal the speakers of train into N folds, under EXP/data
   --dl-dir DIR    where corpora are, or are downloaded to
                   (default: \$DIGITASR_CORPORA, else ~/.cache/digitasr)
   --paper NAME    kao, suzuki, feng or markov: only its tables, and the steps that they need
@@ -53,7 +53,8 @@ list_stages() {
 
 stage=0 stop_stage=16 corpus='' data='' exp='' fold='' config='' nj='' seed='' folds=''
 hours='' children='' skip_bad='' allow_commands='' channel='' cluster='' encoder='' report_audio='' paper=''
-dry_run=false force=false arguments=("$@")
+dry_run=false force=false arguments=("$@") command=./run.sh
+(($# == 0)) || command+=$(printf ' %q' "$@")
 dl_dir=${DIGITASR_CORPORA:-${XDG_CACHE_HOME:-${HOME:-.}/.cache}/digitasr}
 options=(stage stop_stage corpus data exp fold folds dl_dir config nj seed hours children skip_bad allow_commands
   channel cluster encoder report_audio paper dry_run force)

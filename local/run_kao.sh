@@ -51,3 +51,10 @@ done
 if has word; then
   step steps/expected_scores.py "$(features_of word "$fbank")/train" "$lang" "$exp/word" "$exp/word_profile"
 fi
+
+# Which words of the test sets run into a neighbour, for the gain at each kind of junction.
+tests=()
+for set in "${scored[@]}"; do tests+=("$(features_of tri)/$set"); done
+if has interdigit && ((${#tests[@]})); then
+  step steps/find_junctions.py "$lang" "$exp/tri" "${tests[@]}" "$exp/junctions"
+fi

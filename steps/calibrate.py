@@ -104,6 +104,11 @@ def open_verifiers(step: Step, path: Path, acoustic: AcousticModel) -> tuple[Ver
     """Load the verifiers, and make the front end of the structure scores."""
     kinds.expect(path, kinds.VERIFIERS)
     verifiers, rate = Verifiers.load(path), acoustic.frontend.options.rate
+    if HELD_OUT not in verifiers.methods:
+        raise UserError(
+            f"{path} was trained for the paper's tables alone. Give steps/train_anti_models.py "
+            "its TARGETS, as stage 13 does without --paper."
+        )
     if not verifiers.fits(acoustic.lexicon):
         raise UserError(
             f"{path} has other words or phones than {step.given.nnet}. "

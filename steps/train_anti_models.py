@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
 """Train Feng and Du's verifiers: an anti-model for each phone, by MLE, by MVE, and by both.
 
-Reads the features, audio and text of DATA, LANG, the recogniser with its alignments in ALI, and
-the monophones in TARGETS. Writes OUT: model.json and model.npz.
+Reads the features, audio and text of DATA, LANG, and the recogniser with its alignments in ALI,
+whose tied states the target models start as. Writes OUT: model.json, model.npz and acoustic/.
 """
 
 from dataclasses import dataclass, replace
@@ -40,9 +40,9 @@ def main(step: Step) -> None:
     add_oov_option(step)
     given = step.parse(
         __doc__,
-        "DATA LANG ALI TARGETS OUT",
+        "DATA LANG ALI [TARGETS] OUT",
         Settings,
-        TARGETS="monophones, which the target models start as",
+        TARGETS="monophones, for one more verifier, which steps/calibrate.py needs",
     )
     kinds.expect_free(given.out, kinds.VERIFIERS)
     settings = step.settings(Settings, given.ali)
@@ -51,33 +51,34 @@ def main(step: Step) -> None:
     oov, oov_inputs = oov_speech(step)
     features, lang = speech.features, speech.lang
     features.require_audio()
-    source, targets = (ModelDir.open(path, lang) for path in (given.ali, given.targets))
+    source = ModelDir.open(given.ali, lang)
     source.require_phones()
-    targets.require_phones(monophones=True)
-    model, frontend = source.model, targets.model.frontend
-    check_same_frames(model.frontend, frontend)
-
+    model, targets = source.model, given.targets and ModelDir.open(given.targets, lang)
     inputs = [*speech.inputs, *speech.data.audio_inputs, *lang.grammar_inputs, *oov_inputs]
-    inputs += [*source.alignment_inputs, *targets.inputs]
-    if (output := step.output(given.out, "model", inputs)).needs_making():
-        with output.making() as directory:
-            stored = {
-                frontend.options: features.or_from_audio(frontend, step.workers),
-                model.frontend.options: features.for_model(model, source.path),
-            }
-            corpus = speech.corpus(stored)
-            alignments = source.alignments(corpus, features)
-            parts = Parts.deal(speech.data.utterances, held_out.parts)
-            _, grammar = lang.first_grammar(search.grammar)
-            beamed = search.with_beams(source.beams)
-            decoder = HeldOutDecoder.of(
-                model, alignments, parts, held_out.schedule, grammar, beamed
-            )
+    if targets:
+        targets.require_phones(monophones=True)
+        check_same_frames(model.frontend, targets.model.frontend)
+        inputs += targets.inputs
+    if not (
+        output := step.output(given.out, "model", inputs + source.alignment_inputs)
+    ).needs_making():
+        return
+    with output.making() as directory:
+        stored = {model.frontend.options: features.for_model(model, source.path)}
+        if targets and (frontend := targets.model.frontend).options not in stored:
+            stored[frontend.options] = features.or_from_audio(frontend, step.workers)
+        corpus, monophones = speech.corpus(stored), None
+        alignments = source.alignments(corpus, features)
+        parts = Parts.deal(speech.data.utterances, held_out.parts)
+        _, grammar = lang.first_grammar(["frequent", *search.grammar])
+        beamed = search.with_beams(source.beams)
+        decoder = HeldOutDecoder.of(model, alignments, parts, held_out.schedule, grammar, beamed)
+        if targets:
             by_targets = corpus.align(targets.model, targets.beams.beam)
             others = by_targets.only(lambda u: parts.of(u) != CALIBRATION_PART) or by_targets
-            both = targets.model, cross_validation_model(targets.model, others, held_out.schedule)
-            alignments = replace(alignments, workers=step.workers)
-            make_verifiers(model, both, alignments, oov, decoder, settings.train).save(directory)
+            monophones = cross_validation_model(targets.model, others, held_out.schedule)
+        alignments = replace(alignments, workers=step.workers)
+        make_verifiers(model, monophones, alignments, oov, decoder, settings.train).save(directory)
 
 
 if __name__ == "__main__":

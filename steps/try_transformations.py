@@ -5,7 +5,6 @@ Reads TRAIN, LANG, the monophones in MODEL with their alignments of TRAIN, and e
 REFERENCE marks their phones and words, unless one has a phones.ctm. Writes OUT/trials.json.
 """
 
-import logging
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -13,29 +12,24 @@ from digitasr.directories import kinds
 from digitasr.directories.features import Features, check_same_frames
 from digitasr.directories.model import ModelDir
 from digitasr.directories.results import print_figure
-from digitasr.errors import UserError
 from digitasr.formats.ctm import read_ctm
 from digitasr.formats.settings import Positive
 from digitasr.formats.trials import read_trials, together, write_trials
 from digitasr.outputs.fingerprints import files
+from digitasr.scripting.references import reference_alignments
 from digitasr.scripting.scoring import add_tuning_set_option, check_sets
 from digitasr.scripting.step import Step, run_step
 from digitasr.scripting.step_settings import StepSettings
 from digitasr.scripting.training import Speech
-from digitasr.training.corpus import Corpus
-from digitasr.training.examples import Example
 from digitasr.training.triphones import TriphoneSettings
 from digitasr.verification.markov_trials import (
     Test,
     TrialSettings,
+    aligned_phones,
     marked_phones,
     transformation_trials,
 )
 from digitasr.verification.transformations import TransformationSettings, fit_transformations
-
-log = logging.getLogger(__name__)
-
-_LONGEST = 60  # Seconds.
 
 
 @dataclass(frozen=True)
@@ -48,28 +42,17 @@ class Settings(StepSettings, TrialSettings):
 
 
 def tests_in(step: Step, features: Features, source: ModelDir, reference: ModelDir) -> list[Test]:
-    """The utterances that are short, and that the reference can align."""
     data, model, marker = features.data, source.model, reference.model
-    stored = {
-        marker.frontend.options: features.or_from_audio(marker.frontend, step.workers),
-        model.frontend.options: features.for_model(model, source.path),
-    }
-    examples = []
-    for index, utterance in enumerate(data.utterances):
-        words = marker.lexicon.ids_of(marker.lexicon.spoken(utterance.words or ()))
-        seconds = features.frames[utterance.id] * model.frontend.options.frame_shift / 1000
-        if all(words) and seconds <= _LONGEST:
-            examples.append(Example(utterance, words, {k: v[index] for k, v in stored.items()}))
-    try:
-        alignments = Corpus(examples, step.workers).align(marker, step.chosen.align_beam)
-    except UserError:
-        log.warning(
-            "%s is left out: it has no utterance that is short and can be aligned", data.path
-        )
-        return []
+    stored = {model.frontend.options: features.for_model(model, source.path)}
+    found = reference_alignments(features, marker, stored, step.workers, step.chosen.align_beam)
     ctm = data.path / "phones.ctm"
     marks = marked_phones(read_ctm(ctm) if ctm.exists() else (), model)
-    return [Test(data.name, each, marks.get(each.example.utterance.id)) for each in alignments]
+    return [
+        Test(
+            data.name, each, marks.get(each.example.utterance.id, aligned_phones(marker.hmms, each))
+        )
+        for each in found
+    ]
 
 
 def main(step: Step) -> None:

@@ -15,7 +15,8 @@ from digitasr.directories.networks import stored_model_inputs
 from digitasr.directories.results import print_figure
 from digitasr.errors import UserError
 from digitasr.evaluation.detection import equal_error_rate
-from digitasr.formats.trials import Trials, join_trials, read_trials, write_trials
+from digitasr.formats.trials import Trials, join_trials, read_trials, together, write_trials
+from digitasr.scripting.references import reference_alignments
 from digitasr.scripting.scoring import add_tuning_set_option, check_sets
 from digitasr.scripting.step import Step, run_step
 from digitasr.search.hypothesis import Hypothesis
@@ -35,17 +36,20 @@ def best_paths_of(decode: DecodeDir, shard: LatticeShard) -> dict[str, Hypothesi
 def trials_of(
     step: Step, verifiers: Verifiers, lang: Lang, features: Features, decode: DecodeDir
 ) -> Trials:
-    """The words are those of the best path under the search's own weights."""
+    """The words are those of the best path under the search's own weights. One is right if the
+    same word of the forced alignment covers half of it."""
     data, model = features.data, decode.model
     decode.check_data(data, step.workers)
     bests = step.workers.merged(partial(best_paths_of, decode), decode.shards)
-    stored, truth = features.or_from_audio(verifiers.frontend, step.workers), lang.references(data)
+    stored = features.or_from_audio(verifiers.papers_frontend, step.workers)
+    aligned = reference_alignments(features, model, {}, step.workers)
+    times, truth = {e.example.utterance.id: e.path.words for e in aligned}, lang.references(data)
     recognised = [
-        Recognised(u.speaker, each, bests[u.id], truth[u.id])
+        Recognised(u.speaker, each, bests[u.id], truth[u.id], times.get(u.id))
         for u, each in zip(data.utterances, stored, strict=True)
         if u.id in bests and u.id in truth
     ]
-    return word_trials(verifiers, model, data.name, recognised)
+    return word_trials(verifiers, model, data.name, recognised, step.workers)
 
 
 def main(step: Step) -> None:
@@ -67,7 +71,7 @@ def main(step: Step) -> None:
     inputs = [*stored_model_inputs(given.verifier), *lang.inputs]
     for features, decode in zip(sets, decodes, strict=True):
         decode.model_dir.require_phones()
-        check_same_frames(verifiers.frontend, decode.model.frontend)
+        check_same_frames(verifiers.papers_frontend, decode.model.frontend)
         if not verifiers.fits(decode.model.lexicon):
             raise UserError(
                 f"{given.verifier} has other words or phones than {decode.path}. Train it with the "
@@ -79,11 +83,13 @@ def main(step: Step) -> None:
         pairs = zip(sets, decodes, strict=True)
         trials = join_trials(trials_of(step, verifiers, lang, *pair) for pair in pairs)
         with output.making() as directory:
-            write_trials(directory, with_decisions(trials, verifiers, given.tune_on))
-    for group, columns in read_trials(given.out).items():
-        if 0 < columns["right"].mean() < 1:
-            rate = equal_error_rate(columns["score"], columns["right"])
-            print_figure(f"%EER {rate:.1f} {group.system} on {group.set}", sets[0].data.synthetic)
+            write_trials(directory, with_decisions(trials, verifiers.abilities, given.tune_on))
+    trials = read_trials(given.out)
+    for name in (features.data.name for features in sets):
+        own = together(trials, "words", [name]).items()
+        if own and all(0 < columns["right"].mean() < 1 for _, columns in own):
+            rates = (f"{equal_error_rate(c['score'], c['right']):.1f} {how}" for how, c in own)
+            print_figure(f"%EER {', '.join(rates)} on {name}", sets[0].data.synthetic)
 
 
 if __name__ == "__main__":

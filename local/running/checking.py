@@ -26,7 +26,7 @@ _OF_THE_SCRIPT = {  # The keys that run.sh looks up, and no step.
 }
 _RESERVED = (
     *("lang", "features", "figures", "log", "sem", "word_profile", "markov", "verifier"),
-    *("isolated", "final", "final_alone", "pretrained"),
+    *("isolated", "final", "final_alone", "pretrained", "junctions", "tables", "data"),
 )
 _STEP_OF_METHOD = {
     "monophones": "train_mono.py",

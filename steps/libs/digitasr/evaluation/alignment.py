@@ -48,6 +48,14 @@ def correct_words(reference: Sequence[str], hypothesis: Sequence[str]) -> np.nda
     return np.array([said == found for said, found in pairs if found is not None], bool)
 
 
+def covered_words(reference: np.ndarray, found: np.ndarray) -> np.ndarray:
+    """Whether each word that was found has at least half of its frames in the same word of the
+    reference. Both have rows of (word, first frame, end)."""
+    word, start, end = found.T[:, :, None]
+    shared = np.minimum(end, reference[:, 2]) - np.maximum(start, reference[:, 1])
+    return ((word == reference[:, 0]) & (2 * shared >= end - start)).any(axis=1)
+
+
 def operation(pair: Pair) -> str:
     """C, S, I or D."""
     said, found = pair

@@ -1,15 +1,18 @@
-"""trials.json: the outcome of every trial of a study, so that folds can be pooled."""
+"""trials.json: the outcome of every trial of a study, so that folds can be pooled.
+
+A column with a row of scores for each trial lies in trials.npz.
+"""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from digitasr.formats.stored import StoredFormat
+from digitasr.formats.stored import StoredFormat, read_arrays, write_arrays
 
-TRIALS_FORMAT = StoredFormat("digitasr trials", 1)
+TRIALS_FORMAT = StoredFormat("digitasr trials", 2)
 
 
 class Group(NamedTuple):
@@ -40,19 +43,30 @@ def join_trials(parts: Iterable[Trials]) -> Trials:
 
 
 def write_trials(directory: Path, trials: Trials) -> None:
-    def plain(column: np.ndarray) -> list[object]:
+    matrices: dict[str, np.ndarray] = {}
+
+    def stored(column: np.ndarray) -> object:
+        if column.ndim > 1:
+            matrices[name := f"column{len(matrices)}"] = column.astype(np.float32)
+            return name
         return (column.astype(float).round(5) if column.dtype.kind == "f" else column).tolist()
 
     groups = [
-        group._asdict() | {"columns": {name: plain(np.asarray(v)) for name, v in columns.items()}}
+        group._asdict() | {"columns": {name: stored(np.asarray(v)) for name, v in columns.items()}}
         for group, columns in trials.items()
     ]
     TRIALS_FORMAT.write(directory / "trials.json", {"groups": groups}, compact=True)
+    if matrices:
+        write_arrays(directory / "trials.npz", matrices)
 
 
 def read_trials(directory: Path) -> Trials:
+    def column(stored: Any) -> np.ndarray:
+        return matrices[stored] if isinstance(stored, str) else np.array(stored)
+
+    matrices = read_arrays(path) if (path := directory / "trials.npz").exists() else {}
     return {
-        Group(g["task"], g["system"], g["set"]): {k: np.array(v) for k, v in g["columns"].items()}
+        Group(g["task"], g["system"], g["set"]): {k: column(v) for k, v in g["columns"].items()}
         for g in TRIALS_FORMAT.read(directory / "trials.json")["groups"]
     }
 

@@ -81,6 +81,12 @@ class HmmSet:
     def num_states(self) -> np.ndarray:
         return np.array([unit.num_states for unit in self.units])
 
+    @cached_property
+    def place_in_unit(self) -> np.ndarray:
+        """Each pdf's number among those of its unit, which go in the order of their slots."""
+        order = np.lexsort((self.pdf_slot, self.pdf_unit))
+        return order.argsort() - np.searchsorted(self.pdf_unit[order], self.pdf_unit)
+
     def label_of(self, pdfs: np.ndarray, begins: np.ndarray | bool) -> np.ndarray:
         """The labels of frames in the first repeat of their pdfs."""
         return (self.first_label[pdfs] + begins).astype(np.int32)

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from digitasr.formats.lexicon import Lexicon
 from digitasr.models.context import Spelling
 from digitasr.models.hmm import SILENCE, Hmm, HmmSet
@@ -66,6 +68,20 @@ class PhoneContexts:
     def from_fields(fields: dict[str, Any], lexicon: Lexicon) -> "PhoneContexts":
         trees = tuple(tuple(map(_from_lists, states)) for states in fields["trees"])
         return PhoneContexts(lexicon, trees, fields["cross_word"])
+
+
+def triphones_of(hmms: HmmSet, labels: np.ndarray, spans: np.ndarray) -> np.ndarray:
+    """Each phone of an alignment with its left and right neighbours: (phones, 3). `spans` are the
+    words' first frames and ends."""
+    phones, _, starts, _ = hmms.unit_segments(labels)
+    at_edge = np.zeros(len(labels) + 1, bool)
+    at_edge[spans] = True
+    beyond, triphones = at_edge[starts[1:]] * len(hmms.units), np.full((len(phones), 3), SILENCE)
+    triphones[:, 0] = phones
+    triphones[1:, 1], triphones[:-1, 2] = (
+        np.where(side == SILENCE, SILENCE, side + beyond) for side in (phones[:-1], phones[1:])
+    )
+    return triphones
 
 
 def _leaf(tree: Tree, neighbours: tuple[int, int]) -> int:

@@ -54,7 +54,7 @@ def lasting(unit: Unit, frames: int) -> Unit:
     firsts = np.arange(0, states, frames)
     lasts, weights = firsts + frames - 1, np.eye(states + 1, k=1)
     weights[lasts] = 0
-    weights[np.ix_(lasts, [*lasts, OUTSIDE])] = unit.transitions[:-1]
+    weights[np.ix_(lasts, np.append(lasts, OUTSIDE))] = unit.transitions[:-1]
     weights[OUTSIDE, firsts] = unit.transitions[OUTSIDE, :-1]
     return Unit(unit.name, weights, frames)
 

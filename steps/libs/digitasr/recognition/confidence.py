@@ -16,7 +16,7 @@ from digitasr.models.hmm import SILENCE, HmmSet
 from digitasr.recognition.scores import Identities, Scores, log_odds
 from digitasr.search.hypothesis import Hypothesis
 from digitasr.structure.ratio import EdgeRatios, StateNodes
-from digitasr.verification.anti_models import Verifier
+from digitasr.verification.anti_models import Tokens, Verifier
 from digitasr.verification.calibration import ConfidenceFeatures, FeatureGroup
 from digitasr.verification.transformations import against_all
 
@@ -65,9 +65,9 @@ class GaussianChecks:
     structure_frontend: FrontEnd
 
     def word_ratios(self, hmms: HmmSet, samples: np.ndarray, hypothesis: Hypothesis) -> np.ndarray:
-        return self.verifier.word_ratios(
-            hmms, [(self.verifier_frontend.of_samples(samples), hypothesis)]
-        )
+        features = self.verifier_frontend.of_samples(samples)
+        tokens = Tokens.of(features, hmms, hypothesis.labels, hypothesis.spans)
+        return self.verifier.word_ratios(tokens)
 
     def node_scores(self, hmms: HmmSet, samples: np.ndarray, hypothesis: Hypothesis) -> np.ndarray:
         features = self.structure_frontend.of_samples(samples)

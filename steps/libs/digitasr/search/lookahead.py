@@ -86,10 +86,8 @@ def _lay_out(graph: Graph) -> _Layout:
     np.minimum.at(ways, (way[near], arcs.source[near]), arcs.cost[near])
     np.minimum.at(loops[0], arcs.source[is_loop], arcs.cost[is_loop])
     hub_arcs, to_hubs = _hubs(_some(arcs, far), _RUN * width + first_state, ways[_FAR])
-    entries = _some(arcs, is_entry)
-    return _Layout(
-        place, run_column, ways, loops, *map(_apart, (entries, hub_arcs)), to_hubs, finals
-    )
+    entries = _apart(_some(arcs, is_entry))
+    return _Layout(place, run_column, ways, loops, entries, _apart(hub_arcs), to_hubs, finals)
 
 
 def _way(arcs: _Arcs, width: int) -> np.ndarray:

@@ -12,8 +12,8 @@ from digitasr.formats.settings import Count, Positive, setting
 from digitasr.frontend.pipeline import FrontEnd
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import powers
-from digitasr.models.hmm import SILENCE, HmmSet
-from digitasr.models.phones import PhoneContexts
+from digitasr.models.hmm import HmmSet
+from digitasr.models.phones import PhoneContexts, triphones_of
 from digitasr.search.viterbi import Path
 from digitasr.training.alignments import Alignments
 from digitasr.training.corpus import Corpus
@@ -69,14 +69,7 @@ def train_triphones(
 
 def _triphones(hmms: HmmSet, path: Path) -> tuple[np.ndarray, np.ndarray]:
     """Each phone with its left and right neighbours (phones, 3), and each frame's phone."""
-    phones, _, starts, _ = hmms.unit_segments(path.labels)
-    at_edge = np.zeros(len(path.labels) + 1, bool)
-    at_edge[path.words[:, 1:]] = True
-    beyond, triphones = at_edge[starts[1:]] * len(hmms.units), np.full((len(phones), 3), SILENCE)
-    triphones[:, 0] = phones
-    triphones[1:, 1], triphones[:-1, 2] = (
-        np.where(side == SILENCE, SILENCE, side + beyond) for side in (phones[:-1], phones[1:])
-    )
+    triphones = triphones_of(hmms, path.labels, path.words[:, 1:])
     return triphones, np.cumsum(hmms.labels.begins[path.labels]) - 1
 
 

@@ -8,110 +8,124 @@ from typing import NamedTuple
 
 import numpy as np
 
-from digitasr.evaluation.alignment import correct_words
+from digitasr.evaluation.alignment import covered_words
 from digitasr.formats.datadir import Utterance
 from digitasr.frontend.pipeline import FrontEnd
 from digitasr.models.acoustic import AcousticModel
-from digitasr.models.hmm import SILENCE
 from digitasr.parallel import spread
+from digitasr.search.viterbi import Path
 from digitasr.training.alignments import Alignments
 from digitasr.training.augmentation.noise import NoiseAugmenter
 from digitasr.training.examples import Aligned
 from digitasr.training.held_out import HeldOutDecoder
+from digitasr.verification.anti_models import Tokens
 from digitasr.verification.thresholds import abilities
-from digitasr.verification.training import Tokens, Verifiers, VerifierSettings, train_verifiers
+from digitasr.verification.training import (
+    HELD_OUT,
+    Judged,
+    Verifiers,
+    VerifierSettings,
+    train_held_out_verifier,
+    train_verifiers,
+)
 
 log = logging.getLogger(__name__)
 
+_TRIED = 30  # Utterances, which tell whether the speech as recorded has errors enough.
+
 
 class _Decoded(NamedTuple):
-    tokens: Tokens
-    words: list[int]  # Those of the best hypothesis,
+    judged: Judged
+    monophone_frames: np.ndarray  # The same speech, through the front end of any monophones.
+    words: np.ndarray  # Those of the best hypothesis,
     right: np.ndarray  # and whether each is right.
 
 
 @dataclass(frozen=True)
 class _TokenFinder:
     recogniser: AcousticModel
-    frontend: FrontEnd  # The verifier's.
+    frontends: Sequence[FrontEnd]  # The recogniser's, and any monophones'.
     decoder: HeldOutDecoder
     augmenter: NoiseAugmenter
     nbest: int
 
-    def from_train(self, aligned: Aligned) -> list[_Decoded]:
-        """The utterance as it is, and a noisy copy."""
-        example, hmms = aligned.example, self.recogniser.hmms
-        utterance, frontends = example.utterance, (self.recogniser.frontend, self.frontend)
-        noisy = self.augmenter.copy_of(utterance, "verifier")
-        said = [self.recogniser.lexicon.words[word] for word in aligned.path.words[:, 0]]
-        unit, _, start, end = hmms.unit_segments(aligned.path.labels)
-        truth = np.array([unit, start, end]).T
-        return [
-            self._decoded(utterance, [example.features(f) for f in frontends], said, truth),
-            self._decoded(utterance, [f.of_samples(noisy) for f in frontends], said, truth),
-        ]
+    def as_recorded(self, aligned: Aligned) -> _Decoded:
+        features = [aligned.example.features(frontend) for frontend in self.frontends]
+        return self._decoded(aligned.example.utterance, features, aligned.path)
 
-    def from_oov(self, utterance: Utterance) -> list[_Decoded]:
+    def in_noise(self, aligned: Aligned) -> _Decoded:
+        noisy = self.augmenter.copy_of(utterance := aligned.example.utterance, "verifier")
+        return self._decoded(utterance, [f.of_samples(noisy) for f in self.frontends], aligned.path)
+
+    def from_oov(self, utterance: Utterance) -> _Decoded:
         samples = utterance.samples(self.augmenter.rate)
-        features = [f.of_samples(samples) for f in (self.recogniser.frontend, self.frontend)]
-        truth = np.array([[SILENCE, 0, len(features[0])]])
-        return [self._decoded(utterance, features, [], truth)]
+        features = [frontend.of_samples(samples) for frontend in self.frontends]
+        silence = self.recogniser.hmms.label_of(np.zeros(len(features[0]), int), True)
+        return self._decoded(utterance, features, Path(silence, np.empty((0, 3), int), 0.0))
 
-    def _decoded(
-        self, utterance: Utterance, features: list[np.ndarray], said: list[str], truth: np.ndarray
-    ) -> _Decoded:
-        """`truth` has a row (phone, start, end) for each phone of the reference.
+    def _decoded(self, utterance: Utterance, features: list[np.ndarray], truth: Path) -> _Decoded:
+        """An impostor is a phone of a wrong word, at whose middle the reference has another. The
+        right phones are the reference's, and those of the words that were recognised rightly."""
+        model, has_words = self.recogniser, bool(len(truth.words))
+        true_phone = model.hmms.labels.unit[truth.labels]
+        said = Tokens.of(features[0], model.hmms, truth.labels, truth.words[:, 1:], model)
+        rows, best = [_rows(said, np.ones(len(said.phone), bool))], np.empty((0, 3), int)
+        found = self.decoder.nbest(utterance, features[0], self.nbest if has_words else 1)
+        for rank, each in enumerate(found):
+            words = np.c_[[model.lexicon.word_ids[w] for w in each.words], each.spans].astype(int)
+            tokens = Tokens.of(features[0], model.hmms, each.labels, each.spans, model)
+            right = covered_words(truth.words, words)[tokens.word]
+            wrong = ~right & (tokens.phone != true_phone[(tokens.start + tokens.end) // 2])
+            rows.append(_rows(tokens, right)[wrong | (right & (rank == 0))])
+            best = words if has_words and not rank else best
+        table = np.unique(np.concatenate(rows), axis=0)
+        phone, start, end, correct = table.T[:4]
+        tokens = Tokens(features[0], phone, start, end, 0 * phone, table[:, 4:])
+        judged = Judged(tokens, correct == 1, np.full(len(phone), self.decoder.parts.of(utterance)))
+        return _Decoded(judged, features[-1], best[:, 0], covered_words(truth.words, best))
 
-        An impostor is a phone of a wrong word, at whose middle the reference has another. The
-        right phones are the reference's, and those of the words that were recognised rightly.
-        """
-        hypotheses = self.decoder.nbest(utterance, features[0], self.nbest if said else 1)
-        true_phone = np.repeat(truth[:, 0], truth[:, 2] - truth[:, 1])
-        rows = {(*row, 1) for row in truth.tolist() if row[0] != SILENCE}
-        for hypothesis in hypotheses:
-            unit, _, start, end = self.recogniser.hmms.unit_segments(hypothesis.labels)
-            word = np.searchsorted(hypothesis.spans[:, 1], start, side="right")
-            right = np.r_[correct_words(said, hypothesis.words), True][word]
-            wrong = ~right & (unit != SILENCE) & (unit != true_phone[(start + end) // 2])
-            phones = np.array([unit, start, end]).T
-            rows |= {(*row, 0) for row in phones[wrong].tolist()}
-            if hypothesis is hypotheses[0]:
-                rows |= {(*row, 1) for row in phones[right & (unit != SILENCE)].tolist()}
-        phone, start, end, correct = np.array(sorted(rows), int).reshape(-1, 4).T
-        best = hypotheses[0].words if hypotheses and said else ()
-        ids = [self.recogniser.lexicon.word_ids[word] for word in best]
-        part = np.full(len(phone), self.decoder.parts.of(utterance))
-        tokens = Tokens(features[1], phone, start, end, correct == 1, part)
-        return _Decoded(tokens, ids, correct_words(said, best))
+
+def _rows(tokens: Tokens, correct: np.ndarray) -> np.ndarray:
+    return np.column_stack([tokens.phone, tokens.start, tokens.end, correct, tokens.tied])
 
 
 def make_verifiers(
     recogniser: AcousticModel,
-    targets: tuple[AcousticModel, AcousticModel],
+    monophones: AcousticModel | None,
     alignments: Alignments,
     oov: Sequence[Utterance],
     decoder: HeldOutDecoder,
     settings: VerifierSettings,
 ) -> Verifiers:
-    """`alignments` are the recogniser's, and `oov` is speech outside the vocabulary.
-
-    The second of the `targets` was trained without the calibration speakers.
-    """
-    workers, utterances = alignments.workers, [each.example.utterance for each in alignments]
-    augmenter = NoiseAugmenter.of(utterances, recogniser.frontend.options.rate)
-    finder = _TokenFinder(recogniser, targets[0].frontend, decoder, augmenter, settings.nbest)
-    oov = spread(oov, settings.oov_utterances)
-    found = [
-        *workers.each(finder.from_train, list(alignments), "held-out decoding"),
-        *workers.each(finder.from_oov, oov, "speech outside the vocabulary"),
-    ]
-    decodes = [decoded for each in found for decoded in each]
-    tokens = Tokens.join([decoded.tokens for decoded in decodes])
-    log.info("%d right phones, %d impostors", tokens.correct.sum(), (~tokens.correct).sum())
-    words = np.array([word for decoded in decodes for word in decoded.words], int)
-    right = np.concatenate([decoded.right for decoded in decodes])
-    shifts = abilities(words, right, len(recogniser.lexicon.words), settings.threshold_beta)
-    methods = train_verifiers(targets, tokens, settings, workers)
-    return Verifiers(
-        targets[0].frontend, methods, shifts, recogniser.lexicon.words, recogniser.lexicon.phones
+    """`alignments` are the recogniser's, and `oov` is speech outside the vocabulary. Any
+    `monophones` were trained without the calibration speakers."""
+    workers, aligned = alignments.workers, list(alignments)
+    utterances, rate = (
+        [each.example.utterance for each in aligned],
+        recogniser.frontend.options.rate,
     )
+    frontends = {m.frontend.fingerprint: m.frontend for m in (recogniser, monophones) if m}
+    augmenter = NoiseAugmenter.of(utterances, rate, settings.mle.mixtures.seed)
+    finder = _TokenFinder(recogniser, list(frontends.values()), decoder, augmenter, settings.nbest)
+    tried = np.concatenate(
+        [e.right for e in workers.each(finder.as_recorded, spread(aligned, _TRIED))]
+    )
+    has_few_errors = (~tried).sum() <= settings.augment_under * len(tried)
+    decodes = [
+        *workers.each(finder.as_recorded, aligned, "held-out decoding"),
+        *workers.each(finder.in_noise, aligned if has_few_errors else [], "the same in noise"),
+        *workers.each(finder.from_oov, spread(oov, settings.oov_utterances)),
+    ]
+    tokens, correct, part = zip(*(each.judged for each in decodes), strict=True)
+    judged = Judged(Tokens.join(tokens), np.concatenate(correct), np.concatenate(part))
+    log.info("%d right phones, %d impostors", judged.correct.sum(), (~judged.correct).sum())
+    _, frames, words, right = zip(*decodes, strict=True)
+    lexicon, methods = recogniser.lexicon, train_verifiers(recogniser, judged, settings, workers)
+    if monophones:
+        plain = judged._replace(tokens=judged.tokens._replace(frames=np.concatenate(frames)))
+        methods[HELD_OUT] = train_held_out_verifier(monophones, plain, settings, workers)
+    shifts = abilities(
+        np.concatenate(words), np.concatenate(right), len(lexicon.words), settings.threshold_beta
+    )
+    frontend, units = (monophones or recogniser).frontend, recogniser.without_gaussians()
+    return Verifiers(frontend, methods, shifts, lexicon.words, lexicon.phones, units)

@@ -1,5 +1,7 @@
 """Feng and Du, section 3: training one phone's pair of models, by MLE and by MVE."""
 
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -65,25 +67,25 @@ class Labelled(NamedTuple):
     correct: np.ndarray
 
 
+def descent(pair: Pair, training: Labelled, settings: MveSettings) -> Iterator[Pair]:
+    """Equation 4, with a learning rate that falls to zero: the start, and then each step's pair."""
+    yield pair
+    for done in range(settings.iterations):
+        if len(training.correct):
+            pair = _stepped(pair, training, settings, 1 - done / settings.iterations)
+        yield pair
+
+
 def train_by_mve(
     pair: Pair, training: Labelled, settings: MveSettings, held_out: Labelled | None = None
 ) -> Pair:
-    """Equation 4, with a learning rate that falls to zero.
-
-    Ours: descent stops at the step with the least loss on `held_out`, if that has both kinds.
-    """
+    """Ours: descent stops at the step with the least loss on `held_out`, if that has both kinds."""
     if not (held_out and held_out.correct.any() and not held_out.correct.all()):
-        held_out = None
+        return deque(descent(pair, training, settings), 1)[0]
     best, least, waited = pair, np.inf, 0
-    for iteration in range(settings.iterations + 1 if len(training.correct) else 0):
-        if iteration:
-            pair = _stepped(pair, training, settings, 1 - (iteration - 1) / settings.iterations)
-        loss = (
-            _losses(pair.distances(held_out.segments), held_out.correct, settings)[0]
-            if held_out
-            else -iteration
-        )
-        best, least, waited = (pair, loss, 0) if loss < least else (best, least, waited + 1)
+    for each in descent(pair, training, settings):
+        loss, _ = _losses(each.distances(held_out.segments), held_out.correct, settings)
+        best, least, waited = (each, loss, 0) if loss < least else (best, least, waited + 1)
         if waited == settings.patience:
             break
     return best
@@ -95,7 +97,9 @@ def _stepped(pair: Pair, training: Labelled, settings: MveSettings, share: float
     _, gradients = loss_and_gradients(pair, *training, settings)
     stepped = []
     for chain, gradient in zip(pair, gradients, strict=True):
-        sizes = -rate / (chain.gmms.weights * count / len(chain.stay) + settings.damping)
+        gmms = chain.gmms
+        uses = np.bincount(chain.pdfs(training.segments).ravel(), minlength=gmms.num_pdfs)
+        sizes = -rate / (gmms.weights * uses[gmms.owners] / len(chain.stay) + settings.damping)
         step = Gradient(
             gradient.means * sizes[:, None],
             gradient.log_deviations * sizes[:, None] / 2,
@@ -149,13 +153,14 @@ def _gradient(
 ) -> Gradient:
     """The gradient of the segments' log likelihoods, each weighed by its derivative."""
     gmms, weights = chain.gmms, np.repeat(per_frame, segments.lengths)
-    moments = accumulate(gmms, segments.frames, states, weights)
+    pdfs = chain.pdfs(segments)[np.arange(len(per_frame)).repeat(segments.lengths), states]
+    moments = accumulate(gmms, segments.frames, pdfs, weights)
     counts, (sums, squares) = moments[:, :1], np.hsplit(moments[:, 1:], 2)
     spread = squares - 2 * sums * gmms.means + counts * gmms.means**2
     in_state = np.bincount(states, weights, len(chain.stay))
     return Gradient(
         (sums - counts * gmms.means) / np.sqrt(gmms.variances),
         spread / gmms.variances - counts,
-        counts[:, 0] - gmms.weights * in_state[gmms.owners],
+        counts[:, 0] - gmms.weights * np.bincount(pdfs, weights, gmms.num_pdfs)[gmms.owners],
         in_state * (1 - chain.stay) - per_frame.sum(),
     )

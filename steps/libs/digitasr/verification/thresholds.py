@@ -8,7 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from digitasr.errors import UserError
-from digitasr.verification.calibration import fit_logistic
+
+_WEIGHTS = np.r_[0, np.geomspace(0.05, 3.2, 13)]  # Of an ability, against a score of equal spread.
+_SOFTNESS = 0.2  # Of the scores' spread.
 
 
 def general_threshold(scores: np.ndarray, correct: np.ndarray) -> float:
@@ -32,18 +34,17 @@ def abilities(words: np.ndarray, correct: np.ndarray, count: int, beta: float) -
     return np.where(recognised, right / np.maximum(recognised, 1) - average, 0) * beta
 
 
-def per_word_thresholds(
-    scores: np.ndarray, correct: np.ndarray, abilities: np.ndarray
-) -> tuple[float, float]:
-    """Equation 7's threshold, and what each word's ability is multiplied by: ours, since the paper
-    gives no β. A logistic regression weighs the ability against the score, as the least error of a
-    few wrong words would be mostly luck."""
-    if correct.all() or not correct.any():
-        return 0.0, 1.0
-    alike = len(correct) / 2 / np.bincount(correct)[correct.astype(int)]
-    of_score, of_ability, _ = fit_logistic(np.c_[scores, abilities], correct, alike, signed=(0, 1))
-    multiplier = max(of_ability / of_score, 0.0) if of_score > 0 else 0.0
-    return general_threshold(scores + multiplier * abilities, correct), multiplier
+def ability_weight(margins: np.ndarray, correct: np.ndarray, abilities: np.ndarray) -> float:
+    """What equation 7 multiplies the abilities by, given each score's margin over the general
+    threshold. This is ours, since the paper gives no β: it has the least type I + type II error,
+    counted softly, as the least of a few wrong words would be mostly luck."""
+    if correct.all() or not correct.any() or not (margins.std() and abilities.any()):
+        return 0.0
+    weights = _WEIGHTS * margins.std() / np.sqrt(np.mean(abilities**2))
+    shifted = (margins + weights[:, None] * abilities) / np.hypot(1, _WEIGHTS)[:, None]
+    accepted = np.tanh(shifted / (_SOFTNESS * margins.std()))
+    errors = accepted[:, ~correct].mean(axis=1) - accepted[:, correct].mean(axis=1)
+    return float(weights[errors.argmin()])
 
 
 def threshold_for(wrong: Sequence[float], false_accepts: float) -> float:

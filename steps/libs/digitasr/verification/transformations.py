@@ -44,9 +44,7 @@ class Transformations:
             case "all":
                 return against_all(scores)
             case "cohort":
-                result, states = against_cohort(scores, self.cohorts), list(self.without_cohort)
-                result[:, states] = against_all(scores)[:, states]
-                return result
+                return against_cohort(scores, self.cohorts, self.without_cohort)
             case "wmr":
                 return by_rank(scores, scores.shape[1] if first == "states" else first, last)
         return scores
@@ -62,11 +60,16 @@ def against_all(scores: np.ndarray) -> np.ndarray:
     return (logs - np.log(others / (scores.shape[1] - 1))).astype(np.float32)
 
 
-def against_cohort(scores: np.ndarray, cohorts: np.ndarray) -> np.ndarray:
+def against_cohort(
+    scores: np.ndarray, cohorts: np.ndarray, without_cohort: Sequence[int] = ()
+) -> np.ndarray:
     """Equation 3, with each state's K closest as the background."""
+    members = np.zeros((len(cohorts), len(cohorts)))
+    np.put_along_axis(members, cohorts, 1, axis=1)
+    members[list(without_cohort)] = 1
+    np.fill_diagonal(members, 0)
     logs, likelihoods = _relative(scores)
-    background = sum(likelihoods[:, members] for members in cohorts.T) / cohorts.shape[1]
-    return (logs - np.log(background)).astype(np.float32)
+    return (logs - np.log(likelihoods @ members.T / members.sum(axis=1))).astype(np.float32)
 
 
 def by_rank(scores: np.ndarray, first: float, last: float) -> np.ndarray:
