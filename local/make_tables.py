@@ -2,12 +2,14 @@
 """Gather every up-to-date result into tables and figures, and print the verdicts.
 
 Reads every scored decode dir in EXP, or with --folds those of each fold. Writes
-EXP/results.json, EXP/RESULTS.md with figures/, and EXP/report.html.
+EXP/results.json, EXP/RESULTS.md with figures/, EXP/report.html, and in EXP/tables each table as CSV
+and LaTeX, and each figure as PDF.
 """
 
 import logging
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from pathlib import Path
 from types import ModuleType
 from typing import TypeVar
 
@@ -15,14 +17,16 @@ from digitasr.errors import MissingError
 from digitasr.formats.stored import write_json
 from digitasr.formats.text import read_text, write_bytes, write_lines
 from digitasr.outputs.output import Output
-from digitasr.report.document import Block, Heading, HtmlBlock, Picture
+from digitasr.report.document import Block, Heading, HtmlBlock, Picture, Table
+from digitasr.report.exports import to_csv, to_latex
 from digitasr.report.html import to_html
 from digitasr.report.markdown import picture_path, to_markdown
 from digitasr.report.records import Record
 from digitasr.scripting.step import Step, run_step
-from papers import best, claims, confidence, feng, kao, markov, search, suzuki, systems
+from papers import best, claims, confidence, feng, kao, markov, ours, search, suzuki, systems
 from papers.descriptions import described
 from papers.inspection import in_short, inspection
+from papers.provenance import provenance
 from papers.results import Results
 from papers.terminal import last_words
 from papers.warnings import warnings
@@ -40,7 +44,7 @@ Part = TypeVar("Part", bound=HtmlBlock)
 
 
 def chosen_sections(paper: str | None) -> Sections:
-    first = [("All systems", systems), ("The papers' claims", claims)]
+    first = [("All systems", systems), ("The papers' claims", claims), ("Our own methods", ours)]
     own = [PAPERS[paper]] if paper else [*PAPERS.values(), ("Confidence", confidence)]
     return [*first, *own, ("Search and tuning", search)]
 
@@ -76,8 +80,18 @@ def labelled(blocks: Iterable[Part], label: str) -> list[Part | Heading]:
     return [replace(b, text=b.text + label) if isinstance(b, Heading) else b for b in blocks]
 
 
+def write_files(directory: Path, block: Block, synthetic: bool) -> None:
+    if isinstance(block, Picture):
+        write_bytes(directory / picture_path(block), block.png)
+        write_bytes(directory / f"tables/{block.name}.pdf", block.pdf)
+    elif isinstance(block, Table) and block.name:
+        write_bytes(directory / f"tables/{block.name}.csv", to_csv(block, synthetic).encode())
+        write_bytes(directory / f"tables/{block.name}.tex", to_latex(block, synthetic).encode())
+
+
 def main(step: Step) -> None:
     step.parser.add_argument("--paper", choices=PAPERS, help="only its tables")
+    step.parser.add_argument("--command", help="that of the whole run, to open the results with")
     step.switch("--report-audio", "put the wrong strings' recordings in")
     results, given = Results.of(step, __doc__), step.given
     exp, synthetic = results.whole.exp, results.whole.synthetic
@@ -94,19 +108,26 @@ def main(step: Step) -> None:
     why = in_short(results.by_set(winner, results.judged_sets)) if winner else ""
 
     plot = [forest.picture(synthetic)] if forest.findings else []
-    text = [Heading(title, 1), *(f"Warning: {each}" for each in cautions), *plot, *advice, *body]
+    made_by = list(provenance(given.command or step.command, step.recipe))
+    text = [
+        Heading(title, 1),
+        *made_by,
+        *(f"Warning: {each}" for each in cautions),
+        *plot,
+        *advice,
+        *body,
+    ]
     parts = ("results.json", "RESULTS.md", "report.html")
     with Output(exp, "tables", command=step.command, parts=parts).making() as directory:
         write_json(directory / "results.json", records)
         write_lines(directory / "RESULTS.md", [to_markdown(text)])
-        page = to_html(title, forest, advice, cautions, [*body, *errors], why)
+        page = to_html(title, forest, advice, cautions, [*body, *errors], why, made_by)
         write_lines(directory / "report.html", [page])
         for block in text:
-            if isinstance(block, Picture):
-                write_bytes(directory / picture_path(block), block.png)
+            write_files(directory, block, synthetic)
 
     print("", *last_words(title, forest, advice, cautions), sep="\n")
-    print(f"The rest is in {exp}: report.html and RESULTS.md.")
+    print(f"The rest is in {exp}: report.html, RESULTS.md and tables/.")
 
 
 if __name__ == "__main__":

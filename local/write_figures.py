@@ -1,7 +1,8 @@
 #!/usr/bin/env python3
 """Write measured figures into the README and docs/, between their marks.
 
-write_figures.py CORPUS EXP            the tables of digits, an4 or indonesian, from results.json
+write_figures.py CORPUS EXP            the tables of a benchmark, from results.json
+write_figures.py claims EXP EXP        the papers' verdicts, from indonesian and librispeech
 benchmark.py ... | write_figures.py PLACE      a benchmark's tables, at the mark of that name
 """
 
@@ -15,7 +16,7 @@ from digitasr.formats.text import read_text, write_bytes
 from digitasr.report.markdown import to_markdown
 from digitasr.scripting.running import recipe_root, run, script_parser
 from papers import claims
-from papers.manual import TABLES
+from papers.manual import TABLES, on_their_own_tasks
 
 _MARKED = re.compile(r"(<!-- figures: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
 
@@ -39,7 +40,7 @@ def fill(root: Path, texts: dict[str, str]) -> None:
 def main() -> None:
     parser = script_parser(__doc__)
     parser.add_argument("name", metavar="CORPUS_OR_PLACE")
-    parser.add_argument("exp", type=Path, nargs="?", metavar="EXP")
+    parser.add_argument("exp", type=Path, nargs="*", metavar="EXP")
     parser.add_argument("--root", type=Path, help="holds the README and docs/ (default: ours)")
     given = parser.parse_args()
     root = given.root or recipe_root(Path(__file__))
@@ -47,14 +48,18 @@ def main() -> None:
         if not (text := sys.stdin.read().strip()):
             raise UserError("standard input is empty. Pipe a benchmark in, or give EXP.")
         return fill(root, {given.name: text})
+    if len(given.exp) != 1 + (given.name == "claims"):
+        raise UserError("give one EXP, or for claims that of indonesian and that of librispeech.")
     if given.name not in TABLES:
         raise UserError(f"the manual has no tables of {given.name}. Give {', '.join(TABLES)}.")
-    records = read_json(given.exp / "results.json")
+    records = [record for exp in given.exp for record in read_json(exp / "results.json")]
+    if given.name == "claims":
+        records = on_their_own_tasks(*(read_json(exp / "results.json") for exp in given.exp))
     if any(record.get("synthetic") for record in records):
-        raise UserError(f"{given.exp} is of synthetic speech. Give a run on {given.name}.")
+        raise UserError(f"those results are of synthetic speech. Give a run on {given.name}.")
     tables = TABLES[given.name].items()
     fill(root, {f"{given.name}/{name}": to_markdown([table(records)]) for name, table in tables})
-    if given.name == "indonesian":
+    if given.name == "claims":
         write_bytes(root / "docs/claims.png", claims.forest(records).picture().png)
 
 

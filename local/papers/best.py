@@ -29,7 +29,7 @@ def ranking(results: Results, records: Sequence[Record]) -> list[str]:
 def _table(records: Sequence[Record], ranked: Sequence[str]) -> Table:
     rates = select(records, table=TABLE, measure="wer")
     best = [record for system in ranked[:_SHOWN] for record in select(rates, system=system)]
-    return pivot(best, counts=False)
+    return pivot(best, counts=False, name="best")
 
 
 def _commands(results: Results, system: str) -> list[str]:

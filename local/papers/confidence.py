@@ -85,7 +85,7 @@ def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
         "when N% are rejected. At the model's own threshold, these right strings are accepted, "
         "these of the accepted are wrong, and these with no word of the vocabulary are rejected:"
     )
-    yield pivot(verdicts, ("measure", "set"), "system", digits=1)
+    yield pivot(verdicts, ("measure", "set"), "system", digits=1, name=f"{TABLE}_verdicts")
     if sets := distinct(select(ours, measure="eer", system=COMBINED), "set"):
         trials = _trials(results, FINAL, sets)
         yield _det_curves(trials, sets)

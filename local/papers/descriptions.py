@@ -59,4 +59,4 @@ def described(block: Block, results: Results) -> Block:
     if not (isinstance(block, Table) and block.header[0] == "system" and block.labels == 1):
         return block
     rows = [[name, describe(str(name), results), *rest] for name, *rest in block.rows]
-    return Table(["system", "what it is", *block.header[1:]], rows, labels=2)
+    return Table(["system", "what it is", *block.header[1:]], rows, 2, block.name)

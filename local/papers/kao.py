@@ -1,17 +1,27 @@
 """Kao and Netsch (ICASSP 1997): their tables, with a row for each test set, and their figure."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from digitasr.evaluation.alignment import align_words
+from digitasr.evaluation.errors import Scored
 from digitasr.formats.trials import read_trials
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.words import CENTRE, word_contexts
 from digitasr.report import plots
 from digitasr.report.document import Block, Heading, Table
-from digitasr.report.records import MEASURES, Record, gain_record, rate_record
-from digitasr.report.tables import cell, distinct, find, gains, select
+from digitasr.report.records import (
+    MEASURES,
+    Record,
+    error_gain_record,
+    gain_record,
+    rate_record,
+    summed_by_speaker,
+)
+from digitasr.report.tables import cell, distinct, find, gains, pivot, select
 from papers.results import Results
 
 
@@ -25,7 +35,7 @@ class Row(NamedTuple):
 COLUMNS = ("Corr", "Sub", "Del", "Ins", "Err", "S. Err")
 ORACLE = {"wer": "oracle length: Err", "ser": "oracle length: S. Err"}  # Given each true length.
 CORPORA = ("Macrophone", "VAA", "field")
-MORE = "kao_more"
+MORE, JUNCTIONS = "kao_more", "kao_junctions"
 ROWS = {
     "word": Row(
         "kao_1",
@@ -96,6 +106,37 @@ def records(results: Results) -> Iterator[Record]:
             for name, (before, after) in (pairs | together).items():
                 if before and after:
                     yield gain_record(table, system, name, other, before, after)
+    yield from _by_junction(results)
+
+
+def _by_junction(results: Results) -> Iterator[Record]:
+    """The gain of the contexts on words that run into a neighbour, and on those between pauses."""
+    for (_, _, name), words in results.trials("junctions").items():
+        for system, against in (("interdigit", "word"), ("interdigit_cms", "word_cms")):
+            before, after = (results.scored(each, name) for each in (against, system))
+            if not (before and after):
+                continue
+            keys = words["utterance"].tolist()
+            speakers = {"speaker": np.array([before.speakers[key] for key in keys])}
+            errors = [_errors_at_words(each, Counter(keys)) for each in (before, after)]
+            for kind, own in (
+                ("run together", words["joined"]),
+                ("between pauses", ~words["joined"]),
+            ):
+                old, new = (summed_by_speaker(speakers, each * own) for each in errors)
+                found = error_gain_record(JUNCTIONS, system, name, against, old, new, own.sum())
+                yield found | {"words": kind, "share": round(100 * float(own.mean()), 1)}
+
+
+def _errors_at_words(scored: Scored, lengths: Mapping[str, int]) -> np.ndarray:
+    """The errors at each reference word. An insertion counts at the word before, or the first."""
+    found = []
+    for key, length in lengths.items():
+        pairs = align_words(scored.references[key], scored.hypotheses[key])
+        places = np.cumsum([said is not None for said, _ in pairs], dtype=int) - 1
+        wrong = [said != heard for said, heard in pairs]
+        found.append(np.bincount(places.clip(0, length - 1), wrong, length))
+    return np.concatenate(found)
 
 
 def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
@@ -107,19 +148,23 @@ def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
             figures = (row.split() for row in published.split(","))
             rows += [[f"paper, {c}", *row, "", ""] for c, row in zip(CORPORA, figures, strict=True)]
             yield Heading(f"Table {table[-1]}: {title}, `{system}`")
-            yield Table(["set", *COLUMNS, *ORACLE.values()], rows)
+            yield Table(["set", *COLUMNS, *ORACLE.values()], rows, name=table)
     if more := select(ours, table=MORE, measure="wer"):
         yield Heading("Their other trials, and their next steps")
         rows = [[ROWS[r["system"]].title, r["set"], *_columns(ours, r)] for r in more]
-        yield Table(["method", "set", *COLUMNS, *ORACLE.values()], rows, labels=2)
+        yield Table(["method", "set", *COLUMNS, *ORACLE.values()], rows, 2, MORE)
     if find(ours, measure="gain"):
         yield Heading("Word errors cut")
-        yield gains(ours)
+        yield gains([each for each in ours if each["table"] != JUNCTIONS], "kao_gains")
+    if junctions := select(ours, table=JUNCTIONS):
+        yield Heading("Word errors cut by inter-digit contexts, at each kind of junction")
+        yield pivot(junctions, ("system", "against", "words"), digits=1)
+        yield "A word is run together if a neighbour is under 60 ms away, by forced alignment."
     if ours:
         yield Heading("Model sizes")
         sized = [select(ours, system=system)[0] for system in distinct(ours, "system")]
         rows = [[record["system"], *(record[size] for size in SIZES)] for record in sized]
-        yield Table(["system", *SIZES], [*rows, *PUBLISHED_SIZES])
+        yield Table(["system", *SIZES], [*rows, *PUBLISHED_SIZES], name="kao_sizes")
         yield "Parameters are means and mixture weights. Over folds, sizes are averaged."
 
 

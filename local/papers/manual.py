@@ -7,12 +7,12 @@ from digitasr.evaluation.errors import percent
 from digitasr.report.document import Table
 from digitasr.report.records import Record
 from digitasr.report.tables import cell, distinct, find, pivot, select
-from papers import claims, confidence, suzuki, systems
+from papers import claims, confidence, ours, suzuki, systems
 
 Records = Sequence[Record]
 
 _DIGITS = ("test", "test_noisy", "test_fsdd")
-_INDONESIAN = ("test", "test_phone", "test_snr15", "test_snr5")
+_INDONESIAN = ("test", "test_phone", "test_matched", "test_snr15", "test_snr5")
 # The word errors of Kaldi f400766's stock GMM steps, on the same sets and folds.
 _KALDI_DIGITS = {
     "mono": (130, 602, 637),
@@ -84,10 +84,24 @@ def confidences(records: Records) -> Table:
 
 def claims_table(records: Records) -> Table:
     rows = [
-        [f.paper, f.label, f.set.replace("+", ", "), f.verdict, f.ours, f.theirs]
-        for f in claims.forest(records).findings
+        [f.paper, f.label, f.verdict, f.ours, f.theirs] for f in claims.forest(records).findings
     ]
-    return Table(["paper", "finding", "on", "verdict", "errors cut, %", "the paper's"], rows, 4)
+    return Table(["paper", "finding", "verdict", "errors cut, %", "the paper's"], rows, 3)
+
+
+def on_their_own_tasks(indonesian: Records, librispeech: Records) -> list[Record]:
+    """Each paper's claims, from the benchmark that it is judged on."""
+    return [
+        record
+        for paper in claims.PAPERS
+        for record in select(indonesian if paper in claims.SETS else librispeech, paper=paper)
+    ]
+
+
+def own_methods(records: Records) -> Table:
+    own = [each for each in select(records, table=ours.TABLE) if each["system"] != "structure"]
+    rows = [[r["finding"], f"`{r['system']}`", f"`{r['against']}`", cell(r, 0)] for r in own]
+    return Table(["method", "by", "against", "word errors cut, %"], rows, 3)
 
 
 def isolated_words(records: Records) -> Table:
@@ -104,13 +118,13 @@ TABLES: dict[str, dict[str, Callable[[Records], Table]]] = {
     "digits": {
         "headline": headline,
         "errors": partial(word_errors, _DIGITS, _KALDI_DIGITS),
-        "claims": claims_table,
         "confidence": confidences,
     },
     "an4": {"errors": partial(word_errors, ["test"], _KALDI_AN4)},
     "indonesian": {
         "errors": partial(word_errors, _INDONESIAN, {}),
-        "claims": claims_table,
+        "ours": own_methods,
         "isolated": isolated_words,
     },
+    "claims": {"verdicts": claims_table},
 }

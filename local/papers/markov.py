@@ -5,7 +5,7 @@ from typing import get_args
 
 import numpy as np
 
-from digitasr.formats.trials import Columns, together
+from digitasr.formats.trials import Columns, Group, together
 from digitasr.report.document import Block, Heading, Table
 from digitasr.report.records import (
     Record,
@@ -14,6 +14,7 @@ from digitasr.report.records import (
     error_gain_record,
     rate_gain_record,
     share_record,
+    summed_by_speaker,
 )
 from digitasr.report.tables import pivot, select
 from digitasr.verification.transformations import ScoreName
@@ -33,7 +34,9 @@ PUBLISHED = {
     ("markov_3", "wer"): "6.90 6.80 6.72 6.60",
     ("markov_3", "eer"): "30.33 27.23 27.10 24.24",
     ("markov_3", "eer_quotient"): "30.33 27.23 27.10 24.24",
+    ("markov_3", "eer_same_words"): "",
 }
+_READINGS = {"score": "eer", "quotient": "eer_quotient", "same_score": "eer_same_words"}
 
 
 def records(results: Results) -> Iterator[Record]:
@@ -43,48 +46,61 @@ def records(results: Results) -> Iterator[Record]:
             yield from _segment_records(score, name, trials)
         elif task == "words":
             yield share_record("markov_3", score, name, "wer", speakers, ~trials["right"])
-            yield from eer_records(
-                "markov_3", score, name, trials["score"], trials["right"], speakers
-            )
-            if "quotient" in trials:  # Version 0.1 did not keep it.
-                found = eer_records(
-                    "markov_3", score, name, trials["quotient"], trials["right"], speakers
-                )
-                yield from (each | {"measure": "eer_quotient"} for each in found)
+            for column in (each for each in _READINGS if each in trials):
+                chooser = BASELINE if column == "same_score" else score
+                right = results.trials("markov")[Group(task, chooser, name)]["right"]
+                found = eer_records("markov_3", score, name, trials[column], right, speakers)
+                yield from (each | {"measure": _READINGS[column]} for each in found)
         else:
             counts = trials["phones"] - trials["errors"], trials["phones"]
             yield share_record("markov_1", score, name, task, speakers, *counts)
     for name in results.sets:
-        yield from phone_gains(results, "markov_2", name, [name])
-        yield from word_gains(results, "markov_3", name, [name])
+        for gains in gains_on(results, name, [name]):
+            yield from gains
 
 
-def phone_gains(results: Results, table: str, name: str, sets: Sequence[str]) -> Iterator[Record]:
-    """The gain of each transformation in the EER of phone verification."""
-    trials = together(results.trials("markov"), "segments", sets)
-    yield from _eer_gains(
-        table, name, {score: _as_verification(each) for score, each in trials.items()}
+def gains_on(results: Results, name: str, sets: Sequence[str]) -> list[list[Record]]:
+    """The gains of the transformations: in the errors of all three tasks of table 1, in table 2, in
+    the word errors of table 3, and in its EER under both readings of equation 9."""
+    segments, words, *recognised = (
+        together(results.trials("markov"), task, sets)
+        for task in ("segments", "words", "recognition", "bigram")
     )
-
-
-def word_gains(results: Results, table: str, name: str, sets: Sequence[str]) -> Iterator[Record]:
-    """The gain of each transformation in utterance verification, and in word errors."""
-    trials = together(results.trials("markov"), "words", sets)
-    yield from _eer_gains(table, name, trials)
-    names = np.unique(trials[BASELINE]["speaker"]) if BASELINE in trials else np.empty(0)
-    errors = {
-        score: np.bincount(np.searchsorted(names, each["speaker"]), ~each["right"], len(names))
-        for score, each in trials.items()
+    phone_errors = {
+        score: summed_by_speaker(each, ~_is_classified(each))
+        + sum(summed_by_speaker(task[score], task[score]["errors"]) for task in recognised)
+        for score, each in segments.items()
     }
-    for score in (each for each in errors if each != BASELINE):
-        yield error_gain_record(table, score, name, BASELINE, errors[BASELINE], errors[score])
+    word_errors = {score: summed_by_speaker(each, ~each["right"]) for score, each in words.items()}
+    verified = {score: _as_verification(each) for score, each in segments.items()}
+    quotients = {
+        s: {**each, "score": each["quotient"]} for s, each in words.items() if "quotient" in each
+    }
+    return [
+        _error_gains("markov_1", name, phone_errors, segments),
+        _eer_gains("markov_2", name, "eer_gain", verified),
+        _error_gains("markov_3", name, word_errors, words),
+        _eer_gains("markov_3", name, "eer_gain", words),
+        _eer_gains("markov_3", name, "eer_quotient_gain", quotients),
+    ]
 
 
-def _eer_gains(table: str, name: str, trials: Mapping[str, Columns]) -> Iterator[Record]:
+def _error_gains(
+    table: str, name: str, errors: Mapping[str, np.ndarray], trials: Mapping[str, Columns]
+) -> list[Record]:
+    return [
+        error_gain_record(
+            table, score, name, BASELINE, errors[BASELINE], own, len(trials[score]["speaker"])
+        )
+        for score, own in errors.items()
+        if score != BASELINE
+    ]
+
+
+def _eer_gains(table: str, name: str, measure: str, trials: Mapping[str, Columns]) -> list[Record]:
     rates = eer_rates(trials)
-    for score, rate in rates.items():
-        if BASELINE in rates and score != BASELINE:
-            yield rate_gain_record(table, name, "eer_gain", rates[BASELINE], rate)
+    others = [rate for score, rate in rates.items() if BASELINE in rates and score != BASELINE]
+    return [rate_gain_record(table, name, measure, rates[BASELINE], rate) for rate in others]
 
 
 def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
@@ -93,17 +109,21 @@ def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
         for (of, measure), published in PUBLISHED.items():
             if of == table and (own := select(records, table=table, measure=measure)):
                 laid_out = pivot(own, ("measure", "set"), "system", columns=get_args(ScoreName))
-                rows += [*laid_out.rows, [measure, "paper", *published.split()]]
+                rows += [
+                    *laid_out.rows,
+                    *[[measure, "paper", *published.split()]] * bool(published),
+                ]
         if rows:
             yield Heading(f"Table {table[-1]}: {title}")
-            yield Table(laid_out.header, rows, labels=2)
+            yield Table(laid_out.header, rows, 2, table)
             if gains := [each for each in select(records, table=table) if "against" in each]:
-                yield "By how much the EER (`eer_gain`) and any word errors (`gain`) are lower:"
-                yield pivot(gains, ("measure", "system"), digits=1)
+                yield "By how much the EER (`eer_gain`) and any errors (`gain`) are lower:"
+                yield pivot(gains, ("measure", "system"), digits=1, name=f"{table}_gains")
             if select(records, table=table, measure="eer_quotient"):
                 yield (
-                    "`eer` takes equation 9 as a likelihood ratio, and `eer_quotient` as a "
-                    "quotient of summed log scores."
+                    "`eer` takes equation 9 as the difference of the log scores, and "
+                    "`eer_quotient` as their quotient. In `eer_same_words`, each score verifies "
+                    "the words that the plain likelihoods recognised."
                 )
             reference = results.source_of("markov", "model.json")
             if all((results.folds[0].data / name / "phones.ctm").exists() for name in results.sets):
@@ -112,9 +132,14 @@ def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
                 yield f"Phones and words are marked by forced alignment, with `{reference}`."
 
 
+def _is_classified(segments: Columns) -> np.ndarray:
+    return segments["own"] >= segments["others"].max(axis=1, initial=-np.inf)
+
+
 def _segment_records(score: str, name: str, trials: Columns) -> Iterator[Record]:
-    is_best = trials["own"] >= trials["others"].max(axis=1, initial=-np.inf)
-    yield share_record("markov_1", score, name, "accuracy", trials["speaker"], is_best)
+    yield share_record(
+        "markov_1", score, name, "accuracy", trials["speaker"], _is_classified(trials)
+    )
     each = _as_verification(trials)
     yield from eer_records("markov_2", score, name, each["score"], each["right"], each["speaker"])
 

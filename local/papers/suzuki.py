@@ -50,8 +50,9 @@ def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
         yield Heading("Section 4 and figure 7: N-best lists re-ranked by structure")
         yield pivot(reranked)
         yield (
-            "A row `_semN` is the paper's score, with N components. The paper, on its own data: "
-            "baseline 1.38, 4 components 1.17, oracle 0.87."
+            "A row `_semN` is the paper's score, with N components, and in `_sem` N is chosen like "
+            "the weights. The paper, on its own data: baseline 1.38, 4 components 1.17, oracle "
+            "0.87. It calls that a gain of 17.4%, and by those figures it is 15.2%."
         )
         yield from _figure_7(results, reranked)
     if subset := select(records, table=SUBSET):
@@ -59,7 +60,7 @@ def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
         yield pivot(subset)
     if find(records, table=RERANK, measure="gain"):
         yield "Word errors cut, against re-ranking by penalties alone:"
-        yield gains(select(records, table=RERANK))
+        yield gains(select(records, table=RERANK), f"{RERANK}_gains")
 
 
 def _contested(results: Results, system: str, name: str) -> set[str]:

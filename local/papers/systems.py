@@ -47,7 +47,7 @@ def sections(results: Results, records: Sequence[Record]) -> Iterator[Block]:
             "pretrained on other speech. Every other system has heard `train` alone."
         )
     yield Heading("String error rate")
-    yield pivot(select(ours, measure="ser"))
+    yield pivot(select(ours, measure="ser"), name="ser")
 
 
 def is_pretrained(record: Record) -> bool:

@@ -4,8 +4,9 @@ import textwrap
 from collections.abc import Iterator, Sequence
 
 from digitasr.report.document import Block, Commands, Table
-from digitasr.report.forest import VERDICTS, Forest
+from digitasr.report.forest import Forest
 from digitasr.report.markdown import padded_cells
+from digitasr.report.verdicts import VERDICTS
 
 _WARNINGS, _COMMANDS, _WIDTH = 3, 2, 100
 

@@ -89,7 +89,7 @@ def without_verdict(results: Results, records: Sequence[Record]) -> Iterator[str
         source = results.source_of("verifier", "lat.*.gz", "lat.1.gz")
         yield f"Feng and Du have no verdict: untuned, `{source}` has no wrong word, or no right."
     if select(judged, paper="markov") and not select(judged, about=claims.EER_OF_WORDS):
-        yield "WMR's EER of words has no verdict: there is no wrong isolated word, or no right."
+        yield "Markov's EER of words has no verdict: there is no wrong isolated word, or no right."
 
 
 def _too_little(results: Results, best: str) -> Iterator[str]:

@@ -19,6 +19,7 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[object]]
     labels: int = 1  # The columns that name a row. The rest hold figures.
+    name: str = ""  # Of its CSV and LaTeX files.
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Picture:
     name: str
     caption: str
     png: bytes
+    pdf: bytes
 
 
 @dataclass(frozen=True)

@@ -6,29 +6,14 @@ from dataclasses import dataclass
 
 from matplotlib.figure import Figure
 
-from digitasr.evaluation.intervals import Interval, side_of_zero
+from digitasr.evaluation.intervals import Interval
 from digitasr.report.document import Picture
-from digitasr.report.plots import drawable, png_of
+from digitasr.report.plots import drawable, picture_of
+from digitasr.report.verdicts import CONTRADICTED, REPRODUCED, RULE, SMALLER
 
-VERDICTS = ("reproduced", "not shown", "contradicted", "too little data")
-REPRODUCED, NOT_SHOWN, CONTRADICTED, TOO_LITTLE = VERDICTS
-_FEWEST_SPEAKERS, _FEWEST_ERRORS = 10, 30
-RULE = (
-    "A finding is reproduced if the paired 95% interval of our gain lies above zero, contradicted "
-    "if it lies below zero, and else not shown. The size of the gain is not judged. With under "
-    f"{_FEWEST_SPEAKERS} test speakers, or under {_FEWEST_ERRORS} errors to cut, there is too "
-    "little data for a verdict."
-)
-_COLOURS = dict(zip(VERDICTS, ("#17713c", "#596273", "#b3261e", "#596273"), strict=True))
-_PAPER_COLOUR = "#e9b44c"
+_COLOURS = {REPRODUCED: "#17713c", SMALLER: "#1f5fa8", CONTRADICTED: "#b3261e"}
+_PAPER_COLOUR, _OTHER_COLOUR = "#e9b44c", "#596273"
 _TICK = 25  # Percent.
-
-
-def verdict(interval: Interval | None, speakers: int, errors: int) -> str:
-    """`errors` are those of the baseline."""
-    if speakers < _FEWEST_SPEAKERS or errors < _FEWEST_ERRORS:
-        return TOO_LITTLE
-    return {1: REPRODUCED, 0: NOT_SHOWN, -1: CONTRADICTED}[side_of_zero(interval)]
 
 
 def _rounded(gain: float) -> str:
@@ -43,7 +28,7 @@ class Finding:
     set: str
     gain: float  # In percent, like the next two.
     interval: Interval | None
-    published: Sequence[float]  # None, one, or the least and the most.
+    published: Sequence[float]  # One, or the least and the most. 0 says that nothing is lost.
     verdict: str
 
     @property
@@ -58,7 +43,8 @@ class Finding:
 
     @property
     def theirs(self) -> str:
-        return " to ".join(f"{figure:g}" for figure in self.published)
+        figures = " to ".join(f"{figure:g}" for figure in self.published)
+        return figures if any(self.published) else "no loss"
 
 
 @dataclass(frozen=True)
@@ -107,7 +93,7 @@ class Forest:
         for paper, findings in self.by_paper.items():
             write(-1.43, line, paper, bold=True)
             for own, finding in enumerate(findings, line + 1):
-                colour = _COLOURS[finding.verdict]
+                colour = _COLOURS.get(finding.verdict, _OTHER_COLOUR)
                 on = f", {drawable(finding.one_set, '?')}" if finding.one_set else ""
                 write(-1.39, own, finding.label + on)
                 write(1.06, own, finding.ours)
@@ -121,4 +107,4 @@ class Forest:
                 axes.plot(self.place(finding.gain), own, "o", color=colour, markersize=5)
             line += len(findings) + 1
         caption = f"Our gain with its interval, and in amber the paper's, on its own data. {RULE}"
-        return Picture("claims", caption, png_of(figure))
+        return picture_of("claims", caption, figure)

@@ -11,8 +11,9 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup, escape
 
 from digitasr.report.document import Heading, HtmlBlock
-from digitasr.report.forest import RULE, Forest
+from digitasr.report.forest import Forest
 from digitasr.report.tables import split_figures
+from digitasr.report.verdicts import RULE
 
 _TEMPLATES = Path(__file__).with_name("templates")
 
@@ -24,6 +25,7 @@ def to_html(
     warnings: Sequence[str],
     body: Sequence[HtmlBlock],
     why: str = "",
+    made_by: Sequence[HtmlBlock] = (),
 ) -> str:
     """All but the `body` is the first screen. `why` sums up the body's last section, the errors."""
     templates = Environment(
@@ -48,6 +50,7 @@ def to_html(
         rule=RULE,
         best=best,
         why=why,
+        made_by=made_by,
         warnings=warnings,
         body=body,
         contents=_contents(body),

@@ -4,6 +4,7 @@ import io
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import imsave
@@ -57,10 +58,14 @@ def picture(name: str, caption: str, every: Sequence[Axes], x: str, y: str) -> P
     handles, labels = every[0].get_legend_handles_labels()
     if labels := [label.replace("$", r"\$") for label in labels]:
         figure.legend(handles, labels, loc="outside right upper", frameon=False, fontsize=9)
-    return Picture(name, caption, png_of(figure))
+    return picture_of(name, caption, figure)
 
 
-def png_of(figure: Figure) -> bytes:
-    png = io.BytesIO()
+def picture_of(name: str, caption: str, figure: Figure) -> Picture:
+    """The same figure gives the same bytes."""
+    png, pdf = io.BytesIO(), io.BytesIO()
     figure.savefig(png, format="png", metadata={"Software": None})
-    return png.getvalue()
+    figure.set_layout_engine("none")  # It is laid out already.
+    with rc_context({"pdf.fonttype": 42}):  # Publishers refuse the default, Type 3.
+        figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    return Picture(name, caption, png.getvalue(), pdf.getvalue())

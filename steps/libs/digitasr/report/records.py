@@ -14,9 +14,10 @@ from digitasr.evaluation.intervals import (
     rate_interval,
 )
 from digitasr.formats.trials import Columns
+from digitasr.report.verdicts import Basis
 
 RESULTS_VERSION = 1
-Record = dict[str, Any]  # A gain also has a `basis`, its speakers and errors, which is not stored.
+Record = dict[str, Any]  # A gain also has a `basis`, which is not stored.
 
 # Each measure as a count of `Counts` over another.
 MEASURES = {
@@ -83,14 +84,26 @@ def gain_record(
 ) -> Record:
     """The share of the word errors of `against` that `system` cuts, with the paired interval."""
     return error_gain_record(
-        table, system, name, against, before.column("errors"), after.column("errors")
+        table,
+        system,
+        name,
+        against,
+        before.column("errors"),
+        after.column("errors"),
+        before.total.words,
     )
 
 
 def error_gain_record(
-    table: str, system: str, name: str, against: str, before: np.ndarray, after: np.ndarray
+    table: str,
+    system: str,
+    name: str,
+    against: str,
+    before: np.ndarray,
+    after: np.ndarray,
+    trials: int,
 ) -> Record:
-    """Like `gain_record`, from each speaker's errors."""
+    """Like `gain_record`, from each speaker's errors in so many trials in all."""
     old, cut = int(before.sum()), int(before.sum() - after.sum())
     interval = interval_fields(gain_interval(before, after))
     return record(
@@ -102,7 +115,7 @@ def error_gain_record(
         against=against,
         count=cut,
         total=old,
-        basis=(len(before), old),
+        basis=Basis(len(before), old, trials),
         **interval,
     )
 
@@ -113,13 +126,14 @@ class Rate(NamedTuple):
     system: str
     value: float
     draws: np.ndarray
-    speakers: int
-    wrong: int  # The trials that should be rejected.
+    basis: Basis
 
 
-def trial_counts(trials: Columns) -> tuple[int, int]:
-    """The speakers, and the trials that should be rejected."""
-    return len(np.unique(trials["speaker"])), int((~trials["right"]).sum())
+def basis_of(trials: Columns) -> Basis:
+    """The errors of a verifier's trials are those that it should reject."""
+    return Basis(
+        len(np.unique(trials["speaker"])), int((~trials["right"]).sum()), len(trials["right"])
+    )
 
 
 def eer_rates(trials: Mapping[str, Columns]) -> dict[str, Rate]:
@@ -133,10 +147,14 @@ def eer_rates(trials: Mapping[str, Columns]) -> dict[str, Rate]:
             system,
             equal_error_rate(each["score"], each["right"]),
             eer_draws(each["score"], each["right"], each["speaker"], names),
-            *trial_counts(each),
+            basis_of(each),
         )
         for system, each in usable.items()
     }
+
+
+def summed_by_speaker(trials: Columns, counts: np.ndarray) -> np.ndarray:
+    return np.bincount(np.unique(trials["speaker"], return_inverse=True)[1], counts)
 
 
 def rate_gain_record(table: str, name: str, measure: str, before: Rate, after: Rate) -> Record:
@@ -152,7 +170,7 @@ def rate_gain_record(table: str, name: str, measure: str, before: Rate, after: R
         measure,
         value,
         against=before.system,
-        basis=(before.speakers, before.wrong),
+        basis=before.basis,
         **rates,
         **interval_fields(interval),
     )

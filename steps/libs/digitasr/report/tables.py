@@ -55,16 +55,23 @@ def pivot(
     digits: int = 2,
     counts: bool = True,
     columns: Sequence[str] = (),
+    name: str = "",
 ) -> Table:
-    """A row for each combination of the fields `rows`, and a column for each value of `column`."""
+    """A row for each combination of the fields `rows`, and a column for each value of `column`.
+    Unless it is given a `name`, it has that of its records' table."""
     cells = {(tuple(r[field] for field in rows), r[column]): r for r in records}
     columns = columns or distinct(records, column)
     body = [
         [*labels, *(cell(cells.get((labels, each)), digits, counts) for each in columns)]
         for labels in dict.fromkeys(labels for labels, _ in cells)
     ]
-    return Table([*rows, *columns], body, len(rows))
+    return Table(
+        [*rows, *map(str, columns)],
+        body,
+        len(rows),
+        name or "".join(distinct(records, "table")[:1]),
+    )
 
 
-def gains(records: Sequence[Record]) -> Table:
-    return pivot(select(records, measure="gain"), ("system", "against"), digits=1)
+def gains(records: Sequence[Record], name: str) -> Table:
+    return pivot(select(records, measure="gain"), ("system", "against"), digits=1, name=name)

@@ -62,7 +62,9 @@ def with_decisions(trials: Trials, abilities: np.ndarray, tuning_set: str | None
         tuned_on = tuning_set if tuning_set and (method, tuning_set) in by_steps else name
         tuning, alone = by_steps[method, tuned_on], by_steps["mve", tuned_on]
         first = next(iter(own.values()))
-        result: Columns = {key: np.zeros(len(first["right"]), kind) for key, kind in _DECIDED.items()}
+        result: Columns = {
+            key: np.zeros(len(first["right"]), kind) for key, kind in _DECIDED.items()
+        }
         for speaker in np.unique(first["speaker"]):
             rows = first["speaker"] == speaker
             others = next(iter(tuning.values()))["speaker"] != speaker
