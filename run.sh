@@ -172,7 +172,7 @@ if stage 13 "Feng's word verification: verifier"; then
     step utils/mkgraph.py --grammar '[frequent, loop]' "$lang" "$exp/$source" "$graph"
     for set in "${scored[@]}"; do
       pairs+=("$feats/$set" "$exp/$source/decode_frequent_$set")
-      step steps/decode.py --skip-scoring true --lattice-beam 0.01 "$graph" "${pairs[@]: -2}"
+      step steps/decode.py --skip-scoring true --lattice-beam 0.01 --max-active 3000 "$graph" "${pairs[@]: -2}"
     done
     ((${#pairs[@]} == 0)) || step steps/verify.py ${dev:+--tune-on dev} "$exp/verifier" "$lang" "${pairs[@]}" "$exp/verifier"
   fi

@@ -32,7 +32,7 @@ class Settings(StepSettings):
     PLACES: ClassVar = {"train": "verifier.train", "decode": "decode systems.*.decode"}
 
     train: VerifierSettings = setting(VerifierSettings(), "all these values are ours")
-    decode: SearchSettings = SearchSettings()
+    decode: SearchSettings = SearchSettings(max_active=3000)
     held_out: HeldOutSettings = HeldOutSettings()
 
 

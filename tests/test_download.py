@@ -11,9 +11,12 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import numpy as np
 import pytest
 
+from corpora import librispeech
+from corpora.audio import WavStore
 from corpora.download import base_url, download, why_unreachable
-from corpora.sources import ALL_OF_SPEECHOCEAN, FSDD, SPEECHOCEAN, TRAIN_CLEAN_5
+from corpora.sources import ALL_OF_SPEECHOCEAN, DEV_CLEAN, FSDD, SPEECHOCEAN, TRAIN_CLEAN_5
 from digitasr.errors import UserError
+from digitasr.formats.datadir import read_data_dir
 from digitasr.parallel import Workers
 
 
@@ -172,13 +175,25 @@ def test_all_of_speechocean_is_one_archive(mirror, tmp_path):
     assert [path.split("/")[3] for path, _ in mirror.requests] == ["archive"]
 
 
-def test_librispeech_comes_from_openslrs_layout(mirror, tmp_path):
-    files = {"19/198/19-198.trans.txt": b"19-198-0000 ONE DAY\n", "19/198/19-198-0000.flac": b"x"}
-    source, archive = pinned_to(TRAIN_CLEAN_5, files, tmp_path / "upstream"), io.BytesIO()
-    with tarfile.open(fileobj=archive, mode="w:gz") as tar:
-        tar.add(tmp_path / "upstream", "LibriSpeech/train-clean-5")
-        tar.add(__file__, "LibriSpeech/README.TXT")
-    mirror.files["/resources/31/train-clean-5.tar.gz"] = archive.getvalue()
-    download(source, tmp_path / "dl", Workers())
-    (utterance,) = source.read(source.checked(tmp_path / "dl"))
-    assert (utterance.speaker, utterance.words) == ("19", ("one", "day"))
+def test_librispeech_comes_from_openslr_and_is_divided_by_speaker(mirror, tmp_path):
+    said = {19: "ONE DAY", 20: "ONE GRUE", **dict.fromkeys((9, 84, 100, 174, 251), "DAY")}
+    for part, speakers in ((TRAIN_CLEAN_5, [19, 20]), (DEV_CLEAN, [9, 84, 100, 174, 251])):
+        files = {f"{n}/1/{n}-1.trans.txt": f"{n}-1-0000 {said[n]}\n".encode() for n in speakers}
+        files |= {f"{n}/1/{n}-1-0000.flac": b"x" for n in speakers}
+        source, archive = pinned_to(part, files, tmp_path / part.folder), io.BytesIO()
+        with tarfile.open(fileobj=archive, mode="w:gz") as tar:
+            tar.add(tmp_path / part.folder, part.folder)
+            tar.add(__file__, "LibriSpeech/README.TXT")
+        mirror.files[f"/resources/{part.repository}"] = archive.getvalue()
+        download(source, tmp_path / "dl", Workers())
+    assert [path.split("/", 2)[2] for path, _ in mirror.requests] == [
+        "31/train-clean-5.tar.gz",
+        "12/dev-clean.tar.gz",
+    ]
+    (tmp_path / "dl/cmudict").mkdir()
+    entries = "day D EY1\none W AH1 N\none(2) HH W AH1 N\ntwo T UW1\n"
+    (tmp_path / "dl/cmudict/cmudict.dict").write_text(entries)
+    librispeech.write(tmp_path / "dl", WavStore(data := tmp_path / "data", data))
+    speakers = [{u.speaker for u in read_data_dir(data / n)} for n in ("train", "dev", "test")]
+    assert speakers == [{"19"}, {"9", "251"}, {"84", "100", "174"}]
+    assert (data / "dict/lexicon.txt").read_text() == "day D EY\none W AH N\n"

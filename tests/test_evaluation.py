@@ -72,15 +72,27 @@ def test_a_speakers_own_errors_never_move_their_weights(seed):
     def only_first(points):
         return np.r_[errors_at(1000, points)[:1], errors_at(0, points)[1:]]
 
-    before = choose_for_speakers(GRID, "abcd", "abcd", partial(errors_at, 0))
-    assert choose_for_speakers(GRID, "abcd", "abcd", only_first)["a"] == before["a"]
-    steep = choose_for_speakers(GRID, "abcd", "abcd", partial(errors_at, 1000))
+    before = choose_for_speakers([GRID], "abcd", "abcd", partial(errors_at, 0))
+    assert choose_for_speakers([GRID], "abcd", "abcd", only_first)["a"] == before["a"]
+    steep = choose_for_speakers([GRID], "abcd", "abcd", partial(errors_at, 1000))
     assert steep["c"].point == {"base": 1, "x": 4, "y": 2}
+
+
+def test_of_several_grids_each_speaker_gets_the_one_that_suits_the_others():
+    def errors_at(points):
+        """Ann gains much by x, and the three others a little by y."""
+        ann = [60 - 50 * (point["x"] > 0) for point in points]
+        return np.array([ann, *[[10 - 5 * (point["y"] > 0) for point in points]] * 3])
+
+    grids = [Grid({name: [0, 1, 2]}, {"x": 0, "y": 0}) for name in "xy"]
+    chosen = choose_for_speakers(grids, "abcd", "abcd", errors_at)
+    assert chosen["a"].point["x"] == 0 < chosen["a"].point["y"]
+    assert chosen["b"].point["y"] == 0 < chosen["b"].point["x"]
 
 
 def test_a_lone_speaker_gets_the_default_weights():
     chosen = choose_for_speakers(
-        GRID, "a", "a", lambda points: np.array([[p["x"] for p in points]])
+        [GRID], "a", "a", lambda points: np.array([[p["x"] for p in points]])
     )
     assert chosen["a"].point == GRID.default
 

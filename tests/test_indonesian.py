@@ -13,6 +13,7 @@ from corpora.audio import WavStore
 from digitasr.formats.datadir import read_data_dir
 from digitasr.formats.text import read_table
 from digitasr.parallel import Workers
+from digitasr.training.augmentation.noise import NoiseAugmenter
 
 TESTED = ("MZZ", "FAA", "MBB", "FCC")
 TONES = sum(np.sin(2 * np.pi * hertz * np.arange(8000) / 16000) for hertz in (100, 1000)) / 8
@@ -83,3 +84,14 @@ def test_the_telephone_keeps_the_length_and_loses_the_low_tone(data):
     for utterance in read_data_dir(data / "fold0/test_phone"):
         assert len(utterance.samples(8000)) == 4000
         assert spectrum(utterance)[100] < 0.05 * spectrum(utterance)[1000]
+
+
+def test_the_matched_set_is_augmented_as_train_is_but_with_other_draws(data):
+    train, clean, matched = (
+        read_data_dir(data / "fold0" / n) for n in ("train", "test", "test_matched")
+    )
+    augmenter = NoiseAugmenter.of(train, 8000)
+    for original, noisy in zip(clean, matched, strict=True):
+        own, trains = (augmenter.copy_of(original, purpose) for purpose in ("matched", "copy"))
+        assert np.corrcoef(noisy.samples(8000), own)[0, 1] > 0.9999
+        assert abs(noisy.samples(8000) - trains).max() > 100

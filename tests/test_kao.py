@@ -14,7 +14,7 @@ from digitasr.formats.dict_dir import read_lexicon
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.gmm import DiagGmms
 from digitasr.models.hmm import SILENCE
-from digitasr.models.topology import ergodic
+from digitasr.models.topology import ergodic, lasting
 from digitasr.models.words import CENTRE, LEFT, RIGHT
 from digitasr.search.grammar import loop_grammar
 from digitasr.search.graph import Weights, compile_graph
@@ -23,7 +23,7 @@ from digitasr.training.discriminant import competitors_of, loss_and_gradient
 from digitasr.training.interdigit import best_cuts, copy_for_contexts, merge_unseen
 from digitasr.training.needed_mixtures import neediest
 from digitasr.training.whole_words import lay_out, smoothed_means
-from toy import FRONTEND, random_gmms
+from toy import FRONTEND, random_gmms, shaken
 
 DIGITS = read_lexicon(Path(__file__).parents[1] / "conf/lexicon_en.txt")
 LOOP = loop_grammar(range(1, 12))
@@ -92,6 +92,31 @@ def test_the_graph_joins_every_matching_context_and_no_other(whole_words):
             }
     assert joined == allowed
     assert {d[3] for d in described.values() if d[2] == CENTRE} == {SILENCE}
+
+
+def test_each_context_has_transitions_of_its_own_and_keeps_them_when_stored(whole_words, tmp_path):
+    model = copy_for_contexts(whole_words)
+    third = model.contexts.thirds(1, 0)[LEFT]
+    units = [model.contexts.hmm(third, left, SILENCE).unit for left in model.contexts.pdfs[third]]
+    assert len(set(units)) == len(units) == 9
+    assert len(model.hmms.units) == 1 + 440
+    model.save(tmp_path)
+    stored = AcousticModel.load(tmp_path)
+    for left, pdfs in stored.contexts.pdfs[third].items():
+        assert {stored.contexts.hmm(third, left, SILENCE).unit} == set(
+            stored.hmms.pdf_unit[[*pdfs]]
+        )
+
+
+@pytest.mark.parametrize("frames", range(1, 7))
+def test_a_lasting_silence_is_the_same_model_after_its_first_frames(frames):
+    def chance(unit, frames):
+        inner = np.linalg.matrix_power(unit.transitions[:-1, :-1], frames - 1)
+        return unit.transitions[-1, :-1] @ inner @ unit.transitions[:-1, -1]
+
+    plain = shaken(np.random.default_rng(0), ergodic("SIL", 4, edges=False))
+    expected = chance(plain, frames - 2) if frames >= 3 else 0
+    assert chance(lasting(plain, 3), frames) == pytest.approx(expected)
 
 
 def test_one_gender_holds_across_a_silence(whole_words):

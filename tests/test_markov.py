@@ -1,5 +1,7 @@
 """Markov and Nakamura's transformations against their equations, and Baum-Welch's self-loops."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from hmmlearn.hmm import GaussianHMM
@@ -13,6 +15,7 @@ from digitasr.search.chains import chain_paths, chain_shares, segment_frames
 from digitasr.search.forward_backward import forward_backward
 from digitasr.search.grammar import transcript_grammar
 from digitasr.search.graph import Weights, compile_graph
+from digitasr.search.word_list import NO_PATH, WordTree
 from digitasr.training.baum_welch import merged, update_self_loops
 from digitasr.verification.transformations import against_all, against_cohort, by_rank
 from toy import random_gmms, toy_model
@@ -52,6 +55,23 @@ def test_chains_equal_hmmlearn(seed):
     assert ours.tolist() == states[:-1].tolist() * 2
     shares = theirs.predict_proba(frames)[:-1, :3]
     np.testing.assert_allclose(chain_shares(twice, bounds, stay)[9:], shares, atol=1e-9)
+
+
+@given(seed=seeds)
+def test_a_tree_of_words_scores_each_as_its_own_chain_does(seed):
+    rng = np.random.default_rng(seed)
+    hmms = toy_model("mono", rng, states=2).hmms
+    spellings = [rng.integers(1, 4, rng.integers(1, 5)).tolist() for _ in range(12)]
+    recordings = [rng.normal(size=(rng.integers(3, 20), 8)).astype(np.float32) for _ in range(5)]
+    found = WordTree.of(spellings, hmms).scores(recordings)
+    for (row, scores), (column, phones) in product(enumerate(recordings), enumerate(spellings)):
+        pdfs = np.flatnonzero(hmms.pdf_unit)[[2 * p + s - 2 for p in phones for s in (0, 1)]]
+        stay = np.concatenate([hmms.units[p].transitions.diagonal()[:-1] for p in phones])
+        if len(pdfs) > len(scores):
+            assert found[row, column] < NO_PATH / 2
+        else:
+            (total,), _ = chain_paths(scores[:, pdfs], np.array([0, len(scores)]), stay)
+            assert found[row, column] == pytest.approx(total, abs=1e-3)
 
 
 def test_short_segments_are_drawn_out():

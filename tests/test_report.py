@@ -15,9 +15,10 @@ from digitasr.evaluation.details import read_scoring
 from digitasr.evaluation.errors import Scored
 from digitasr.formats.trials import Group
 from digitasr.report.document import Commands, Grid, Heading, Specimen, Specimens, Table
-from digitasr.report.forest import TOO_LITTLE, Finding, Forest, verdict
+from digitasr.report.forest import Finding, Forest
 from digitasr.report.html import to_html
 from digitasr.report.markdown import to_markdown
+from digitasr.report.verdicts import TOO_LITTLE, Basis, verdict
 from papers import claims, systems
 from papers.best import ranking
 from papers.inspection import in_short
@@ -85,7 +86,8 @@ def test_a_laptops_first_screen_has_every_claim_the_best_system_and_the_warnings
     for claim, line in zip(claims, page.locator(".finding .interval").all(), strict=True):
         is_right_of_zero = line.bounding_box()["x"] > zero["x"] + zero["width"] / 2
         assert is_right_of_zero == (claim["low"] > 0) or abs(claim["low"]) < 1
-        assert claim["verdict"] in (verdict((claim["low"], claim["high"]), 99, 99), TOO_LITTLE)
+        least, interval = float(claim["published"].split()[0]), (claim["low"], claim["high"])
+        assert claim["verdict"] in (verdict(interval, Basis(99, 99, 999), least), TOO_LITTLE)
 
 
 def test_the_best_systems_figures_are_all_in_view_on_four_sets(browser):
@@ -151,7 +153,7 @@ def test_ids_and_words_stay_text(browser):
     table, grid = Table([nasty], [[nasty]]), Grid(nasty, [nasty], [nasty], [[1]], True)
     tiers, words = {nasty: [(nasty, 0, 1)]}, [(nasty, None), (nasty, nasty)]
     specimen = Specimen(nasty, nasty, nasty, words, 1, None, b"", tiers, [table, grid])
-    forest = Forest([Finding(nasty, nasty, nasty, 1, None, [], "not shown")])
+    forest = Forest([Finding(nasty, nasty, nasty, 1, None, [5], "not found")])
     body = [Heading(nasty), nasty, Specimens([specimen])]
     page = browser.new_page()
     page.set_content(to_html(nasty, forest, [Commands([nasty])], [nasty], body))
@@ -159,20 +161,6 @@ def test_ids_and_words_stay_text(browser):
     assert page.locator("h1, pre, del, .tier span, td.label").all_inner_texts() == [nasty] * 5
     page.select_option("[name=speaker]", nasty)
     assert page.locator(".specimen").is_visible()
-
-
-@pytest.mark.parametrize(
-    ("interval", "expected"),
-    [
-        ((0.1, 9), "reproduced"),
-        ((0, 9), "not shown"),
-        ((-9, 0), "not shown"),
-        ((-9, -0.1), "contradicted"),
-        (None, "not shown"),
-    ],
-)
-def test_a_verdict_follows_its_interval(interval, expected):
-    assert verdict(interval, 10, 30) == expected
 
 
 def test_values_counts_and_intervals_line_up():
@@ -203,11 +191,14 @@ def results_with(right_by_set):
         columns |= {"right": np.array(right, bool), "speaker": np.array(list("aabb"))}
         columns["others"] = rng.normal(size=(4, 2))
         words |= {Group("words", each, name): columns for each in ("mle", "mve", "mle_mve")}
-        for task, score in product(("words", "segments"), ("likelihood", "wmr")):
+        columns["errors"] = np.ones(4)
+        for task, score in product(
+            ("words", "segments", "recognition", "bigram"), ("likelihood", "wmr")
+        ):
             transformations[Group(task, score, name)] = columns
     return SimpleNamespace(
         sets=list(right_by_set),
-        test_sets=list(right_by_set),
+        judged_sets=list(right_by_set),
         trials={"verifier": words, "markov": transformations}.get,
         together=lambda system, names: None,
         source_of=lambda *_: "tri",
@@ -223,9 +214,9 @@ RIGHT, WRONG, MIXED = [1, 1, 1, 1], [0, 0, 0, 0], [1, 0, 1, 0]
     [
         ({}, []),
         ({"test": RIGHT, "test_noisy": MIXED}, []),
-        ({"test": RIGHT}, ["Feng", "WMR's"]),
-        ({"test": WRONG}, ["Feng", "WMR's"]),
-        ({"test": MIXED, "test_snr15": RIGHT, "test_snr5": RIGHT}, ["Feng"]),
+        ({"test": RIGHT}, ["Feng", "Markov's"]),
+        ({"test": WRONG}, ["Feng", "Markov's"]),
+        ({"test": MIXED, "test_snr15": RIGHT, "test_snr5": RIGHT}, []),
     ],
 )
 def test_a_finding_with_no_verdict_is_warned_of(right_by_set, warned):

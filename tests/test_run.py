@@ -1,9 +1,7 @@
 """./run.sh on a user's own corpus: its outputs, what it redoes, and what it refuses."""
 
 import fcntl
-import json
 import re
-import shlex
 import shutil
 import socket
 import subprocess
@@ -11,6 +9,7 @@ from contextlib import contextmanager
 
 import pytest
 
+from digitasr.formats.datadir import read_data_dir
 from digitasr.formats.trials import Group, read_trials
 from recipe import QUICK, ROOT, figure, outputs, shell
 
@@ -205,20 +204,45 @@ def test_an_edit_to_the_code_remakes_nothing(tiny):
     assert tiny.run(*only(4, 5)).count("(model) is up to date") == 2
 
 
-def test_all_folds_are_run_in_turn_and_pooled(digits_run, corpora):
-    systems = {name: {"multi_condition": False} for name in ("lda", "word", "interdigit")}
-    systems["mono"] = {"train": {"schedule": {"iterations": 4, "gaussians": 150}}}
-    settings = {"systems": systems, "verifier": {"source": "mono"}}  # Feng's needs only MFCCs.
-    (digits_run / "small.yaml").write_text(json.dumps(settings))
-    options = ("--fold", "all", "--dl-dir", corpora, "--exp", "exp/all", "--config", "small.yaml")
-    command = shlex.join(["./run.sh", *map(str, options)])
-    shell(digits_run, f"{command} --paper feng --stop-stage 4; {command} --stage 16")
-    pooled = figure(digits_run / "exp/all", "wer", "mono", "test", "wer")
-    assert pooled["total"] == 1818
-    assert (
-        f"[ {pooled['count']} / 1818"
-        in (digits_run / "exp/all/mono/decode_test/wer_tuned").read_text()
-    )
+def test_a_users_speakers_are_dealt_into_folds_that_are_run_in_turn_and_pooled(tiny):
+    def files():
+        return {
+            path: path.read_bytes() for path in (tiny.folder / "data").rglob("*") if path.is_file()
+        }
+
+    before, options = files(), ("--data", "data", "--exp", "cv", "--folds", 2, *QUICK)
+    tiny.run(*options, "--fold", "all", "--stop-stage", 4)
+    tiny.run(*options, "--fold", "all", "--stage", 16)
+    assert files() == before
+    train = read_data_dir(tiny.folder / "data/train")
+    for fold, tested in enumerate(({"f1", "f3", "m2"}, {"f2", "m1", "m3"})):
+        dealt = (
+            read_data_dir(tiny.folder / f"cv/data/data/fold{fold}/{n}") for n in ("train", "test")
+        )
+        assert [{u.speaker for u in each} for each in dealt] == [
+            {u.speaker for u in train} - tested,
+            tested,
+        ]
+    pooled = figure(tiny.folder / "cv", "wer", "mono", "test", "wer")
+    assert pooled["total"] == sum(len(utterance.words) for utterance in train)
+    line = (tiny.folder / "cv/mono/decode_test/wer_tuned").read_text()
+    assert f"[ {pooled['count']} / {pooled['total']}" in line
+    assert "has 6 speakers" in tiny.refusal(*options, "--folds", 7, "--stop-stage", 1)
+
+
+def test_another_seed_draws_other_copies_and_splits_and_seed_0_is_the_default(tiny):
+    def drawn(*options):
+        tiny.run(*only(3, 4), *options)
+        names = (
+            "features/train_multi/wav/0.wav",
+            "mono/model.npz",
+            "features/mfcc/train/feats.ark",
+        )
+        return [(tiny.folder / "exp" / name).read_bytes() for name in names]
+
+    usual, other = drawn("--seed", 0), drawn("--seed", 1)
+    assert [a == b for a, b in zip(usual, other, strict=True)] == [False, False, True]
+    assert drawn() == usual
 
 
 def test_final_is_unchanged_when_the_test_transcripts_are_scrambled(tiny):

@@ -20,6 +20,7 @@ PINS = {
     "huggingface_hub": "2.8.0",
     "safetensors": "0.8.0",
     "torch": "2.13.0",
+    "ml_dtypes": "0.5.4",  # For onnx. Version 0.7 takes half a second to import.
     "onnx": "1.24.0",
     "onnxruntime": "1.32.0",
     "tokenizers": "0.23.3",

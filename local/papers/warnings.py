@@ -53,7 +53,8 @@ def _of_the_data(results: Results) -> Iterator[str]:
                 f"The speakers of {count} utterances of `{name}` are not known, so one voice may "
                 "be in both `train` and a test set."
             )
-    if table(first, "train", "utt2spk") and not table(first, "train", "spk2gender"):
+    has_words = "word" in results.systems
+    if has_words and table(first, "train", "utt2spk") and not table(first, "train", "spk2gender"):
         yield "The genders of `train` are not all known, so one set of word models serves all."
     for name in results.sets:
         counts = {

@@ -42,7 +42,7 @@ class VerifierSettings:
     segments: Count = setting(1000, "the most, right and wrong, of a phone for MVE")
     mle: MleSettings = MleSettings()
     mve: MveSettings = MveSettings()
-    kept_steps: Several[Count] = setting((1, 2, 4, 8, 16, 32), "of descent, to choose among")
+    kept_steps: Several[Count] = setting((1, 2, 4, 8, 16, 32, 64), "of descent, to choose among")
     threshold_beta: NonNegative = setting(3.0, "of equation 8")
 
 

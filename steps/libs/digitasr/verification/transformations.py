@@ -25,7 +25,7 @@ _FARTHEST = -700.0  # Below the frame's best, where a likelihood would underflow
 
 @dataclass(frozen=True)
 class TransformationSettings:
-    cohort_size: Count = 15
+    cohort_size: Count | Literal["auto"] = setting("auto", "ours: auto is a third of the states")
     first_weight: Positive | Literal["states"] = setting("states", "WMR's, for the best state")
     last_weight: Positive = 1.0
 
@@ -85,7 +85,8 @@ def fit_transformations(
 ) -> Transformations:
     sample = alignments.sample(_COHORT_UTTERANCES)
     silence = np.flatnonzero(model.hmms.pdf_unit == SILENCE).tolist()
-    return Transformations(find_cohorts(model, sample, settings.cohort_size), settings, silence)
+    size = model.gmms.num_pdfs // 3 if settings.cohort_size == "auto" else settings.cohort_size
+    return Transformations(find_cohorts(model, sample, max(size, 1)), settings, silence)
 
 
 def find_cohorts(model: AcousticModel, alignments: Alignments, size: int) -> np.ndarray:
