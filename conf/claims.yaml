@@ -1,11 +1,12 @@
-# Only what the table of the papers' claims rests on.
+# Only what Kao's and Suzuki's claims rest on.
 systems:
-  mmi: null
   interdigit_full: null
   interdigit_diag_split: null
-  interdigit_diag_grad: null
   interdigit_cms_variance: null
   interdigit_cms_mix: null
-markov:  # Table 1 is left untuned.
-  tune: {recognition: {words: [20]}, bigram: {graph: [10]}}
+  mmi: null
+rescorings:
+  sat_penalty: null
+  sat_structure: null
+  sat_duration: null
 nbest_of: [tri]

@@ -31,8 +31,8 @@ note() {
 
 # setting KEY [DEFAULT]: a value from the lines that local/read_settings.py prints.
 setting() {
-  local after=${settings#*$'\n'"$1 "}
-  [[ $after == "$settings" ]] && echo "${2:-}" || echo "${after%%$'\n'*}"
+  local rest=$'([^\n]*)'
+  [[ $settings =~ $'\n'"$1 "$rest ]] && echo "${BASH_REMATCH[1]}" || echo "${2:-}"
 }
 
 # What each paper's tables need: some stages, kinds of features, and the decoding of some systems.

@@ -24,7 +24,7 @@ from digitasr.directories.results import (
 from digitasr.evaluation.details import write_scoring
 from digitasr.evaluation.errors import Scored
 from digitasr.formats.ctm import write_ctm
-from digitasr.formats.lattice import write_lattices
+from digitasr.formats.lattice import Lattice, write_lattices
 from digitasr.formats.text import read_table, write_table, write_transcripts
 from digitasr.formats.trials import join_trials, write_trials
 from digitasr.parallel import shards
@@ -34,6 +34,10 @@ from digitasr.recognition.stored import find_recogniser, load_recogniser
 from digitasr.recognition.trials import by_speaker, confidence_trials, recognize_together
 from digitasr.scripting.scoring import ListSettings
 from digitasr.scripting.step import Step, run_step
+
+
+def write_shard(directory: Path, job: tuple[int, Sequence[tuple[str, Lattice]]]) -> None:
+    write_lattices(directory / f"lat.{job[0]}.gz", dict(job[1]))
 
 
 def write_recognition(
@@ -69,8 +73,8 @@ def write_recognition(
     write_table(directory / "confidence", verdicts)
     write_ctm(directory / "ctm", timed)
     write_tables(directory / "nbest", [tables_of(dict(sorted(lists.items())), model.acoustic.hmms)])
-    for number, shard in enumerate(shards(sorted(lattices)), 1):
-        write_lattices(directory / f"lat.{number}.gz", {key: lattices[key] for key in shard})
+    numbered = list(enumerate(shards(sorted(lattices.items())), 1))
+    list(step.workers.map(partial(write_shard, directory.absolute()), numbered))
     if truth:
         write_trials(directory, join_trials(trials))
     return text, lost

@@ -84,20 +84,23 @@ def read_lattices(path: Path) -> Iterator[tuple[str, Lattice]]:
 
 
 @cache
-def _numerals(bits: int) -> np.ndarray:
-    return np.array([str(number) for number in range(1 << bits)], object)
+def _numerals(bits: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each label with an underscore after it, padded with zero bytes, and their lengths."""
+    numerals = np.array([b"%d_" % number for number in range(1 << bits)], "S8")
+    return numerals.view(np.uint64), np.strings.str_len(numerals)
 
 
 def _as_text(lattice: Lattice) -> str:
-    labels = _numerals(int(lattice.labels.max(initial=0)).bit_length())[lattice.labels].tolist()
-    bounds = lattice.first_label.tolist()
+    numerals, lengths = _numerals(int(lattice.labels.max(initial=0)).bit_length())
+    labels = numerals.take(lattice.labels).tobytes().translate(None, b"\0").decode()
+    bounds = np.append(0, lengths.take(lattice.labels).cumsum())[lattice.first_label].tolist()
     fields = (lattice.source, lattice.target, lattice.word)
     costs = (lattice.graph_cost, lattice.acoustic_cost)
     final = lattice.num_states - 1
     lines = []
     for arc, row in enumerate(zip(*(field.tolist() for field in fields + costs), strict=True)):
         source, target, word, graph, acoustic = row
-        weight = f"{graph:.6f},{acoustic:.4f},{'_'.join(labels[bounds[arc] : bounds[arc + 1]])}"
+        weight = f"{graph:.6f},{acoustic:.4f},{labels[bounds[arc] : bounds[arc + 1]][:-1]}"
         head = f"{source}" if target == final else f"{source}\t{target}\t{word}"
         lines.append(f"{head}\t{weight}\n")
     return "".join(lines)

@@ -26,19 +26,16 @@ from digitasr.search.transcripts import is_search_error
 
 _LONGEST = 20  # Words. A longer string keeps its hypothesis in the oracle columns.
 
+# For each wrong string: whether it is a search error, and the best string of the true length.
+_Findings = dict[str, tuple[bool, Sequence[str]]]
+
 
 class _Wrong(NamedTuple):
     prepared: DecoderInput
     reference: Sequence[str]
     hypothesis: Sequence[str]
     weights: Weights
-    key: str
-    shard: LatticeShard
-
-    @property
-    def lattices(self) -> Sequence[Lattice]:
-        """One from each search."""
-        return self.shard.read()[self.key]
+    lattices: Sequence[Lattice] = ()  # One from each search.
 
 
 def examine(
@@ -54,14 +51,12 @@ def examine(
     if not (scored := read_scoring(decoded.path)):
         return
     points, frontend, wrong = read_weights(decoded.path), decoder.model.frontend, {}
-    listed = zip(decoded.shards_of_every_search(), decoded.keys(workers), strict=True)
-    shards = {key: shard for shard, keys in listed for key in keys}
     for key, said in scored.references.items():
         if word_errors(said, found := scored.hypotheses[key]):
             seconds = len(prepared[key].stored.raw()) * frontend.options.frame_shift / 1000
             if seconds <= LONGEST_STRING:
                 (weights,) = search_weights([points[scored.speakers[key]]])
-                wrong[key] = _Wrong(prepared[key], said, found, weights, key, shards[key])
+                wrong[key] = _Wrong(prepared[key], said, found, weights)
     graphs: dict[int, Graph] = {}  # Unlike functools.cache, a dict can be sent to a cluster.
 
     def graph_of(length: int) -> Graph:
@@ -69,12 +64,19 @@ def examine(
             graphs[length] = _length_graph(decoder, length)
         return graphs[length]
 
-    def findings(each: _Wrong) -> tuple[bool, Sequence[str]]:
-        scores = decoder.scorer(*each.prepared)
-        oracle = _of_true_length(decoder, graph_of, scores, each) if true_length else ()
-        return _is_lost(decoder, scores, each), oracle
+    def findings(job: tuple[LatticeShard, Mapping[str, _Wrong]]) -> _Findings:
+        (shard, own), found = job, {}
+        for key, lattices in shard.read().items() if own else ():
+            if key in own:
+                each = own[key]._replace(lattices=lattices)
+                scores = decoder.scorer(*each.prepared)
+                oracle = _of_true_length(decoder, graph_of, scores, each) if true_length else ()
+                found[key] = _is_lost(decoder, scores, each), oracle
+        return found
 
-    found_out = dict(zip(wrong, workers.each(findings, list(wrong.values())), strict=True))
+    of_shards = ({k: wrong[k] for k in keys if k in wrong} for keys in decoded.keys(workers))
+    jobs = list(zip(decoded.shards_of_every_search(), of_shards, strict=True))
+    found_out = workers.merged(findings, jobs)
     write_search_errors(directory, scored, [key for key, (lost, _) in found_out.items() if lost])
     ids = {key: decoder.model.lexicon.ids_of(said) for key, said in scored.references.items()}
     if outside := [k for k in ids if all(ids[k]) and not restricted(decoder.grammar, ids[k])]:

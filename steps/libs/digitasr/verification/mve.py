@@ -15,6 +15,7 @@ from digitasr.training.mixtures import MixtureSettings, split, update
 from digitasr.verification.anti_models import Chain, Pair, Segments
 
 _LEAST_SHARE = 1e-3
+_LEAST_DERIVATIVE = 1e-3  # Of a segment's loss. Most are soon too far from the threshold to count.
 
 
 @dataclass(frozen=True)
@@ -116,6 +117,11 @@ def loss_and_gradients(
     (target, target_states), (anti, anti_states) = (chain.align(segments) for chain in pair)
     loss, derivatives = _losses((target - anti) / segments.lengths, correct, settings)
     per_frame = derivatives / segments.lengths
+    matters = abs(derivatives) > _LEAST_DERIVATIVE
+    target_states, anti_states = (
+        states[matters.repeat(segments.lengths)] for states in (target_states, anti_states)
+    )
+    segments, per_frame = segments.only(matters), per_frame[matters]
     return loss, (
         _gradient(pair.target, segments, target_states, per_frame),
         _gradient(pair.anti, segments, anti_states, -per_frame),
