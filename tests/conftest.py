@@ -19,6 +19,18 @@ settings.load_profile("seeded")
 # What --fast leaves out: the tests that need a whole run, PyTorch, a browser or a cluster.
 SLOW_FIXTURES = {"digits_run", "tiny_run", "old", "browser", "cluster"}
 SLOW_FILES = ("test_encoders.py", "test_pretrained.py", "test_faults.py", "test_report.py")
+# These go first in one process, which then finds the kernels that the other has compiled meanwhile.
+WITHOUT_KERNELS = (
+    *("test_audio.py", "test_download.py", "test_import.py", "test_numerals.py", "test_parsers.py"),
+    *(
+        "test_piped.py",
+        "test_settings_files.py",
+        "test_shell.py",
+        "test_text.py",
+        "test_written.py",
+    ),
+)
+LEFT_TO_THE_TINY_RUN = ("full", "diag_split", "cms_variance", "cms_mix")
 
 
 def pytest_addoption(parser):
@@ -43,9 +55,12 @@ def pytest_collection_modifyitems(config, items):
     if config.getoption("--fast"):
         quick = (item for item in items if not item.get_closest_marker("slow"))
         items[:] = [item for item in quick if not SLOW_FIXTURES & set(item.fixturenames)]
+    items.sort(key=lambda item: item.path.name not in WITHOUT_KERNELS)
     for item in items:
         if run := next((r for r in ("digits_run", "tiny_run") if r in item.fixturenames), None):
             item.add_marker(pytest.mark.xdist_group(run))
+        elif item.path.name in WITHOUT_KERNELS:
+            item.add_marker(pytest.mark.xdist_group("tiny_run"))
 
 
 def folder_from(variable, what):
@@ -90,9 +105,11 @@ def tiny(recipe, tiny_run):
 
 @pytest.fixture(scope="session")
 def digits_run(corpora, tmp_path_factory):
-    """The folder of a default run on real speech, but for a third of the neural training."""
+    """The folder of a default run on real speech, but for a third of the neural training and four
+    of Kao and Netsch's variants, which the tiny run has."""
     recipe = Recipe(tmp_path_factory.mktemp("digits"))
     shorter = {"final": {"neural": {"network": {"steps": {"at_one_hour": 2700}}}}}
+    shorter["systems"] = dict.fromkeys(f"interdigit_{name}" for name in LEFT_TO_THE_TINY_RUN)
     (recipe.folder / "shorter.yaml").write_text(yaml.safe_dump(shorter))
     printed = recipe.run("--corpus", "digits", "--dl-dir", corpora, "--config", "shorter.yaml")
     (recipe.folder / "printed.txt").write_text(printed)

@@ -18,6 +18,7 @@ SHORTENED = {
     "./run.sh": "--stop-stage 1",
     "./run.sh --paper": "--dry-run",  # test_editing.py runs each paper.
     "./run.sh --data data/calls": "--stop-stage 5",
+    "./run.sh --data data/mine --exp exp/mine_folds": "--folds 2",  # It has four speakers in train.
     "./run.sh --corpus synth_ja": "--hours 0.03",
     "write_figures.py": "--root pages",
     "./run.sh --corpus indonesian": "--dry-run",  # Its terms keep it off the machines that test.
