@@ -11,7 +11,7 @@ cannot tell.
 import logging
 import shlex
 from collections import Counter, defaultdict
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from digitasr.directories.copying import write_sets
@@ -20,30 +20,11 @@ from digitasr.formats.datadir import Utterance
 from digitasr.formats.dict_dir import read_symbols
 from digitasr.formats.splits import add_split_options, split
 from digitasr.formats.text import printable
+from digitasr.importing.found import Found, utterances_of
+from digitasr.importing.source import read_source
 from digitasr.scripting.running import run, script_parser, workers
-from importing.folder import is_master, read_folder
-from importing.found import Found, set_named, utterances_of
-from importing.lists import lists_in, read_list
 
 log = logging.getLogger(__name__)
-
-
-def read_source(source: Path, pattern: str | None, digit_words: Container[str]) -> Found:
-    if not (source.is_dir() or is_master(source)):
-        return read_list(source, digit_words)
-    if pattern or is_master(source) or not (lists := lists_in(source)):
-        return read_folder(source, pattern, digit_words, workers())
-    found = Found()
-    for path in lists:
-        own = read_list(path, digit_words, set_named(path.stem))
-        found.items += own.items
-        found.notes += own.notes
-        for why, names in own.left_out.items():
-            found.left_out[why] += [name for name in names if name not in found.left_out[why]]
-    used = {*lists, *(item.path for item in found.items)}
-    unlisted = (path for path in sorted(source.rglob("*")) if path.is_file() and path not in used)
-    found.left_out["in no list of a set"] += [str(path.relative_to(source)) for path in unlisted]
-    return found
 
 
 def sets_of(
@@ -98,7 +79,7 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     given = parser.parse_args()
     digit_words = read_symbols(Path(__file__).parents[1] / "conf/symbols_en.txt")
-    found = read_source(given.source, given.names, digit_words)
+    found = read_source(given.source, given.names, digit_words, workers())
     utterances = utterances_of(found.items)
     describe(found, utterances)
     write_sets(given.data, sets_of(found, utterances, given.test, given.dev), given.source)

@@ -39,6 +39,9 @@ def main(step: Step) -> None:
     given = step.parse(__doc__, "DATA LANG_OR_GRAPH DECODE", ListSettings)
     data, lang = DataDir.open(given.data), Lang.open(given.lang_or_graph, or_graph=True)
     count, decode = step.settings(ListSettings).nbest, DecodeDir.open(given.decode)
+    if decode.foreign_words is not None:
+        log.info("%s was imported, and its N-best lists came with it", decode.path)
+        return
     if not (output := step.output(decode.path / "nbest", "nbest", decode.inputs)).needs_making():
         return
     decode.check_data(data, step.workers)

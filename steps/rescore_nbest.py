@@ -8,6 +8,7 @@ To add a rescorer, write DECODE/nbest/NAME.score: a line `KEY NUMBER` for each k
 in which more is better. With no --tune, it is weighed together with any structure scores.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -40,6 +41,8 @@ from digitasr.scripting.step_settings import StepSettings
 from digitasr.search.hypothesis import Lists, score_weights
 
 _SCORERS = {"structure": "steps/score_structure.py", "duration": "steps/score_durations.py"}
+
+_MOST_POINTS = 20_000  # Of a grid that the user did not give. Past it, the axes are thinned.
 
 
 @dataclass(frozen=True)
@@ -91,7 +94,12 @@ def axes_to_tune(step: Step, decode: DecodeDir) -> Axes:
         check_is_current(found[name], decode.path / "nbest")
     lists = lists_of(decode.path, own | first_pass.keys()) if own else {}
     usual = {name: values for name, values in axes.items() if name in found}
-    return usual | {name: axis_for(name, lists, first_pass) for name in sorted(own)}
+    axes = usual | {name: axis_for(name, lists, first_pass) for name in sorted(own)}
+    while math.prod(map(len, axes.values())) > _MOST_POINTS:
+        if len(axes[longest := max(axes, key=lambda name: len(axes[name]))]) <= 3:
+            raise UserError(f"{decode.path} has too many scores to tune at once. Give --tune.")
+        axes[longest] = axes[longest][::2]
+    return axes
 
 
 def grids_of(axes: Axes, default: Point, one_of: bool) -> list[Grid]:

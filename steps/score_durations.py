@@ -27,8 +27,9 @@ from digitasr.search.hypothesis import Hypothesis
 
 
 def scored(durations: Durations, lexicon: Lexicon, hypothesis: Hypothesis) -> Hypothesis:
-    ids = np.array([lexicon.word_ids[word] for word in hypothesis.words], int)
+    ids = np.array([lexicon.word_ids.get(word, 0) for word in hypothesis.words], int)
     words = np.c_[ids, hypothesis.spans]
+    words = words[words[:, 1] < words[:, 2]]  # An imported word may have no frames.
     return hypothesis.with_scores({"duration": float(durations.scores(words, words).sum())})
 
 

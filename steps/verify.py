@@ -5,7 +5,9 @@ Reads VERIFIER, LANG, and for each test set its data dir and its decode dir. Wri
 with each word's ratio and whether each kind of threshold accepts it.
 """
 
+from dataclasses import replace
 from functools import partial
+from itertools import compress
 
 from digitasr.directories import kinds
 from digitasr.directories.decode import DecodeDir, LatticeShard
@@ -25,11 +27,18 @@ from digitasr.verification.training import Verifiers
 from digitasr.verification.word_trials import Recognised, with_decisions, word_trials
 
 
+def with_aligned_words(hypothesis: Hypothesis) -> Hypothesis:
+    """An imported word that could not be aligned has no frames to be verified by."""
+    has_frames = hypothesis.spans[:, 0] < hypothesis.spans[:, 1]
+    words = tuple(compress(hypothesis.words, has_frames))
+    return replace(hypothesis, words=words, spans=hypothesis.spans[has_frames])
+
+
 def best_paths_of(decode: DecodeDir, shard: LatticeShard) -> dict[str, Hypothesis]:
     return {
-        key: best
+        key: with_aligned_words(best)
         for key, (lattice,) in shard.read().items()
-        for best in nbest(lattice, decode.model.lexicon.words, decode.weights, 1)
+        for best in nbest(lattice, decode.words, decode.weights, 1)
     }
 
 

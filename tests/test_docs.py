@@ -29,6 +29,10 @@ SHORTENED = {
     "benchmark.py lengths": "--stop-stage 1",
     "benchmark.py constraints": "--numbers 1",
     "benchmark.py callers": "--fsdd --every 100",  # The coffee orders would be a download.
+    "benchmark.py verify": "--every 200 --whisper openai/whisper-tiny",
+    "benchmark.py serve": "--calls 2 --seconds 2.1 --soak 12",
+    "digitasr adapt": "--help",  # test_labelled.py runs it.
+    "benchmark.py adapt": "--help",
     "benchmark.py recognize": "--repeats 1",
     "benchmark.py live": "--minutes 1",
     "local/build_en.sh": "2>&1 --help | grep Usage",  # It needs all of speechocean762.
@@ -41,8 +45,8 @@ ON_THE_TINY_RUN = {
     "learning_curve.py": "data exp",
 }
 # By CI and by test_install.py. test_live.py pipes in what the last two would.
-RUN_ELSEWHERE = ("./test.sh", "pip install", "digitasr init", "arecord", "ffmpeg")
-RUN_ELSEWHERE += ("benchmark.py kaldi", *ON_THE_TINY_RUN)
+RUN_ELSEWHERE = ("./test.sh", "pip install", "digitasr init", "digitasr serve", "arecord", "ffmpeg")
+RUN_ELSEWHERE += ("benchmark.py kaldi", "benchmark.py exchange", *ON_THE_TINY_RUN)
 
 
 def blocks(language):
@@ -54,7 +58,7 @@ def commands():
     lines = (line.partition("  #")[0].strip() for b in blocks("sh") for line in b.splitlines())
     for line in dict.fromkeys(lines):
         if line and not line.startswith(RUN_ELSEWHERE):
-            line = re.sub(r"(live .*)data/digits/\w+", r"\1few", line)
+            line = re.sub(r"((?:live|serve|evaluate|verify) .*)data/digits/\w+", r"\1few", line)
             line = line.replace("constraints en", "constraints exp/digits/final/model")  # Quicker.
             yield " ".join([line, *(v for k, v in SHORTENED.items() if line.startswith(k))])
 
@@ -63,6 +67,7 @@ def commands():
 def folder(digits_run, corpora):
     """The default run's, with the files that the manual speaks of."""
     (digits_run / "call.wav").symlink_to(digits_run / "data/digits/wav/fsdd/theo-002.wav")
+    shutil.copy(digits_run / "exp/digits/sat/decode_test/nbest/text", digits_run / "ranked.txt")
     (digits_run / "recordings").mkdir()
     for path in (corpora / "fsdd/recordings").glob("*_0.wav"):
         (digits_run / "recordings" / path.name).symlink_to(path)

@@ -10,7 +10,7 @@ import pytest
 import soundfile
 
 from digitasr.formats.datadir import read_data_dir
-from importing.labels import read_transcript
+from digitasr.importing.labels import read_transcript
 from recipe import imported, record, script, sorts_as_kaldi_needs
 
 

@@ -16,9 +16,9 @@ from digitasr.formats.datadir import read_data_dir
 from digitasr.formats.dict_dir import read_lexicon
 from digitasr.formats.lattice import read_lattices
 from digitasr.frontend.options import read_feature_options
+from digitasr.importing.lists import read_list
 from digitasr.scripting.kaldi_options import read_config_lines
 from digitasr.scripting.recipe_settings import RecipeSettings
-from importing.lists import read_list
 from recipe import ROOT
 from running.checking import check_entries, check_values
 

@@ -159,6 +159,7 @@ def test_the_commands_forms_of_output(model, wav):
         "number",
         "groups",
         "reason",
+        "keyed",
     ]
     assert (fields["text"], fields["accepted"]) == ("seven two nine five", False)
     assert (fields["digits"], recognize("--digits", wav)) == ("7295", ["call 7295"])

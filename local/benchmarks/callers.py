@@ -73,7 +73,7 @@ def _orders(recognizer: digitasr.Recognizer, orders: Sequence[Utterance]) -> Ite
     heard = list(workers().each(lambda u: recognizer.recognize(u.audio), orders, "coffee orders"))
     sizes = ["".join(_SIZES.get(word, "") for word in u.words or ()) for u in orders]
     plain = [n for n, size in enumerate(sizes) if not size]
-    accepted = _share([orders[n] for n in plain], np.array([heard[n].accepted for n in plain]))
+    accepted = share([orders[n] for n in plain], np.array([heard[n].accepted for n in plain]))
     yield ["coffee orders with no number", "", "", accepted]
     if sized := [(orders[n], size, heard[n]) for n, size in enumerate(sizes) if size]:
         yield _row("coffee orders with a size in ounces", *zip(*sized, strict=True))
@@ -91,13 +91,13 @@ def _row(
     accepted = np.array([result.accepted for result in results])
     return [
         name,
-        _share(utterances, errors, np.array(list(map(len, truth)))),
-        _share(utterances, accepted & (errors == 0)),
-        _share(utterances, accepted & (errors > 0)),
+        share(utterances, errors, np.array(list(map(len, truth)))),
+        share(utterances, accepted & (errors == 0)),
+        share(utterances, accepted & (errors > 0)),
     ]
 
 
-def _share(
+def share(
     utterances: Sequence[Utterance], counts: np.ndarray, totals: np.ndarray | None = None
 ) -> str:
     speakers = np.array([utterance.speaker for utterance in utterances])

@@ -54,7 +54,7 @@ def timed(command: list[str]) -> tuple[float, float, float, float]:
     with ThreadPoolExecutor(1) as pool:
         ended = pool.submit(os.wait4, process.pid, 0)
         while not wait([ended], _SAMPLE_SECONDS).done:
-            together = max(together, _megabytes(process.pid))
+            together = max(together, shared_megabytes(process.pid))
     _, status, usage = ended.result()
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
@@ -63,11 +63,11 @@ def timed(command: list[str]) -> tuple[float, float, float, float]:
     return time.perf_counter() - start, usage.ru_utime + usage.ru_stime, largest, together
 
 
-def _megabytes(pid: int) -> float:
+def shared_megabytes(pid: int) -> float:
     """The memory of a process and its descendants, each page once. Only Linux tells it."""
     with contextlib.suppress(OSError, IndexError):
         own = re.findall(r"^Pss: +(\d+)", Path(f"/proc/{pid}/smaps_rollup").read_text(), re.M)[0]
-        return int(own) * 1024 / 1e6 + sum(map(_megabytes, _children(pid)))
+        return int(own) * 1024 / 1e6 + sum(map(shared_megabytes, _children(pid)))
     return 0.0
 
 

@@ -7,12 +7,11 @@ from digitasr.evaluation.errors import percent
 from digitasr.report.document import Table
 from digitasr.report.records import Record
 from digitasr.report.tables import cell, distinct, find, pivot, select
-from papers import claims, confidence, ours, suzuki, systems
+from papers import claims, confidence, kao, ours, suzuki, systems
 
 Records = Sequence[Record]
 
 _DIGITS = ("test", "test_noisy", "test_fsdd")
-_INDONESIAN = ("test", "test_phone", "test_matched", "test_snr15", "test_snr5")
 # The word errors of Kaldi f400766's stock GMM steps, on the same sets and folds.
 _KALDI_DIGITS = {
     "mono": (130, 602, 637),
@@ -21,11 +20,9 @@ _KALDI_DIGITS = {
     "sat": (126, 551, 319),
 }
 _KALDI_AN4 = {"mono": (100,), "tri": (82,), "lda": (67,), "sat": (40,)}
-_SYSTEMS = (
-    *("mono", "tri", "lda", "sat", "mmi", "word", "interdigit", "word_cms", "interdigit_cms"),
-    *("interdigit_diag", "interdigit_cms_grad", "tri_duration", "tri_structure", "sat_structure"),
-    *("final_alone", "final", "pretrained"),
-)
+_SYSTEMS = ("mono", "tri", "lda", "sat", "mmi", "final_alone", "final", "pretrained")
+_KAO = [system for system, row in kao.ROWS.items() if row.published]
+_SUZUKI = ("tri", "tri_penalty", "tri_sem", "tri_structure", "tri_oracle")
 _HEADLINES = {
     "tri": "triphone GMMs, ours",
     "sat": "speaker-adapted GMMs, ours, with a noisy copy of the speech",
@@ -34,10 +31,11 @@ _HEADLINES = {
 }
 
 
-def word_errors(sets: Sequence[str], kaldi: Mapping[str, Sequence[int]], records: Records) -> Table:
-    rates = select(records, table=systems.TABLE, measure="wer")
-    rows = []
-    for system in (each for each in _SYSTEMS if find(rates, system=each)):
+def word_errors(
+    names: Sequence[str], sets: Sequence[str], kaldi: Mapping[str, Sequence[int]], records: Records
+) -> Table:
+    rates, rows = select(records, table=systems.TABLE, measure="wer"), []
+    for system in (each for each in names if find(rates, system=each)):
         own = [find(rates, system=system, set=name) for name in sets]
         counts = [f"{record['count']:,}" if record else "" for record in own]
         if system in kaldi:
@@ -98,6 +96,22 @@ def on_their_own_tasks(indonesian: Records, librispeech: Records) -> list[Record
     ]
 
 
+def junctions(records: Records) -> Table:
+    own = select(records, table=kao.JUNCTIONS, system="interdigit")
+    table = pivot(own, ["words"], digits=0, columns=claims.SETS["kao"])
+    return Table(["word errors cut, %", *(f"`{name}`" for name in table.header[1:])], table.rows)
+
+
+def kinds_of_error(records: Records) -> Table:
+    rates, rows = select(records, table=suzuki.RERANK, measure="wer"), []
+    sets = [name for name in claims.SETS["suzuki"] if find(rates, set=name)]
+    for system in _SUZUKI:
+        own = (find(rates, system=system, set=name) or {} for name in sets)
+        form = "{errors:,} ({substitutions}, {deletions}, {insertions})"
+        rows.append([f"`{system}`", *(form.format_map(each) if each else "" for each in own)])
+    return Table(["word errors (sub, del, ins)", *(f"`{name}`" for name in sets)], rows)
+
+
 def own_methods(records: Records) -> Table:
     own = [each for each in select(records, table=ours.TABLE) if each["system"] != "structure"]
     rows = [[r["finding"], f"`{r['system']}`", f"`{r['against']}`", cell(r, 0)] for r in own]
@@ -117,12 +131,14 @@ def _words(rates: Records, name: str) -> int:
 TABLES: dict[str, dict[str, Callable[[Records], Table]]] = {
     "digits": {
         "headline": headline,
-        "errors": partial(word_errors, _DIGITS, _KALDI_DIGITS),
+        "errors": partial(word_errors, _SYSTEMS, _DIGITS, _KALDI_DIGITS),
         "confidence": confidences,
     },
-    "an4": {"errors": partial(word_errors, ["test"], _KALDI_AN4)},
+    "an4": {"errors": partial(word_errors, _SYSTEMS, ["test"], _KALDI_AN4)},
     "indonesian": {
-        "errors": partial(word_errors, _INDONESIAN, {}),
+        "kao": partial(word_errors, _KAO, claims.SETS["kao"], {}),
+        "junctions": junctions,
+        "suzuki": kinds_of_error,
         "ours": own_methods,
         "isolated": isolated_words,
     },

@@ -8,6 +8,7 @@ from digitasr.interrupts import guard_imports
 
 if TYPE_CHECKING:
     from digitasr.models.hmmlearn_export import to_hmmlearn
+    from digitasr.recognition.live.listening import Listener
     from digitasr.recognition.live.stream import Stream
     from digitasr.recognition.recognizer import Recognizer
     from digitasr.recognition.results import Alignment, Alternative, Interval, Partial, Result, Word
@@ -17,6 +18,7 @@ __all__ = [
     "Alignment",
     "Alternative",
     "Interval",
+    "Listener",
     "Partial",
     "Recognizer",
     "Result",
@@ -27,6 +29,7 @@ __all__ = [
 ]
 _MODULES = {
     "Recognizer": "recognition.recognizer",
+    "Listener": "recognition.live.listening",
     "Stream": "recognition.live.stream",
     "to_hmmlearn": "models.hmmlearn_export",
 }

@@ -6,6 +6,7 @@ number of jobs never changes a result.
 
 import ctypes
 import math
+import os
 import platform
 import sys
 from collections import deque
@@ -42,6 +43,11 @@ def shards(items: Sequence[Item], size: int = SHARD_SIZE) -> list[Sequence[Item]
 def spread(items: Sequence[Item], count: int) -> Sequence[Item]:
     """At most `count` items, evenly spaced."""
     return items[:: math.ceil(len(items) / count)] if count and len(items) else items[:0]
+
+
+def cores() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def unwatched(items: Iterable[Any], total: int, task: str) -> Iterable[Any]:

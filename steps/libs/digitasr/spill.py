@@ -9,7 +9,7 @@ import pickle
 import shutil
 import uuid
 import weakref
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from pathlib import Path
@@ -57,11 +57,13 @@ class Spilled(Sequence[Item]):
         return list(self)[index]
 
 
-def to_disk(workers: Workers, sharded: Sequence[Sequence[Item]]) -> Sequence[Sequence[Item]]:
-    """Spill shards to the workers' folder, if they have one."""
+def to_disk(workers: Workers, sharded: Iterable[Sequence[Item]]) -> Sequence[Sequence[Item]]:
+    """Spill shards to the workers' folder one by one, if they have one."""
     if not workers.spill_dir:
-        return sharded
-    return made(Workers(spill_dir=workers.spill_dir), list, sharded)
+        return list(sharded)
+    folder = _Folder(workers.spill_dir)
+    tasks = ((folder.path / str(number), shard) for number, shard in enumerate(sharded))
+    return [Spilled(task[0], _write(list, len, task)[0], folder) for task in tasks]
 
 
 def made(

@@ -19,7 +19,7 @@ from digitasr.formats.containers import Sound, open_sound
 from digitasr.formats.datadir import read_data_dir
 from digitasr.formats.headerless import Headerless
 from digitasr.formats.sources import Content, Source, is_command
-from digitasr.formats.text import printable
+from digitasr.formats.text import printable, read_text
 from digitasr.recognition.recognizer import Recognizer
 
 log = logging.getLogger(__name__)
@@ -95,6 +95,12 @@ def recordings(argument: str, how: Reading) -> Iterator[Recording]:
         for u in read_data_dir(path, transcripts=False):
             own = how._replace(channel=u.channel) if u.has_own_channel else how
             yield Recording(u.id, u.id, argument, u.audio, own, u.in_ctm, u.start, u.end)
+
+
+def text_of(arguments: Namespace) -> str:
+    """The words on the command line, or those in the file that it names."""
+    text = " ".join(arguments.text)
+    return read_text(Path(text)) if os.path.isfile(text) else text  # noqa: PTH113 (it may be too long)
 
 
 def named_apart(found: Sequence[Recording]) -> list[Recording]:

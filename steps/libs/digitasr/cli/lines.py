@@ -3,7 +3,6 @@
 import json
 from argparse import Namespace
 from collections.abc import Iterator
-from dataclasses import asdict
 
 from digitasr.cli.inputs import Recording
 from digitasr.formats.ctm import TimedWord
@@ -68,20 +67,21 @@ def of_string(arguments: Namespace, result: Result, name: str = "", **fields: st
         yield f"{own} {times} {verdict} {_written(arguments, each)}".strip()
 
 
+def of_claim(arguments: Namespace, recording: Recording, result: Result) -> str:
+    """The name, the verdict, the confidence and the words, with any doubtful one in brackets."""
+    if arguments.json:
+        return _json(arguments, {"file": recording.file, "doubtful": result.doubtful}, result)
+    words = [f"[{w}]" if n == result.doubtful else w for n, w in enumerate(result.text.split())]
+    verdict = "accepted" if result.accepted else f"rejected:{result.reason}"
+    return " ".join([recording.name, verdict, f"{result.confidence:.3f}", *words])
+
+
 def _json(arguments: Namespace, first: dict[str, object], result: Result) -> str:
-    fields = first | asdict(result)
-    if arguments.nbest is None:
+    fields = first | {n: v for n, v in result.to_dict().items() if n not in ("start", "end")}
+    if getattr(arguments, "nbest", None) is None:
         del fields["nbest"]
-    return json.dumps(_rounded(fields), ensure_ascii=False)
+    return json.dumps(fields, ensure_ascii=False)
 
 
 def _written(arguments: Namespace, string: Result | Alternative) -> str:
     return (string.number or "") if arguments.digits else string.text
-
-
-def _rounded(value: object) -> object:
-    if isinstance(value, dict):
-        return {key: _rounded(each) for key, each in value.items()}
-    if isinstance(value, tuple):
-        return [_rounded(each) for each in value]
-    return round(value, 4) if isinstance(value, float) else value

@@ -14,10 +14,10 @@ from digitasr.errors import UserError
 from digitasr.formats.audio import column_of
 from digitasr.formats.piped import open_piped
 from digitasr.recognition.recognizer import Recognizer
-from digitasr.recognition.results import Partial
+from digitasr.recognition.results import REASONS, Partial
 
 _NAME = "standard input"
-_INTERRUPTED = 130
+_NO_INPUT, _INTERRUPTED = 3, 130  # Exit statuses.
 
 
 class _StandardInput:
@@ -51,6 +51,9 @@ def run(arguments: Namespace) -> int:
         for result in recognizer.listen(chunks, audio.rate, **options):
             for line in lines.of_string(arguments, result):
                 print(line, flush=True)
+            if result.reason == "no_input":
+                print(f"digitasr: {REASONS[result.reason]}", file=sys.stderr)
+                return _NO_INPUT
     return _INTERRUPTED if source.is_interrupted else 0
 
 

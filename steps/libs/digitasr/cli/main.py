@@ -27,13 +27,22 @@ def parser() -> argparse.ArgumentParser:
     listen = commands.add_parser(
         "listen", help="print `start end verdict word ...` for each string on standard input"
     )
-    for each in (recognize, listen, align):
+    verify = commands.add_parser(
+        "verify", help="print `name verdict confidence word ...` for a text that is claimed"
+    )
+    evaluate = commands.add_parser("evaluate", help="print errors and verdicts on labelled calls")
+    adapt = commands.add_parser("adapt", help="tune a model on labelled calls, and write it to OUT")
+    serve = commands.add_parser("serve", help="answer Vosk's and OpenAI's clients on a port")
+    for each in (recognize, listen, align, verify, evaluate, adapt, serve):
         each.add_argument(
             "model",
             type=Path,
             metavar="MODEL",
             help="an exported model, such as EXP/final/model, or en for the ready-made English one",
         )
+    _add_labelled_options(evaluate, adapt)
+    _add_server_options(serve)
+    for each in (recognize, listen, align, verify):
         each.add_argument("--channel", type=int, metavar="N", help="of several, counting from 1")
         each.add_argument("--rate", type=int, metavar="HZ", help="of audio that has no header")
         each.add_argument(
@@ -45,13 +54,14 @@ def parser() -> argparse.ArgumentParser:
     add = recognize.add_argument
     add("audio", nargs="+", metavar="AUDIO", help="files, data dirs, or - for standard input")
     add("--split", action="store_true", help="a line for each string, with its times and verdict")
-    add(
-        "--allow-commands",
-        type=truth,
-        default=False,
-        metavar="BOOL",
-        help="run the commands in a data dir's wav.scp (default: false)",
-    )
+    for each in (recognize, verify, evaluate, adapt):
+        each.add_argument(
+            "--allow-commands",
+            type=truth,
+            default=False,
+            metavar="BOOL",
+            help="run the commands in a data dir's wav.scp (default: false)",
+        )
     for each in (recognize, listen):
         add = each.add_mutually_exclusive_group().add_argument
         add("--json", action="store_true", help="an object a line, with times and confidence")
@@ -69,6 +79,15 @@ def parser() -> argparse.ArgumentParser:
     form.add_argument("--ctm", action="store_true", help="the words as CTM (the default)")
     form.add_argument("--phones", action="store_true", help="the phones as CTM")
     form.add_argument("--textgrid", action="store_true", help="both, as a Praat TextGrid")
+    form.add_argument("--json", action="store_true", help="both, each with its score")
+
+    add = verify.add_argument
+    add("audio", metavar="AUDIO", help="a file or -; or a data dir, which is listed worst first")
+    add(
+        "text", nargs="*", metavar="TEXT", help="the words or the number, or a file that holds them"
+    )
+    add("--json", action="store_true", help="an object a line, with times and confidence")
+    _add_threshold(verify)
 
     add = commands.add_parser(
         "compare", help="print the utterances that changed, and the paired gain with its interval"
@@ -86,13 +105,11 @@ def _add_search_options(command: argparse.ArgumentParser) -> None:
     add("--length", type=lengths, metavar="N", help="the number of digits: 16, or 7,10, or 4-6")
     add("--pattern", metavar="P", help="a regular expression over digits, such as '555d{4}'")
     add("--grammar", type=Path, metavar="FILE", help="a grammar in JSGF")
-    add("--checksum", metavar="luhn", help="the best string that passes this check")
-    add(
-        "--threshold",
-        type=float,
-        metavar="T",
-        help="the least confidence to accept (default: the model's)",
-    )
+    add("--grammar-text", metavar="JSGF", help="the same, given here")
+    add("--checksum", metavar="NAME", help="luhn, verhoeff, damm or mod97: a check to be passed")
+    add("--keypad", type=truth, metavar="BOOL", help="hear keypad tones as digits (default: true)")
+    add("--timeout", type=float, metavar="SECONDS", help="end if nothing is said for so long")
+    _add_threshold(command)
     add(
         "--false-accepts",
         type=float,
@@ -102,6 +119,39 @@ def _add_search_options(command: argparse.ArgumentParser) -> None:
     add(
         "--pause", type=float, metavar="SECONDS", help="the silence that ends a string (default: 1)"
     )
+
+
+def _add_labelled_options(
+    evaluate: argparse.ArgumentParser, adapt: argparse.ArgumentParser
+) -> None:
+    for add in (evaluate.add_argument, adapt.add_argument):
+        add("data", type=Path, metavar="DATA", help="a data dir, a CSV or TSV list, or a folder")
+        add("--names", help="of a folder: how its paths end, such as '{speaker}_*_{text}'")
+        add("--nj", type=int, metavar="N", help="jobs (default: the cores)")
+    adapt.add_argument("out", type=Path, metavar="OUT", help="the directory of the new model")
+    add = evaluate.add_argument
+    add("--json", action="store_true", help="all of it as one object")
+    add("--plot", type=Path, metavar="FILE", help="draw the acceptances, as a new PNG, PDF or SVG")
+    add("--false-accepts", type=float, default=0.01, metavar="P", help="(default: 0.01)")
+    add("--length", type=lengths, metavar="N", help="as for recognize, like the next three")
+    add("--pattern", metavar="P")
+    add("--grammar", type=Path, metavar="FILE")
+    add("--checksum", metavar="NAME")
+
+
+def _add_server_options(serve: argparse.ArgumentParser) -> None:
+    add = serve.add_argument
+    add("--host", default="127.0.0.1", help="any but loopback needs a token (default: 127.0.0.1)")
+    add("--port", type=int, default=2700, help="0 takes a free one (default: 2700, as Vosk)")
+    add("--token", help="what clients must show. $DIGITASR_TOKEN keeps it off the command line")
+    add("--nj", type=int, metavar="N", help="processes (default: the cores)")
+    add("--max-calls", type=int, metavar="N", help="at once (default: what the cores can follow)")
+    add("--idle-seconds", type=float, default=30, metavar="S", help="of a client (default: 30)")
+
+
+def _add_threshold(command: argparse.ArgumentParser) -> None:
+    text = "the least confidence to accept (default: the model's)"
+    command.add_argument("--threshold", type=float, metavar="T", help=text)
 
 
 def lengths(text: str) -> list[int]:

@@ -16,8 +16,10 @@ _UNREADABLE, _NOTHING_ACCEPTED = 1, 3  # Exit statuses.
 
 def run(arguments: Namespace) -> int:
     """A recording that cannot be read is reported, and the others are still done."""
-    if not arguments.split and (arguments.segments or arguments.pause is not None):
-        raise UserError("--segments and --pause are for --split. Give that too.")
+    if not arguments.split and (
+        arguments.segments or {"pause", "timeout"} & options_of(arguments).keys()
+    ):
+        raise UserError("--segments, --pause and --timeout are for --split. Give that too.")
     how = Reading.of(arguments)
     recognizer, options = Recognizer.load(arguments.model), options_of(arguments)
     recognizer.listen([], recognizer.rate, **options)  # A bad option is one error, not one a file.
@@ -59,14 +61,6 @@ def run(arguments: Namespace) -> int:
 
 def options_of(arguments: Namespace) -> dict[str, Any]:
     """The recogniser's options that were given on the command line."""
-    names = (
-        "length",
-        "pattern",
-        "grammar",
-        "checksum",
-        "nbest",
-        "threshold",
-        "false_accepts",
-        "pause",
-    )
+    names = ["length", "pattern", "grammar", "grammar_text", "checksum", "nbest", "threshold"]
+    names += ["false_accepts", "keypad", "pause", "timeout"]
     return {name: value for name in names if (value := getattr(arguments, name)) is not None}

@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
 from itertools import chain
@@ -29,7 +29,7 @@ from digitasr.search.posteriors import WordPosteriors
 
 log = logging.getLogger(__name__)
 
-DECODE_FORMAT = StoredFormat("digitasr decode", 1)
+DECODE_FORMAT = StoredFormat("digitasr decode", 2)
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,8 @@ class DecodeDir:
     path: Path
     model_dir: ModelDir  # With the lexicon that it decoded with.
     weights: Weights  # The search's.
+    # If another recogniser made the hypotheses: those of their words that the lexicon lacks.
+    foreign_words: Sequence[str] | None = None
 
     @staticmethod
     def open(path: Path) -> "DecodeDir":
@@ -50,7 +52,7 @@ class DecodeDir:
         if model_dir.fingerprint != fields["model_fingerprint"]:
             raise UserError(f"{model_dir.path} has changed since it decoded {path}. Decode again.")
         fitted = ModelDir(model_dir.path, lang.fitted(model_dir.model, model_dir.path))
-        return DecodeDir(path, fitted, Weights(*fields["weights"]))
+        return DecodeDir(path, fitted, Weights(*fields["weights"]), fields.get("foreign_words"))
 
     @staticmethod
     def _released(path: Path) -> "DecodeDir":
@@ -67,12 +69,22 @@ class DecodeDir:
             "model": kinds.link_to(self.model_dir.path, self.path),
             "model_fingerprint": self.model_dir.fingerprint,
             "weights": self.weights,
+            "foreign_words": self.foreign_words,
         }
         DECODE_FORMAT.write(directory / "decode.json", fields)
 
     @property
     def model(self) -> AcousticModel:
         return self.model_dir.model
+
+    @cached_property
+    def words(self) -> tuple[str, ...]:
+        """The word of each id in the lattices."""
+        return (*self.model.lexicon.words, *(self.foreign_words or ()))
+
+    @cached_property
+    def word_ids(self) -> dict[str, int]:
+        return {word: number for number, word in enumerate(self.words)}
 
     @property
     def inputs(self) -> list[Input]:
@@ -102,10 +114,7 @@ class DecodeDir:
         self, hypotheses: Mapping[str, Hypothesis], workers: Workers
     ) -> dict[str, np.ndarray]:
         """The posterior of each word of each hypothesis, in its utterance's lattice."""
-        lexicon = self.model.lexicon
-        words = {
-            k: ([lexicon.word_ids[w] for w in h.words], h.spans) for k, h in hypotheses.items()
-        }
+        words = {k: ([self.word_ids[w] for w in h.words], h.spans) for k, h in hypotheses.items()}
         return workers.merged(partial(_posteriors, self.weights, words), self.shards)
 
     def check_data(self, data: DataDir, workers: Workers) -> None:

@@ -98,7 +98,7 @@ def read_nbest(
 ) -> dict[str, list[Hypothesis]]:
     """The lists, with the scores in those files. Unless `aligned`, they have no labels."""
     times, lists = read_transcripts(directory / "word_times"), defaultdict(list)
-    tables = {path.stem: _read_scores(path, times.keys(), directory) for path in scores}
+    tables = {path.stem: read_scores(path, times.keys(), directory / "text") for path in scores}
     labels = dict(read_archive(directory / "ali.gz")) if aligned else {}
     for key in sorted(times, key=len):  # So that rank 10 comes after 9, and not after 1.
         fields = times[key]
@@ -114,20 +114,20 @@ def _table(keys: Iterable[str], values: Iterable[str]) -> bytes:
     return "".join(lines).encode()
 
 
-def _read_scores(path: Path, keys: Collection[str], lists: Path) -> dict[str, float]:
-    table, cure = read_table(path), f"Write a line `KEY NUMBER` for each key of {lists}/text."
+def read_scores(path: Path, keys: Collection[str], text: Path) -> dict[str, float]:
+    table, cure = read_table(path), f"Write a line `KEY NUMBER` for each key of {text}."
     if lacking := sorted(set(keys) - table.keys()):
         raise UserError(f"{path} has no score for {some(lacking)}. {cure}")
     if others := sorted(table.keys() - set(keys)):
         raise UserError(f"{path} scores other lists than these, with {some(others)}. {cure}")
     scores = {}
-    for key, text in table.items():
+    for key, value in table.items():
         try:
-            scores[key] = float(text)
+            scores[key] = float(value)
         except ValueError:
             scores[key] = math.nan
         if not math.isfinite(scores[key]):
-            raise UserError(f"{path}: the score of {key} is `{text}`, no finite number. {cure}")
+            raise UserError(f"{path}: the score of {key} is `{value}`, no finite number. {cure}")
     return scores
 
 

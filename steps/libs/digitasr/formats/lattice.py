@@ -11,8 +11,8 @@ import numpy as np
 from digitasr.errors import UserError
 from digitasr.formats.text import read_text, write_bytes
 
-_FINAL = -1  # The target of a final weight, until the states are numbered.
-_Row = tuple[int, int, int, float, float, str]
+FINAL = -1  # The target of a final weight, until the states are numbered.
+Row = tuple[int, int, int, float, float, str]  # An arc's fields, with its labels as text.
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Lattice:
 
     @staticmethod
     def empty() -> "Lattice":
-        return _from_rows([])
+        return from_rows([])
 
     @staticmethod
     def join(parts: Sequence["Lattice"]) -> "Lattice":
@@ -78,7 +78,7 @@ def read_lattices(path: Path) -> Iterator[tuple[str, Lattice]]:
         if block.strip():
             key, *lines = block.strip().split("\n")
             try:
-                yield key.strip(), _from_rows([_parse(line) for line in lines])
+                yield key.strip(), from_rows([_parse(line) for line in lines])
             except (ValueError, IndexError):
                 raise UserError(f"{path}: the lattice {key} is damaged. Decode again.") from None
 
@@ -106,14 +106,15 @@ def _as_text(lattice: Lattice) -> str:
     return "".join(lines)
 
 
-def _parse(line: str) -> _Row:
+def _parse(line: str) -> Row:
     fields = line.split()
     graph, acoustic, labels = (fields.pop() if len(fields) in (2, 4) else "0,0,").split(",")
-    source, target, word = fields if len(fields) > 1 else (fields[0], str(_FINAL), "0")
+    source, target, word = fields if len(fields) > 1 else (fields[0], str(FINAL), "0")
     return int(source), int(target), int(word), float(graph), float(acoustic), labels
 
 
-def _from_rows(rows: list[_Row]) -> Lattice:
+def from_rows(rows: list[Row]) -> Lattice:
+    """The first row leaves the start."""
     number = {state: index for index, state in enumerate(_topological_order(rows))}
     rows = sorted(rows, key=lambda row: number[row[0]])
     strings = [row[5] for row in rows]
@@ -129,13 +130,13 @@ def _from_rows(rows: list[_Row]) -> Lattice:
     )
 
 
-def _topological_order(rows: list[_Row]) -> list[int]:
-    """The states, the first row's source first and `_FINAL` last. Kaldi's come in any order."""
-    arcs = [(row[0], row[1]) for row in rows if row[1] != _FINAL]
+def _topological_order(rows: list[Row]) -> list[int]:
+    """The states, the first row's source first and `FINAL` last. Kaldi's come in any order."""
+    arcs = [(row[0], row[1]) for row in rows if row[1] != FINAL]
     states = sorted({row[0] for row in rows} | {target for _, target in arcs})
-    if any(source >= target for source, target in arcs):
+    if any(source >= target for source, target in arcs) or (rows and rows[0][0] != states[0]):
         sorter: graphlib.TopologicalSorter[int] = graphlib.TopologicalSorter()
         for source, target in arcs:
             sorter.add(target, source)
         states = sorted(sorter.static_order(), key=lambda state: state != rows[0][0])
-    return [*states, _FINAL]
+    return [*states, FINAL]

@@ -1,7 +1,8 @@
 """What an application knows of the string, and the best strings that agree with it."""
 
+import importlib
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property, reduce
@@ -18,14 +19,17 @@ from digitasr.recognition.model import Candidate, DecoderInput, FinalModel
 from digitasr.recognition.rescoring import ScoredLattice
 from digitasr.recognition.written import Written
 from digitasr.search.expressions import intersect
-from digitasr.search.grammar import Grammar, restricted
+from digitasr.search.grammar import Grammar, restricted, transcript_grammar
 from digitasr.search.graph import Graph, compile_graph
-from digitasr.search.jsgf import read_jsgf
+from digitasr.search.jsgf import parse_jsgf, read_jsgf
 from digitasr.search.patterns import luhn_grammar, of_lengths_grammar, pattern_grammar
 from digitasr.search.viterbi import MOST_TOKENS
 
-CHECKSUMS = {"luhn": luhn_grammar}
-_LIKE = {"pattern": "'d{4}|d{6}'", "checksum": "'luhn'"}
+# Each one's module in python-stdnum. Luhn's is also compiled into the search.
+CHECKSUMS = {"luhn": "luhn", "verhoeff": "verhoeff", "damm": "damm", "mod97": "iso7064.mod_97_10"}
+Check = Callable[[str], object]  # Of a string's numerals.
+
+_LIKE = {"pattern": "'d{4}|d{6}'", "grammar_text": "'public <pin> = 1 2 3;'"}
 _LISTED = 200  # Strings of the lattice that are tried.
 _WIDER = 3  # Times the usual beam.
 
@@ -35,25 +39,37 @@ class Constraints:
     lengths: tuple[int, ...] = ()
     pattern: str | None = None
     grammar: tuple[Path, object] | None = None  # With its stamp, so that an edit is noticed.
-    checksum: str | None = None
+    checksum: str | Check | None = None
+    grammar_text: str | None = None
+    words: tuple[tuple[int, ...], ...] = ()  # One string alone, with a choice of ids at each place.
 
     @staticmethod
     def of(
-        length: int | Iterable[int] | None,
-        pattern: str | None,
-        grammar: str | Path | None,
-        checksum: str | None,
+        length: int | Iterable[int] | None = None,
+        pattern: str | None = None,
+        grammar: str | Path | None = None,
+        checksum: str | Check | None = None,
+        grammar_text: str | None = None,
     ) -> "Constraints":
         lengths = () if length is None else _checked_lengths(length)
-        for name, text in (("pattern", pattern), ("checksum", checksum)):
+        for name, text in (("pattern", pattern), ("grammar_text", grammar_text)):
             if not isinstance(text, str | None):
                 raise UserError(f"the {name} is {text!r}. Give one string, such as {_LIKE[name]}.")
         if not isinstance(grammar, str | os.PathLike | None):
             raise UserError(f"the grammar is {grammar!r}. Give the path of a JSGF file.")
-        if checksum is not None and checksum not in CHECKSUMS:
+        if not (callable(checksum) or isinstance(checksum, str | None)):
+            raise UserError(f"the checksum is {checksum!r}. Give one string, such as 'luhn'.")
+        if isinstance(checksum, str) and checksum not in CHECKSUMS:
             raise UserError(f"there is no checksum {checksum}. {suggestion(checksum, CHECKSUMS)}")
         path = None if grammar is None else Path(grammar).absolute()
-        return Constraints(lengths, pattern, (path, stamp(path)) if path else None, checksum)
+        stamped = (path, stamp(path)) if path else None
+        return Constraints(lengths, pattern, stamped, checksum, grammar_text)
+
+    @property
+    def check(self) -> Check | None:
+        if not isinstance(self.checksum, str):
+            return self.checksum
+        return importlib.import_module(f"stdnum.{CHECKSUMS[self.checksum]}").is_valid
 
     def __bool__(self) -> bool:
         return self != Constraints()
@@ -79,6 +95,10 @@ class Bound:
         countable = lexicon.digits if model.numbers else range(1, len(lexicon.words))
         self._of_numeral = _numeral_grammars(constraints, lexicon, frozenset(countable))
         self._of_words = [read_jsgf(constraints.grammar[0], lexicon)] if constraints.grammar else []
+        if constraints.grammar_text is not None:
+            self._of_words.append(parse_jsgf(constraints.grammar_text, lexicon))
+        self._check = constraints.check
+        self._of_words += [transcript_grammar(constraints.words)] if constraints.words else []
         self._grammar = reduce(intersect, [*self._of_numeral, *self._of_words, model.grammar])
         if not (self.is_searchable or (model.numbers and self._of_numeral and self._of_words)):
             raise UserError("no string of the model's words meets all the constraints. Loosen one.")
@@ -87,18 +107,20 @@ class Bound:
         """The likeliest reading that meets the constraints."""
         for reading in self._model.readings(candidate):
             spelt = [[self._spelling[digit]] for digit in reading.digits if self._model.numbers]
-            if not spelt or all(restricted(each, spelt) for each in self._of_numeral):
+            fits = not spelt or all(restricted(each, spelt) for each in self._of_numeral)
+            if fits and (not self._check or self._check(reading.digits)):
                 return reading
         return None
 
     def admits(self, candidate: Candidate) -> bool:
         model, words = self._model, candidate.hypothesis.words
         if not model.numbers:
-            return bool(restricted(self._grammar, model.acoustic.lexicon.ids_of(words)))
+            fits = restricted(self._grammar, model.acoustic.lexicon.ids_of(words))
+            return bool(fits and (not self._check or self.written(candidate)))
         if written := self.written(candidate):
             standing = (candidate.said[place] for place in written.places)
             words = tuple(word for word in standing if word in model.reader.meanings)
-        elif self._of_numeral:
+        elif self._of_numeral or self._check:
             return False
         return all(
             restricted(each, model.acoustic.lexicon.ids_of(words)) for each in self._of_words
@@ -107,17 +129,24 @@ class Bound:
     def best(self, prepared: DecoderInput, lattice: ScoredLattice, count: int) -> list[Candidate]:
         """Mostly they are in the free search's lattice. If not, the constraints are compiled into a
         search, of plain digits only, where a string that meets them can lie far behind the best."""
-        model = self._model
-        for depth in (count, max(_LISTED, count)):
-            listed = (model.candidate(prepared, each) for each in lattice.strings(depth))
-            if len(found := list(islice(filter(self.admits, listed), count))) == count:
-                return found
-        if (found and model.numbers) or not self.is_searchable:
+        model, usual = self._model, self._model.decode
+        found = self._admitted(prepared, lattice, count)
+        if len(found) == count or (found and model.numbers) or not self.is_searchable:
             return found
-        usual = model.decode
         active = min(_WIDER * usual.max_active, MOST_TOKENS // max(len(prepared.scores.total), 1))
         lattice = model.search(prepared, self.graph, beam=_WIDER * usual.beam, max_active=active)
+        if self._check:
+            return self._admitted(prepared, lattice, count)
         return [model.candidate(prepared, each) for each in lattice.strings(count)]
+
+    def _admitted(
+        self, prepared: DecoderInput, lattice: ScoredLattice, count: int
+    ) -> list[Candidate]:
+        for depth in (count, max(_LISTED, count)):
+            listed = (self._model.candidate(prepared, each) for each in lattice.strings(depth))
+            if len(found := list(islice(filter(self.admits, listed), count))) == count:
+                break
+        return found
 
     def progress(self, words: Sequence[str]) -> Progress | None:
         """How far some words have come, or None if no string that fits begins so."""
@@ -173,6 +202,6 @@ def _numeral_grammars(
         parts.append(of_lengths_grammar(countable, constraints.lengths))
     if constraints.pattern is not None:
         parts.append(pattern_grammar(constraints.pattern, lexicon.digits))
-    if constraints.checksum:
-        parts.append(CHECKSUMS[constraints.checksum](lexicon.digits))
+    if constraints.checksum == "luhn":
+        parts.append(luhn_grammar(lexicon.digits))
     return parts

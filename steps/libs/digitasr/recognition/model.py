@@ -62,6 +62,7 @@ class FinalModel:
     transcriber: Transcriber | None = None
     calibrations: Mapping[str, Calibration] = field(default_factory=dict)
     threshold: float = 0.0
+    confidence_shift: float = 0.0  # What `digitasr adapt` has added to a string's log odds.
     wrong_confidences: Sequence[float] = ()  # Those of the calibration's wrong strings, rising.
 
     @property

@@ -23,7 +23,7 @@ from digitasr.recognition.transcriber import TRANSCRIPT, Transcriber, fitted
 from digitasr.search.decoder import PIECE_FRAMES
 from digitasr.search.grammar import restricted
 from digitasr.search.graph import compile_graph
-from digitasr.verification.calibration import ConfidenceFeatures, FeatureGroup
+from digitasr.verification.calibration import ConfidenceFeatures, FeatureGroup, shifted
 
 _COMPETITORS = 4  # Strings, among which the next with another meaning is sought.
 _RESCORED = 6  # Strings of the lattice that the transcriber is asked about.
@@ -69,6 +69,8 @@ def confidences(
     if decoded.features is None:
         return np.empty(0), 0.0
     of_words, of_string = probabilities(model, decoded.features, calibration)
+    of_string = shifted(of_string, model.confidence_shift)
+    of_words = np.maximum(of_words, of_string)
     return of_words, of_string if model.meaning(decoded.candidates[0].said) else 0.0
 
 
@@ -80,10 +82,8 @@ def probabilities(
     second = model.transcriber and model.transcriber.calibration
     if not (second and calibration == COMBINED and TRANSCRIPT in features):
         return first
-    (of_words, of_string), (margin, *_, has_other_words) = (
-        second.probabilities(features),
-        features[TRANSCRIPT].string,
-    )
+    of_words, of_string = second.probabilities(features)
+    margin, *_, has_other_words = features[TRANSCRIPT].string
     # Near ties are too rare among the trials to be learnt, and no more than a toss-up.
     of_string = min(of_string, 1 / (1 + math.exp(-margin)))
     # Only other words can explain the first pass's doubts. Without them, a digit may be lost.

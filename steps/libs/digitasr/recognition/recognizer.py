@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache, partial
 from numbers import Integral, Real
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO, TypedDict, Unpack
 
 import numpy as np
 
@@ -16,11 +16,14 @@ from digitasr.formats.samples import open_audio
 from digitasr.formats.text import composed
 from digitasr.limits import MAX_ALIGNED_SECONDS, MAX_NBEST, MAX_SECONDS
 from digitasr.models.hmm import SILENCE
-from digitasr.recognition.constraints import Bound, Constraints
+from digitasr.recognition.claims import Claim, verified
+from digitasr.recognition.constraints import Bound, Check, Constraints
 from digitasr.recognition.live.audio_buffer import AudioBuffer, Chunk
-from digitasr.recognition.live.listening import Listener
+from digitasr.recognition.live.listening import Listener, results_of
 from digitasr.recognition.live.stream import Stream
+from digitasr.recognition.live.timing import Timing
 from digitasr.recognition.model import FinalModel
+from digitasr.recognition.passes import Passes
 from digitasr.recognition.pretrained import Pretrained
 from digitasr.recognition.request import Request
 from digitasr.recognition.results import Alignment, Interval, Partial, Result
@@ -34,6 +37,20 @@ from digitasr.verification.thresholds import threshold_for
 Audio = str | os.PathLike[str] | np.ndarray | bytes | memoryview | BinaryIO
 
 _GRAPHS_KEPT = 16
+
+
+class Options(TypedDict, total=False):
+    """What every way of recognising may be told. docs/recognize.md explains them."""
+
+    length: int | Iterable[int] | None
+    pattern: str | None
+    grammar: str | Path | None
+    grammar_text: str | None
+    checksum: str | Check | None
+    nbest: int
+    threshold: float | None
+    false_accepts: float | None
+    keypad: bool
 
 
 class Recognizer:
@@ -60,11 +77,12 @@ class Recognizer:
     @property
     def lowest_rate(self) -> int:
         """The lowest sample rate that it was trained for."""
-        return (
-            min(self.rate, TELEPHONE_RATE)
-            if isinstance(self._model.scorer, Pretrained)
-            else self.rate
-        )
+        return min(self.rate, TELEPHONE_RATE) if self.is_pretrained else self.rate
+
+    @property
+    def is_pretrained(self) -> bool:
+        """Whether it stands on a pretrained encoder."""
+        return isinstance(self._model.scorer, Pretrained)
 
     @property
     def words(self) -> tuple[str, ...]:
@@ -80,24 +98,48 @@ class Recognizer:
         """The least confidence at which a string is accepted, unless a call gives its own."""
         return self._model.threshold
 
+    def warm_up(self) -> None:
+        """Load all that the first recordings would, so that no caller waits for it."""
+        times = np.arange(2 * self.rate) / self.rate
+        buzz = (times * 110 * (1 + times / 9) % 1 - 0.5) * np.sin(2 * np.pi * times) ** 2
+        model, samples = self._model, 9000 * buzz
+        list(self.listen([buzz], self.rate))
+        (prepared,) = model.prepare([samples])
+        total = prepared.scores.total - 50.0 * (model.acoustic.hmms.pdf_unit == SILENCE)
+        scores = prepared.scores._replace(
+            total=total.astype(np.float32)
+        )  # So that words are found.
+        Passes(model, prepared._replace(scores=scores)).first()
+        if model.transcriber:
+            for is_quick in (True, False):
+                model.transcriber.reading(samples, self.rate, is_quick).best()
+
     def recognize(
         self,
         audio: Audio,
         rate: int | None = None,
         *,
         encoding: str | None = None,
-        length: int | Iterable[int] | None = None,
-        pattern: str | None = None,
-        grammar: str | Path | None = None,
-        checksum: str | None = None,
-        nbest: int = 1,
-        threshold: float | None = None,
-        false_accepts: float | None = None,
+        **options: Unpack[Options],
     ) -> Result:
         """Recognise a file, or samples at `rate`: floats within ±1, integers, or encoded bytes."""
-        constraints = Constraints.of(length, pattern, grammar, checksum)
-        request = self._request(constraints, nbest, threshold, false_accepts)
-        return request.result(request.decoded(self._samples(audio, rate, encoding, MAX_SECONDS)))
+        request = self._request(**options)
+        return request.of_recording(self._samples(audio, rate, encoding, MAX_SECONDS))
+
+    def verify(
+        self,
+        audio: Audio,
+        text: str | Sequence[str],
+        rate: int | None = None,
+        *,
+        encoding: str | None = None,
+        threshold: float | None = None,
+    ) -> Result:
+        """The result for a text that is claimed: is that what the audio says?"""
+        threshold = self.threshold if threshold is None else _number("threshold", threshold)
+        claim = Claim.of(self._model, _tokens(text))
+        samples = self._samples(audio, rate, encoding, MAX_SECONDS)
+        return verified(self._model, samples, claim, threshold)
 
     def stream(
         self,
@@ -105,19 +147,27 @@ class Recognizer:
         *,
         encoding: str | None = None,
         pause: float = 1.0,
-        length: int | Iterable[int] | None = None,
-        pattern: str | None = None,
-        grammar: str | Path | None = None,
-        checksum: str | None = None,
-        nbest: int = 1,
-        threshold: float | None = None,
-        false_accepts: float | None = None,
+        timeout: float | None = None,
+        **options: Unpack[Options],
     ) -> Stream:
         """A stream for one utterance. The speaker has stopped after `pause` seconds without a
-        word."""
-        constraints = Constraints.of(length, pattern, grammar, checksum)
-        request = self._request(constraints, nbest, threshold, false_accepts)
-        return Stream(request, self._buffer(rate, encoding), _number("pause", pause))
+        word, or never begun after `timeout`."""
+        return Stream(
+            self._request(**options), self._buffer(rate, encoding), _timing(pause, timeout)
+        )
+
+    def listener(
+        self,
+        rate: int,
+        *,
+        encoding: str | None = None,
+        pause: float = 1.0,
+        timeout: float | None = None,
+        **options: Unpack[Options],
+    ) -> Listener:
+        """What `listen` is made of, for a program to which chunks are handed one by one."""
+        request = self._request(**options)
+        return Listener(request, self._buffer(rate, encoding), _timing(pause, timeout))
 
     def listen(
         self,
@@ -126,24 +176,16 @@ class Recognizer:
         *,
         encoding: str | None = None,
         pause: float = 1.0,
+        timeout: float | None = None,
         on_partial: Callable[[Partial], object] | None = None,
-        length: int | Iterable[int] | None = None,
-        pattern: str | None = None,
-        grammar: str | Path | None = None,
-        checksum: str | None = None,
-        nbest: int = 1,
-        threshold: float | None = None,
-        false_accepts: float | None = None,
+        **options: Unpack[Options],
     ) -> Iterator[Result]:
         """A result for each string as it ends, with times from the start of the stream."""
         if isinstance(chunks, str | os.PathLike):
             raise UserError("`listen` takes chunks of samples. For a file, give its blocks.")
-        constraints = Constraints.of(length, pattern, grammar, checksum)
-        request = self._request(constraints, nbest, threshold, false_accepts)
-        listener = Listener(
-            request, self._buffer(rate, encoding), _number("pause", pause), on_partial
-        )
-        return listener.results([chunks] if isinstance(chunks, bytes | np.ndarray) else chunks)
+        listener = self.listener(rate, encoding=encoding, pause=pause, timeout=timeout, **options)
+        chunks = [chunks] if isinstance(chunks, bytes | np.ndarray) else chunks
+        return results_of(listener, chunks, on_partial)
 
     def align(
         self,
@@ -156,7 +198,7 @@ class Recognizer:
         """Find when each word of `text`, and each of its phones, is said."""
         model, acoustic = self._model, self._model.acoustic
         samples = self._samples(audio, rate, encoding, MAX_ALIGNED_SECONDS)
-        said = acoustic.lexicon.spoken(composed(text).split() if isinstance(text, str) else text)
+        said = acoustic.lexicon.spoken(_tokens(text))
         if unknown := sorted({word for word in said if not acoustic.lexicon.knows(word)}):
             raise UserError(f"the model has no word {', '.join(unknown)}. Correct the text.")
         too_short = UserError(
@@ -172,12 +214,14 @@ class Recognizer:
             raise too_short
         unit, _, start, end = acoustic.hmms.unit_segments(path.labels)
         phones = np.array([unit, start, end]).T[unit != SILENCE]
+        posteriors, pdfs = prepared.scores.posteriors, acoustic.hmms.labels.pdf[path.labels]
+        fits = posteriors[np.arange(len(pdfs)), pdfs] - posteriors.max(axis=1)
 
         def intervals(rows: np.ndarray, names: Sequence[str]) -> tuple[Interval, ...]:
             spans = prepared.silences.spans(rows[:, 1:]).tolist()
             return tuple(
-                Interval(names[n], *model.seconds(span))
-                for n, span in zip(rows[:, 0], spans, strict=True)
+                Interval(names[n], *model.seconds(span), round(float(fits[first:last].mean()), 3))
+                for (n, first, last), span in zip(rows, spans, strict=True)
             )
 
         words, lexicon = path.words, acoustic.lexicon
@@ -202,15 +246,22 @@ class Recognizer:
 
     def _request(
         self,
-        constraints: Constraints,
-        count: int,
-        threshold: float | None,
-        false_accepts: float | None,
+        *,
+        length: int | Iterable[int] | None = None,
+        pattern: str | None = None,
+        grammar: str | Path | None = None,
+        grammar_text: str | None = None,
+        checksum: str | Check | None = None,
+        nbest: int = 1,
+        threshold: float | None = None,
+        false_accepts: float | None = None,
+        keypad: bool = True,
     ) -> Request:
         """Bad options are refused here, before any audio is read."""
-        if not (isinstance(count, Integral) and 1 <= count <= MAX_NBEST):
+        constraints = Constraints.of(length, pattern, grammar, checksum, grammar_text)
+        if not (isinstance(nbest, Integral) and 1 <= nbest <= MAX_NBEST):
             raise UserError(
-                f"nbest is {count!r}. Give a number from 1 to the limit of {MAX_NBEST}."
+                f"nbest is {nbest!r}. Give a number from 1 to the limit of {MAX_NBEST}."
             )
         if false_accepts is not None:
             if threshold is not None:
@@ -221,9 +272,20 @@ class Recognizer:
                 self._model.wrong_confidences, _number("false_accepts", false_accepts)
             )
         threshold = self.threshold if threshold is None else _number("threshold", threshold)
-        return Request(
-            self._model, self._bound(constraints) if constraints else None, count, threshold
-        )
+        bound = self._bound(constraints) if constraints else None
+        return Request(self._model, bound, nbest, threshold, bool(keypad))
+
+
+def _timing(pause: float, timeout: float | None) -> Timing:
+    return Timing(_number("pause", pause), None if timeout is None else _number("timeout", timeout))
+
+
+def _tokens(text: str | Sequence[str]) -> list[str]:
+    """A number would have lost any zeros at its start, so it must be given as text."""
+    parts: list[Any] = list(text) if isinstance(text, list | tuple) else [text]
+    if not all(isinstance(part, str) for part in parts):
+        raise UserError(f"the text is {text!r}. Give a string, such as '0415' or 'four one five'.")
+    return composed(" ".join(parts)).split()
 
 
 def _number(name: str, value: object) -> float:

@@ -1,16 +1,18 @@
 """A model with the options of one call, and how it turns a whole string's samples into a result."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 import numpy as np
 
 from digitasr.recognition.constraints import Bound
+from digitasr.recognition.keypad import END, SAME_PRESS, Press, presses_in
 from digitasr.recognition.model import Candidate, FinalModel
 from digitasr.recognition.passes import Decoded, confidences, decoded
 from digitasr.recognition.results import Alternative, Result, Word
 from digitasr.recognition.written import PAUSE, Written
+from digitasr.search.hypothesis import Hypothesis
 
 _USUAL_WORD = 0.35  # Seconds.
 
@@ -21,6 +23,51 @@ class Request:
     bound: Bound | None
     nbest: int
     threshold: float
+    keypad: bool = False  # Whether keys are listened for.
+
+    def of_recording(self, samples: np.ndarray) -> Result:
+        """Keys count, if there are any. With a number spoken as well, neither does."""
+        presses = presses_in(samples, self.model.rate) if self.keypad else []
+        if presses:
+            samples = samples.copy()
+            for _, start, end in presses:
+                first, last = (
+                    round(self.model.rate * t) for t in (start - SAME_PRESS, end + SAME_PRESS)
+                )
+                samples[max(first, 0) : last] = 0
+        spoken = self.result(self.decoded(samples))
+        if not presses or (spoken.words and all(press.key == END for press in presses)):
+            return spoken
+        keyed = self.keyed(presses)
+        is_one_string = not spoken.accepted and END not in [press.key for press in presses[:-1]]
+        return keyed if is_one_string else replace(keyed, accepted=False, reason="ambiguous")
+
+    def keyed(self, presses: Sequence[Press]) -> Result:
+        """A `#` after other keys only ends them."""
+        presses = [press for press in presses if press.key != END] or presses[:1]
+        names, keys = self.key_words(presses), "".join(press.key for press in presses)
+        hypothesis = Hypothesis(names, np.empty((0, 2)), np.empty(0), {})
+        fits = not self.bound or self.bound.admits(Candidate(hypothesis, names))
+        times = ((round(press.start, 3), round(press.end, 3)) for press in presses)
+        best = Alternative(" ".join(names), 0.0, "".join(filter(str.isdecimal, keys)), keys)
+        return Result(
+            best.text,
+            float(fits),
+            fits,
+            tuple(Word(name, *own, 1.0) for name, own in zip(names, times, strict=True)),
+            (best,),
+            best.digits,
+            keys,
+            (keys,),
+            None if fits else "constraint",
+            keyed=True,
+        )
+
+    def key_words(self, presses: Sequence[Press]) -> tuple[str, ...]:
+        """Each key as the model's word for that digit, if it has one."""
+        lexicon = self.model.acoustic.lexicon
+        names = {str(value): lexicon.words[word] for word, value in sorted(lexicon.digits.items())}
+        return tuple(names.get(press.key, press.key) for press in presses)
 
     def decoded(self, samples: np.ndarray, level: float = 0.0) -> Decoded:
         """`level` is the caller's, if an earlier string has shown it."""

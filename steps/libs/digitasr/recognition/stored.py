@@ -51,6 +51,7 @@ def save_recogniser(model: FinalModel, directory: Path) -> None:
         "numbers": model.numbers,
         "transcriber": model.transcriber and model.transcriber.to_fields(),
         "threshold": model.threshold,
+        "confidence_shift": model.confidence_shift,
         "calibrations": {name: each.to_fields() for name, each in model.calibrations.items()},
     }
     arrays |= model.meter.durations.to_arrays()
@@ -102,6 +103,7 @@ def load_recogniser(directory: Path) -> FinalModel:
         transcriber,
         {name: Calibration.from_fields(each) for name, each in fields["calibrations"].items()},
         fields["threshold"],
+        fields.get("confidence_shift", 0.0),
         arrays.get("wrong_confidences", np.empty(0)).tolist(),
     )
 

@@ -15,7 +15,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from digitasr.messages import Parser, explained, truth, with_bare_switch
-from digitasr.parallel import Workers, keep_freed_memory
+from digitasr.parallel import Workers, cores, keep_freed_memory
 
 _QUIET_SECONDS = 30  # Between two lines of progress, where there is no terminal to draw on.
 _OBJECTS_A_COLLECTION = 100_000  # Imports and tables make many, and hardly any garbage.
@@ -60,9 +60,8 @@ def add_job_options(parser: argparse.ArgumentParser) -> None:
 
 @cache
 def workers(jobs: int | None = None, cluster: Path | None = None) -> Workers:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    cores = (cores or 1) // int(os.environ.get("LOCAL_WORLD_SIZE", 1))  # Ranks of torchrun share.
-    local = Workers(max(jobs or cores, 1), _show_progress, sys.platform == "linux")
+    share = cores() // int(os.environ.get("LOCAL_WORLD_SIZE", 1))  # The ranks of torchrun share.
+    local = Workers(max(jobs or share, 1), _show_progress, sys.platform == "linux")
     if not cluster:
         return local
     from digitasr.scripting.cluster import ClusterWorkers  # Dask is an extra.

@@ -61,7 +61,7 @@ def add_tuning_option(step: Step) -> None:
 
 
 def tuning_dir(step: Step, own: Path) -> Path | None:
-    other = step.given.tune_on
+    other = getattr(step.given, "tune_on", None)
     if not other or other.resolve() == own.resolve():
         return None
     if not (other / "scoring_kaldi/test_filt.txt").exists():
@@ -92,13 +92,21 @@ def candidates(
     return own, own
 
 
-def score(step: Step, data: DataDir, lang: Lang, decode: DecodeDir, counting: bool = True) -> None:
-    """Write the result of a decode dir. Unless `counting`, no transcript of the set is used."""
-    axes, other = step.chosen.tune, tuning_dir(step, decode.path)
+def score(
+    step: Step,
+    data: DataDir,
+    lang: Lang,
+    decode: DecodeDir,
+    counting: bool = True,
+    axes: SearchAxes | None = None,
+) -> None:
+    """Write the result of a decode dir. Unless `counting`, no transcript of the set is used. The
+    `axes` to tune on are by default the step's."""
+    axes, other = step.chosen.tune if axes is None else axes, tuning_dir(step, decode.path)
     grid = Grid(axes, score_weights(decode.weights))
 
     def in_lattices(each: DecodeDir, speakers: Mapping[str, str], truth: Transcripts) -> Candidates:
-        names = each.model.lexicon.words
+        names = each.words
         shards = [partial(_best_paths, names, shard) for shard in each.shards_of_every_search()]
         return Candidates(shards, speakers, truth, step.workers)
 

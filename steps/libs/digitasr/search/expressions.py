@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -10,7 +11,9 @@ from digitasr.errors import UserError
 from digitasr.limits import MAX_ARCS
 from digitasr.search.grammar import Grammar, WordArc
 
-_MAX_STEPS = 4 * MAX_ARCS
+most_arcs = ContextVar("most_arcs", default=MAX_ARCS)  # A server allows fewer.
+
+_STEPS_AN_ARC = 4
 State = TypeVar("State", bound=Hashable)
 
 
@@ -95,7 +98,7 @@ def explore(
                 numbers[target] = len(queue)
                 queue.append(target)
             arcs.append(WordArc(numbers[state], numbers[target], word, cost))
-        if len(arcs) > MAX_ARCS:
+        if len(arcs) > most_arcs.get():
             raise _too_large()
     finals = {
         number: cost for state, number in numbers.items() if (cost := ending(state)) < math.inf
@@ -172,7 +175,7 @@ class _Automaton:
 
     def _count(self, steps: int) -> None:
         self.steps += steps
-        if self.steps > _MAX_STEPS:
+        if self.steps > _STEPS_AN_ARC * most_arcs.get():
             raise _too_large()
 
 
@@ -186,4 +189,5 @@ def _reachable(states: Iterable[int], links: Mapping[int, list[int]]) -> set[int
 
 
 def _too_large() -> UserError:
-    return UserError(f"the grammar passes the limit of {MAX_ARCS:,} word arcs. Make it smaller.")
+    limit = most_arcs.get()
+    return UserError(f"the grammar passes the limit of {limit:,} word arcs. Make it smaller.")

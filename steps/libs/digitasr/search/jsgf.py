@@ -34,11 +34,18 @@ _BUILT_IN: dict[str, Expression] = {"NULL": Series(()), "VOID": Choice(())}
 
 
 def read_jsgf(path: Path, lexicon: Lexicon) -> Grammar:
-    """What any public rule admits."""
+    header = re.match(rb"\s*#JSGF\s+[^\s;]+[ \t]+([\w.-]+)", read_bytes(path))
+    return parse_jsgf(
+        read_text(path, header[1].decode() if header else "UTF-8"), lexicon, str(path)
+    )
+
+
+def parse_jsgf(text: str, lexicon: Lexicon, source: str = "the grammar") -> Grammar:
+    """What any public rule admits. Messages name the `source`."""
     try:
-        return _Parser(path, lexicon).grammar()
+        return _Parser(text, source, lexicon).grammar()
     except RecursionError:
-        raise UserError(f"{path} is nested too deeply. Write it flatter.") from None
+        raise UserError(f"{source} is nested too deeply. Write it flatter.") from None
 
 
 def _is_operator(token: str) -> bool:
@@ -49,10 +56,9 @@ def _is_operator(token: str) -> bool:
 
 
 class _Parser:
-    def __init__(self, path: Path, lexicon: Lexicon):
-        header = re.match(rb"\s*#JSGF\s+[^\s;]+[ \t]+([\w.-]+)", read_bytes(path))
-        self.text = composed(read_text(path, header[1].decode() if header else "UTF-8"))
-        self.path, self.lexicon, self.place, self.name = path, lexicon, 0, ""
+    def __init__(self, text: str, source: str, lexicon: Lexicon):
+        self.text = composed(text.lstrip("\ufeff"))
+        self.source, self.lexicon, self.place, self.name = source, lexicon, 0, ""
         self.tokens = deque((m[1], m.start()) for m in _TOKEN.finditer(self.text) if m[1])
         self.uses: dict[str, int] = {}
 
@@ -77,7 +83,7 @@ class _Parser:
                 self.place = place
                 raise self.fault(f"<{name}> is not defined. {suggestion(name, rules)}")
         if not public:
-            raise UserError(f"{self.path} has no public rule. Put `public` before the main one.")
+            raise UserError(f"{self.source} has no public rule. Put `public` before the main one.")
         return compile_expression(Choice(tuple(public)), rules)
 
     def choice(self) -> Expression:
@@ -132,4 +138,4 @@ class _Parser:
 
     def fault(self, message: str) -> UserError:
         line = self.text.count("\n", 0, self.place) + 1
-        return UserError(f"{self.path}:{line}: {message}")
+        return UserError(f"{self.source}:{line}: {message}")

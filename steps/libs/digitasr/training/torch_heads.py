@@ -16,7 +16,7 @@ from digitasr.training.ranks import Ranks
 # States (frames, channels), and labels (frames, outputs, 2) for each frame's two halves.
 Example = tuple[np.ndarray, np.ndarray]
 
-_BATCH_FRAMES = 1000  # Of all ranks together,
+BATCH_FRAMES = 1000  # Of all ranks together,
 _MOST_SHARING = 4  # up to so many. With more, the batch grows.
 _LABEL_SMOOTHING = 0.002  # It bounds what one frame can count for.
 _RISING = 0.05  # The part of the steps in which the rate climbs. It then falls to 0.
@@ -106,7 +106,7 @@ def trained(
         are_gpus = "cpu" not in ranks.gathered(device)
         group = torch.distributed.new_group(backend="nccl") if are_gpus else None
         model = DistributedDataParallel(module, process_group=group)
-    weights, own_frames = module.weights, _BATCH_FRAMES / min(ranks.count, _MOST_SHARING)
+    weights, own_frames = module.weights, BATCH_FRAMES / min(ranks.count, _MOST_SHARING)
     frames = sum(ranks.gathered(sum(len(states) for states, _ in examples)))
     steps = max(round(epochs * frames / (ranks.count * own_frames)), 1)
     optimiser = _optimiser(weights, rate)

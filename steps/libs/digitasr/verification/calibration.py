@@ -4,6 +4,7 @@ A string can fail in two ways, and each has its model: the speech may hold none 
 vocabulary, or hold it and be misrecognised. A probability is the product of the two.
 """
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ import numpy as np
 
 _RIDGE = 1.0  # On features of unit variance.
 _LEAST_SCALE = 0.1  # Or a feature that hardly varies could get any weight from a few trials.
+_USUAL_SHIFT = 0.5
 _MODELS = ("in_vocabulary", "word", "string")
 
 
@@ -116,6 +118,21 @@ def fit_logistic(
     bounds = [(None if n in signed else 0, None) for n in range(len(mean))] + [(None, None)]
     model = minimize(loss_and_gradient, np.zeros(len(ridge)), jac=True, bounds=bounds).x
     return np.r_[model[:-1] / scale, model[-1] - model[:-1] @ (mean / scale)]
+
+
+def shifted(probability: float, shift: float) -> float:
+    """A probability with so much added to its log odds. 0 stays 0, and what is below stays."""
+    odds = math.exp(shift) * probability
+    return odds / (odds + 1 - probability) if probability > 0 else probability
+
+
+def shift_of(probabilities: np.ndarray, truth: np.ndarray) -> float:
+    """What must be added to the log odds to fit the truth best, under a narrow prior. A few calls
+    can tell no more than that, and hold few of the faults that the confidence must still catch."""
+    shifts, own = np.linspace(-4, 4, 801), probabilities.clip(1e-4, 1 - 1e-4)
+    odds = np.log(own / (1 - own)) + shifts[:, None]
+    losses = (np.logaddexp(0, odds) - truth * odds).sum(axis=1) + (shifts / _USUAL_SHIFT) ** 2 / 2
+    return round(float(shifts[losses.argmin()]), 2)
 
 
 def _logistic(model: np.ndarray, features: np.ndarray, offset: float = 0.0) -> np.ndarray:

@@ -8,9 +8,12 @@ import numpy as np
 from digitasr.formats.resampling import resample
 from digitasr.formats.samples import on_16_bit_scale
 from digitasr.recognition.constraints import Progress
+from digitasr.recognition.keypad import END, SAME_PRESS, Press
 from digitasr.recognition.live.audio_buffer import AudioBuffer, Chunk
+from digitasr.recognition.live.keys import KeyListener
 from digitasr.recognition.live.online_decoder import OnlineDecoder
 from digitasr.recognition.live.scoring import BlockScorer
+from digitasr.recognition.live.timing import Timing
 from digitasr.recognition.passes import Decoded
 from digitasr.recognition.request import Request
 from digitasr.recognition.results import Partial, Result
@@ -21,39 +24,57 @@ _LATEST_WORD = 3  # No path that puts a string's first word longer ago is waited
 _LONGEST, _LAST_PART = 25, 8  # A string this long is cut, at the widest gap in its last part.
 _ECHO_PAUSE = 2.5  # What ends a string so faint that it may be an echo, before the caller speaks.
 _LEVEL_KEPT = 10  # For so long after a string, a far fainter voice is not the caller's.
+_SHORTEST_WORD = 0.1
 
+_MOST_KEYS = 100  # Of one string.
 _FAINT = 45  # In dB, as levels.py counts them.
 
 
 class Listener:
-    def __init__(
-        self,
-        request: Request,
-        buffer: AudioBuffer,
-        pause: float,
-        on_partial: Callable[[Partial], object] | None,
-    ):
-        self._request, self._pause, self._on_partial = request, pause, on_partial
-        self._buffer = buffer
-        self._scorer = BlockScorer(request.model, self._buffer)
+    """Made by `Recognizer.listener`. Use it from one thread at a time."""
+
+    def __init__(self, request: Request, buffer: AudioBuffer, timing: Timing):
+        self._request, self._timing, self._pause = request, timing, timing.pause
+        self._buffer, self._scorer = buffer, BlockScorer(request.model, buffer)
+        self._keys, self._presses = KeyListener(buffer), list[Press]()
+        self._may_be_ended = False  # Whether keys have just ended by themselves, with no #.
         self._level, self._level_until = 0.0, 0  # The caller's, and the frame at which it lapses.
+        self._waiting_since = 0  # The frame of the last result.
         self._begin(0)
 
-    def results(self, chunks: Iterable[Chunk]) -> Iterator[Result]:
-        """If the chunks break off with an error, what was heard comes first, and then the error."""
-        source = iter(chunks)
-        while True:
-            try:
-                chunk = next(source)
-            except StopIteration:
-                break
-            except Exception:
-                yield from self._at_the_end()
-                raise
-            self._buffer.append(chunk)
-            while self._scorer.is_ready:
-                yield from self._next_block()
-        yield from self._at_the_end()
+    @property
+    def partial(self) -> Partial:
+        """The words of the string in hand."""
+        return Partial(" ".join(self._request.key_words(self._presses) or self._decoder.words))
+
+    @property
+    def seconds(self) -> float:
+        """Of all the audio so far."""
+        return self._buffer.end / self._buffer.rate
+
+    def feed(self, chunk: Chunk) -> list[Result]:
+        """Add samples, of any number. Returns the strings that end in them."""
+        return list(self.results()) if self.add(chunk) else []
+
+    def add(self, chunk: Chunk) -> bool:
+        """The quick half of `feed`. Returns whether `results` has any work to do."""
+        self._buffer.append(chunk)
+        return self._scorer.is_ready
+
+    def results(self, on_block: Callable[[], object] = lambda: None) -> Iterator[Result]:
+        while self._scorer.is_ready:
+            yield from self._next_block()
+            on_block()
+
+    def finish(self) -> list[Result]:
+        """End the audio. Returns the strings that were still in hand."""
+        found = list[Result]()
+        while self._scorer.has_more:
+            found += self._next_block()
+        found += self._keys_ended()
+        if self._decoder.span:
+            found += self._ended(*self._decoded(self._end()), self._decoder.frame)
+        return found
 
     def _begin(self, frame: int) -> None:
         """A new string, whose audio begins no earlier than this frame."""
@@ -61,12 +82,52 @@ class Listener:
         self._earliest = frame
         self._doubted: tuple[str, ...] = ()  # Words that seemed complete, and were not.
         self._least_silence = 0.0
-        self._shown: tuple[str, ...] = ()
 
     def _next_block(self) -> Iterator[Result]:
+        if self._request.keypad:
+            before = self._keys.until
+            yield from self._hear_keys()
+            if self._keys.until > before:  # Its next window may not have come yet.
+                return
+        self._decoder.advance(*self._scorer.next_block())
+        yield from self._after_speech()
+        waited = (self._decoder.frame - self._waiting_since) * self._request.model.frame_seconds
+        if (
+            self._timing.timeout is not None
+            and waited >= self._timing.timeout
+            and not (self._decoder.span or self._presses)
+        ):
+            self._waiting_since = self._decoder.frame
+            yield Result(reason="no_input")
+
+    def _hear_keys(self) -> Iterator[Result]:
+        """Keys are heard ahead of the search, which passes over their tones."""
+        request, before = self._request, self._keys.until
+        for press in self._keys.advance(self._scorer.last_needed):
+            frame, span, spoken = self._frames(press.start - SAME_PRESS), self._decoder.span, []
+            if span and span[0] < frame - self._frames(_SHORTEST_WORD):
+                spoken = list(self._ended(*self._decoded(frame), frame))
+                yield from spoken
+            is_late = self._may_be_ended and press.start - before < self._timing.after_keys
+            if not (press.key == END and not self._presses and (spoken or is_late)):
+                self._presses.append(press)
+            progress = request.bound and request.bound.progress(request.key_words(self._presses))
+            self._may_be_ended = press.key != END and progress is Progress.COMPLETE
+            if press.key == END or self._may_be_ended or len(self._presses) >= _MOST_KEYS:
+                yield from self._keys_ended()
+        if self._keys.until > before:
+            self._scorer.skip_to(frame := self._frames(self._keys.until + SAME_PRESS))
+            self._begin(frame)
+        elif self._scorer.frame >= self._frames(before + self._timing.after_keys):
+            yield from self._keys_ended()
+
+    def _keys_ended(self) -> Iterator[Result]:
+        if presses := self._presses:
+            self._presses, self._waiting_since = [], self._scorer.frame
+            yield self._request.keyed(presses)
+
+    def _after_speech(self) -> Iterator[Result]:
         decoder = self._decoder
-        decoder.advance(*self._scorer.next_block())
-        self._show(decoder.words)
         start = decoder.span[0] if decoder.span else decoder.frame
         oldest = min(start, decoder.frame - self._frames(_LATEST_WORD)) - self._frames(_MARGIN)
         self._buffer.forget(min(self._scorer.sample(oldest), self._scorer.first_needed))
@@ -88,12 +149,6 @@ class Listener:
                 self._least_silence = _ECHO_PAUSE
             else:
                 yield from self._ended(found, start_time, min(self._end(), decoder.frame))
-
-    def _at_the_end(self) -> Iterator[Result]:
-        while self._scorer.has_more:
-            yield from self._next_block()
-        if self._decoder.span:
-            yield from self._ended(*self._decoded(self._end()), self._decoder.frame)
 
     def _may_be_an_echo(self, found: Decoded) -> bool:
         return bool(found.line and found.line.word_levels.max() < _FAINT)
@@ -131,18 +186,47 @@ class Listener:
         if result.accepted and found.line:
             self._level = float(np.median(found.line.word_levels))
             self._level_until = frame + self._frames(_LEVEL_KEPT)
-        self._show(())
         self._begin(frame)
         if result.words:
+            self._waiting_since = self._scorer.frame
+            yield from self._keys_ended()
             yield later(result, lambda _: start)
-
-    def _show(self, words: tuple[str, ...]) -> None:
-        if self._on_partial and words != self._shown:
-            self._shown = words
-            self._on_partial(Partial(" ".join(words)))
 
     def _frames(self, seconds: float) -> int:
         return round(seconds / self._request.model.frame_seconds)
+
+
+def results_of(
+    listener: Listener, chunks: Iterable[Chunk], on_partial: Callable[[Partial], object] | None
+) -> Iterator[Result]:
+    """They end with the chunks, or at a timeout. If the chunks break off with an error, what was
+    heard comes first, and then the error."""
+    source, shown = iter(chunks), Partial()
+
+    def show() -> None:
+        nonlocal shown
+        if on_partial and listener.partial != shown:
+            on_partial(shown := listener.partial)
+
+    def shown_first(results: Iterable[Result]) -> Iterator[Result]:
+        for result in results:
+            show()
+            yield result
+
+    while True:
+        try:
+            chunk = next(source)
+        except StopIteration:
+            break
+        except Exception:
+            yield from shown_first(listener.finish())
+            raise
+        listener.add(chunk)
+        for result in shown_first(listener.results(show)):
+            yield result
+            if result.reason == "no_input":
+                return
+    yield from shown_first(listener.finish())
 
 
 def later(result: Result, delay: Callable[[float], float]) -> Result:

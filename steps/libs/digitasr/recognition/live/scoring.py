@@ -31,11 +31,12 @@ class BlockScorer:
         is_silence = model.acoustic.hmms.pdf_unit == SILENCE
         self._silence = np.where(is_silence, 0, _NO_SPEECH).astype(np.float32)
         self.frame = 0  # The first of the next block.
+        self._origin = 0  # Nothing before this frame is heard.
 
     @property
     def is_ready(self) -> bool:
         """Whether all of the next block's window has come."""
-        return self.sample(self.frame + self._window.block + self._window.right) <= self._buffer.end
+        return self.last_needed <= self._buffer.end
 
     @property
     def has_more(self) -> bool:
@@ -44,6 +45,15 @@ class BlockScorer:
     @property
     def first_needed(self) -> int:
         return self.sample(self.frame - self._window.left)
+
+    @property
+    def last_needed(self) -> int:
+        return self.sample(self.frame + self._window.block + self._window.right)
+
+    def skip_to(self, frame: int) -> None:
+        """Pass over a key's tone, which must not set the gain."""
+        self.frame, self._origin = max(self.frame, frame), frame
+        self._loudest.clear()
 
     def sample(self, frame: int) -> int:
         """Where a frame begins in the stream."""
@@ -54,14 +64,14 @@ class BlockScorer:
         end of the stream, its window holds zeros."""
         left, block, right = self._window
         first, end = self.frame - left, self.frame + block + right
-        prepared = self._samples(first, end)
-        before = max(-first, 0) * self._shift
+        unheard = max(self._origin - first, 0)
+        prepared, before = self._samples(first + unheard, end), unheard * self._shift
         samples = np.zeros((end - first) * self._shift)
         samples[before : before + len(prepared)] = prepared[: len(samples) - before]
         self.frame += block
 
         own, powers = slice(left, left + block), self._powers(samples)
-        levels = _levels(powers[max(-first, 0) :])
+        levels = _levels(powers[unheard:])
         self._faintest.append(levels.min())
         if levels.max() < _STEADY * min(self._faintest):
             self._loudest.append(0.0)

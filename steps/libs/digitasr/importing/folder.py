@@ -7,10 +7,10 @@ from pathlib import Path, PurePath
 from digitasr.errors import UserError, raise_faults
 from digitasr.formats.audio import rate_and_seconds
 from digitasr.formats.text import numbered_lines
+from digitasr.importing import names
+from digitasr.importing.found import Found, Item, set_named
+from digitasr.importing.labels import read_master, read_transcript
 from digitasr.parallel import Workers
-from importing import names
-from importing.found import Found, Item, set_named
-from importing.labels import read_master, read_transcript
 
 _TEXT_SUFFIXES = (".txt", ".lab", ".TXT", ".LAB")
 _LISTED_SETS = {"validation_list.txt": "dev", "testing_list.txt": "test"}  # Speech Commands'.

@@ -12,7 +12,7 @@ import clevercsv
 from digitasr.errors import UserError, raise_faults
 from digitasr.formats.paths import Finder
 from digitasr.formats.text import composed, read_text
-from importing.found import Found, Item, set_named
+from digitasr.importing.found import Found, Item, set_named
 
 COLUMNS = {
     "path": "path file filename filepath audio audiopath audiofile audiofilepath wav wavfilename",

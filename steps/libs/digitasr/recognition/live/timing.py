@@ -1,0 +1,14 @@
+"""The silences that end something on a stream, in seconds of its audio."""
+
+from typing import NamedTuple
+
+_LEAST_BETWEEN_KEYS = 3.0
+
+
+class Timing(NamedTuple):
+    pause: float  # After speech.
+    timeout: float | None  # With nothing said or keyed.
+
+    @property
+    def after_keys(self) -> float:
+        return max(self.pause, _LEAST_BETWEEN_KEYS)

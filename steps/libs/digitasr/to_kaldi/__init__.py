@@ -1,0 +1,1 @@
+"""Our GMM systems in Kaldi's own files."""
