@@ -84,6 +84,7 @@ def test_a_laptops_first_screen_has_every_claim_the_best_system_and_the_warnings
         assert box["y"] + box["height"] < 800
     zero = page.locator(".axis .track span").get_by_text("0", exact=True).bounding_box()
     for claim, line in zip(claims, page.locator(".finding .interval").all(), strict=True):
+        assert line.evaluate("line => getComputedStyle(line).backgroundColor") != "rgba(0, 0, 0, 0)"
         is_right_of_zero = line.bounding_box()["x"] > zero["x"] + zero["width"] / 2
         assert is_right_of_zero == (claim["low"] > 0) or abs(claim["low"]) < 1
         least, interval = float(claim["published"].split()[0]), (claim["low"], claim["high"])
