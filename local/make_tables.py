@@ -52,7 +52,7 @@ def chosen_sections(paper: str | None) -> Sections:
 def all_records(results: Results, paper: str | None) -> list[Record]:
     every = (each for _, section in chosen_sections(paper) for each in section.records(results))
     records = [record for record in every if paper in (None, record.get("paper", paper))]
-    if results.sets and not records:
+    if results.sets and not records and not results.trials("verifier"):  # Those get a warning.
         stale = (results.fault(*key) for key in results.folds[0].decodes)
         cause = next(filter(None, stale), f"{results.whole.exp} has no scored decode dir.")
         raise MissingError(f"there is no result yet: {cause}", results.folds[0].exp / "mono")

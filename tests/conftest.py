@@ -30,7 +30,14 @@ WITHOUT_KERNELS = (
         "test_written.py",
     ),
 )
-LEFT_TO_THE_TINY_RUN = ("full", "diag_split", "cms_variance", "cms_mix")
+# Systems that the run on real speech does not make, and the lines that each would print.
+LEFT_TO_THE_TINY_RUN = {
+    "mmi": 9,
+    "interdigit_full": 3,
+    "interdigit_diag_split": 3,
+    "interdigit_cms_variance": 3,
+    "interdigit_cms_mix": 3,
+}
 
 
 def pytest_addoption(parser):
@@ -105,11 +112,14 @@ def tiny(recipe, tiny_run):
 
 @pytest.fixture(scope="session")
 def digits_run(corpora, tmp_path_factory):
-    """The folder of a default run on real speech, but for a third of the neural training and four
-    of Kao and Netsch's variants, which the tiny run has."""
+    """The folder of a default run on real speech, with a few of its longest parts cut short."""
     recipe = Recipe(tmp_path_factory.mktemp("digits"))
-    shorter = {"final": {"neural": {"network": {"steps": {"at_one_hour": 2700}}}}}
-    shorter["systems"] = dict.fromkeys(f"interdigit_{name}" for name in LEFT_TO_THE_TINY_RUN)
+    shorter = {
+        "systems": dict.fromkeys(LEFT_TO_THE_TINY_RUN),
+        "verifier": {"train": {"kept_steps": [1, 2, 4]}},
+        "isolated": {"takes": 3},
+        "final": {"neural": {"network": {"steps": {"at_one_hour": 2700}}}},
+    }
     (recipe.folder / "shorter.yaml").write_text(yaml.safe_dump(shorter))
     printed = recipe.run("--corpus", "digits", "--dl-dir", corpora, "--config", "shorter.yaml")
     (recipe.folder / "printed.txt").write_text(printed)

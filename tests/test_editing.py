@@ -105,7 +105,7 @@ def test_a_system_that_is_added_by_hand_gets_a_row_and_the_tables_write_nothing_
     tiny.run(*only(16))
     assert figure(tiny.folder / "exp", "wer", "tri_small", "test", "wer")["total"] > 0
     assert figure(tiny.folder / "exp", "wer", "wide", "again", "wer")["total"] > 0
-    assert {path.parent.name for path, _ in files() - before} <= {"figures", "log"}
+    assert {path.parent.name for path, _ in files() - before} <= {"figures", "tables", "log"}
 
 
 def test_the_manuals_configuration_changes_adds_and_drops_a_system(tiny):
@@ -145,6 +145,7 @@ def test_one_papers_tables_need_only_its_steps(tiny, paper, unneeded):
     own = [record for record in whole if record["table"].startswith(paper)]
     assert [record for record in alone if record["table"] != "search_errors"] == own
     if paper == "feng":  # No word is wrong here, so its table is empty.
+        assert "Feng and Du have no verdict" in (tiny.folder / "alone/RESULTS.md").read_text()
         trials = "verifier/trials.json"
         assert (tiny.folder / "alone" / trials).read_text() == (
             tiny.folder / "exp" / trials

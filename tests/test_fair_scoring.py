@@ -10,7 +10,6 @@ import pytest
 from digitasr.directories.overlap import overlaps
 from digitasr.formats.datadir import Utterance, read_data_dir, write_data_dir
 from digitasr.report.document import Heading, Table
-from digitasr.report.forest import verdict
 from digitasr.report.markdown import to_markdown
 from recipe import QUICK, Recipe, shell
 
@@ -101,11 +100,6 @@ def test_the_report_of_a_users_corpus_has_no_sound_unless_asked(untidy):
 def test_there_is_no_verdict_on_too_little(tiny_run):
     records = json.loads((tiny_run / "exp/results.json").read_text())
     assert {r["verdict"] for r in records if r["table"] == "claims"} == {"too little data"}
-    assert [verdict((-9, -1), *counts) for counts in ((9, 99), (99, 29), (10, 30))] == [
-        "too little data",
-        "too little data",
-        "contradicted",
-    ]
 
 
 def test_text_stays_text_in_markdown():

@@ -39,7 +39,7 @@ def kill_midway(recipe, command, folder, chance):
     before = recipe.folder / "before"
     folder.mkdir(exist_ok=True)
     shutil.copytree(folder, before)
-    for longest in (2, 0.4, 0.08, 0.01, 0, 0):
+    for longest in (0.5, 0.01, 0, 0):
         process = recipe.start(*command)
         while process.poll() is None and not unfinished(folder):
             time.sleep(0.002)

@@ -52,5 +52,5 @@ def test_word_errors_stay_within_their_bounds(digits_run, system):
 def test_the_run_prints_at_most_150_lines_and_each_systems_errors(digits_run):
     lines = (digits_run / "printed.txt").read_text().splitlines()
     shown = [line for line in lines if not line.endswith(" left")]  # Less any progress.
-    assert len(shown) + 3 * len(LEFT_TO_THE_TINY_RUN) <= 150
+    assert len(shown) + sum(LEFT_TO_THE_TINY_RUN.values()) <= 150
     assert sum(line.startswith("%WER") and "/tri/decode_" in line for line in lines) == 3
