@@ -13,6 +13,7 @@ import numpy as np
 from digitasr.frontend.pipeline import FrontEnd
 from digitasr.models.durations import Durations
 from digitasr.models.hmm import SILENCE, HmmSet
+from digitasr.recognition.levels import with_comfort_noise
 from digitasr.recognition.scores import Identities, Scores, log_odds
 from digitasr.search.hypothesis import Hypothesis
 from digitasr.structure.ratio import EdgeRatios, StateNodes
@@ -65,13 +66,17 @@ class GaussianChecks:
     structure_frontend: FrontEnd
 
     def word_ratios(self, hmms: HmmSet, samples: np.ndarray, hypothesis: Hypothesis) -> np.ndarray:
-        features = self.verifier_frontend.of_samples(samples)
+        features = _features(self.verifier_frontend, samples)
         tokens = Tokens.of(features, hmms, hypothesis.labels, hypothesis.spans)
         return self.verifier.word_ratios(tokens)
 
     def node_scores(self, hmms: HmmSet, samples: np.ndarray, hypothesis: Hypothesis) -> np.ndarray:
-        features = self.structure_frontend.of_samples(samples)
+        features = _features(self.structure_frontend, samples)
         return self.ratios.node_scores(StateNodes.of(hmms, features, hypothesis.labels))[0]
+
+
+def _features(frontend: FrontEnd, samples: np.ndarray) -> np.ndarray:
+    return frontend.of_samples(with_comfort_noise(samples, frontend.options.window_shift))
 
 
 class Competition(NamedTuple):

@@ -22,6 +22,7 @@ from digitasr.frontend.options import FeatureOptions
 from digitasr.frontend.pipeline import cmvn_stats, transformed
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.neural import NeuralModel
+from digitasr.recognition.levels import with_comfort_noise
 from digitasr.recognition.scores import Scores, Window
 from digitasr.search.decoder import DecodeSettings, first_pass
 from digitasr.search.graph import Graph
@@ -60,7 +61,9 @@ class Hybrid:
     ) -> list[Scores]:
         """Score utterances of one speaker. Each pass of adaptation searches `graph`."""
         model, settings = self.acoustic, self.settings
-        cepstra = [compute_features(samples, model.frontend.options) for samples in waveforms]
+        options = model.frontend.options
+        filled = (with_comfort_noise(samples, options.window_shift) for samples in waveforms)
+        cepstra = [compute_features(samples, options) for samples in filled]
         stats = np.sum([cmvn_stats(each) for each in cepstra], axis=0)
         features = [model.frontend.apply(each, stats) for each in cepstra]
         energies = [band_energies(samples, self.bands) for samples in waveforms]

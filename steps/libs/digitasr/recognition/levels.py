@@ -14,6 +14,7 @@ _SMOOTHING = 5  # Frames, over which a level is measured.
 _SUSTAINED = 15  # The caller's level is that of so many frames, so that no click sets it.
 _REACH = 25  # Frames. A faint sound that is nearer to a loud one may be a part of its word.
 _FAINTER = 26  # In dB. A caller's own words differ by less.
+_COMFORT = 35  # In dB. Comfort noise is at least so far below the loudest frame.
 _NEVER = -30.0  # The score of speech in a faint voice, against silence's.
 
 
@@ -30,6 +31,17 @@ def decibels(powers: np.ndarray) -> np.ndarray:
 
 def levels_of(frames: np.ndarray) -> np.ndarray:
     return decibels(_around(frames.var(axis=1), _SMOOTHING // 2).mean(axis=1))
+
+
+def with_comfort_noise(samples: np.ndarray, shift: int) -> np.ndarray:
+    """Fill digital silence with noise as faint as the faintest of the rest. Gaussians have heard
+    none, and it would shift the mean and variance by which every frame is normalised."""
+    powers = samples[: len(samples) // shift * shift].reshape(-1, shift).var(axis=1)
+    if (is_dead := powers == 0).all() or not is_dead.any():
+        return samples
+    power = min(np.quantile(powers[~is_dead], 0.05), powers.max() * 10 ** (-_COMFORT / 10))
+    is_filled = np.pad(is_dead.repeat(shift), (0, len(samples) % shift))
+    return samples + is_filled * np.random.default_rng(0).normal(0, power**0.5, len(samples))
 
 
 def without_faint_voices(

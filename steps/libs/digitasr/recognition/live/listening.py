@@ -22,6 +22,7 @@ from digitasr.recognition.results import Partial, Result
 _MARGIN = 1.0  # Of audio on either side of a string: room for a faint word that was missed live.
 _LATEST_WORD = 3  # No path that puts a string's first word longer ago is waited for.
 _LONGEST, _LAST_PART = 25, 8  # A string this long is cut, at the widest gap in its last part.
+_QUIET_PART = 0.16  # Of that gap. The closure of a stop is shorter.
 _ECHO_PAUSE = 2.5  # What ends a string so faint that it may be an echo, before the caller speaks.
 _LEVEL_KEPT = 10  # For so long after a string, a far fainter voice is not the caller's.
 _SHORTEST_WORD = 0.1
@@ -154,7 +155,7 @@ class Listener:
         return bool(found.line and found.line.word_levels.max() < _FAINT)
 
     def _widest_gap(self) -> int:
-        """The frame in its middle."""
+        """The middle of its quietest part, as the gap may hold a word that was missed live."""
         now, spans = self._decoder.frame, self._decoder.spans
         earliest = now - self._frames(_LAST_PART)
         gaps = zip(
@@ -163,7 +164,12 @@ class Listener:
             strict=True,
         )
         late = ((max(start, earliest), end) for start, end in gaps if end > earliest)
-        return sum(max(late, key=lambda gap: gap[1] - gap[0])) // 2
+        start, end = max(late, key=lambda gap: gap[1] - gap[0])
+        if end - start <= (width := self._frames(_QUIET_PART)):
+            return (start + end) // 2
+        samples = self._buffer.read(self._scorer.sample(start), self._scorer.sample(end))
+        powers = [each.var() for each in np.array_split(samples.astype(float), end - start)]
+        return start + int(np.convolve(powers, np.ones(width), "valid").argmin()) + width // 2
 
     def _end(self) -> int:
         """The frame at which the string's audio ends. What is heard past the search's counts."""
