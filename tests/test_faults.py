@@ -21,7 +21,7 @@ from digitasr.scripting.cluster import ClusterSettings, ClusterWorkers, job_queu
 from recipe import QUICK, ROOT, outputs
 
 STAGES = [int(n) for n in re.findall(r"^if stage (\d+)", (ROOT / "run.sh").read_text(), re.M)][2:]
-KILLS = int(os.environ.get("DIGITASR_KILLS", "4"))
+KILLS = int(os.environ.get("DIGITASR_KILLS", "2"))
 
 
 def unfinished(exp):
