@@ -52,7 +52,8 @@ def chosen_sections(paper: str | None) -> Sections:
 def all_records(results: Results, paper: str | None) -> list[Record]:
     every = (each for _, section in chosen_sections(paper) for each in section.records(results))
     records = [record for record in every if paper in (None, record.get("paper", paper))]
-    if results.sets and not records and not results.trials("verifier"):  # Those get a warning.
+    is_warned_of = paper in (None, "feng") and results.trials("verifier")
+    if results.sets and not records and not is_warned_of:
         stale = (results.fault(*key) for key in results.folds[0].decodes)
         cause = next(filter(None, stale), f"{results.whole.exp} has no scored decode dir.")
         raise MissingError(f"there is no result yet: {cause}", results.folds[0].exp / "mono")
@@ -102,7 +103,7 @@ def main(step: Step) -> None:
     ranked = best.ranking(results, records)
     winner = ranked[0] if ranked else None
     advice = list(best.advice(results, records, ranked))
-    cautions = list(warnings(results, records, winner))
+    cautions = list(warnings(results, records, winner, given.paper))
     body = labelled(sections(results, records, given.paper), label)
     errors = labelled(inspection(results, winner, given.report_audio), label) if winner else []
     why = in_short(results.by_set(winner, results.judged_sets)) if winner else ""

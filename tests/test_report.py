@@ -222,8 +222,12 @@ RIGHT, WRONG, MIXED = [1, 1, 1, 1], [0, 0, 0, 0], [1, 0, 1, 0]
 )
 def test_a_finding_with_no_verdict_is_warned_of(right_by_set, warned):
     results = results_with(right_by_set)
-    found = without_verdict(results, list(claims.records(results)))
+    found = without_verdict(results, list(claims.records(results)), None)
     assert [warning.split()[0] for warning in found] == warned
+
+
+def test_one_papers_tables_do_not_warn_of_anothers_verdict():
+    assert not list(without_verdict(results_with({"test": MIXED}), [], "markov"))
 
 
 def test_of_systems_that_tie_the_exported_model_is_advised():

@@ -17,13 +17,15 @@ from papers.search import SEARCH
 _ENOUGH_ERRORS, _ENOUGH_SPEAKERS = 50, 5
 
 
-def warnings(results: Results, records: Sequence[Record], best: str | None) -> Iterator[str]:
-    """The gravest first."""
+def warnings(
+    results: Results, records: Sequence[Record], best: str | None, paper: str | None
+) -> Iterator[str]:
+    """The gravest first. With a `paper`, the records are of that one alone."""
     if results.whole.synthetic:
         yield "The speech is synthetic. These figures say nothing of real voices."
     yield from _of_the_data(results)
     yield from _left_out(results)
-    yield from without_verdict(results, records)
+    yield from without_verdict(results, records, paper)
     if best:
         yield from _too_little(results, best)
     yield from _of_the_search(results, records)
@@ -83,10 +85,12 @@ def _left_out(results: Results) -> Iterator[str]:
         yield f"{', '.join(systems)} {'is' if len(systems) == 1 else 'are'} left out: {fault}"
 
 
-def without_verdict(results: Results, records: Sequence[Record]) -> Iterator[str]:
+def without_verdict(
+    results: Results, records: Sequence[Record], paper: str | None
+) -> Iterator[str]:
     """An EER needs both right words and wrong ones, in the sets that its claim rests on."""
     judged = select(records, table=claims.TABLE)
-    if results.trials("verifier") and not select(judged, paper="feng"):
+    if paper in (None, "feng") and results.trials("verifier") and not select(judged, paper="feng"):
         source = results.source_of("verifier", "lat.*.gz", "lat.1.gz")
         yield f"Feng and Du have no verdict: untuned, `{source}` has no wrong word, or no right."
     if select(judged, paper="markov") and not select(judged, about=claims.EER_OF_WORDS):
