@@ -22,7 +22,7 @@ SHORTENED = {
     "./run.sh --corpus synth_ja": "--hours 0.03",
     "write_figures.py": "--root pages",
     "./run.sh --corpus indonesian": "--dry-run",  # Its terms keep it off the machines that test.
-    "./run.sh --corpus librispeech": "--dry-run",  # A download of 670 MB.
+    "./run.sh --corpus librispeech": "--dry-run --stop-stage 16",  # A download of 670 MB.
     "benchmark.py stages": "--stage 0 --stop-stage 0",
     "benchmark.py stages --corpus indonesian": "--dry-run",
     "benchmark.py cluster": "--stage 0 --stop-stage 0",

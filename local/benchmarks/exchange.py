@@ -84,7 +84,11 @@ def _imported(
         rescored = work / f"rescored/decode_{name}"
         _run(steps / "score_structure.py", exp / "features/plp" / name, exp / "sem", ours)
         _run(steps / "rescore_nbest.py", data, lang, ours, rescored)
-        rows["`tri`, in Kaldi, rescored"] = rescored
+        rows["`tri`, in Kaldi, rescored by `tri` and structure"] = rescored
+        lists, rescored = (work / f"{each}_by_sat/decode_{name}" for each in ("lists", "rescored"))
+        _run(steps / "import_nbest.py", data, lang, exp / "sat", theirs, lists)
+        _run(steps / "rescore_nbest.py", data, lang, lists, rescored)
+        rows["`tri`, in Kaldi, rescored by `sat`"] = rescored
     return rows
 
 

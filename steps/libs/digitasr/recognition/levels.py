@@ -14,6 +14,7 @@ _SMOOTHING = 5  # Frames, over which a level is measured.
 _SUSTAINED = 15  # The caller's level is that of so many frames, so that no click sets it.
 _REACH = 25  # Frames. A faint sound that is nearer to a loud one may be a part of its word.
 _FAINTER = 26  # In dB. A caller's own words differ by less.
+_AUDIBLE = 12  # In dB above the line's own noise.
 _COMFORT = 35  # In dB. Comfort noise is at least so far below the loudest frame.
 _NEVER = -30.0  # The score of speech in a faint voice, against silence's.
 
@@ -44,18 +45,23 @@ def with_comfort_noise(samples: np.ndarray, shift: int) -> np.ndarray:
     return samples + is_filled * np.random.default_rng(0).normal(0, power**0.5, len(samples))
 
 
-def without_faint_voices(
+def faint_frames(
     scores: Scores, levels: np.ndarray, hmms: HmmSet, earlier: float = 0.0
-) -> Scores:
-    """Score as silence what lies far below the loudest speech, as a prompt's echo does. On a live
-    line, `earlier` is the caller's level a moment ago."""
-    is_silence = hmms.pdf_unit == SILENCE
-    is_speech = ~is_silence[scores.posteriors.argmax(axis=1)]
+) -> tuple[np.ndarray, bool]:
+    """Which frames lie far below the loudest speech, and whether they hold a sound, such as a
+    prompt's echo. On a live line, `earlier` is the caller's level a moment ago."""
+    is_speech = hmms.pdf_unit[scores.posteriors.argmax(axis=1)] != SILENCE
     loudest = np.sort(levels[is_speech])[-_SUSTAINED:]
     caller = max(loudest[0] if len(loudest) else 0.0, earlier)
     is_faint = _around(levels, _REACH).max(axis=1, initial=-np.inf) < caller - _FAINTER
+    is_sound = levels > (np.quantile(levels, 0.1) if len(levels) else 0.0) + _AUDIBLE
+    return is_faint, bool((is_faint & is_sound).sum() >= _SUSTAINED)
+
+
+def as_silence(scores: Scores, is_faint: np.ndarray, hmms: HmmSet) -> Scores:
     if not is_faint.any():
         return scores
+    is_silence = hmms.pdf_unit == SILENCE
 
     def silenced(values: np.ndarray, is_its_own: np.ndarray) -> np.ndarray:
         silence = np.where(is_its_own, 0, _NEVER).astype(values.dtype)

@@ -11,7 +11,7 @@ from digitasr.models.acoustic import AcousticModel
 from digitasr.models.hmm import SILENCE
 from digitasr.recognition.confidence import ConfidenceMeter
 from digitasr.recognition.hybrid import Hybrid
-from digitasr.recognition.levels import frames_of, levels_of, without_faint_voices
+from digitasr.recognition.levels import as_silence, faint_frames, frames_of, levels_of
 from digitasr.recognition.numerals import Reader
 from digitasr.recognition.pretrained import Pretrained
 from digitasr.recognition.rescoring import ScoredLattice, arc_scores
@@ -99,12 +99,20 @@ class FinalModel:
 
     def prepare(self, waveforms: Sequence[np.ndarray], level: float = 0.0) -> list[DecoderInput]:
         """Score utterances of one speaker, whose `level` may be known from an earlier one."""
-        options, prepared = self.acoustic.frontend.options, []
+        options, hmms, prepared = self.acoustic.frontend.options, self.acoustic.hmms, []
         cut = [Silences.cut(samples, options) for samples in waveforms]
         every = self.scorer.scores([samples for samples, _ in cut], self.graph, self.decode)
         for (samples, silences), scores in zip(cut, every, strict=True):
             levels = levels_of(frames_of(samples, options, len(scores.total)))
-            scores = without_faint_voices(scores, levels, self.acoustic.hmms, level)
+            is_faint, has_echo = faint_frames(scores, levels, hmms, level)
+            is_alone = isinstance(self.scorer, Hybrid) and len(cut) == 1
+            if is_alone and has_echo and not is_faint.all():
+                # The echo has shifted the mean and variance by which the rest was normalised.
+                echo = np.flatnonzero(is_faint)
+                samples, silences = silences.cut_more(samples, options.window_shift, echo)
+                (scores,) = self.scorer.scores([samples], self.graph, self.decode)
+            else:
+                scores = as_silence(scores, is_faint, hmms)
             total = self._with_garbage(scores.total, scores.oov_posteriors)
             prepared.append(DecoderInput(samples, silences, scores._replace(total=total)))
         return prepared

@@ -38,6 +38,14 @@ class Silences:
             samples = np.r_[blocks[is_kept].ravel(), samples[count * shift :]]
         return samples, Silences(kept, count + 1 - len(kept))
 
+    def cut_more(
+        self, samples: np.ndarray, shift: int, frames: np.ndarray
+    ) -> tuple[np.ndarray, "Silences"]:
+        """Cut these frames too, out of the samples that were left."""
+        places = (frames[:, None] * shift + np.arange(shift)).ravel()
+        rest = Silences(np.delete(self.kept, frames), self.removed + len(frames))
+        return np.delete(samples, places), rest
+
     def spans(self, spans: np.ndarray) -> np.ndarray:
         """Put rows of a first frame and an end back into the recording's own times."""
         return self.kept[spans - [0, 1]] + [0, 1]
