@@ -1,5 +1,6 @@
 """`digitasr serve` on loopback, under the clients that it is meant for."""
 
+import asyncio
 import io
 import json
 import os
@@ -7,7 +8,8 @@ import signal
 import socket
 import subprocess
 import sys
-from contextlib import contextmanager
+import time
+from contextlib import ExitStack, contextmanager
 
 import numpy as np
 import openai
@@ -17,6 +19,7 @@ import urllib3
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
+from digitasr.server.service import BusyError, Service
 from recipe import ROOT, heed_interrupts, script
 
 
@@ -159,6 +162,39 @@ def test_a_page_of_another_origin_is_refused_and_the_metrics_count(address, pcm)
     for _ in range(3):
         call(address, pcm)
     assert accepted() == before + 3
+
+
+def test_the_time_that_a_caller_waits_for_the_server_is_not_idle_time(model, pcm):
+    strings = np.tile(np.r_[np.frombuffer(pcm, "<i2"), np.zeros(4000, "<i2")], 99)
+    soundfile.write(ulaw := io.BytesIO(), strings[:1000000], 8000, "ULAW", format="RAW")
+    with (
+        serving(model, "--nj", "1", "--idle-seconds", "1") as (_, address),
+        connect(f"ws://{address}") as line,
+    ):
+        line.send(json.dumps({"config": {"encoding": "ulaw", "length": 4}}))
+        line.send(ulaw.getvalue())
+        assert json.loads(line.recv(60))["number"] == "7295"
+
+
+def test_a_process_that_falls_behind_refuses_new_calls_until_some_have_ended(recognizer):
+    async def call_again_and_again(service):
+        for _ in range(50):
+            with service.call():
+                time.sleep(0.3)  # As if its work took so long.
+            await asyncio.sleep(0.01)
+
+    async def overloaded():
+        service = Service(recognizer, 1, 500, 30)
+        watching = asyncio.create_task(service.watch_the_load())
+        with ExitStack() as calls:
+            for _ in range(20):
+                calls.enter_context(service.call())
+            with pytest.raises(BusyError, match="what its cores can follow"):
+                await call_again_and_again(service)
+        with service.call():
+            watching.cancel()
+
+    asyncio.run(overloaded())
 
 
 def test_another_address_needs_a_token(model):

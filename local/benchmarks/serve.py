@@ -25,6 +25,7 @@ from digitasr.formats.datadir import read_data_dir
 from digitasr.report.document import Block, Table
 from digitasr.scripting.running import script_parser
 
+_RAMP = 4  # The seconds in which the calls begin. A refused caller tries again after as many.
 _BAD_CALLS = ("cut off", "malformed", "stalled")
 
 
@@ -89,7 +90,9 @@ async def _call(
             if paced:
                 await asyncio.sleep(began + (start + size) / 2 / RATE - time.monotonic())
             await socket.send_bytes(said.audio[start : start + size])
-            if "text" in (reply := await socket.receive_json()):
+            if error := (reply := await socket.receive_json()).get("error"):
+                raise aiohttp.ClientError(error)
+            if "text" in reply:
                 return time.monotonic() - began - said.end, reply["number"]
     return np.inf, None
 
@@ -97,20 +100,17 @@ async def _call(
 async def _load(
     url: str, strings: Sequence[Said], calls: int, seconds: float, frame: float
 ) -> list[str]:
-    delays, refused, numbers, last = list[float](), set[int](), count(), time.monotonic() + seconds
+    delays, refused, numbers, last = list[float](), list[int](), count(), time.monotonic() + seconds
 
     async def line(session: aiohttp.ClientSession, own: int) -> None:
-        await asyncio.sleep(4 * own / calls)
+        await asyncio.sleep(_RAMP * own / calls)
         while time.monotonic() < last:
+            said = strings[next(numbers) % len(strings)]
             try:
-                delays.append(
-                    (await _call(session, url, strings[next(numbers) % len(strings)], frame, True))[
-                        0
-                    ]
-                )
+                delays.append((await _call(session, url, said, frame, True))[0])
             except aiohttp.WSServerHandshakeError:
-                refused.add(own)
-                return
+                refused.append(own)
+                await asyncio.sleep(_RAMP)
 
     async with aiohttp.ClientSession(connector=aiohttp.TCPConnector(limit=0)) as session:
         await asyncio.gather(*(line(session, own) for own in range(calls)))
@@ -134,7 +134,7 @@ async def _soak(url: str, strings: Sequence[Said], calls: int, server: int) -> T
                 megabytes.append(shared_megabytes(server))
             if number % 3:
                 said, found = strings[number % len(strings)], "failed"
-                with contextlib.suppress(aiohttp.ClientError, TypeError, KeyError):
+                with contextlib.suppress(aiohttp.ClientError, TypeError):
                     found = (await _call(session, url, said, 0.5, False))[1] or ""
                 counts.update(good=1, harmed=found != alone[number % len(strings)])
             else:

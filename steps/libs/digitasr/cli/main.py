@@ -145,7 +145,12 @@ def _add_server_options(serve: argparse.ArgumentParser) -> None:
     add("--port", type=int, default=2700, help="0 takes a free one (default: 2700, as Vosk)")
     add("--token", help="what clients must show. $DIGITASR_TOKEN keeps it off the command line")
     add("--nj", type=int, metavar="N", help="processes (default: the cores)")
-    add("--max-calls", type=int, metavar="N", help="at once (default: what the cores can follow)")
+    add(
+        "--max-calls",
+        type=int,
+        metavar="N",
+        help="at once (default: 250 a core, while it keeps up)",
+    )
     add("--idle-seconds", type=float, default=30, metavar="S", help="of a client (default: 30)")
 
 

@@ -4,15 +4,13 @@ import importlib.util
 import logging
 import os
 import socket
-import sys
 from argparse import Namespace
 
 from digitasr.errors import UserError
 from digitasr.parallel import cores
 from digitasr.recognition.recognizer import Recognizer
 
-# The calls that one core can follow while all of them speak, with a pretrained encoder or without.
-_CALLS_A_CORE = {True: 25, False: 125}
+_CALLS_A_CORE = 250  # If they are silent. The server refuses sooner if it falls behind.
 _BACKLOG = 1024
 
 
@@ -42,12 +40,12 @@ def run(arguments: Namespace) -> int:
         raise UserError(
             f"{host} port {arguments.port} cannot be had ({error}). Give another."
         ) from None
-    most = arguments.max_calls or count * _CALLS_A_CORE[recognizer.is_pretrained]
+    most = arguments.max_calls or count * _CALLS_A_CORE
     for name in ("digitasr", "aiohttp", "asyncio"):  # Their messages could quote a request.
         logging.getLogger(name).setLevel(logging.CRITICAL)
     logging.getLogger("digitasr.server").setLevel(logging.INFO)
     address = f"[{host}]" if ":" in host else host
-    print(f"listening on http://{address}:{listening.getsockname()[1]}, for {most} calls at once")
-    sys.stdout.flush()
+    port = listening.getsockname()[1]
+    print(f"listening on http://{address}:{port}, for up to {most} calls at once", flush=True)
     serve(Service(recognizer, count, most, arguments.idle_seconds), listening, token, count)
     return 0

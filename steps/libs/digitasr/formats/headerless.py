@@ -2,6 +2,7 @@
 
 import io
 import re
+from functools import cache
 from numbers import Real
 from pathlib import PurePath
 from typing import Any, NamedTuple
@@ -119,7 +120,18 @@ class SampleDecoder:
 
             frames = self._codec.decode(av.Packet(content))
             return np.concatenate([frame.to_ndarray().reshape(-1, 1) for frame in frames]) / 32768
-        form = {"format": "RAW", "subtype": self._subtype, "endian": "LITTLE", "samplerate": 1}
-        return soundfile.read(io.BytesIO(content), channels=self._channels, always_2d=True, **form)[
-            0
-        ]
+        if (width := self._frame_bytes // self._channels) <= 2:
+            codes = np.frombuffer(content, f"<u{width}").reshape(-1, self._channels)
+            return _values_of(self._subtype, width).take(codes)
+        return _decoded(content, self._subtype, self._channels)
+
+
+@cache
+def _values_of(subtype: str, width: int) -> np.ndarray:
+    """Of every code. Opening each chunk of a call as a file would cost a tenth of its time."""
+    return _decoded(np.arange(256**width, dtype=f"<u{width}").tobytes(), subtype, 1)[:, 0]
+
+
+def _decoded(content: bytes, subtype: str, channels: int) -> np.ndarray:
+    form = {"format": "RAW", "subtype": subtype, "endian": "LITTLE", "samplerate": 1}
+    return soundfile.read(io.BytesIO(content), channels=channels, always_2d=True, **form)[0]

@@ -65,18 +65,15 @@ class GaussianChecks:
     ratios: EdgeRatios
     structure_frontend: FrontEnd
 
-    def word_ratios(self, hmms: HmmSet, samples: np.ndarray, hypothesis: Hypothesis) -> np.ndarray:
-        features = _features(self.verifier_frontend, samples)
-        tokens = Tokens.of(features, hmms, hypothesis.labels, hypothesis.spans)
-        return self.verifier.word_ratios(tokens)
-
-    def node_scores(self, hmms: HmmSet, samples: np.ndarray, hypothesis: Hypothesis) -> np.ndarray:
-        features = _features(self.structure_frontend, samples)
-        return self.ratios.node_scores(StateNodes.of(hmms, features, hypothesis.labels))[0]
-
-
-def _features(frontend: FrontEnd, samples: np.ndarray) -> np.ndarray:
-    return frontend.of_samples(with_comfort_noise(samples, frontend.options.window_shift))
+    def scores(
+        self, hmms: HmmSet, samples: np.ndarray, hypothesis: Hypothesis
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The verifier's ratio for each word, and the structure's score for each state."""
+        samples = with_comfort_noise(samples, self.verifier_frontend.options.window_shift)
+        labels, features = hypothesis.labels, self.verifier_frontend.of_samples(samples)
+        tokens = Tokens.of(features, hmms, labels, hypothesis.spans)
+        nodes = StateNodes.of(hmms, self.structure_frontend.of_samples(samples), labels)
+        return self.verifier.word_ratios(tokens), self.ratios.node_scores(nodes)[0]
 
 
 class Competition(NamedTuple):
@@ -105,8 +102,8 @@ class ConfidenceMeter:
         """The confidence features for a hypothesis of one word or more, with its words' ids."""
         states, checks = WordStates.of(hmms, hypothesis), self.checks
         words = np.c_[ids, hypothesis.spans]
-        word_ratios = (
-            checks.word_ratios(hmms, samples, hypothesis) if checks else np.zeros(len(ids))
+        word_ratios, node_scores = (
+            checks.scores(hmms, samples, hypothesis) if checks else (np.zeros(len(ids)), None)
         )
         features = {
             "posterior": posterior_features(competition),
@@ -116,10 +113,8 @@ class ConfidenceMeter:
         }
         if scores.identities:
             features["identity"] = identity_features(words, scores.identities)
-        if checks:
-            features["structure"] = structure_features(
-                states, checks.node_scores(hmms, samples, hypothesis)
-            )
+        if node_scores is not None:
+            features["structure"] = structure_features(states, node_scores)
         return features
 
 

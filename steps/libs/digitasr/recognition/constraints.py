@@ -30,7 +30,7 @@ CHECKSUMS = {"luhn": "luhn", "verhoeff": "verhoeff", "damm": "damm", "mod97": "i
 Check = Callable[[str], object]  # Of a string's numerals.
 
 _LIKE = {"pattern": "'d{4}|d{6}'", "grammar_text": "'public <pin> = 1 2 3;'"}
-_LISTED = 200  # Strings of the lattice that are tried.
+_LISTED = (12, 200)  # Strings of the lattice that are tried, first and at most.
 _WIDER = 3  # Times the usual beam.
 
 
@@ -142,7 +142,7 @@ class Bound:
     def _admitted(
         self, prepared: DecoderInput, lattice: ScoredLattice, count: int
     ) -> list[Candidate]:
-        for depth in (count, max(_LISTED, count)):
+        for depth in (count, *(each for each in _LISTED if each > count)):
             listed = (self._model.candidate(prepared, each) for each in lattice.strings(depth))
             if len(found := list(islice(filter(self.admits, listed), count))) == count:
                 break

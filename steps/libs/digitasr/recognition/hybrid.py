@@ -23,7 +23,7 @@ from digitasr.frontend.pipeline import cmvn_stats, transformed
 from digitasr.models.acoustic import AcousticModel
 from digitasr.models.neural import NeuralModel
 from digitasr.recognition.levels import with_comfort_noise
-from digitasr.recognition.scores import Scores, Window
+from digitasr.recognition.scores import Scores, Window, Windows
 from digitasr.search.decoder import DecodeSettings, first_pass
 from digitasr.search.graph import Graph
 
@@ -51,7 +51,7 @@ class Hybrid:
     settings: HybridSettings
     anti_model: NeuralModel  # Its last output is speech outside the vocabulary.
 
-    live_window: ClassVar = Window(27, 15, 12)
+    live_windows: ClassVar = Windows(Window(27, 36, 12), Window(27, 12, 12))
 
     def scores(
         self,

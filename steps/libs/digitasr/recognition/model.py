@@ -105,9 +105,8 @@ class FinalModel:
         for (samples, silences), scores in zip(cut, every, strict=True):
             levels = levels_of(frames_of(samples, options, len(scores.total)))
             is_faint, has_echo = faint_frames(scores, levels, hmms, level)
-            is_alone = isinstance(self.scorer, Hybrid) and len(cut) == 1
-            if is_alone and has_echo and not is_faint.all():
-                # The echo has shifted the mean and variance by which the rest was normalised.
+            if len(cut) == 1 and has_echo and not is_faint.all():
+                # The echo has changed the scores of the rest, by normalisation or by attention.
                 echo = np.flatnonzero(is_faint)
                 samples, silences = silences.cut_more(samples, options.window_shift, echo)
                 (scores,) = self.scorer.scores([samples], self.graph, self.decode)

@@ -11,7 +11,7 @@ import numpy as np
 from digitasr.encoders.encoder import FRAME_SECONDS, Encoder
 from digitasr.encoders.head import Head
 from digitasr.models.acoustic import AcousticModel
-from digitasr.recognition.scores import Identities, Scores, Window
+from digitasr.recognition.scores import Identities, Scores, Window, Windows
 from digitasr.search.decoder import DecodeSettings
 from digitasr.search.graph import Graph
 from digitasr.training.heads import classes_of
@@ -28,7 +28,7 @@ class Pretrained:
     log_priors: np.ndarray  # Of the classes.
     prior_scale: float
 
-    live_window: ClassVar = Window(30, 60, 20)
+    live_windows: ClassVar = Windows(Window(30, 60, 20), Window(30, 16, 10))
 
     def scores(
         self, waveforms: Sequence[np.ndarray], graph: Graph, search: DecodeSettings

@@ -77,12 +77,8 @@ class Recognizer:
     @property
     def lowest_rate(self) -> int:
         """The lowest sample rate that it was trained for."""
-        return min(self.rate, TELEPHONE_RATE) if self.is_pretrained else self.rate
-
-    @property
-    def is_pretrained(self) -> bool:
-        """Whether it stands on a pretrained encoder."""
-        return isinstance(self._model.scorer, Pretrained)
+        is_pretrained = isinstance(self._model.scorer, Pretrained)
+        return min(self.rate, TELEPHONE_RATE) if is_pretrained else self.rate
 
     @property
     def words(self) -> tuple[str, ...]:

@@ -42,6 +42,13 @@ class Window(NamedTuple):
     right: int
 
 
+class Windows(NamedTuple):
+    """A long block costs less, and a short one lets a string end sooner."""
+
+    usual: Window
+    near_the_end: Window
+
+
 def log_odds(probabilities: np.ndarray) -> np.ndarray:
     return -np.log(1 / probabilities.clip(_SUREST, 1 - _SUREST) - 1)
 

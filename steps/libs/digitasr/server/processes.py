@@ -18,7 +18,7 @@ from digitasr.server.service import Service
 log = logging.getLogger(__name__)
 
 _STOPS = (signal.SIGTERM, signal.SIGINT)
-_TICK = 0.1  # Seconds.
+_TICK, _HEAD_START = 0.1, 0.01  # Seconds.
 
 
 def serve(service: Service, listening: socket.socket, token: str | None, count: int) -> None:
@@ -77,16 +77,39 @@ async def _answer(
         auto_decompress=False,
     )
     await runner.setup()
-    site = web.SockSite(runner, listening)
-    await site.start()
+    watching = asyncio.create_task(service.watch_the_load())
+    accepting = asyncio.create_task(_accept(service, listening, runner))
     silent = dict[object, float]()
     while not stopped.is_set() and os.getppid() == parent:
         await asyncio.sleep(_TICK)
         silent = _without_silent_connections(runner, silent, loop.time(), service.idle_seconds)
-    await site.stop()
+    accepting.cancel()
+    await asyncio.wait([accepting])
+    listening.close()
     while service.own_calls:
         await asyncio.sleep(_TICK)
+    watching.cancel()
     await runner.cleanup()
+
+
+async def _accept(service: Service, listening: socket.socket, runner: web.AppRunner) -> None:
+    """A process that has more calls than another gives that one a head start, or whichever wakes
+    first would take nearly all."""
+    loop, is_waiting = asyncio.get_running_loop(), asyncio.Event()
+    listening.setblocking(False)
+    while runner.server:
+        is_waiting.clear()
+        loop.add_reader(listening, is_waiting.set)
+        try:
+            await is_waiting.wait()
+        finally:
+            loop.remove_reader(listening)
+        if service.has_more_than_its_share:
+            await asyncio.sleep(_HEAD_START)
+        try:
+            await loop.connect_accepted_socket(runner.server, listening.accept()[0])
+        except OSError:  # Another has taken it, or no more files may be open.
+            await asyncio.sleep(_HEAD_START)
 
 
 def _without_silent_connections(

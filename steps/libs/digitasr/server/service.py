@@ -3,6 +3,7 @@
 import asyncio
 import contextvars
 import multiprocessing
+import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -19,6 +20,10 @@ MOST_TEXT_BYTES = 1 << 15  # Of a configuration, or of an upload's other fields.
 LONGEST_UPLOAD, LONGEST_CALL = 120, 3600  # Seconds.
 _MOST_ARCS, _MOST_NBEST = 10_000, 20
 _THREADS = 3  # Of each process, so that a slow request holds up no other.
+# A process is behind if its work waits so long for a thread, in a mean over some ticks. Its room
+# for calls then shrinks at each tick, though never below a few, and otherwise grows again.
+_TICK, _MOST_WAIT = 0.1, 0.08  # Seconds.
+_SMOOTHING, _SHRINKING, _GROWTH, _FEW_CALLS = 0.3, 0.99, 0.1, 8
 # `grammar` is not among them, since it would name a file on the server.
 OPTIONS = (
     "length",
@@ -53,7 +58,7 @@ class Service:
 
     def __init__(self, recognizer: Recognizer, processes: int, most_calls: int, idle: float):
         self.recognizer, self.most_calls, self.idle_seconds = recognizer, most_calls, idle
-        self.row = 0
+        self.row, self._room = 0, float(most_calls)
         self._counts = multiprocessing.RawArray("d", processes * len(_SERIES))
         self._threads = ThreadPoolExecutor(_THREADS)
 
@@ -61,11 +66,17 @@ class Service:
     def own_calls(self) -> int:
         return int(self._counts[self.row * len(_SERIES) + _PLACES["calls_in_hand"]])
 
+    @property
+    def has_more_than_its_share(self) -> bool:
+        return self.own_calls > min(self._column("calls_in_hand"))
+
     @contextmanager
     def call(self) -> Iterator[None]:
-        if self._total("calls_in_hand") >= self.most_calls:
+        is_full = self._total("calls_in_hand") >= self.most_calls
+        if is_full or self.own_calls >= max(self._room, _FEW_CALLS):
             self.count("calls_refused_total")
-            raise BusyError(f"the server is at its limit of {self.most_calls} calls. Try again.")
+            limit = f"{self.most_calls} calls" if is_full else "what its cores can follow"
+            raise BusyError(f"the server is at its limit of {limit}. Try again.")
         self.count("calls_total")
         self.count("calls_in_hand")
         try:
@@ -78,6 +89,18 @@ class Service:
         context = contextvars.Context()
         context.run(most_arcs.set, _MOST_ARCS)
         return await asyncio.get_running_loop().run_in_executor(self._threads, context.run, work)
+
+    async def watch_the_load(self) -> None:
+        """Without end, find how many calls this process has room for."""
+        wait = 0.0
+        while True:
+            due = time.monotonic() + _TICK
+            await asyncio.sleep(_TICK)
+            wait += _SMOOTHING * (await self.run(time.monotonic) - due - wait)
+            if wait > _MOST_WAIT and self.own_calls > _FEW_CALLS:
+                self._room = _SHRINKING * min(self._room, self.own_calls)
+            else:
+                self._room += _GROWTH
 
     def fields_of(self, result: Result) -> dict[str, Any]:
         """Count a result, and give it for a reply. That of a rejected string has no words."""
@@ -98,7 +121,10 @@ class Service:
         return "".join(lines)
 
     def _total(self, series: str) -> float:
-        return sum(self._counts[_PLACES[series] :: len(_SERIES)])
+        return sum(self._column(series))
+
+    def _column(self, series: str) -> list[float]:
+        return self._counts[_PLACES[series] :: len(_SERIES)]
 
 
 def checked_options(given: Mapping[str, Any], *more: str) -> dict[str, Any]:

@@ -43,23 +43,37 @@ class _Call:
         self._service, self._socket, self._config = service, socket, dict[str, Any]()
         self._listener: Listener | None = None
         self._results, self._seconds, self._texts = deque[Result](), 0.0, 0
+        self._replies = deque[dict[str, Any]]()
 
     async def follow(self) -> None:
-        """A client that only pings is idle, and so is one that reads no reply."""
+        """A client that only pings is idle, and so is one that reads no reply. The time that it
+        waits for us is not its own."""
         idle, loop = self._service.idle_seconds, asyncio.get_running_loop()
         last, is_open = loop.time() + LONGEST_CALL, True
         try:
-            async with asyncio.timeout(idle) as limit:
-                while is_open:
-                    kind, data, _ = await self._socket.receive()
-                    if kind is WSMsgType.PING:
-                        await self._socket.pong(data)
-                    elif kind is not WSMsgType.PONG:
-                        limit.reschedule(min(loop.time() + idle, last))
-                        is_open = await self._heed(kind, data)
+            while is_open:
+                async with asyncio.timeout_at(min(loop.time() + idle, last)):
+                    kind, data = await self._exchange()
+                is_open = await self._heed(kind, data)
+            async with asyncio.timeout(idle):
+                await self._flush()
         except TimeoutError:
             passed = f"{LONGEST_CALL} s" if loop.time() >= last else f"{idle:g} s with no audio"
             raise UserError(f"the call has passed the limit of {passed}.") from None
+
+    async def _exchange(self) -> tuple[WSMsgType, Any]:
+        """Send the replies that are due, and wait for the next message."""
+        await self._flush()
+        while True:
+            kind, data, _ = await self._socket.receive()
+            if kind is WSMsgType.PING:
+                await self._socket.pong(data)
+            elif kind is not WSMsgType.PONG:
+                return kind, data
+
+    async def _flush(self) -> None:
+        while self._replies:
+            await self._socket.send_json(self._replies.popleft())
 
     async def _heed(self, kind: WSMsgType, data: Any) -> bool:
         """Returns whether the call goes on."""
@@ -79,9 +93,9 @@ class _Call:
         if has_work:
             self._results += await self._service.run(lambda: list(listener.results()))
         if self._results:
-            await self._send(self._results.popleft())
+            self._reply(self._results.popleft())
         else:
-            await self._socket.send_json({"partial": listener.partial.text})
+            self._replies.append({"partial": listener.partial.text})
 
     async def _obey(self, text: str) -> bool:
         self._texts += 1
@@ -103,7 +117,7 @@ class _Call:
             case {"eof": _} | {"reset": _}:
                 self._results += await self._finished()
                 for result in self._results or [Result(reason="no_speech")]:
-                    await self._send(result)
+                    self._reply(result)
                 self._results.clear()
             case _:
                 raise UserError('a text message must be JSON, with "config", "eof" or "reset".')
@@ -123,7 +137,7 @@ class _Call:
         rate, make = config.get("sample_rate", _USUAL_RATE), self._service.recognizer.listener
         return await self._service.run(lambda: make(rate, **options))
 
-    async def _send(self, result: Result) -> None:
+    def _reply(self, result: Result) -> None:
         fields = self._service.fields_of(result)
         words = [{"conf": each.pop("confidence"), **each} for each in fields.pop("words")]
         if words and self._config.get("words", True):
@@ -131,7 +145,7 @@ class _Call:
         if self._config.get("max_alternatives"):
             others = [{"confidence": each["score"], **each} for each in fields["nbest"]]
             fields["alternatives"] = others or [{"text": "", "confidence": 0}]
-        await self._socket.send_json(fields)
+        self._replies.append(fields)
 
 
 def _as_jsgf(phrases: object) -> str:

@@ -93,6 +93,8 @@ class Listener:
         self._decoder.advance(*self._scorer.next_block())
         yield from self._after_speech()
         waited = (self._decoder.frame - self._waiting_since) * self._request.model.frame_seconds
+        soonest = min(self._silence_to_go(), self._timing.until_timeout(waited))
+        self._scorer.expect_end_in(0 if self._presses else soonest)
         if (
             self._timing.timeout is not None
             and waited >= self._timing.timeout
@@ -139,17 +141,31 @@ class Listener:
         elif not decoder.spans and decoder.span and decoder.silence >= self._pause:
             # Speech with no word in it. Heard whole, it may have one after all.
             yield from self._ended(*self._decoded(self._end()), min(self._end(), decoder.frame))
-        elif decoder.has_ended and decoder.silence >= self._least_silence:
-            is_early = decoder.progress is Progress.COMPLETE and decoder.silence < self._pause
-            if is_early and decoder.words == self._doubted:
-                return
+        elif self._silence_to_go() <= 0 or self._is_worth_hearing_whole():
             found, start_time = self._decoded(self._end())
-            if is_early and len(found.free) != len(found.words):  # Whole, it is not complete.
+            is_early = decoder.silence < self._pause or not decoder.has_ended
+            if is_early and not self._is_complete(found):
                 self._doubted = decoder.words
             elif self._may_be_an_echo(found) and decoder.silence < _ECHO_PAUSE:
                 self._least_silence = _ECHO_PAUSE
             else:
                 yield from self._ended(found, start_time, min(self._end(), decoder.frame))
+
+    def _silence_to_go(self) -> float:
+        decoder = self._decoder
+        least = max(self._least_silence, self._pause if decoder.words == self._doubted else 0)
+        return max(decoder.silence_to_go, least - decoder.silence)
+
+    def _is_worth_hearing_whole(self) -> bool:
+        decoder = self._decoder
+        is_new = decoder.words != self._doubted and not self._least_silence
+        return is_new and decoder.may_have_missed_a_word
+
+    def _is_complete(self, found: Decoded) -> bool:
+        """Whether no word had to be forced in or left out, and no more can follow."""
+        bound = self._request.bound
+        is_free = bool(found.words) and len(found.free) == len(found.words)
+        return is_free and bool(bound and bound.progress(found.words) is Progress.COMPLETE)
 
     def _may_be_an_echo(self, found: Decoded) -> bool:
         return bool(found.line and found.line.word_levels.max() < _FAINT)
@@ -173,9 +189,9 @@ class Listener:
 
     def _end(self) -> int:
         """The frame at which the string's audio ends. What is heard past the search's counts."""
-        decoder, window = self._decoder, self._request.model.scorer.live_window
+        decoder = self._decoder
         last = decoder.span[1] if decoder.span else decoder.frame
-        return min(last + self._frames(_MARGIN), decoder.frame + window.right)
+        return min(last + self._frames(_MARGIN), self._scorer.heard)
 
     def _decoded(self, end: int) -> tuple[Decoded, float]:
         """The string as `recognize` finds it, and the time at which its audio starts."""

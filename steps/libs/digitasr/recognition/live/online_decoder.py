@@ -1,5 +1,7 @@
 """Following one string as it is said: its words so far, and whether the speaker has stopped."""
 
+import math
+
 import numpy as np
 
 from digitasr.recognition.constraints import Progress
@@ -7,7 +9,7 @@ from digitasr.recognition.request import Request
 from digitasr.search.graph import Graph
 from digitasr.search.incremental import IncrementalSearch
 
-_PAUSE_WHEN_COMPLETE = 0.15  # Seconds.
+_PAUSE_WHEN_COMPLETE, _PAUSE_WHEN_ONE_SHORT = 0.15, 0.3  # Seconds.
 _LONGER_WHEN_INCOMPLETE = 2  # Times the usual pause.
 _WINDOW, _LEAST_SPEECH = 12, 8  # Of so many frames, so many are speech if someone is speaking.
 _MOST_ACTIVE = 1000  # Tokens.
@@ -65,13 +67,25 @@ class OnlineDecoder:
         return (self.frame - span[1]) * self._model.frame_seconds if span else 0.0
 
     @property
-    def has_ended(self) -> bool:
+    def silence_to_go(self) -> float:
+        """The seconds of it that are still needed for the string to end."""
         pauses = {
             Progress.COMPLETE: min(self._pause, _PAUSE_WHEN_COMPLETE),
             Progress.MAY_END: self._pause,
             Progress.UNFINISHED: self._pause * _LONGER_WHEN_INCOMPLETE,
         }
-        return bool(self.spans) and self.silence >= pauses[self.progress]
+        return pauses[self.progress] - self.silence if self.spans else math.inf
+
+    @property
+    def has_ended(self) -> bool:
+        return self.silence_to_go <= 0
+
+    @property
+    def may_have_missed_a_word(self) -> bool:
+        """Whether the speaker has stopped just one word short of a complete string."""
+        if not (self._bound and self.words and self.silence >= _PAUSE_WHEN_ONE_SHORT):
+            return False
+        return self._bound.progress((*self.words, self.words[-1])) is Progress.COMPLETE
 
     def _search(self, graph: Graph, first_frame: int) -> IncrementalSearch:
         settings = self._model.decode

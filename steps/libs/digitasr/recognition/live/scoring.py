@@ -20,10 +20,10 @@ _NO_SPEECH = -30.0  # The score of every state but silence's, in such noise.
 
 
 class BlockScorer:
-    """Blocks lie at fixed places in the stream, so how it came in chunks changes nothing."""
+    """Where a block lies depends only on the audio, and not on the chunks in which that came."""
 
     def __init__(self, model: FinalModel, buffer: AudioBuffer):
-        self._model, self._buffer, self._window = model, buffer, model.scorer.live_window
+        self._model, self._buffer, self._window = model, buffer, model.scorer.live_windows.usual
         self._shift = model.acoustic.frontend.options.window_shift
         blocks = _MEMORY // self._window.block
         self._loudest, self._faintest = deque[float](maxlen=blocks), deque[float](maxlen=blocks)
@@ -31,6 +31,7 @@ class BlockScorer:
         is_silence = model.acoustic.hmms.pdf_unit == SILENCE
         self._silence = np.where(is_silence, 0, _NO_SPEECH).astype(np.float32)
         self.frame = 0  # The first of the next block.
+        self.heard = 0  # The end of the last window.
         self._origin = 0  # Nothing before this frame is heard.
 
     @property
@@ -50,6 +51,11 @@ class BlockScorer:
     def last_needed(self) -> int:
         return self.sample(self.frame + self._window.block + self._window.right)
 
+    def expect_end_in(self, seconds: float) -> None:
+        """Choose the next block by how soon a result could be due."""
+        usual, near_the_end = self._model.scorer.live_windows
+        self._window = near_the_end if seconds < usual.block * self._model.frame_seconds else usual
+
     def skip_to(self, frame: int) -> None:
         """Pass over a key's tone, which must not set the gain."""
         self.frame, self._origin = max(self.frame, frame), frame
@@ -68,7 +74,7 @@ class BlockScorer:
         prepared, before = self._samples(first + unheard, end), unheard * self._shift
         samples = np.zeros((end - first) * self._shift)
         samples[before : before + len(prepared)] = prepared[: len(samples) - before]
-        self.frame += block
+        self.frame, self.heard = self.frame + block, end
 
         own, powers = slice(left, left + block), self._powers(samples)
         levels = _levels(powers[unheard:])

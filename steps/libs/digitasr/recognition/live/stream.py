@@ -40,6 +40,8 @@ class Stream:
             if self._request.keypad:
                 self._presses += self._keys.advance(self._scorer.last_needed)
             self._decoder.advance(*self._scorer.next_block())
+            soonest = min(self._decoder.silence_to_go, self._timing.until_timeout(self._now))
+            self._scorer.expect_end_in(0 if self._presses else soonest)
             self._partial = self._so_far()
             self._drop_idle_audio()
         return self._partial

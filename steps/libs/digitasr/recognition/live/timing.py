@@ -1,5 +1,6 @@
 """The silences that end something on a stream, in seconds of its audio."""
 
+import math
 from typing import NamedTuple
 
 _LEAST_BETWEEN_KEYS = 3.0
@@ -12,3 +13,7 @@ class Timing(NamedTuple):
     @property
     def after_keys(self) -> float:
         return max(self.pause, _LEAST_BETWEEN_KEYS)
+
+    def until_timeout(self, waited: float) -> float:
+        """The seconds that are left. It is infinite once they have passed, or with no timeout."""
+        return self.timeout - waited if self.timeout and waited < self.timeout else math.inf
