@@ -71,6 +71,15 @@ def test_a_dropout_in_a_word_is_named_and_suppressed_silence_is_no_fault(each, l
     assert (result.accepted, result.reason) == (False, "dropout")
 
 
+def test_a_dropout_that_takes_a_whole_word_is_rejected_and_a_long_mute_is_not(each, loud):
+    samples, spans = loud("7295")
+    place = (spans[1, 1] + spans[2, 0]) // 2
+    assert each.recognize(np.insert(samples, place, np.zeros(8000)), 8000).accepted
+    samples[spans[2, 0] - 100 : spans[2, 1] + 100] = 0
+    result = each.recognize(samples, 8000)
+    assert (result.number, result.reason) == ("725", "dropout")
+
+
 def test_the_other_reasons(each, loud):
     samples, _ = loud("7295")
     for reason, audio, options in (

@@ -27,6 +27,7 @@ from digitasr.training.ranks import Ranks
 _NEW_SHARE = 0.6
 _NETWORK = NeuralSettings(rate=0.003, decay=0.0)
 _STEPS_A_CALL, _MOST_STEPS = 10, 1200  # Of a network.
+_SPECTRA = AugmentationSettings(shuffle=0.6)  # A few calls could be learnt by heart.
 _PRIOR_FRAMES = 30  # Of a Gaussian's old mean.
 _COPIED_HOURS = 0.5  # Of all the calls.
 _COPIES = WaveformSettings(other_speech=0, echo=0, noise=0.4, reverberation=0.15, line=0.25)
@@ -75,7 +76,7 @@ def _tuned_hybrid(
     scorer: Hybrid, calls: Sequence[Sequence[Aligned]], parts: Sequence[int]
 ) -> Hybrid:
     own = [each for part in parts for each in calls[part]]
-    speech = SpectrumAugmenter(own, scorer.bands, AugmentationSettings())
+    speech = SpectrumAugmenter(own, scorer.bands, _SPECTRA)
     networks = [_tuned_network(each, speech, scorer.acoustic) for each in scorer.networks]
     return replace(scorer, networks=networks, acoustic=_with_moved_means(scorer.acoustic, own))
 

@@ -1,10 +1,12 @@
 """What a bad line has done to a string: levels, dropouts and clipping, as confidence features."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from digitasr.recognition.levels import ROUNDING, decibels, levels_of
+from digitasr.recognition.silences import Silences
 from digitasr.recognition.tones import runs_of
 from digitasr.verification.calibration import FeatureGroup
 
@@ -18,6 +20,7 @@ _RESOLVED = (5, 25)  # and below this it is lost in the rounding.
 _EDGE = (-35, -18)  # Of the sound beside a dropout, against the usual word,
 _EDGE_IN_NOISE = (2, 8)  # and against the line's own noise.
 _LOST = (4, 16)  # The frames of a dropout.
+_MUTED = 60  # A longer gap is taken for a caller's mute, if it cuts no sound.
 _CLIPPED = (0.05, 0.4)
 
 
@@ -29,14 +32,14 @@ class Line:
     floor: float
     cut: float  # From 0 to 1: how loud the sound is at which the signal goes dead, or comes back.
     inside: float  # The same, of the gaps in the middle of a word.
-    lost: float  # That of any gap, times how long it lasts.
+    lost: float  # How surely a gap has taken some speech, times how long it lasts.
     alive: float  # The share of the other silence that has a signal. Suppression leaves none.
     clipped: float  # The share of the words' samples that lie near their peak.
     unexplained: int  # The frames outside the words that are about as loud as they are.
 
     @staticmethod
-    def of(frames: np.ndarray, spans: np.ndarray) -> "Line":
-        """`frames` is the samples, as (frames, shift)."""
+    def of(frames: np.ndarray, spans: np.ndarray, silences: Silences) -> "Line":
+        """`frames` is the samples that are left after `silences` were cut, as (frames, shift)."""
         powers, levels, in_word = frames.var(axis=1), levels_of(frames), np.zeros(len(frames), bool)
         for start, end in spans:
             in_word[start:end] = True
@@ -47,8 +50,10 @@ class Line:
         noise = float(np.quantile(levels[~is_dead], 0.1)) if not is_dead.all() else floor
         gaps = [(start, end) for start, end in runs_of(is_dead) if end - start >= _LOST[0]]
         cuts = [_cut(powers, gap, usual, noise) for gap in gaps]
+        risks = [1.0] if _may_hide_a_word(gaps, spans, silences) else cuts
         lost = [
-            cut * _within(end - start, _LOST) for cut, (start, end) in zip(cuts, gaps, strict=True)
+            risk * _within(end - start, _LOST)
+            for risk, (start, end) in zip(risks, gaps, strict=True)
         ]
         if gaps:
             is_pause[slice(*gaps[int(np.argmax(lost))])] = False
@@ -90,13 +95,24 @@ class Line:
         loudest = self.word_levels.max()
         if loudest < np.mean(_LEVEL):
             return "faint"
-        if self.cut * self.alive > 0.25 or self.inside > 0.5:
+        if max(self.cut, self.lost) * self.alive > 0.25 or self.inside > 0.5:
             return "dropout"
         if self.clipped > 2 * _CLIPPED[0]:
             return "clipped"
         if self.word_levels.min() - loudest < np.mean(_BELOW_THE_LOUDEST):
             return "faint"
         return "noise" if loudest - self.floor < np.mean(_ABOVE_THE_FLOOR) else None
+
+
+def _may_hide_a_word(
+    gaps: Sequence[tuple[int, int]], spans: np.ndarray, silences: Silences
+) -> bool:
+    """Whether the line goes dead just once, between words. That can take a whole word, and leave
+    only quiet on either side."""
+    if len(gaps) != 1 or not spans[0, 0] < gaps[0][0] < gaps[0][1] < spans[-1, 1]:
+        return False
+    ((start, end),) = silences.spans(np.array(gaps))
+    return bool(end - start < _MUTED)
 
 
 def _is_inside(gap: tuple[int, int], spans: np.ndarray) -> bool:
