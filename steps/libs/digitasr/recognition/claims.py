@@ -17,9 +17,9 @@ from digitasr.recognition.request import Request
 from digitasr.recognition.results import Result, Word
 from digitasr.search.grammar import restricted
 
-# The chance that a wrong text is one given string near the truth: five digits have about a hundred
-# single slips, and some are far likelier than others. A text that fits is evidence in itself.
-_SLIP = 0.02
+# The chance that a text has our own mistake, if we have made one. A slip of the pen seldom would,
+# but another recogniser misses the same faint word, so a text that fits is only weak evidence.
+_SHARED_MISTAKE = 0.5
 _NUMERAL = re.compile(r"[+-]?\d+(\.\d+)?")
 
 
@@ -73,8 +73,8 @@ def verified(model: FinalModel, samples: np.ndarray, claim: Claim, threshold: fl
 
 
 def _given_the_claim(heard: float) -> float:
-    """From the probability by the sound alone, if half of all claims are true."""
-    return float(heard / (heard + (1 - heard) * _SLIP))
+    """From the probability by the sound alone."""
+    return float(heard / (heard + (1 - heard) * _SHARED_MISTAKE))
 
 
 def _judged(words: Sequence[Word], heard: Sequence[str] | None, most: float) -> tuple[Word, ...]:
