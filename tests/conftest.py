@@ -42,7 +42,9 @@ LEFT_TO_THE_TINY_RUN = {
 
 def pytest_addoption(parser):
     parser.addoption("--fast", action="store_true", help="only the quick tests")
-    parser.addoption("--benchmarks", action="store_true", help="try the benchmarks too, cut short")
+    parser.addoption(
+        "--long", action="store_true", help="also the benchmarks, cut short, and more runs"
+    )
 
 
 def pytest_configure(config):
@@ -65,8 +67,8 @@ def pytest_collection_modifyitems(config, items):
         items[:] = [item for item in quick if not SLOW_FIXTURES & set(item.fixturenames)]
     items.sort(key=lambda item: item.path.name not in WITHOUT_KERNELS)
     for item in items:
-        if item.get_closest_marker("benchmark") and not config.getoption("--benchmarks"):
-            item.add_marker(pytest.mark.skip("tries a benchmark: give --benchmarks"))
+        if item.get_closest_marker("long") and not config.getoption("--long"):
+            item.add_marker(pytest.mark.skip("takes long: give --long"))
         if run := next((r for r in ("digits_run", "tiny_run") if r in item.fixturenames), None):
             item.add_marker(pytest.mark.xdist_group(run))
         elif item.path.name in WITHOUT_KERNELS:

@@ -61,7 +61,7 @@ def commands():
             line = re.sub(r"((?:live|serve|evaluate|verify) .*)data/digits/\w+", r"\1few", line)
             line = line.replace("constraints en", "constraints exp/digits/final/model")  # Quicker.
             line = " ".join([line, *(v for k, v in SHORTENED.items() if line.startswith(k))])
-            yield pytest.param(line, marks=[pytest.mark.benchmark] * line.startswith("benchmark"))
+            yield pytest.param(line, marks=[pytest.mark.long] * line.startswith("benchmark"))
 
 
 @pytest.fixture(scope="module")
@@ -89,7 +89,7 @@ def test_a_shell_command_runs(folder, corpora, command):
     assert done.returncode == (3 if is_forced else 0), done.stderr
 
 
-@pytest.mark.benchmark
+@pytest.mark.long
 @pytest.mark.parametrize("command", ON_THE_TINY_RUN)
 def test_a_long_measurement_runs_on_a_tiny_corpus(tiny, command):
     assert any(block.startswith(command) for block in blocks("sh"))

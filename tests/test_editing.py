@@ -130,6 +130,7 @@ def test_the_manuals_configuration_changes_adds_and_drops_a_system(tiny):
         ("markov", "plp|fbank|multi|decode|train_sat|anti|nnet"),
     ],
 )
+@pytest.mark.long
 def test_one_papers_tables_need_only_its_steps(tiny, paper, unneeded):
     options = ("--data", "data", "--exp", "alone", "--paper", paper, *map(str, QUICK))
     assert not re.search(unneeded, "\n".join(printout(tiny, *options)))

@@ -135,6 +135,7 @@ def test_an_untidy_corpus_gives_the_clean_ones_hypotheses(tiny):
     assert (tiny.folder / "exp/tri/decode_test/text").read_text() == clean.replace(" no", " nó")
 
 
+@pytest.mark.long
 def test_every_stage_runs_on_the_barest_and_oddest_corpus(tiny):
     """One speaker, no genders, no lexicon, another script; odd audio; a set with no text; and a
     recording of minutes."""

@@ -76,6 +76,7 @@ def torchrun(folder, command):
     return shell(folder, f"GLOO_SOCKET_IFNAME=lo torchrun {options} {command}")
 
 
+@pytest.mark.long
 def test_the_step_runs_under_torchrun_and_one_rank_writes(tiny):
     small = "--set train.hours.at_one_hour=0.03 --set train.words.width=16 --layers 1 --nj 1"
     directories = "exp/features/mfcc/train exp/lang exp/sat heads"

@@ -136,6 +136,7 @@ def test_help_lists_options_and_stages(recipe):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_with_no_network_the_default_is_synthetic_and_says_so(recipe):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
@@ -177,6 +178,7 @@ def test_a_set_of_any_name_is_decoded_and_dev_tunes_it(tiny):
     assert re.match("# steps/decode.py .*--tune-on exp/mono/decode_dev exp/mono/graph ", log)
 
 
+@pytest.mark.long
 def test_a_dry_run_given_to_bash_is_the_run(tiny):
     """Every line starts Python anew, so this stops at the triphones."""
     options, exp = ("--data", "data", "--exp", "a b", *map(str, QUICK)), tiny.folder / "a b"
@@ -204,6 +206,7 @@ def test_an_edit_to_the_code_remakes_nothing(tiny):
     assert tiny.run(*only(4, 5)).count("(model) is up to date") == 2
 
 
+@pytest.mark.long
 def test_a_users_speakers_are_dealt_into_folds_that_are_run_in_turn_and_pooled(tiny):
     def files():
         return {
@@ -230,6 +233,7 @@ def test_a_users_speakers_are_dealt_into_folds_that_are_run_in_turn_and_pooled(t
     assert "has 6 speakers" in tiny.refusal(*options, "--folds", 7, "--stop-stage", 1)
 
 
+@pytest.mark.long
 def test_another_seed_draws_other_copies_and_splits_and_seed_0_is_the_default(tiny):
     def drawn(*options):
         tiny.run(*only(3, 4), *options)

@@ -345,7 +345,7 @@ def test_weights_beyond_the_lattices_bring_a_second_search(tiny):
     )
 
 
-@pytest.mark.benchmark
+@pytest.mark.long
 def test_the_benchmark_against_kaldi_runs_our_side_alone(hand):
     printed = hand("benchmark.py kaldi d d/dict work --leaves 45 --gaussians 200 --nj 1")
     rows = re.findall(r"^\| (\w+) +\| digitasr +\| +(\d+) \|$", printed, re.MULTILINE)
