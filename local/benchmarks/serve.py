@@ -100,16 +100,17 @@ async def _call(
 async def _load(
     url: str, strings: Sequence[Said], calls: int, seconds: float, frame: float
 ) -> list[str]:
-    delays, refused, numbers, last = list[float](), list[int](), count(), time.monotonic() + seconds
+    delays, refused, numbers, last = list[float](), 0, count(), time.monotonic() + seconds
 
     async def line(session: aiohttp.ClientSession, own: int) -> None:
+        nonlocal refused
         await asyncio.sleep(_RAMP * own / calls)
         while time.monotonic() < last:
             said = strings[next(numbers) % len(strings)]
             try:
                 delays.append((await _call(session, url, said, frame, True))[0])
             except aiohttp.WSServerHandshakeError:
-                refused.append(own)
+                refused += 1
                 await asyncio.sleep(_RAMP)
 
     async with aiohttp.ClientSession(connector=aiohttp.TCPConnector(limit=0)) as session:
@@ -120,7 +121,7 @@ async def _load(
         str(len(delays)),
         f"{np.median(delays):.2f}",
         f"{within:.1f}",
-        str(len(refused)),
+        str(refused),
     ]
 
 

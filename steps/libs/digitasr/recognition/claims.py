@@ -3,6 +3,7 @@
 The text is decoded as a constraint, so its confidence is weighed against all other strings.
 """
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,10 +17,11 @@ from digitasr.recognition.model import FinalModel
 from digitasr.recognition.request import Request
 from digitasr.recognition.results import Result, Word
 from digitasr.search.grammar import restricted
+from digitasr.verification.calibration import shifted
 
-# The chance that a text has our own mistake, if we have made one. A slip of the pen seldom would,
-# but another recogniser misses the same faint word, so a text that fits is only weak evidence.
-_SHARED_MISTAKE = 0.5
+# What a text that fits adds to the log odds. A slip of the pen would seldom have our own mistake,
+# but another recogniser misses the same faint word, perhaps one time in two.
+_EVIDENCE = math.log(2)
 _NUMERAL = re.compile(r"[+-]?\d+(\.\d+)?")
 
 
@@ -61,7 +63,7 @@ def verified(model: FinalModel, samples: np.ndarray, claim: Claim, threshold: fl
         )
     margin = found.features.get("transcript", found.features["posterior"]).string[0]
     heard = min(result.confidence, 1 / (1 + np.exp(-margin)))
-    confidence = _given_the_claim(heard)
+    confidence = shifted(float(heard), _EVIDENCE)
     differs = model.meaning(found.free) != model.meaning(found.words)
     return replace(
         result,
@@ -72,14 +74,9 @@ def verified(model: FinalModel, samples: np.ndarray, claim: Claim, threshold: fl
     )
 
 
-def _given_the_claim(heard: float) -> float:
-    """From the probability by the sound alone."""
-    return float(heard / (heard + (1 - heard) * _SHARED_MISTAKE))
-
-
 def _judged(words: Sequence[Word], heard: Sequence[str] | None, most: float) -> tuple[Word, ...]:
     """A word is no surer than its string if another was `heard` in its place, or just before it."""
-    confidences, place = [_given_the_claim(word.confidence) for word in words], 0
+    confidences, place = [shifted(word.confidence, _EVIDENCE) for word in words], 0
     for claimed, other in align_words([word.word for word in words], heard) if heard else ():
         if claimed != other:
             own = min(place, len(words) - 1)

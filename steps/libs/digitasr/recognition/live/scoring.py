@@ -1,7 +1,5 @@
 """Frame scores for a stream, block by block, each from a bounded window around it."""
 
-from collections import deque
-
 import numpy as np
 
 from digitasr.formats.resampling import resample
@@ -25,8 +23,8 @@ class BlockScorer:
     def __init__(self, model: FinalModel, buffer: AudioBuffer):
         self._model, self._buffer, self._window = model, buffer, model.scorer.live_windows.usual
         self._shift = model.acoustic.frontend.options.window_shift
-        blocks = _MEMORY // self._window.block
-        self._loudest, self._faintest = deque[float](maxlen=blocks), deque[float](maxlen=blocks)
+        # The levels of the blocks of late, by the frame at which each ends.
+        self._loudest, self._faintest = dict[int, float](), dict[int, float]()
         self._peak = self._gain = 0.0  # The samples' scale may show only as they get loud.
         is_silence = model.acoustic.hmms.pdf_unit == SILENCE
         self._silence = np.where(is_silence, 0, _NO_SPEECH).astype(np.float32)
@@ -78,21 +76,25 @@ class BlockScorer:
 
         own, powers = slice(left, left + block), self._powers(samples)
         levels = _levels(powers[unheard:])
-        self._faintest.append(levels.min())
-        if levels.max() < _STEADY * min(self._faintest):
-            self._loudest.append(0.0)
+        self._forget_old_levels()
+        self._faintest[self.frame] = levels.min()
+        if levels.max() < _STEADY * min(self._faintest.values()):
             return np.tile(self._silence, (block, 1)), np.zeros(block, bool)
         # A tone must not set the gain. At the window's edge, one may be too short to be known.
         samples, _ = without_tones(samples, self._model.rate)
         powers = self._powers(samples)
-        self._loudest.append(
-            _levels(powers[left - _SMOOTHED // 2 : left + block + _SMOOTHED // 2]).max()
-        )
-        loudest = max(*self._loudest, _levels(powers).max())
+        around = powers[left - _SMOOTHED // 2 : left + block + _SMOOTHED // 2]
+        self._loudest[self.frame] = _levels(around).max()
+        loudest = max(*self._loudest.values(), _levels(powers).max())
         own_level = np.sort(powers)[int(0.9 * len(powers))]
         fainter = max(loudest / _USUAL_PEAK / own_level, 1)
         scores, is_speech = self._model.window_scores(samples, fainter)
         return scores[own], is_speech[own] & (_AS_LOUD * powers[own] > loudest)
+
+    def _forget_old_levels(self) -> None:
+        for levels in (self._loudest, self._faintest):
+            for end in [end for end in levels if end <= self.frame - _MEMORY]:
+                del levels[end]
 
     def _powers(self, samples: np.ndarray) -> np.ndarray:
         """Each frame's. The difference is what pre-emphasis sees, with no hum or offset."""

@@ -25,18 +25,6 @@ def in_a_room(samples: np.ndarray, rate: int, random: np.random.Generator) -> np
     return np.fft.irfft(spectrum, size)[: len(samples)]
 
 
-def through_a_poor_microphone(
-    samples: np.ndarray, rate: int, random: np.random.Generator
-) -> np.ndarray:
-    """Muffle the sound, and then add hiss, in which what is left of the fricatives may drown."""
-    size = 1 << len(samples).bit_length()
-    corner, order = np.exp(random.uniform(np.log(400), np.log(3000))), random.uniform(0.5, 2)
-    response = (1 + (np.fft.rfftfreq(size, 1 / rate) / corner) ** 2) ** (-order / 2)
-    muffled = np.fft.irfft(np.fft.rfft(samples, size) * response, size)[: len(samples)]
-    hiss = muffled.std() * 10 ** (-random.uniform(10, 35) / 20)
-    return muffled + random.normal(0, hiss, len(samples))
-
-
 def over_a_line(samples: np.ndarray, rate: int, random: np.random.Generator) -> np.ndarray:
     """Through a telephone's codec, or Opus as a browser uses it. Some speech is too loud for it."""
     peak = np.abs(samples).max() + 1

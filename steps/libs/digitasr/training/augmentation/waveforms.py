@@ -43,7 +43,6 @@ class WaveformSettings:
     passing_sounds: NonNegative = setting(0.25, "non-speech events in a second of silence")
     reverberation: NonNegative = 0.3
     noise: NonNegative = 0.65
-    poor_microphone: NonNegative = setting(0.2, "muffled, with a hiss of its own")
     line: NonNegative = 0.35
     clip_words: NonNegative = setting(0.4, "a cut-out word's end is lost, as to a voice detector")
     echo: NonNegative = setting(0.08, "a far fainter voice, which counts as silence")
@@ -217,8 +216,6 @@ class WaveformAugmenter:
             )
             samples = samples + noise * samples.std() * 10 ** (-random.uniform(2, 30) / 20)
         samples = self.augmenter.filtered(samples, random, 0.5)
-        if random.random() < settings.poor_microphone:
-            samples = sounds.through_a_poor_microphone(samples, rate, random)
         if random.random() < settings.line:
             samples = sounds.over_a_line(samples, rate, random)
         if random.random() < settings.gate:
