@@ -78,13 +78,16 @@ def probabilities(
     model: FinalModel, features: ConfidenceFeatures, calibration: str = COMBINED
 ) -> tuple[np.ndarray, float]:
     """The chance that each word is right, and that the string is, after either pass."""
+    first = model.calibrations[calibration].probabilities(features)
     second = model.transcriber and model.transcriber.calibration
     if not (second and calibration == COMBINED and TRANSCRIPT in features):
-        return model.calibrations[calibration].probabilities(features)
+        return first
     of_words, of_string = second.probabilities(features)
+    margin, *_, has_other_words = features[TRANSCRIPT].string
     # Near ties are too rare among the trials to be learnt, and no more than a toss-up.
-    margin = features[TRANSCRIPT].string[0]
-    return of_words, min(of_string, 1 / (1 + math.exp(-margin)))
+    of_string = min(of_string, 1 / (1 + math.exp(-margin)))
+    # Only other words can explain the first pass's doubts. Without them, a digit may be lost.
+    return of_words, of_string if has_other_words else min(of_string, first[1])
 
 
 def is_accepted(model: FinalModel, decoded: Decoded) -> bool:
