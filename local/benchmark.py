@@ -11,6 +11,7 @@ constraints MODEL DL_DIR    string error on valid card numbers spliced from FSDD
 callers MODEL DL_DIR        errors and verdicts on FSDD, also over bad lines, and on coffee orders
 verify MODEL DL_DIR         the share of true and of wrong texts that is accepted, on FSDD
 exchange CORPUS EXP WORK    exported systems in Kaldi, and Kaldi's lattices imported and rescored
+importing DATA EXP          the time and memory of importing N-best lists, as the corpus grows
 adapt MODEL DL_DIR          `digitasr adapt` on half of FSDD's speakers, judged on the others
 serve MODEL DATA            the delay of `digitasr serve` under load, and a long run with bad calls
 live MODEL DATA DL_DIR      an idle line, and DATA's strings joined with long noise between them

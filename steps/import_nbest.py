@@ -6,6 +6,7 @@ best. Its lattices and nbest/ hold their scores, and nbest/model.score holds our
 """
 
 import logging
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -35,10 +36,10 @@ from digitasr.parallel import SHARD_SIZE
 from digitasr.scripting.scoring import ListSettings, score
 from digitasr.scripting.step import Step, run_step
 from digitasr.search.given_strings import OWN_SCORE, aligned, lattice_of
-from digitasr.spill import to_disk
 
 log = logging.getLogger(__name__)
 
+_SHARDS_A_JOB = 8
 _OUR_NAMES = re.compile(
     rf"acoustic|graph|words|{OWN_SCORE}|phones|ratio|wrong|pairs|duration|sem\d+"
 )
@@ -104,7 +105,8 @@ def imported(
     be aligned."""
     model, lists, unaligned = decode.model, {}, {}
     for key, stored, found in job[1]:
-        scores = model.gmms.scores(stored.through(model.frontend))
+        features = model.frontend.apply(stored.raw(), stored.speaker_stats)  # None is kept.
+        scores = model.gmms.scores(features)
         lists[key] = [aligned(model, scores, said).with_scores(own) for said, own in found]
         for rank, each in enumerate(lists[key], 1):
             lost = (
@@ -123,19 +125,25 @@ def write_lists(
     source: Source,
     stored: Mapping[str, StoredFeatures],
 ) -> None:
-    workers, unknown = step.spilling_workers, Counter[str]()
+    workers, unknown = step.workers, Counter[str]()
     every = in_our_words(source, decode.model.lexicon, stored, unknown)
-    shards = to_disk(workers, iter(lambda: list(islice(every, SHARD_SIZE)), []))
-    decode = replace(decode, foreign_words=sorted(unknown))
-    decode.write(directory)
-    jobs = [(directory.absolute() / f"lat.{n}.gz", each) for n, each in enumerate(shards, 1)]
+    shards = enumerate(iter(lambda: list(islice(every, SHARD_SIZE)), []), 1)
+    jobs = ((directory.absolute() / f"lat.{number}.gz", shard) for number, shard in shards)
+
+    def results() -> Iterator[tuple[Tables, dict[str, str]]]:
+        """Only a few shards of the source are held at a time."""
+        while some_jobs := list(islice(jobs, _SHARDS_A_JOB * workers.jobs)):
+            so_far = replace(decode, foreign_words=list(unknown))
+            yield from workers.map(partial(imported, so_far), some_jobs)
+
     count, unaligned = 0, dict[str, str]()
-    for tables, own in workers.map(partial(imported, decode), jobs, "aligning"):
+    for tables, own in workers.watch(results(), math.ceil(len(stored) / SHARD_SIZE), "aligning"):
         write_tables(directory / "nbest", [tables])
         count += tables["text"].count(b"\n")
         unaligned |= own
+    replace(decode, foreign_words=list(unknown)).write(directory)
     write_table(directory / "unaligned", unaligned)
-    log.info("%s: %d hypotheses of %d utterances", decode.path, count, sum(map(len, shards)))
+    log.info("%s: %d hypotheses", decode.path, count)
     if unaligned:
         lacks = f" The lexicon lacks {some([word for word, _ in unknown.most_common()])}."
         log.warning(
@@ -182,7 +190,7 @@ def main(step: Step) -> None:
         with output.making() as directory:
             write_lists(step, directory, decode, source, stored)
             Record(given.out, "result").discard()
-    score(step, data, lang, DecodeDir.open(given.out), axes={})
+    score(step, data, lang, replace(DecodeDir.open(given.out), keeps_lattices=False), axes={})
     print_errors(given.out, data.synthetic)
 
 

@@ -33,6 +33,7 @@ SHORTENED = {
     "benchmark.py serve": "--calls 2 --seconds 2.1 --soak 12",
     "digitasr adapt": "--help",  # test_labelled.py runs it.
     "benchmark.py adapt": "--help",
+    "benchmark.py importing": "--copies 1",
     "benchmark.py recognize": "--repeats 1",
     "benchmark.py live": "--minutes 1",
     "local/build_en.sh": "2>&1 --help | grep Usage",  # It needs all of speechocean762.

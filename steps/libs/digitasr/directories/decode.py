@@ -39,6 +39,7 @@ class DecodeDir:
     weights: Weights  # The search's.
     # If another recogniser made the hypotheses: those of their words that the lexicon lacks.
     foreign_words: Sequence[str] | None = None
+    keeps_lattices: bool = True  # In the jobs' memory, for tuning, which reads them many times.
 
     @staticmethod
     def open(path: Path) -> "DecodeDir":
@@ -93,7 +94,7 @@ class DecodeDir:
     @cached_property
     def shards(self) -> list["LatticeShard"]:
         """The lattices of the first search."""
-        return [LatticeShard.of(self.path, path) for path in kinds.numbered_files(self.path, "lat")]
+        return [LatticeShard.of(self, path) for path in kinds.numbered_files(self.path, "lat")]
 
     def later_searches(self) -> list[Path]:
         """The folders of any lattices that were searched again, under tuned weights."""
@@ -104,7 +105,7 @@ class DecodeDir:
 
     def shards_of_every_search(self) -> list["LatticeShard"]:
         folders, firsts = self.later_searches(), kinds.numbered_files(self.path, "lat")
-        return [LatticeShard.of(self.path, p, *(f / p.name for f in folders)) for p in firsts]
+        return [LatticeShard.of(self, p, *(f / p.name for f in folders)) for p in firsts]
 
     def keys(self, workers: Workers) -> list[list[str]]:
         """The utterances of each shard."""
@@ -133,16 +134,17 @@ class DecodeDir:
 class LatticeShard:
     """The file of one number from each search of a decode dir, for a job to read."""
 
-    home: Path
+    home: Path | None  # With none, what is read is not kept.
     files: tuple[tuple[Path, str | None], ...]  # Each with the hash of its content.
 
     @staticmethod
-    def of(home: Path, *paths: Path) -> "LatticeShard":
+    def of(decode: DecodeDir, *paths: Path) -> "LatticeShard":
+        home = decode.path if decode.keeps_lattices else None
         return LatticeShard(home, tuple((path.absolute(), file_digest(path)) for path in paths))
 
     def read(self) -> dict[str, list[Lattice]]:
         """Each utterance's lattices, in the order of the searches."""
-        known, found = _kept_files(self.home), defaultdict(list)
+        known, found = _kept_files(self.home) if self.home else {}, defaultdict(list)
         for file in self.files:
             lattices = own.value if (own := known.get(file)) else dict(read_lattices(file[0]))
             known[file] = own or kept(lattices, sum(each.size for each in lattices.values()))

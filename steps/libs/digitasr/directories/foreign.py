@@ -134,17 +134,22 @@ def _from_text(
 ) -> Iterator[tuple[str, list[Foreign]]]:
     text, ranked = read_table(path), defaultdict(list)
     tables = {name: read_scores(file, text.keys(), path) for name, file in scores.items()}
-    parts = {key: key.rpartition("-") for key in text}
-    with_ranks = sum(own in data.speakers and n.isdecimal() for own, _, n in parts.values())
+    with_ranks = sum(own in data.speakers and bool(rank) for own, rank in map(_with_rank, text))
     is_ranked = with_ranks > len(text.keys() & data.speakers.keys())
-    if is_ranked and (bare := [key for key, (*_, rank) in parts.items() if not rank.isdecimal()]):
+    if is_ranked and (bare := [key for key in text if not _with_rank(key)[1]]):
         raise UserError(f"{path} has ranks, but none for {some(bare)}. Write each as `id-rank`.")
-    for key, (utterance, _, rank) in parts.items():
-        ranked[utterance if is_ranked else key].append((int(rank) if is_ranked else 1, key))
+    for key in text:
+        ranked[_with_rank(key)[0] if is_ranked else key].append(key)
     for utterance, keys in ranked.items():
         found = []
-        for place, (_, key) in enumerate(sorted(keys)):
+        for place, key in enumerate(sorted(keys, key=lambda key: int(_with_rank(key)[1] or 0))):
             named = {n: -own[key] if n.endswith("cost") else own[key] for n, own in tables.items()}
             first_pass = {"acoustic": -_RANK_COST * place, "graph": 0}
             found.append(Foreign(text[key].split(), first_pass | named))
         yield utterance, found
+
+
+def _with_rank(key: str) -> tuple[str, str]:
+    """A key's utterance and its rank, which is empty if it ends in none."""
+    utterance, _, rank = key.rpartition("-")
+    return utterance, rank if rank.isdecimal() else ""

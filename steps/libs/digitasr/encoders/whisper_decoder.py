@@ -90,7 +90,7 @@ class WhisperDecoder:
         return self.tokenizer.encode(f" {text}", add_special_tokens=False).ids if text else []
 
     def embedded(self, tokens: Sequence[int], places: Sequence[int]) -> np.ndarray:
-        weights = self._weights
+        weights = self._embeddings
         return weights["embed_tokens.weight"][tokens] + weights["embed_positions.weight"][places]
 
     @cached_property
@@ -119,12 +119,13 @@ class WhisperDecoder:
                 )
             return [tracer.layer_norm("layer_norm", signal), *kept]
 
-        return Network(define, self._weights, 2 + 4 * count, quantised=True)
+        weights = self._weights(r"decoder\.layer")
+        return Network(define, weights, 2 + 4 * count, quantised=True)
 
     @cached_property
     def output(self) -> Network:
         """From the last layer's output to the log probabilities of the `written` tokens."""
-        matrix = {"output.weight": self._weights["embed_tokens.weight"][self.written]}
+        matrix = {"output.weight": self._embeddings["embed_tokens.weight"][self.written]}
         return Network(
             lambda tracer, signal: tracer.apply("LogSoftmax", tracer.linear("output", signal)),
             matrix,
@@ -146,7 +147,8 @@ class WhisperDecoder:
             )
             return [tracer.apply("Transpose", each, perm=[0, 2, 1, 3]) for each in split]
 
-        return Network(define, self._weights, quantised=True)
+        weights = self._weights(r"encoder\.layer_norm|encoder_attn\.[kv]_proj")
+        return Network(define, weights, quantised=True)
 
     @property
     def _sizes(self) -> tuple[int, int]:
@@ -154,10 +156,11 @@ class WhisperDecoder:
         return config["decoder_layers"], config["decoder_attention_heads"]
 
     @cached_property
-    def _weights(self) -> dict[str, np.ndarray]:
-        found = self.checkpoint.weights(
-            lambda name: "decoder." in name or "encoder.layer_norm" in name
-        )
+    def _embeddings(self) -> dict[str, np.ndarray]:
+        return self._weights(r"decoder\.embed_")
+
+    def _weights(self, pattern: str) -> dict[str, np.ndarray]:
+        found = self.checkpoint.weights(lambda name: bool(re.search(pattern, name)))
         return {re.sub(r"^(model\.)?(decoder\.)?", "", name): each for name, each in found.items()}
 
 

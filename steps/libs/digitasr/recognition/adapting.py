@@ -13,8 +13,8 @@ from digitasr.formats.datadir import Utterance
 from digitasr.parallel import Workers
 from digitasr.recognition.claims import Claim
 from digitasr.recognition.constraints import Bound
-from digitasr.recognition.fine_tuning import tuner_of
-from digitasr.recognition.labelled import Call, recognised
+from digitasr.recognition.fine_tuning import Scorer, blended, tuner_of
+from digitasr.recognition.labelled import Call, recognised, workers_for
 from digitasr.recognition.model import FinalModel
 from digitasr.recognition.passes import Passes
 from digitasr.search.viterbi import Path
@@ -26,6 +26,9 @@ log = logging.getLogger(__name__)
 
 _PARTS = 3
 _LEAST_CALLS = 20
+# Of the tuned weights, against the old. The rest keeps what a few callers do not show.
+_NEW_SHARES = (0.3, 0.6)
+_SUREST = 0.01  # No one call may decide.
 
 
 class Adapted(NamedTuple):
@@ -45,25 +48,37 @@ def adapted(model: FinalModel, utterances: Sequence[Utterance], workers: Workers
     dealt = Parts.deal(utterances, min(speakers, _PARTS))
     numbers = range(dealt.count)
     parts = [[each for each in utterances if dealt.of(each) == number] for number in numbers]
-    before = [recognised(model, part, {}, workers) for part in parts]
-    tune = tuner_of(model, [_aligned(model, part, workers) for part in parts], workers)
+    hearing = workers_for(model, workers)
+    before = [recognised(model, part, {}, hearing) for part in parts]
+    tune = tuner_of(model, [_aligned(model, part, hearing) for part in parts], hearing)
     choices = [*([other for other in numbers if other != number] for number in numbers), numbers]
     *without, whole = workers.side_by_side(lambda _, chosen: tune(chosen), choices)
-    after = [
-        recognised(replace(model, scorer=scorer), part, {}, workers)
-        for scorer, part in zip(without, parts, strict=True)
-    ]
-    old, new = (sum(call.errors for part in each for call in part) for each in (before, after))
-    judged = after if new < old else before
+
+    def with_share(scorer: Scorer, share: float) -> FinalModel:
+        return replace(model, scorer=blended(model.scorer, scorer, share)) if share else model
+
+    tried = {0.0: before}
+    for share in _NEW_SHARES:
+        pairs = zip(without, parts, strict=True)
+        tried[share] = [recognised(with_share(s, share), part, {}, hearing) for s, part in pairs]
+    share = min(tried, key=lambda share: _badness([call for own in tried[share] for call in own]))
+    judged = tried[share]
     recalibrated = [
         call._replace(confidence=shifted(call.confidence, shift))
         for part in judged
         for shift in [_shift([call for other in judged if other is not part for call in other])]
         for call in part
     ]
-    best = replace(model, scorer=whole) if new < old else model
-    best = _recalibrated(best, [call for part in judged for call in part])
-    return Adapted(best, new < old, [call for part in before for call in part], recalibrated)
+    best = _recalibrated(with_share(whole, share), [call for part in judged for call in part])
+    return Adapted(best, share > 0, [call for part in before for call in part], recalibrated)
+
+
+def _badness(calls: Sequence[Call]) -> tuple[int, float]:
+    """The errors, and the confidences' cross-entropy. A few calls often make as many errors under
+    two models, and the second then decides."""
+    confidences = np.clip([call.confidence for call in calls], _SUREST, 1 - _SUREST)
+    errors = np.array([call.errors for call in calls])
+    return errors.sum(), -np.log(np.where(errors, 1 - confidences, confidences)).sum()
 
 
 def _aligned(model: FinalModel, utterances: Sequence[Utterance], workers: Workers) -> list[Aligned]:

@@ -1,9 +1,11 @@
 """Going on with the training of an exported recogniser's scorer, on a user's calls."""
 
+import importlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import islice
+from typing import cast
 
 import numpy as np
 
@@ -23,8 +25,6 @@ from digitasr.training.neural import NeuralSettings, Trainer, batches_of
 from digitasr.training.oov import Vocabulary
 from digitasr.training.ranks import Ranks
 
-# Of the new weights, against the old. The rest keeps what a few callers do not show.
-_NEW_SHARE = 0.6
 _NETWORK = NeuralSettings(rate=0.003, decay=0.0)
 _STEPS_A_CALL, _MOST_STEPS = 10, 1200  # Of a network.
 _SPECTRA = AugmentationSettings(shuffle=0.6)  # A few calls could be learnt by heart.
@@ -33,14 +33,16 @@ _COPIED_HOURS = 0.5  # Of all the calls.
 _COPIES = WaveformSettings(other_speech=0, echo=0, noise=0.4, reverberation=0.15, line=0.25)
 _HEAD_STEPS, _HEAD_RATE, _HEAD_DROPOUT = 300, 0.001, 0.3
 
+Scorer = Hybrid | Pretrained
 # From the numbers of some parts of the calls, to a scorer that is tuned on them.
-Tuner = Callable[[Sequence[int]], Hybrid | Pretrained]
+Tuner = Callable[[Sequence[int]], Scorer]
 
 
 def tuner_of(model: FinalModel, parts: Sequence[Sequence[Aligned]], workers: Workers) -> Tuner:
     """What every tuning needs is made once, here."""
     if isinstance(model.scorer, Hybrid):
         return partial(_tuned_hybrid, model.scorer, parts)
+    importlib.import_module("torch")  # Here, so that the jobs that tune share it.
     scorer, acoustic, copies = model.scorer, model.acoustic, []
     for part in parts:
         augmenter = WaveformAugmenter(
@@ -57,6 +59,25 @@ def tuner_of(model: FinalModel, parts: Sequence[Sequence[Aligned]], workers: Wor
     return partial(_tuned_head, scorer, copies)
 
 
+def blended(old: Scorer, new: Scorer, share: float) -> Scorer:
+    """Weights that lie so far along the way from the old to the tuned ones."""
+
+    def between(first: np.ndarray, last: np.ndarray) -> np.ndarray:
+        return (first + share * (last.astype(np.float32) - first)).astype(first.dtype)
+
+    if isinstance(old, Pretrained):
+        tuned = cast(Pretrained, new).words.weights
+        weights = {name: between(each, tuned[name]) for name, each in old.words.weights.items()}
+        return replace(old, words=replace(old.words, weights=weights))
+    networks = [
+        replace(first, parameters=list(map(between, first.parameters, last.parameters)))
+        for first, last in zip(old.networks, cast(Hybrid, new).networks, strict=True)
+    ]
+    gmms = old.acoustic.gmms
+    gmms = replace(gmms, means=between(gmms.means, new.acoustic.gmms.means))
+    return replace(old, networks=networks, acoustic=replace(old.acoustic, gmms=gmms))
+
+
 def _tuned_head(
     scorer: Pretrained,
     copies: Sequence[Sequence[tuple[np.ndarray, np.ndarray]]],
@@ -68,8 +89,7 @@ def _tuned_head(
     epochs = _HEAD_STEPS * BATCH_FRAMES / sum(len(states) for states, _ in examples)
     how = epochs, _HEAD_RATE, _HEAD_DROPOUT, Ranks(), "cpu", range
     new, _ = trained(old, scorer.encoder.shape, examples, *how)
-    weights = {name: _mixed(each, new.weights[name]) for name, each in old.weights.items()}
-    return replace(scorer, words=replace(old, weights=weights))
+    return replace(scorer, words=new)
 
 
 def _tuned_hybrid(
@@ -94,7 +114,7 @@ def _tuned_network(
     trainer = Trainer(start, steps, settings)
     for batch in islice(batches_of(examples, settings), steps):
         trainer.step(*batch)
-    return replace(old, parameters=list(map(_mixed, old.parameters, trainer.network.parameters)))
+    return trainer.network
 
 
 def _with_moved_means(model: AcousticModel, calls: Sequence[Aligned]) -> AcousticModel:
@@ -106,7 +126,3 @@ def _with_moved_means(model: AcousticModel, calls: Sequence[Aligned]) -> Acousti
         moments += accumulate(gmms, features, model.hmms.labels.pdf[each.path.labels])
     sums = moments[:, 1 : 1 + gmms.means.shape[1]] + _PRIOR_FRAMES * gmms.means
     return replace(model, gmms=replace(gmms, means=sums / (moments[:, :1] + _PRIOR_FRAMES)))
-
-
-def _mixed(old: np.ndarray, new: np.ndarray) -> np.ndarray:
-    return (old + _NEW_SHARE * (new.astype(np.float32) - old)).astype(old.dtype)

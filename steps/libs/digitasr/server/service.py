@@ -20,10 +20,11 @@ MOST_TEXT_BYTES = 1 << 15  # Of a configuration, or of an upload's other fields.
 LONGEST_UPLOAD, LONGEST_CALL = 120, 3600  # Seconds.
 _MOST_ARCS, _MOST_NBEST = 10_000, 20
 _THREADS = 3  # Of each process, so that a slow request holds up no other.
-# A process is behind if its work waits so long for a thread, in a mean over some ticks. Its room
-# for calls then shrinks at each tick, though never below a few, and otherwise grows again.
+# A process is behind while its work waits so long for a thread, in a mean over some ticks. It then
+# takes no call beyond a few, and afterwards has room for a share of those that it had. That room
+# grows at each tick.
 _TICK, _MOST_WAIT = 0.1, 0.08  # Seconds.
-_SMOOTHING, _SHRINKING, _GROWTH, _FEW_CALLS = 0.3, 0.99, 0.1, 8
+_SMOOTHING, _SHARE_KEPT, _GROWTH, _FEW_CALLS = 0.3, 0.9, 0.1, 8
 # `grammar` is not among them, since it would name a file on the server.
 OPTIONS = (
     "length",
@@ -58,7 +59,7 @@ class Service:
 
     def __init__(self, recognizer: Recognizer, processes: int, most_calls: int, idle: float):
         self.recognizer, self.most_calls, self.idle_seconds = recognizer, most_calls, idle
-        self.row, self._room = 0, float(most_calls)
+        self.row, self._room, self._is_behind = 0, float(most_calls), False
         self._counts = multiprocessing.RawArray("d", processes * len(_SERIES))
         self._threads = ThreadPoolExecutor(_THREADS)
 
@@ -73,7 +74,8 @@ class Service:
     @contextmanager
     def call(self) -> Iterator[None]:
         is_full = self._total("calls_in_hand") >= self.most_calls
-        if is_full or self.own_calls >= max(self._room, _FEW_CALLS):
+        room = _FEW_CALLS if self._is_behind else max(self._room, _FEW_CALLS)
+        if is_full or self.own_calls >= room:
             self.count("calls_refused_total")
             limit = f"{self.most_calls} calls" if is_full else "what its cores can follow"
             raise BusyError(f"the server is at its limit of {limit}. Try again.")
@@ -97,10 +99,11 @@ class Service:
             due = time.monotonic() + _TICK
             await asyncio.sleep(_TICK)
             wait += _SMOOTHING * (await self.run(time.monotonic) - due - wait)
-            if wait > _MOST_WAIT and self.own_calls > _FEW_CALLS:
-                self._room = _SHRINKING * min(self._room, self.own_calls)
-            else:
+            was_behind, self._is_behind = self._is_behind, wait > _MOST_WAIT
+            if not self._is_behind:
                 self._room += _GROWTH
+            elif not was_behind and self.own_calls > _FEW_CALLS:
+                self._room = _SHARE_KEPT * self.own_calls
 
     def fields_of(self, result: Result) -> dict[str, Any]:
         """Count a result, and give it for a reply. That of a rejected string has no words."""
