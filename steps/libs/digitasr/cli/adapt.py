@@ -30,7 +30,7 @@ def run(arguments: Namespace) -> int:
     logging.getLogger("digitasr.training").setLevel(logging.WARNING)
     utterances = labelled_calls(arguments, model)
     with output.making() as directory:
-        found = adapted(model, utterances, workers_of(arguments))
+        found = adapted(model, utterances, workers_of(arguments, model))
         save_recogniser(found.model, directory)
     rows = []
     for name, calls in (("before", found.before), ("after", found.after)):

@@ -12,7 +12,7 @@ import numpy as np
 
 from digitasr.cli.labelled import cell, labelled_calls, workers_of
 from digitasr.errors import UserError
-from digitasr.recognition.labelled import Evaluation, recognised, workers_for
+from digitasr.recognition.labelled import Evaluation, recognised
 from digitasr.recognition.stored import find_recogniser, load_recogniser
 from digitasr.report.document import NO_WORD, Block, Table
 from digitasr.report.markdown import to_markdown
@@ -30,7 +30,7 @@ def run(arguments: Namespace) -> int:
     options = {
         name: getattr(arguments, name) for name in ("length", "pattern", "grammar", "checksum")
     }
-    workers = workers_for(model, workers_of(arguments))
+    workers = workers_of(arguments, model)
     calls = recognised(model, labelled_calls(arguments, model), options, workers)
     evaluation = Evaluation(calls, model.threshold)
     figures = evaluation.to_dict(arguments.false_accepts)

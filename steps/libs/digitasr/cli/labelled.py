@@ -16,13 +16,16 @@ from digitasr.importing.found import utterances_of
 from digitasr.importing.source import read_source
 from digitasr.parallel import Workers, cores
 from digitasr.recognition.model import FinalModel
+from digitasr.recognition.pretrained import Pretrained
 
 log = logging.getLogger(__name__)
 
 
-def workers_of(arguments: Namespace) -> Workers:
+def workers_of(arguments: Namespace, model: FinalModel) -> Workers:
+    """Threads share one copy of a pretrained encoder, and do not wait for each other in it."""
     threadpool_limits(1)
-    return Workers(max(arguments.nj or cores(), 1), forked=sys.platform == "linux")
+    forked = sys.platform == "linux" and not isinstance(model.scorer, Pretrained)
+    return Workers(max(arguments.nj or cores(), 1), forked=forked)
 
 
 def labelled_calls(arguments: Namespace, model: FinalModel) -> Sequence[Utterance]:
@@ -34,7 +37,7 @@ def labelled_calls(arguments: Namespace, model: FinalModel) -> Sequence[Utteranc
         if unlabelled := [each.id for each in utterances if each.words is None]:
             raise UserError(f"{path}/text lacks {some(unlabelled)}. Add lines of `id word ...`.")
         return utterances
-    found = read_source(path, arguments.names, model.reader.meanings, workers_of(arguments))
+    found = read_source(path, arguments.names, model.reader.meanings, workers_of(arguments, model))
     for note in found.notes:
         log.info("read so: %s", note)
     for why, names in found.left_out.items():

@@ -14,7 +14,7 @@ from digitasr.parallel import Workers
 from digitasr.recognition.claims import Claim
 from digitasr.recognition.constraints import Bound
 from digitasr.recognition.fine_tuning import Scorer, blended, tuner_of
-from digitasr.recognition.labelled import Call, recognised, workers_for
+from digitasr.recognition.labelled import Call, recognised
 from digitasr.recognition.model import FinalModel
 from digitasr.recognition.passes import Passes
 from digitasr.search.viterbi import Path
@@ -48,9 +48,8 @@ def adapted(model: FinalModel, utterances: Sequence[Utterance], workers: Workers
     dealt = Parts.deal(utterances, min(speakers, _PARTS))
     numbers = range(dealt.count)
     parts = [[each for each in utterances if dealt.of(each) == number] for number in numbers]
-    hearing = workers_for(model, workers)
-    before = [recognised(model, part, {}, hearing) for part in parts]
-    tune = tuner_of(model, [_aligned(model, part, hearing) for part in parts], hearing)
+    before = [recognised(model, part, {}, workers) for part in parts]
+    tune = tuner_of(model, [_aligned(model, part, workers) for part in parts], workers)
     choices = [*([other for other in numbers if other != number] for number in numbers), numbers]
     *without, whole = workers.side_by_side(lambda _, chosen: tune(chosen), choices)
 
@@ -60,7 +59,7 @@ def adapted(model: FinalModel, utterances: Sequence[Utterance], workers: Workers
     tried = {0.0: before}
     for share in _NEW_SHARES:
         pairs = zip(without, parts, strict=True)
-        tried[share] = [recognised(with_share(s, share), part, {}, hearing) for s, part in pairs]
+        tried[share] = [recognised(with_share(s, share), part, {}, workers) for s, part in pairs]
     share = min(tried, key=lambda share: _badness([call for own in tried[share] for call in own]))
     judged = tried[share]
     recalibrated = [

@@ -1,6 +1,5 @@
 """Going on with the training of an exported recogniser's scorer, on a user's calls."""
 
-import importlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -42,7 +41,6 @@ def tuner_of(model: FinalModel, parts: Sequence[Sequence[Aligned]], workers: Wor
     """What every tuning needs is made once, here."""
     if isinstance(model.scorer, Hybrid):
         return partial(_tuned_hybrid, model.scorer, parts)
-    importlib.import_module("torch")  # Here, so that the jobs that tune share it.
     scorer, acoustic, copies = model.scorer, model.acoustic, []
     for part in parts:
         augmenter = WaveformAugmenter(

@@ -18,7 +18,6 @@ from digitasr.formats.lexicon import alternatives
 from digitasr.parallel import Workers
 from digitasr.recognition.claims import Claim
 from digitasr.recognition.model import FinalModel
-from digitasr.recognition.pretrained import Pretrained
 from digitasr.recognition.recognizer import Recognizer
 from digitasr.verification.thresholds import threshold_for
 
@@ -45,11 +44,6 @@ def as_string(model: FinalModel, tokens: Sequence[str]) -> tuple[str, ...]:
         return tuple(claim.number or "")
     words = (alternatives(word)[-1] for word in claim.said)
     return tuple(model.reader.meanings.get(word, word) for word in words)
-
-
-def workers_for(model: FinalModel, workers: Workers) -> Workers:
-    """Threads share one copy of a pretrained encoder, and do not wait for each other in it."""
-    return workers.threads if isinstance(model.scorer, Pretrained) else workers
 
 
 def recognised(

@@ -27,8 +27,13 @@ _DECAY = 0.05
 class TorchOperations:
     """`Operations` on tensors of (frames, channels)."""
 
-    def __init__(self, weights: Mapping[str, Signal], dropped: float = 0):
-        self.weights, self._dropped = weights, dropped
+    def __init__(
+        self,
+        weights: Mapping[str, Signal],
+        dropped: float = 0,
+        draws: torch.Generator | None = None,
+    ):
+        self.weights, self._dropped, self._draws = weights, dropped, draws
 
     def linear(self, name: str, signal: Signal) -> Signal:
         return functional.linear(
@@ -59,7 +64,8 @@ class TorchOperations:
     def dropout(self, signal: Signal) -> Signal:
         """Drop whole channels, for 25 frames at a time. That is as good, with few random
         numbers."""
-        draws = torch.rand(len(signal) // 25 + 1, signal.shape[1], device=signal.device)
+        size = len(signal) // 25 + 1, signal.shape[1]
+        draws = torch.rand(size, generator=self._draws, device=signal.device)
         gains = (draws >= self._dropped) / (1 - self._dropped)
         return signal * gains.repeat_interleave(25, dim=0)[: len(signal)]
 
@@ -67,7 +73,7 @@ class TorchOperations:
 class _Module(torch.nn.Module):
     """Maps a batch of utterances' states to the logits of all their frames."""
 
-    def __init__(self, head: Head, shape: Shape, dropout: float, device: str):
+    def __init__(self, head: Head, shape: Shape, dropout: float, device: str, seed: int):
         super().__init__()
         self.head, self.shape = head, shape
         self.weights = {
@@ -75,7 +81,8 @@ class _Module(torch.nn.Module):
             for name, array in head.weights.items()
         }
         self.registered = torch.nn.ParameterList(self.weights.values())
-        self.operations = TorchOperations(self.weights, dropout)
+        draws = torch.Generator(device).manual_seed(seed)  # Its own, as threads may train others.
+        self.operations = TorchOperations(self.weights, dropout, draws)
 
     def forward(self, batch: Sequence[Signal]) -> list[Signal]:
         tuned = [self.head.through_tuned(self.operations, self.shape, each) for each in batch]
@@ -97,10 +104,9 @@ def trained(
 
     Each rank has examples of its own. All start from the first one's head, and end with the same.
     """
-    torch.manual_seed(ranks.own)
     torch.set_num_threads(1)  # More would change the sums with the machine.
     torch.set_flush_denormal(True)
-    module = _Module(head, shape, dropout, device)
+    module = _Module(head, shape, dropout, device, ranks.own)
     model: torch.nn.Module = module
     if ranks.count > 1:
         are_gpus = "cpu" not in ranks.gathered(device)
