@@ -15,6 +15,7 @@ import transformers
 from digitasr.encoders import whisper
 from digitasr.encoders.checkpoint import Checkpoint
 from digitasr.encoders.encoder import Encoder, windows
+from digitasr.encoders.runtime import Network
 from digitasr.encoders.whisper_decoder import WhisperDecoder
 from digitasr.errors import UserError
 from digitasr.formats.resampling import resample
@@ -193,3 +194,17 @@ def test_a_gpu_with_no_kernels_gives_way_to_the_cpu_unless_it_is_asked_for(monke
 def test_no_job_is_forked_once_cuda_has_started(monkeypatch):
     monkeypatch.setattr(torch.cuda, "is_initialized", lambda: True)
     assert set(Workers(3, forked=True).map(lambda _: os.getpid(), range(9))) == {os.getpid()}
+
+
+@pytest.mark.parametrize("frames", [1, 40])
+def test_a_product_in_8_bits_survives_a_huge_channel_and_a_loud_frame(frames):
+    random = np.random.default_rng(frames)
+    matrix, signal = random.normal(size=(256, 512)), random.normal(size=(frames, 512))
+    matrix[:, 7] /= 50
+    signal[:, 7] = 50  # Rounding to 1/127 of that would leave an error of 11%.
+    signal[0] *= 1000
+    weights = {"layer.weight": matrix.astype(np.float32)}
+    network = Network(lambda tracer, x: tracer.linear("layer", x), weights, quantised=True)
+    exact = signal @ matrix.T
+    errors = (network(signal[None])[0][0] - exact).std(axis=1) / exact.std(axis=1)
+    assert 0 < errors.mean() < 0.04

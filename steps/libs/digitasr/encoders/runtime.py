@@ -2,17 +2,19 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from digitasr.encoders.checkpoint import extra
 from digitasr.encoders.operations import EPSILON
-from digitasr.kernel import vector_kernel
 
 _RUNTIMES_OWN = "com.microsoft"  # The domain of the operators that are not ONNX's.
 _LEAST_QUANTISED = 256  # Rows and columns. A smaller matrix gains little from 8 bits.
-_BLOCK = 32
+_BLOCK = 32  # Channels that are rotated together.
+_HADAMARD = reduce(np.kron, [np.array([[1, 1], [1, -1]], np.float32)] * 5) / _BLOCK**0.5
+_TINY = 1e-12
 _END = np.iinfo(np.int64).max
 
 
@@ -70,6 +72,7 @@ class Tracer:
     def __init__(self, weights: Mapping[str, np.ndarray], quantised: bool):
         self.weights, self._quantised = weights, quantised
         self.constants: dict[str, np.ndarray] = {}
+        self._spread: dict[str, tuple[Node, Node]] = {}  # A signal may meet several matrices.
         self.nodes: list[tuple[tuple[str, list[str], list[str]], dict[str, Any]]] = []
 
     def apply(self, operator: str, *inputs: Any, **attributes: Any) -> Node:
@@ -80,13 +83,11 @@ class Tracer:
 
     def linear(self, name: str, signal: Node) -> Node:
         matrix, bias = self.weights[f"{name}.weight"], self.weights.get(f"{name}.bias")
-        if (
-            self._quantised
-            and min(matrix.shape) >= _LEAST_QUANTISED
-            and not matrix.shape[1] % _BLOCK
-        ):
-            return self._in_8_bits(signal, matrix, bias)
-        product = self.apply("MatMul", signal, matrix.T)
+        is_large = min(matrix.shape) >= _LEAST_QUANTISED and not matrix.shape[1] % _BLOCK
+        if self._quantised and is_large:
+            product = self._in_8_bits(signal, matrix)
+        else:
+            product = self.apply("MatMul", signal, matrix.T)
         return product if bias is None else product + bias
 
     def layer_norm(self, name: str, signal: Node) -> Node:
@@ -118,15 +119,25 @@ class Tracer:
         """With its frames and its channels swapped."""
         return self.apply("Transpose", signal, perm=[0, 2, 1])
 
-    def _in_8_bits(self, signal: Node, matrix: np.ndarray, bias: np.ndarray | None) -> Node:
-        """Each block of a row has a scale of its own, and so has each block of a frame. With one
-        scale for a whole signal, its few huge channels would drown the others."""
-        rows, columns = matrix.shape
-        blocks = matrix.reshape(rows, -1, _BLOCK)
-        levels, scales = _quantised(blocks)
-        sizes = {"K": columns, "N": rows, "bits": 8, "block_size": _BLOCK, "accuracy_level": 4}
-        inputs = (signal, levels, scales, None, None, bias)
-        return self.apply("MatMulNBits", *inputs, **sizes, domain=_RUNTIMES_OWN)
+    def _in_8_bits(self, signal: Node, matrix: np.ndarray) -> Node:
+        """Each row of the matrix has a scale of its own, and so has each frame."""
+        if signal.name not in self._spread:
+            self._spread[signal.name] = self._spread_out(signal)
+        frames, sizes = self._spread[signal.name]
+        rows = (matrix.reshape(-1, _BLOCK) @ _HADAMARD).reshape(matrix.shape)
+        scales = np.maximum(abs(rows).max(axis=1) / 127, _TINY)
+        levels = (rows / scales[:, None] + np.float32(128.5)).astype(np.uint8)
+        inputs = frames, levels.T, scales, np.full(len(rows), 128, np.uint8)
+        product = self.apply("DynamicQuantizeMatMul", *inputs, domain=_RUNTIMES_OWN)
+        return self.apply("Mul", product, sizes)
+
+    def _spread_out(self, signal: Node) -> tuple[Node, Node]:
+        """The frames with a peak of 1, and their sizes. A few huge channels would drown the others,
+        so each block is first rotated, as the matrix's rows are (Ashkboos et al., 2024)."""
+        blocks = self.apply("MatMul", self.apply("Reshape", signal, [-1, _BLOCK]), _HADAMARD)
+        rotated = self.apply("Reshape", blocks, self.apply("Shape", signal))
+        sizes = self.apply("ReduceMax", self.apply("Abs", rotated), [-1]) + _TINY
+        return self.apply("Div", rotated, sizes), sizes
 
     def _name_of(self, value: Any) -> str:
         if value is None or isinstance(value, Node):
@@ -136,18 +147,3 @@ class Tracer:
             array.astype(np.float32, copy=False) if array.dtype.kind == "f" else array
         )
         return name
-
-
-@vector_kernel
-def _quantised(blocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The levels around 128 of (rows, blocks, values), and each block's scale."""
-    levels, scales = np.empty(blocks.shape, np.uint8), np.empty(blocks.shape[:2], np.float32)
-    for row in range(len(blocks)):
-        for block in range(blocks.shape[1]):
-            values, largest = blocks[row, block], np.float32(1e-12)
-            for index in range(_BLOCK):
-                largest = max(largest, abs(values[index]))
-            scales[row, block], gain = largest / 127, np.float32(127) / largest
-            for index in range(_BLOCK):
-                levels[row, block, index] = np.int32(values[index] * gain + np.float32(128.5))
-    return levels, scales
