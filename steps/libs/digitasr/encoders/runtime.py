@@ -133,7 +133,7 @@ class Tracer:
 
     def _spread_out(self, signal: Node) -> tuple[Node, Node]:
         """The frames with a peak of 1, and their sizes. A few huge channels would drown the others,
-        so each block is first rotated, as the matrix's rows are (Ashkboos et al., 2024)."""
+        so each block is first rotated, as the matrix's rows are."""
         blocks = self.apply("MatMul", self.apply("Reshape", signal, [-1, _BLOCK]), _HADAMARD)
         rotated = self.apply("Reshape", blocks, self.apply("Shape", signal))
         sizes = self.apply("ReduceMax", self.apply("Abs", rotated), [-1]) + _TINY
