@@ -95,6 +95,12 @@ def figure(exp, table, system, name, measure):
     return found
 
 
+def spoken(text):
+    """Synthetic speech, and its rate."""
+    espeak = seeded_espeak()
+    return np.pad(espeak.say(text, Voice("en-us+m2", 150, 50, 50)), 5000) / 65536, espeak.rate
+
+
 def write_tiny_corpus(data):
     """Four words that are not digits, with a lexicon, spoken by eSpeak NG."""
     random, espeak = np.random.default_rng(0), seeded_espeak()
