@@ -9,6 +9,18 @@ from functools import cache
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
+
+
+class _Cache(FunctionCache):
+    """Numba's own first loads all of its compiler, which takes a third of a second at each start.
+    Code that is compiled already needs only the runtime."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
 
 def compiled(function: Callable[..., Any], options: dict[str, Any]) -> Any:
@@ -16,11 +28,12 @@ def compiled(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     the name under which the code is cached holds a checksum of those files."""
     options = options | {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     function.__qualname__ += f"_{sum(map(_checksum, {__name__, *_modules_used(function)})):x}"
+    dispatcher = numba.njit(**options)(function)
     try:
-        return numba.njit(cache=True, **options)(function)
+        dispatcher._cache = _Cache(function)
     except RuntimeError:  # Numba has nowhere to write.
         _warn_of_no_cache()
-        return numba.njit(**options)(function)
+    return dispatcher
 
 
 @cache

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-VECTOR_SIZE = 32  # Of the vectors in simd.py.
+VECTOR_SIZE = 16  # Of the vectors in simd.py.
 
 _lock = threading.RLock()
 
@@ -65,7 +65,7 @@ def _deferred(function: Any, **options: Any) -> Any:
 
 
 def start_numba() -> None:
-    """Let Numba set itself up, which takes most of a second, before each fork would."""
+    """Let Numba set itself up, once, before each fork would."""
     _nothing()
 
 

@@ -1,4 +1,4 @@
-"""SIMD vectors of 32 float32 values, for kernels: Numba's compiler holds them in registers.
+"""SIMD vectors of 16 float32 values, for kernels: Numba's compiler holds them in registers.
 
 Left to itself it keeps a loop's running sums in memory, at several times the cost. LLVM splits
 each operation to suit the processor. Nothing here checks an index.
@@ -112,7 +112,6 @@ def _define(symbol: Callable[[Any, Any], Any], instruction: str) -> None:
 
 
 _define(operator.add, "fadd")
-_define(operator.iadd, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")

@@ -120,14 +120,20 @@ class Tracer:
         return self.apply("Transpose", signal, perm=[0, 2, 1])
 
     def _in_8_bits(self, signal: Node, matrix: np.ndarray) -> Node:
-        """Each row of the matrix has a scale of its own, and so has each frame."""
+        """Each row of the matrix has a scale of its own, and so has each frame.
+
+        Without VNNI, a processor adds each two neighbouring products in 16 bits. So that these never
+        overflow, and every processor gives the same, no two such weights add up to more than 128.
+        """
         if signal.name not in self._spread:
             self._spread[signal.name] = self._spread_out(signal)
         frames, sizes = self._spread[signal.name]
         rows = (matrix.reshape(-1, _BLOCK) @ _HADAMARD).reshape(matrix.shape)
-        scales = np.maximum(abs(rows).max(axis=1) / 127, _TINY)
-        levels = (rows / scales[:, None] + np.float32(128.5)).astype(np.uint8)
-        inputs = frames, levels.T, scales, np.full(len(rows), 128, np.uint8)
+        sums = rows[:, ::2] + rows[:, 1::2]
+        peaks = np.max([(each.max(axis=1), -each.min(axis=1)) for each in (rows, sums)], axis=(0, 1))
+        scales = np.maximum(peaks / 127, _TINY)
+        rows /= scales[:, None]
+        inputs = frames, np.rint(rows, out=rows).astype(np.int8).T, scales
         product = self.apply("DynamicQuantizeMatMul", *inputs, domain=_RUNTIMES_OWN)
         return self.apply("Mul", product, sizes)
 

@@ -131,26 +131,44 @@ def _mixture(
 ) -> tuple[Vector, Vector]:
     """The largest log density, and the sum of `terms`, which get each density over that one.
 
-    Gaussians go in pairs, as a single sum would leave the processor waiting for its last term.
+    Gaussians go several at a time, as a single sum would leave the processor waiting for its last
+    term. The last may be taken twice, to fill a group.
     """
     peak, total = every(-1e30), every(0)
-    for gaussian in range(first, last, 2):
-        partner = min(gaussian + 1, last - 1)
-        one, other = coefficients[at(gaussian)], coefficients[at(partner)]
-        density, other_density = every(one[0]), every(other[0])
-        for dimension in range(len(frames)):
-            x = load(frames, dimension, start)
-            linear, quadratic = at(1 + dimension), at(1 + len(frames) + dimension)
-            density += (every(one[linear]) + every(one[quadratic]) * x) * x
-            other_density += (every(other[linear]) + every(other[quadratic]) * x) * x
-        store(terms, gaussian - first, 0, density)
-        store(terms, partner - first, 0, other_density)
-        peak = maximum(peak, maximum(density, other_density))
+    for a in range(first, last, 4):
+        b, c, d = min(a + 1, last - 1), min(a + 2, last - 1), min(a + 3, last - 1)
+        of_a, of_b = every(coefficients[at(a), 0]), every(coefficients[at(b), 0])
+        of_c, of_d = every(coefficients[at(c), 0]), every(coefficients[at(d), 0])
+        if last - a > 2:
+            for row in range(len(frames)):
+                of_a = _with_dimension(of_a, coefficients[at(a)], frames, row, start)
+                of_b = _with_dimension(of_b, coefficients[at(b)], frames, row, start)
+                of_c = _with_dimension(of_c, coefficients[at(c)], frames, row, start)
+                of_d = _with_dimension(of_d, coefficients[at(d)], frames, row, start)
+            store(terms, c - first, 0, of_c)
+            store(terms, d - first, 0, of_d)
+            peak = maximum(peak, maximum(of_c, of_d))
+        else:
+            for row in range(len(frames)):
+                of_a = _with_dimension(of_a, coefficients[at(a)], frames, row, start)
+                of_b = _with_dimension(of_b, coefficients[at(b)], frames, row, start)
+        store(terms, a - first, 0, of_a)
+        store(terms, b - first, 0, of_b)
+        peak = maximum(peak, maximum(of_a, of_b))
     for index in range(last - first):
         term = _exp(load(terms, index, 0) - peak)
         store(terms, index, 0, term)
         total = total + term
     return peak, total
+
+
+@inner_kernel
+def _with_dimension(
+    density: Vector, gaussian: np.ndarray, frames: np.ndarray, row: int, start: int
+) -> Vector:
+    x = load(frames, row, start)
+    linear, quadratic = gaussian[at(1 + row)], gaussian[at(1 + len(frames) + row)]
+    return density + (every(linear) + every(quadratic) * x) * x
 
 
 @inner_kernel
