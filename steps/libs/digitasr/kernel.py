@@ -42,7 +42,10 @@ at = for_kernels("numba", "uint64")  # `array[at(index)]` skips the test for a n
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, cache on disk, and release the GIL while running."""
+    """Compile on first use, cache on disk, and release the GIL while running.
+
+    Use Python's `max` in one, and not an array's: NumPy's reductions make each start import SciPy.
+    """
     return _deferred(function, fastmath=False, _nrt=True)
 
 

@@ -143,7 +143,8 @@ class Workers:
         return self.watch(range(count), count, task)
 
     def _sum_tree(self, of_branch: Callable[[Sequence[Any]], Any], leaves: Sequence[Any]) -> Any:
-        depth = depth_for(self.jobs)
+        """The first process has to add up the branches, so a job gets only two."""
+        depth = depth_for(self.jobs) - 1
         branches = in_halves(leaves, depth, lambda branch: [branch], add)
         sums = iter(self.map(of_branch, branches, in_blocks=True))
         return in_halves(leaves, depth, lambda _: next(sums), iadd)

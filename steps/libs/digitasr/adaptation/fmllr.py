@@ -96,7 +96,7 @@ class Fmllr:
 def maximise_by_rows(stats: FmllrStats, start: np.ndarray) -> np.ndarray:
     """Update each row in turn, again and again. With no column for b and k = 0, this is MLLT."""
     transform, inverse = start.astype(float), np.linalg.inv(start[:, : len(start)].astype(float))
-    _sweep(transform, inverse, _inverses(stats.quadratic), stats.linear, float(stats.count))
+    _sweep(transform, inverse, np.linalg.inv(stats.quadratic), stats.linear, float(stats.count))
     return transform
 
 
@@ -156,23 +156,6 @@ def _expected(posteriors: Posteriors, terms: np.ndarray, frames: int) -> np.ndar
         row, own = result[posteriors.frame[index]], terms[posteriors.gaussian[index]]
         for column in range(len(row)):
             row[column] += share * own[column]
-    return result
-
-
-@vector_kernel
-def _inverses(matrices: np.ndarray) -> np.ndarray:
-    """Gauss-Jordan, with no pivots, as they are positive definite. At this size, LAPACK takes
-    several times as long."""
-    result = matrices.copy()
-    for matrix in result:
-        for step in range(len(matrix)):
-            scale, matrix[step, step] = 1 / matrix[step, step], 1.0
-            pivot_row = matrix[step] * scale
-            for row in matrix:
-                factor, row[step] = row[step], 0.0
-                for column in range(len(row)):
-                    row[column] -= factor * pivot_row[column]
-            matrix[step] = pivot_row
     return result
 
 

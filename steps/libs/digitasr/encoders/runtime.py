@@ -130,7 +130,9 @@ class Tracer:
         frames, sizes = self._spread[signal.name]
         rows = (matrix.reshape(-1, _BLOCK) @ _HADAMARD).reshape(matrix.shape)
         sums = rows[:, ::2] + rows[:, 1::2]
-        peaks = np.max([(each.max(axis=1), -each.min(axis=1)) for each in (rows, sums)], axis=(0, 1))
+        peaks = np.max(
+            [(each.max(axis=1), -each.min(axis=1)) for each in (rows, sums)], axis=(0, 1)
+        )
         scales = np.maximum(peaks / 127, _TINY)
         rows /= scales[:, None]
         inputs = frames, np.rint(rows, out=rows).astype(np.int8).T, scales

@@ -119,7 +119,7 @@ class WhisperDecoder:
                 )
             return [tracer.layer_norm("layer_norm", signal), *kept]
 
-        weights = self._weights(r"decoder\.layer")
+        weights = self._weights(r"decoder\.layer(?!.*encoder_attn\.[kv]_proj)")
         return Network(define, weights, 2 + 4 * count, quantised=True)
 
     @cached_property

@@ -26,7 +26,7 @@ from digitasr.memory import Kept, kept
 from digitasr.parallel import Workers, shards
 
 _MOST_IN_ONE_ARCHIVE, _ARCHIVE_SHARD = 10_000, 1000  # Utterances.
-_CMVN_SHARD = 5000  # Utterances. Fewer take less time than starting the jobs.
+_CMVN_SHARD = 1000  # Utterances. Fewer take less time than starting the jobs.
 
 
 @dataclass(slots=True)

@@ -86,4 +86,4 @@ def _forward_backward(
                 backward[node] += onward
                 if graph.arc_target[arc] == node:
                     stays[at(graph.column[node])] += before[node] * onward / ending
-    return np.log(scale).sum() + np.log(ending), occupancy, stays
+    return sum(np.log(scale)) + np.log(ending), occupancy, stays

@@ -80,7 +80,7 @@ def _in_use(links: np.ndarray, link_of: np.ndarray) -> tuple[np.ndarray, np.ndar
     for index in link_of:
         while index >= 0 and not is_used[index]:
             is_used[index], index = True, links[index].previous
-    kept, number, count = np.empty(is_used.sum(), LINK), np.empty(len(links), np.int32), 0
+    kept, number, count = np.empty(sum(is_used), LINK), np.empty(len(links), np.int32), 0
     for index in range(len(links)):
         if is_used[index]:
             kept[count], number[index] = links[index], count

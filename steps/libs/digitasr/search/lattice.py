@@ -138,7 +138,7 @@ def _backward(
     place = np.full(len(graph.column), -1)  # Non-emitting states of this frame, states of the next.
     links, costs = [], []
     placed, states = [0], [0]  # Numba needs an item to tell a list's type.
-    least_arc, floor = graph.arc_cost.min(), -np.inf  # No way on from a token costs less.
+    least_arc, floor = min(graph.arc_cost), -np.inf  # No way on from a token costs less.
     for frame in range(len(scores), -1, -1):
         start, end = first_token[frame], first_token[frame + 1]
         states.clear()

@@ -87,7 +87,7 @@ def _best_paths(
 
     Strings are told apart by a 64-bit hash.
     """
-    states = target.max() + 1
+    states = max(target) + 1
     size = np.zeros(states, np.int64)
     cost, hashes = np.zeros((states, count)), np.ones((states, count), np.uint64)
     came_by = np.zeros((states, count, 2), np.int32)  # The arc, and the rank at its source.
@@ -129,7 +129,7 @@ def _best_paths(
 @kernel
 def _least_cost_through(source: np.ndarray, target: np.ndarray, cost: np.ndarray) -> np.ndarray:
     """For each arc, the cost of the best whole path that takes it."""
-    before, after = np.full(target.max() + 1, np.inf), np.full(target.max() + 1, np.inf)
+    before, after = np.full(max(target) + 1, np.inf), np.full(max(target) + 1, np.inf)
     before[0] = after[-1] = 0
     for arc in range(len(source)):
         before[target[arc]] = min(before[target[arc]], before[source[arc]] + cost[arc])
@@ -159,7 +159,7 @@ def _closest_path(
     source: np.ndarray, target: np.ndarray, word: np.ndarray, reference: np.ndarray
 ) -> np.ndarray:
     """Edit distance over a lattice: `errors[s, n]` for state `s` and `n` reference words."""
-    states, length = target.max() + 1, len(reference)
+    states, length = max(target) + 1, len(reference)
     errors = np.full((states, length + 1), np.inf)
     came_by = np.zeros((states, length + 1, 2), np.int64)  # The arc, and `n` at its source.
     for position in range(length + 1):

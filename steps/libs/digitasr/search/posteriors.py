@@ -54,7 +54,7 @@ def first_frames(lattice: Lattice) -> np.ndarray:
 
 @kernel
 def _first_frames(source: np.ndarray, target: np.ndarray, length: np.ndarray) -> np.ndarray:
-    frame = np.zeros(target.max() + 1, np.int64)
+    frame = np.zeros(max(target) + 1, np.int64)
     for arc in range(len(source)):
         frame[target[arc]] = frame[source[arc]] + length[arc]
     return frame[source]
@@ -62,7 +62,7 @@ def _first_frames(source: np.ndarray, target: np.ndarray, length: np.ndarray) ->
 
 @kernel
 def _arc_posteriors(source: np.ndarray, target: np.ndarray, cost: np.ndarray) -> np.ndarray:
-    states = target.max() + 1
+    states = max(target) + 1
     forward, backward = np.full(states, -np.inf), np.full(states, -np.inf)
     forward[0] = backward[-1] = 0.0
     for arc in range(len(source)):
