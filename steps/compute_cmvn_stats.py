@@ -10,7 +10,8 @@ from dataclasses import replace
 from digitasr.directories.features import Features
 from digitasr.formats.archive import read_index, write_matrices
 from digitasr.frontend.stored import stored_cmvn_by_speaker
-from digitasr.outputs.fingerprints import FEATURES, files
+from digitasr.outputs.fingerprints import FEATURES, files, hash_files
+from digitasr.outputs.record import Record
 from digitasr.scripting.features import copy_log, move_archives, place_of_archives
 from digitasr.scripting.step import Step, run_step
 
@@ -19,7 +20,10 @@ log = logging.getLogger(__name__)
 
 def main(step: Step) -> None:
     given = step.parse(__doc__, "DATA [LOG] [ARCHIVES]")
-    features = Features.of(data := step.data(given.data))
+    data = step.data(given.data)
+    Record(data.path, "cmvn").read()  # For the hashes that it remembers.
+    hash_files(data.path.absolute().glob("feats*.ark"), step.workers)
+    features = Features.of(data)
     inputs = files(data.path, FEATURES, "utt2spk", "spk2utt")
     output = step.output(data.path, "cmvn", inputs, [place_of_archives(given)])
     output, scp = replace(output, to_back_up=["cmvn.scp"]), data.path / "cmvn.scp"

@@ -11,7 +11,6 @@ in which more is better. With no --tune, it is weighed together with any structu
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import ClassVar, Literal
 
@@ -71,12 +70,6 @@ def lists_of(decode: Path, names: set[str]) -> Lists:
             f"{suggestion(name, found)} {' and '.join(_SCORERS.values())} write ours."
         )
     return read_nbest(decode / "nbest", [found[name] for name in names], aligned=False)
-
-
-def listed_in(
-    names: set[str], decode: DecodeDir, speakers: Mapping[str, str], truth: Transcripts
-) -> Candidates:
-    return Candidates.listed(lists_of(decode.path, names), speakers, truth)
 
 
 def axes_to_tune(step: Step, decode: DecodeDir) -> Axes:
@@ -144,11 +137,14 @@ def main(step: Step) -> None:
     default = dict.fromkeys(axes, 0.0) | score_weights(decode.weights)
     grids, names = grids_of(axes, default, settings.one_of), set(default)
 
+    def listed(each: DecodeDir, speakers: Mapping[str, str], truth: Transcripts) -> Candidates:
+        return Candidates.listed(lists_of(each.path, names), speakers, truth, step.workers)
+
     inputs = [*decode.inputs, *data.label_inputs, *lang.inputs, *tuning_inputs(other)]
     inputs += [*inputs_of(decode.path, names), *inputs_of(other, names)]
     decisive = [axes, given.oracle, settings.one_of]
     if (output := step.output(given.out, "result", inputs, decisive)).needs_making():
-        own, tuning = candidates(step, data, lang, decode, partial(listed_in, names))
+        own, tuning = candidates(step, data, lang, decode, listed)
         selection = select_oracle(own) if given.oracle else select_tuned(grids, own, tuning)
         with output.making() as directory:
             write_result(

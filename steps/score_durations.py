@@ -5,13 +5,15 @@ Learns the durations from the alignments in ALI of the training data DATA. Reads
 DECODES, and writes duration/duration.score there.
 """
 
-from functools import cache
+from collections.abc import Sequence
+from functools import cache, partial
 
 import numpy as np
 
 from digitasr.directories.decode import DecodeDir
 from digitasr.directories.model import ModelDir
 from digitasr.directories.nbest import (
+    Tables,
     nbest_dir,
     nbest_inputs,
     read_nbest,
@@ -21,9 +23,20 @@ from digitasr.directories.nbest import (
 from digitasr.errors import UserError
 from digitasr.formats.lexicon import Lexicon
 from digitasr.models.durations import Durations
+from digitasr.parallel import shards
 from digitasr.scripting.step import Step, run_step
 from digitasr.scripting.training import Speech
 from digitasr.search.hypothesis import Hypothesis
+
+_UTTERANCES = 10_000  # The most that durations are learnt from.
+_LISTS_A_JOB = 100
+
+
+def score_lists(
+    durations: Durations, lexicon: Lexicon, lists: Sequence[tuple[str, Sequence[Hypothesis]]]
+) -> Tables:
+    found = {key: [scored(durations, lexicon, each) for each in own] for key, own in lists}
+    return score_tables(found, ["duration"])
 
 
 def scored(durations: Durations, lexicon: Lexicon, hypothesis: Hypothesis) -> Hypothesis:
@@ -40,7 +53,8 @@ def main(step: Step) -> None:
 
     @cache
     def durations() -> Durations:
-        alignments = source.alignments(speech.corpus_for(source), speech.features)
+        sample = speech.sample(_UTTERANCES)
+        alignments = source.alignments(sample.corpus_for(source), sample.features)
         return Durations.fit((each.path.words for each in alignments), len(lexicon.words))
 
     for path in given.decodes:
@@ -54,11 +68,9 @@ def main(step: Step) -> None:
         inputs = [*speech.inputs, *source.alignment_inputs, *nbest_inputs(nbest)]
         if (output := step.output(path / "duration", "scores", inputs)).needs_making():
             with output.making() as directory:
-                lists = {
-                    key: [scored(durations(), lexicon, each) for each in found]
-                    for key, found in read_nbest(nbest, aligned=False).items()
-                }
-                write_tables(directory, [score_tables(lists, ["duration"])])
+                lists = shards(list(read_nbest(nbest, aligned=False).items()), _LISTS_A_JOB)
+                score = partial(score_lists, durations(), lexicon)
+                write_tables(directory, step.workers.map(score, lists or [[]]))
 
 
 if __name__ == "__main__":

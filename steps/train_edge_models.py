@@ -89,7 +89,7 @@ def main(step: Step) -> None:
         meter, structures = training_structures(hmms, frontend, alignments, settings.train)
         rows = ((k, np.hstack(s, dtype=np.float32)) for k, s in structures.items() if len(s.phones))
         write_matrices(directory / "structures.ark", rows, given.out)
-        models = train_edge_models(meter, list(structures.values()), settings.train, step.workers)
+        models = train_edge_models(meter, list(structures.values()), settings.train, corpus.workers)
         ratios = fit_ratios(hmms, with_deltas(frontend), alignments, settings.ratio)
         scorer = StructureScorer(frontend, models, ratios, tree_digest(source.model))
         learn_from_lists(scorer, speech.sample(rivals.utterances), source, rivals).save(directory)

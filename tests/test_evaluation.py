@@ -9,6 +9,7 @@ from digitasr.evaluation.errors import Scored, word_errors
 from digitasr.evaluation.intervals import gain_interval, rate_interval
 from digitasr.evaluation.selection import Candidates, without_idle_graph_weight
 from digitasr.evaluation.tuning import Grid, choose, choose_for_speakers, winners_at
+from digitasr.parallel import Workers
 from digitasr.search.hypothesis import Hypothesis
 
 strings = st.lists(st.sampled_from("abc"), max_size=6)
@@ -129,5 +130,5 @@ def test_winners_weigh_scores_by_name():
 def test_the_grammars_weight_is_tuned_only_if_it_tells_more_than_the_number_of_words(costs, axes):
     found = [Hypothesis((), None, None, {"graph": -c, "words": -n}) for n, c in enumerate(costs, 1)]
     grid = Grid({"graph": (1, 2), "words": (0, 9)}, {"graph": 1, "words": 0})
-    candidates = Candidates.listed({"u": found}, {"u": "s"}, {})
+    candidates = Candidates.listed({"u": found}, {"u": "s"}, {}, Workers())
     assert list(without_idle_graph_weight(grid, candidates).axes) == axes

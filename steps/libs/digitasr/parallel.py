@@ -28,6 +28,7 @@ _LEAST_HANDED = 4  # Items. Fewer are not worth a job's start.
 _SHARDS_AT_ONCE = 4  # In a leaf of a sum's tree, where there are at least
 _LEAST_LEAVES = 8  # so many leaves.
 _BRANCHES_A_JOB = 4
+_RUNS_A_JOB = 24  # Into which its block is cut, since each message costs the first process time.
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _adopted: dict[str, Any] = {}  # The work of a forked process.
 
@@ -155,7 +156,10 @@ class Workers:
         if min(self.jobs, len(items)) < 2:
             yield from map(function, items)
         elif self._may_fork:
-            yield from in_lasting_jobs(function, items, self.jobs, in_blocks)
+            size = len(items) // (_RUNS_A_JOB * self.jobs) if in_blocks else 1
+            runs, of_run = shards(items, max(size, 1)), partial(map_shard, function)
+            for results in in_lasting_jobs(of_run, runs, self.jobs, in_blocks):
+                yield from results
         else:
             with self._pool(function, items) as submit:
                 yield from in_order(submit, range(len(items)), AHEAD_A_JOB * self.jobs)

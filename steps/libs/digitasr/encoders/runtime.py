@@ -122,8 +122,8 @@ class Tracer:
     def _in_8_bits(self, signal: Node, matrix: np.ndarray) -> Node:
         """Each row of the matrix has a scale of its own, and so has each frame.
 
-        Without VNNI, a processor adds each two neighbouring products in 16 bits. So that these never
-        overflow, and every processor gives the same, no two such weights add up to more than 128.
+        Without VNNI, a processor adds each two neighbouring products in 16 bits. So that this never
+        overflows, and every processor gives the same, no two such weights add up to more than 128.
         """
         if signal.name not in self._spread:
             self._spread[signal.name] = self._spread_out(signal)

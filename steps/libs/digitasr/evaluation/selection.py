@@ -8,10 +8,11 @@ import numpy as np
 
 from digitasr.evaluation.errors import Transcripts, word_errors
 from digitasr.evaluation.tuning import Choice, Grid, Point, choose_for_speakers, winners_at
-from digitasr.parallel import Result, Workers, spread
+from digitasr.parallel import Result, Workers, shards, spread
 from digitasr.search.hypothesis import Hypothesis, Lists
 
 _SAMPLE = 6  # Shards.
+_LISTS = 250  # In a shard of N-best lists.
 
 # The hypotheses of some utterances, among which is the best at each of some points.
 Shard = Callable[[Sequence[Point]], Lists]
@@ -36,8 +37,11 @@ class Candidates:
     workers: Workers = Workers()
 
     @staticmethod
-    def listed(lists: Lists, speakers: Mapping[str, str], references: Transcripts) -> "Candidates":
-        return Candidates([lambda _: lists], speakers, references)
+    def listed(
+        lists: Lists, speakers: Mapping[str, str], references: Transcripts, workers: Workers
+    ) -> "Candidates":
+        parts = [partial(_listed, dict(each)) for each in shards(list(lists.items()), _LISTS)]
+        return Candidates(parts, speakers, references, workers)
 
     def by_utterance(self, function: Callable[[Shard], Mapping[str, Result]]) -> dict[str, Result]:
         return self.workers.merged(function, self.shards)
@@ -75,9 +79,10 @@ def errors_at(candidates: Candidates, points: Sequence[Point]) -> np.ndarray:
     """The word errors (speakers, points), with the speakers in order."""
     speakers = sorted({candidates.speakers[key] for key in candidates.references})
     errors = {speaker: np.zeros(len(points), int) for speaker in speakers}
-    found = candidates.by_utterance(partial(_errors, candidates.references, points))
-    for key, own in found.items():
-        errors[candidates.speakers[key]] += own
+    count = partial(_errors, candidates.speakers, candidates.references, points)
+    for found in candidates.workers.map(count, candidates.shards, in_blocks=True):
+        for speaker, own in found.items():
+            errors[speaker] += own
     return np.array(list(errors.values()), int).reshape(len(speakers), len(points))
 
 
@@ -90,6 +95,10 @@ def select_oracle(own: Candidates) -> Selection:
         if lists.get(key)
     }
     return Selection(chosen, {}, {})
+
+
+def _listed(lists: Lists, points: Sequence[Point]) -> Lists:
+    return lists
 
 
 def _winners(
@@ -112,15 +121,16 @@ def _words_and_graph(points: Sequence[Point], shard: Shard) -> dict[str, list[tu
 
 
 def _errors(
-    references: Transcripts, points: Sequence[Point], shard: Shard
+    speakers: Mapping[str, str], references: Transcripts, points: Sequence[Point], shard: Shard
 ) -> dict[str, np.ndarray]:
-    errors, winners_of = {}, winners_at(points)
+    """Each speaker's errors in the shard, at each point."""
+    errors, winners_of = dict[str, np.ndarray](), winners_at(points)
     for key, found in shard(points).items():
         if found and key in references:
             winners, own = winners_of(found), np.zeros(len(found), np.int32)
             for index in np.bincount(winners).nonzero()[0].tolist():
                 own[index] = word_errors(references[key], found[index].words)
-            errors[key] = own[winners]
+            errors[speakers[key]] = errors.get(speakers[key], 0) + own[winners]
     return errors
 
 

@@ -25,6 +25,7 @@ from digitasr.parallel import Workers
 
 log = logging.getLogger(__name__)
 
+_FEW_RECORDINGS = 1000  # They are read in less time than the jobs take to start.
 _ALSO_READ = (
     "utt2uniq",
     "spk2fold",
@@ -75,7 +76,8 @@ def check_audio(
         )
     groups, sound = list(by_recording.values()), {}
     check = partial(_check_recording, longest, read_frame_shift(directory) / 1000)
-    for group, results in zip(groups, workers.threads.each(check, groups, "audio"), strict=True):
+    workers = workers if len(groups) > _FEW_RECORDINGS else workers.threads
+    for group, results in zip(groups, workers.each(check, groups, "audio"), strict=True):
         for u, result in zip(group, results, strict=True):
             if isinstance(result, UserError):
                 faults.append(Fault(f"{directory}: {u.id}: {result}", u.id))

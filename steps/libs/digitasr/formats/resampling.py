@@ -1,6 +1,7 @@
 """Changing the sample rate."""
 
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,5 +13,13 @@ def resample(samples: np.ndarray, rate: int, new_rate: int) -> np.ndarray:
         return samples
     from scipy.signal import resample_poly  # Slow to import, and often not needed.
 
-    ratio = Fraction(new_rate, rate).limit_denominator(_FINEST)
-    return resample_poly(np.asarray(samples, float), ratio.numerator, ratio.denominator)
+    up, down = Fraction(new_rate, rate).limit_denominator(_FINEST).as_integer_ratio()
+    return resample_poly(np.asarray(samples, float), up, down, window=_low_pass(max(up, down)))
+
+
+@lru_cache(maxsize=16)
+def _low_pass(factor: int) -> np.ndarray:
+    """SciPy's default filter, which it would design anew for each recording."""
+    from scipy.signal import firwin
+
+    return firwin(20 * factor + 1, 1 / max(factor, 2), window=("kaiser", 5.0))

@@ -87,8 +87,13 @@ def remember(stamps: Mapping[str, str]) -> None:
 def hash_recordings(utterances: Sequence[Utterance], workers: Workers) -> None:
     """Let the jobs read those of a large corpus, which `audio_digest` would read by itself."""
     if len(entries := {u.audio for u in utterances if u.audio}) > _FILES_A_JOB:
-        new = [path for entry in entries for path in _source(entry)[0] if _is_new(path)]
-        for stamps in workers.map(_hashes, shards(new, _FILES_A_JOB)) if new else ():
+        hash_files([path for entry in entries for path in _source(entry)[0]], workers, _FILES_A_JOB)
+
+
+def hash_files(paths: Iterable[Path | str], workers: Workers, at_once: int = 1) -> None:
+    """Let the jobs read the files whose hashes are not known, if there are several."""
+    if len(jobs := shards(list(filter(_is_new, paths)), at_once)) > 1:
+        for stamps in workers.map(_hashes, jobs):
             remember(stamps)
 
 

@@ -169,6 +169,7 @@ def _tuned(
         {str(number): own for number, own in enumerate(lists)},
         {str(number): str(number) for number in range(len(trials))},
         {str(number): judge.words(trial) for number, trial in enumerate(trials)},
+        workers,
     )
     grid = Grid({name: axes[name] for name in axes if name in model.weights}, model.weights)
     point = choose(grid, partial(errors_at, candidates), _STANDARD_ERRORS).point

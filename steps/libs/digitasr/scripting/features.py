@@ -15,7 +15,7 @@ from digitasr.formats.archive import read_index, write_index
 from digitasr.formats.datadir import read_frame_shift
 from digitasr.frontend.options import FeatureKind, FeatureOptions, read_feature_options
 from digitasr.frontend.stored import write_features
-from digitasr.outputs.fingerprints import file_digest, hash_recordings
+from digitasr.outputs.fingerprints import file_digest, hash_files, hash_recordings
 from digitasr.outputs.output import Output
 from digitasr.outputs.ownership import make_room
 from digitasr.outputs.record import Record
@@ -55,7 +55,8 @@ def make_features(step: Step, description: str | None, kind: FeatureKind) -> Non
             archives: tuple[str | None, ...] = ()
             if data.has_audio:
                 write_features(directory, data.path, data.utterances, options, step.workers)
-                archives = tuple(map(file_digest, sorted(directory.glob("feats*.ark"))))
+                hash_files(written := sorted(directory.absolute().glob("feats*.ark")), step.workers)
+                archives = tuple(map(file_digest, written))
                 move_archives(directory / "feats.scp", given.archives, f"raw_{kind}_{data.name}")
             else:
                 log.info("%s has no audio, so its features stay as they are", data.path)

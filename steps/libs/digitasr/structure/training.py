@@ -13,6 +13,7 @@ from digitasr.models.gmm import DiagGmms, powers
 from digitasr.models.hmm import HmmSet
 from digitasr.models.statistics import accumulate
 from digitasr.parallel import Workers
+from digitasr.spill import to_disk
 from digitasr.structure.edges import EdgeMeter, Edges, count_edges, find_nodes, middle_frames
 from digitasr.structure.ratio import EdgeRatios, RatioSettings, StateNodes, train_edge_ratios
 from digitasr.structure.sem import NO_MODEL, POOLED, EdgeModels
@@ -64,11 +65,11 @@ def train_edge_models(
     models = np.r_[models[own], np.full(len(lengths), POOLED)]
     lengths = np.concatenate([lengths[own], lengths], dtype=np.float32)
     most = np.maximum(np.bincount(models) // settings.mixtures.min_occupancy, 1).astype(int)
-    blocks = [slice(first, first + _BLOCK) for first in range(0, len(models), _BLOCK)]
+    cuts = [slice(first, first + _BLOCK) for first in range(0, len(models), _BLOCK)]
+    blocks = to_disk(workers, ([(lengths[each], models[each])] for each in cuts))
 
     def updated(gmms: DiagGmms) -> DiagGmms:
-        moments = workers.threads.map(lambda b: accumulate(gmms, lengths[b], models[b]), blocks)
-        return update(gmms, np.asarray(sum(moments)), settings.mixtures)
+        return update(gmms, workers.total(partial(_moments, gmms), blocks), settings.mixtures)
 
     gmms = flat_gmms(powers(lengths).sum(axis=0, keepdims=True, dtype=float), len(most))
     mixtures = {}
@@ -93,11 +94,9 @@ def training_structures(
 ) -> tuple[EdgeMeter, dict[str, Edges]]:
     """The edges of each of some utterances, and what measured them."""
     meter = EdgeMeter(phone_covariances(hmms, frontend, alignments), settings.stream_width)
-    structures = {}
-    for aligned in thinned(alignments, partial(count_edges, hmms), settings.edges):
-        nodes = find_nodes(hmms, aligned.example.features(frontend), aligned.path.labels)
-        structures[aligned.example.utterance.id] = meter.edges(nodes)
-    return meter, structures
+    sample = thinned(alignments, partial(count_edges, hmms), settings.edges)
+    edges = alignments.workers.each(partial(_edges, meter, hmms, frontend), sample)
+    return meter, dict(zip((each.example.utterance.id for each in sample), edges, strict=True))
 
 
 def fit_ratios(
@@ -108,6 +107,14 @@ def fit_ratios(
     )
     nodes = [StateNodes.of(hmms, a.example.features(frontend), a.path.labels) for a in sample]
     return train_edge_ratios(hmms, state_covariance(hmms, frontend, alignments), nodes, settings)
+
+
+def _edges(meter: EdgeMeter, hmms: HmmSet, frontend: FrontEnd, aligned: Aligned) -> Edges:
+    return meter.edges(find_nodes(hmms, aligned.example.features(frontend), aligned.path.labels))
+
+
+def _moments(gmms: DiagGmms, blocks: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    return np.sum([accumulate(gmms, lengths, models) for lengths, models in blocks], axis=0)
 
 
 def _number_pairs(phones: np.ndarray, count: int, least: float) -> np.ndarray:
