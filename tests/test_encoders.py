@@ -208,3 +208,12 @@ def test_a_product_in_8_bits_survives_a_huge_channel_and_a_loud_frame(frames):
     exact = signal @ matrix.T
     errors = (network(signal[None])[0][0] - exact).std(axis=1) / exact.std(axis=1)
     assert 0 < errors.mean() < 0.04
+
+
+def test_no_sum_in_8_bits_overflows_where_all_products_are_at_their_largest():
+    """The rotation turns a block's first channel into the same value in each."""
+    signal, matrix = np.zeros((1, 2, 256)), np.zeros((256, 256), np.float32)
+    signal[..., ::32], matrix[:128, ::32], matrix[128:, ::32] = 1, 1, -1
+    weights = {"layer.weight": matrix}
+    network = Network(lambda tracer, x: tracer.linear("layer", x), weights, quantised=True)
+    np.testing.assert_allclose(network(signal)[0], signal @ matrix.T, rtol=0.01)

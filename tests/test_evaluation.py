@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from digitasr.evaluation.errors import Scored, word_errors
 from digitasr.evaluation.intervals import gain_interval, rate_interval
-from digitasr.evaluation.selection import Candidates, without_idle_graph_weight
+from digitasr.evaluation.selection import Candidates, errors_at, without_idle_graph_weight
 from digitasr.evaluation.tuning import Grid, choose, choose_for_speakers, winners_at
 from digitasr.parallel import Workers
 from digitasr.search.hypothesis import Hypothesis
@@ -132,3 +132,21 @@ def test_the_grammars_weight_is_tuned_only_if_it_tells_more_than_the_number_of_w
     grid = Grid({"graph": (1, 2), "words": (0, 9)}, {"graph": 1, "words": 0})
     candidates = Candidates.listed({"u": found}, {"u": "s"}, {}, Workers())
     assert list(without_idle_graph_weight(grid, candidates).axes) == axes
+
+
+def test_the_jobs_count_each_speakers_errors_over_all_the_shards_of_lists():
+    random, keys = np.random.default_rng(0), [f"u{n}" for n in range(700)]
+    speakers = {key: f"s{random.integers(3)}" for key in keys}
+    lists = {
+        key: [Hypothesis(tuple(w), None, None, {"x": random.normal()}) for w in ("a", "b", "bb")]
+        for key in keys
+    }
+    expected = np.zeros((3, 2), int)
+    for key, found in lists.items():
+        for column, pick in enumerate((max, min)):
+            words = pick(found, key=lambda each: each.scores["x"]).words
+            expected[int(speakers[key][1]), column] += levenshtein(("a",), words)
+    references = dict.fromkeys(keys, ("a",))
+    candidates = Candidates.listed(lists, speakers, references, Workers(2, forked=True))
+    assert len(candidates.shards) > 2
+    assert errors_at(candidates, [{"x": 1.0}, {"x": -1.0}]).tolist() == expected.tolist()

@@ -4,9 +4,12 @@ import hashlib
 import shutil
 import time
 
+import numpy as np
 import pytest
 
 from digitasr.errors import UserError
+from digitasr.formats import checks
+from digitasr.formats.audio import write_audio
 from digitasr.formats.datadir import Utterance
 from digitasr.outputs import fingerprints
 from digitasr.outputs.fingerprints import files
@@ -95,3 +98,15 @@ def test_recordings_that_the_jobs_have_hashed_are_not_read_again(tmp_path, monke
     expected = [hashlib.sha256(path.name.encode()).hexdigest()[:20] for path in paths[:-1]]
     monkeypatch.setattr(hashlib, "file_digest", None)
     assert [fingerprints.file_digest(path) for path in paths] == [*expected, None]
+
+
+def test_the_jobs_find_each_recordings_length_or_its_fault(tmp_path, monkeypatch):
+    monkeypatch.setattr(checks, "_FEW_RECORDINGS", 2)
+    paths = [tmp_path / f"{n}.wav" for n in range(12)]
+    for number, path in enumerate(paths[:-1]):
+        write_audio(path, np.arange(800.0 * (number + 1)), 8000)
+    utterances = [Utterance(path.stem, "s", path.stem, str(path)) for path in paths]
+    faults = []
+    found = checks.check_audio(tmp_path, utterances, 1.05, faults, Workers(2, forked=True), False)
+    assert [each.seconds for each in found.values()] == [n / 10 for n in range(1, 11)]
+    assert [fault.key for fault in faults] == ["10", "11"]

@@ -17,12 +17,13 @@ def twice(x):
     return 2 * x
 
 assert "numba" not in sys.modules
-print(twice(2), sum(twice.stats.cache_hits.values()))
+print(twice(2), sum(twice.stats.cache_hits.values()), "numba.np.linalg" in sys.modules)
 """
 
 
 @pytest.mark.parametrize("can_write", [True, False])
 def test_the_cache_is_saved_or_its_lack_is_explained(tmp_path, can_write):
+    """With a cache, the compiler's own modules are not even loaded."""
     (tmp_path / "module.py").write_text(KERNEL)
     (tmp_path / "file").write_text("")
     if not can_write:
@@ -33,7 +34,7 @@ def test_the_cache_is_saved_or_its_lack_is_explained(tmp_path, can_write):
     _, second = (
         subprocess.run(command, env=environment, capture_output=True, text=True) for _ in range(2)
     )
-    assert second.stdout == f"4 {int(can_write)}\n", second.stderr
+    assert second.stdout == f"4 {int(can_write)} {not can_write}\n", second.stderr
     assert second.stderr.count("NUMBA_CACHE_DIR") == (not can_write)
 
 
