@@ -59,6 +59,8 @@ class Network:
         options = runtime.SessionOptions()
         options.intra_op_num_threads, options.enable_cpu_mem_arena = 1, False
         options.enable_mem_pattern, options.log_severity_level = False, 3
+        # Signed weights are quickest with VNNI. Without it their sums would overflow, unless told:
+        options.add_session_config_entry("session.x64quantprecision", "1")
         self._session = runtime.InferenceSession(model.SerializeToString(), options)
 
     def __call__(self, *inputs: np.ndarray) -> list[np.ndarray]:
@@ -120,22 +122,15 @@ class Tracer:
         return self.apply("Transpose", signal, perm=[0, 2, 1])
 
     def _in_8_bits(self, signal: Node, matrix: np.ndarray) -> Node:
-        """Each row of the matrix has a scale of its own, and so has each frame.
-
-        Without VNNI, a processor adds each two neighbouring products in 16 bits. So that this never
-        overflows, and every processor gives the same, no two such weights add up to more than 128.
-        """
+        """Each row of the matrix has a scale of its own, and so has each frame."""
         if signal.name not in self._spread:
             self._spread[signal.name] = self._spread_out(signal)
         frames, sizes = self._spread[signal.name]
         rows = (matrix.reshape(-1, _BLOCK) @ _HADAMARD).reshape(matrix.shape)
-        sums = rows[:, ::2] + rows[:, 1::2]
-        peaks = np.max(
-            [(each.max(axis=1), -each.min(axis=1)) for each in (rows, sums)], axis=(0, 1)
-        )
-        scales = np.maximum(peaks / 127, _TINY)
+        scales = np.maximum(np.maximum(rows.max(axis=1), -rows.min(axis=1)) / 127, _TINY)
         rows /= scales[:, None]
-        inputs = frames, np.rint(rows, out=rows).astype(np.int8).T, scales
+        levels = np.rint(rows, out=rows).astype(np.int8)
+        inputs = frames, levels.T, scales, np.zeros(len(rows), np.int8)
         product = self.apply("DynamicQuantizeMatMul", *inputs, domain=_RUNTIMES_OWN)
         return self.apply("Mul", product, sizes)
 
