@@ -12,7 +12,7 @@ import pytest
 import torch
 import transformers
 
-from digitasr.encoders import whisper
+from digitasr.encoders import runtime, whisper
 from digitasr.encoders.checkpoint import Checkpoint
 from digitasr.encoders.encoder import Encoder, windows
 from digitasr.encoders.runtime import Network
@@ -72,12 +72,19 @@ def test_whisper_gives_the_librarys_spectra_and_states(tmp_path, bands):
     assert found == pytest.approx(expected.detach().numpy(), abs=2e-4)
 
 
-def test_whispers_decoder_in_8_bits_gives_the_librarys_log_probabilities(say):
+@pytest.mark.parametrize(("bits", "tolerance"), [(32, 0.002), (8, 0.1)])
+def test_whispers_decoder_gives_the_librarys_log_probabilities(say, monkeypatch, bits, tolerance):
+    """In 8 bits, the last digit of a float decides many roundings, and so differs by processor.
+    The mean over a few gains, which the levelling takes out, does not."""
+    if bits == 32:
+        monkeypatch.setattr(runtime, "_LEAST_QUANTISED", np.inf)
     samples = resample(32768 * say("7295")[0], 8000, 16000)
     encoder = Encoder(Checkpoint.find("openai/whisper-tiny"), 4)
     decoder, words = WhisperDecoder(encoder, "it is one two"), ["seven", "two", "nine", "five"]
     padded = np.pad(samples, (0, 29 * 16000 - len(samples)))
-    found, _ = decoder.reading(padded, 16000).log_probabilities([words, words[:2]])
+    gains = 1 + np.arange(12 if bits == 8 else 1) / 100
+    readings = (decoder.reading(gain * padded, 16000) for gain in gains)
+    found = np.mean([each.log_probabilities([words, words[:2]])[0] for each in readings], axis=0)
 
     model = transformers.WhisperForConditionalGeneration.from_pretrained(encoder.checkpoint.folder)
     spectra = whisper.log_mel(np.pad(whisper.levelled(padded), (0, 16000)), 80).T[None]
@@ -86,7 +93,7 @@ def test_whispers_decoder_in_8_bits_gives_the_librarys_log_probabilities(say):
         logits = model(torch.tensor(spectra), decoder_input_ids=torch.tensor([tokens])).logits[0]
     logs = torch.log_softmax(logits[len(decoder.opening) - 1 :, decoder.written], 1).numpy()
     following = decoder.written.searchsorted([*tokens[-4:], decoder.written[-1]])
-    assert found == pytest.approx(logs[range(5), following], abs=0.1, rel=0.1)
+    assert found == pytest.approx(logs[range(5), following], abs=tolerance, rel=tolerance)
     assert (
         decoder.reading(samples, 16000, quick=True).best(guess=["seven", "six"]).split()[:4]
         == words
