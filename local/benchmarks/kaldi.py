@@ -1,5 +1,6 @@
 """One recipe, from features to SAT with decoding, on our steps and on Kaldi's.
 
+Ours run twice: each as a process of its own, and all in one, through the `step` of run.sh.
 Scoring is not timed. Kaldi's takes the best weights on the scored set itself, and ours does not.
 """
 
@@ -30,6 +31,7 @@ class Toolkit(NamedTuple):
     scripts: Path  # It holds steps/ and utils/.
     suffix: str
     scorer: str
+    how: str = "plain"  # Or step.
 
 
 def measure(arguments: list[str]) -> Iterator[Block]:
@@ -46,7 +48,8 @@ def measure(arguments: list[str]) -> Iterator[Block]:
     given = parser.parse_args(arguments)
     if given.work.exists():
         raise UserError(f"{given.work} exists, and steps would be skipped. Give a new directory.")
-    toolkits = [Toolkit("digitasr", RUN.parent, "py", "steps/score.py")]
+    plain = Toolkit("digitasr", RUN.parent, "py", "steps/score.py")
+    toolkits = [plain, plain._replace(name="digitasr_step", how="step")]
     if given.kaldi:
         toolkits.append(Toolkit("Kaldi", given.kaldi.resolve(), "sh", "steps/score_kaldi.sh"))
 
@@ -55,15 +58,18 @@ def measure(arguments: list[str]) -> Iterator[Block]:
     for toolkit in toolkits:
         _lay_out(folder := given.work / toolkit.name, toolkit, given)
         with contextlib.chdir(folder):
-            seconds[toolkit.name] = timed([str(_RECIPE), toolkit.suffix, *sizes])[:2]
-            for system in _SYSTEMS:
+            seconds[toolkit.name] = timed([str(_RECIPE), toolkit.suffix, toolkit.how, *sizes])[:2]
+            for system in _SYSTEMS if toolkit.how == "plain" else ():
                 counts = [_errors(toolkit, system, name) for name in given.sets]
                 errors.append([system, toolkit.name, *counts])
-    rows = [[name, *(f"{each:.1f}" for each in own)] for name, own in seconds.items()]
-    if given.kaldi:
-        pairs = zip(seconds["Kaldi"], seconds["digitasr"], strict=True)
-        rows.append(["ratio", *(f"{theirs / ours:.1f}" for theirs, ours in pairs)])
-    yield Table(["steps", "wall, s", "CPU, s"], rows)
+    rows, columns = [], ["steps", "wall, s", "CPU, s"]
+    for name, own in seconds.items():
+        ratios = (
+            f"{theirs / ours:.1f}"
+            for theirs, ours in zip(seconds.get("Kaldi", ()), own, strict=False)
+        )
+        rows.append([name, *(f"{each:.1f}" for each in own), *ratios])
+    yield Table(columns + ["times as fast: wall", "CPU"] * bool(given.kaldi), rows)
     errors.sort(key=lambda row: _SYSTEMS.index(row[0]))
     yield Table(["word errors", "steps", *given.sets], errors, labels=2)
 
