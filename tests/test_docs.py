@@ -24,7 +24,6 @@ SHORTENED = {
     "./run.sh --corpus indonesian": "--dry-run",  # Its terms keep it off the machines that test.
     "./run.sh --corpus librispeech": "--dry-run --stop-stage 16",  # A download of 670 MB.
     "benchmark.py stages": "--stage 0 --stop-stage 0",
-    "benchmark.py stages --corpus indonesian": "--dry-run",
     "benchmark.py cluster": "--stage 0 --stop-stage 0",
     "benchmark.py lengths": "--stop-stage 1",
     "benchmark.py constraints": "--numbers 1",

@@ -351,7 +351,7 @@ def test_the_benchmark_against_kaldi_runs_our_side_alone(hand):
     rows = re.findall(r"^\| (\w+) +\| digitasr +\| +(\d+) \|$", printed, re.MULTILINE)
     assert [system for system, _ in rows] == ["mono", "tri", "lda", "sat"]
     assert [errors for _, errors in rows] == re.findall(r"%WER \S+ \[ (\d+) /", printed)
-    assert "ratio" not in printed
+    assert re.search(r"^\| digitasr_step +\| +[\d.]+ \| +[\d.]+ \|$", printed, re.MULTILINE)
 
 
 def test_a_large_corpus_gets_many_archives_of_the_same_features(ladder, tmp_path, monkeypatch):
