@@ -45,8 +45,17 @@ def end_with(parent: int) -> None:
 
 
 def interrupt(*_: object) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Once is enough. run.sh says what happened.
+    """run.sh says what happened, so nothing is said here, whatever the exit breaks on its way."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # run.sh repeats it, and the step is to tidy up.
+    sys.stderr = io.StringIO()
+    sys.unraisablehook = heed_again
     sys.exit(130)
+
+
+def heed_again(dropped: "sys.UnraisableHookArgs") -> None:
+    """Python drops an exit that is raised inside a finaliser, and the step would go on."""
+    if dropped.exc_type is SystemExit:
+        signal.signal(signal.SIGINT, interrupt)
 
 
 def serve(lines: BinaryIO, replies: BinaryIO) -> None:

@@ -176,3 +176,30 @@ def test_the_warm_process_ends_with_the_run(tiny, how):
     time.sleep(0.2)
     assert in_session(process.pid) == []
     assert len(said) == 1 + (how == signal.SIGINT), said
+
+
+def test_a_step_ends_quietly_though_the_interrupt_comes_inside_a_finaliser(tiny):
+    (tiny.folder / "slow.py").write_text("""
+import pathlib, time
+from digitasr.scripting.step import run_step
+
+class Slow:
+    def __del__(self):
+        pathlib.Path("finalising").touch()
+        time.sleep(30)
+
+def main(step):
+    Slow()
+    time.sleep(30)
+    pathlib.Path("went_on").touch()
+
+if __name__ == "__main__":
+    run_step(main)
+""")
+    edit(tiny, "if stage 4 ", "step slow.py\nif stage 4 ")
+    process = tiny.start(*only(4))
+    while process.poll() is None and not (tiny.folder / "finalising").exists():
+        time.sleep(0.01)
+    process.terminate()
+    assert process.communicate()[0] == ""
+    assert not (tiny.folder / "went_on").exists()
