@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
 """Score each hypothesis of N-best lists by how long its words last.
 
-Learns the durations from the alignments in ALI of the training data DATA. Reads nbest/ in each of
-DECODES, and writes duration/duration.score there.
+Learns the durations from the alignments in ALI of at most 10,000 utterances of the training data
+DATA. Reads nbest/ in each of DECODES, and writes duration/duration.score there.
 """
 
 from collections.abc import Sequence
