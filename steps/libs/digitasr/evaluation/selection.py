@@ -1,8 +1,9 @@
 """Choosing each utterance's hypothesis among its candidates, under tuned weights."""
 
+import pickle
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class Candidates:
     def listed(
         lists: Lists, speakers: Mapping[str, str], references: Transcripts, workers: Workers
     ) -> "Candidates":
-        parts = [partial(_listed, dict(each)) for each in shards(list(lists.items()), _LISTS)]
+        parts = [_Listed(dict(each)) for each in shards(list(lists.items()), _LISTS)]
         return Candidates(parts, speakers, references, workers)
 
     def by_utterance(self, function: Callable[[Shard], Mapping[str, Result]]) -> dict[str, Result]:
@@ -97,8 +98,27 @@ def select_oracle(own: Candidates) -> Selection:
     return Selection(chosen, {}, {})
 
 
-def _listed(lists: Lists, points: Sequence[Point]) -> Lists:
-    return lists
+@dataclass(frozen=True)
+class _Listed:
+    """A shard of N-best lists. Tuning sends it to a job in pass after pass, so it is pickled only
+    once, and a job keeps the last few that it has unpickled."""
+
+    lists: Lists
+
+    def __call__(self, points: Sequence[Point]) -> Lists:
+        return self.lists
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return _unpickled, (self._pickled,)
+
+    @cached_property
+    def _pickled(self) -> bytes:
+        return pickle.dumps(self.lists)
+
+
+@lru_cache(maxsize=4)
+def _unpickled(lists: bytes) -> _Listed:
+    return _Listed(pickle.loads(lists))
 
 
 def _winners(

@@ -17,7 +17,7 @@ every, load, minimum, store = (
     for_kernels("digitasr.simd", name) for name in ("every", "load", "minimum", "store")
 )
 
-MOST_CELLS = 25_000_000  # Nodes times frames. Each takes four bytes.
+MOST_CELLS = 25_000_000  # Nodes times frames. Each takes four bytes at most.
 NO_WAY = np.float32(1e30)
 
 _RUN = 3  # The most states in a row that share a pdf and are taken together, as a word's are.
@@ -26,7 +26,8 @@ _ALIKE = 1e-5  # Of two costs.
 
 
 class CostsToEnd(NamedTuple):
-    """`costs[t, place[n]]` is the least cost from node `n` after `t` frames."""
+    """`costs[t, place[n]]` is the least cost from node `n` after `t` frames. The states of a run
+    share one place, with the least of their costs, since writing them all would double the time."""
 
     costs: np.ndarray
     place: np.ndarray
@@ -46,7 +47,7 @@ class _Layout(NamedTuple):
     The last states of an HMM all lead to the same others, and so need only one.
     """
 
-    place: np.ndarray
+    result_place: np.ndarray  # Each node's, in `CostsToEnd`.
     run_column: np.ndarray  # Padded to whole vectors.
     ways: np.ndarray  # (4, places of states): the cost of each way on.
     loops: np.ndarray  # (1, runs): the cost of the first state's self-loop.
@@ -63,7 +64,7 @@ def costs_to_end(graph: Graph, scores: np.ndarray) -> CostsToEnd:
     layout = next((layout for known, layout in tuple(_laid_out) if known is graph), None)
     if not layout:
         _laid_out.appendleft((graph, layout := _lay_out(graph)))
-    return CostsToEnd(_backwards(layout, scores), layout.place)
+    return CostsToEnd(_backwards(layout, scores), layout.result_place)
 
 
 def _lay_out(graph: Graph) -> _Layout:
@@ -86,8 +87,9 @@ def _lay_out(graph: Graph) -> _Layout:
     np.minimum.at(ways, (way[near], arcs.source[near]), arcs.cost[near])
     np.minimum.at(loops[0], arcs.source[is_loop], arcs.cost[is_loop])
     hub_arcs, to_hubs = _hubs(_some(arcs, far), _RUN * width + first_state, ways[_FAR])
-    entries = _apart(_some(arcs, is_entry))
-    return _Layout(place, run_column, ways, loops, entries, _apart(hub_arcs), to_hubs, finals)
+    entries, hub_arcs = _apart(_some(arcs, is_entry)), _apart(hub_arcs)
+    result_place = np.r_[width + np.arange(first_state), run].astype(np.int32)
+    return _Layout(result_place, run_column, ways, loops, entries, hub_arcs, to_hubs, finals)
 
 
 def _way(arcs: _Arcs, width: int) -> np.ndarray:
@@ -125,37 +127,36 @@ def _apart(arcs: _Arcs) -> _Arcs:
 def _backwards(layout: _Layout, scores: np.ndarray) -> np.ndarray:
     _, run_column, ways, loops, entries, hub_arcs, to_hubs, finals = layout
     frames, width = len(scores), len(run_column)
-    states, kept = _RUN * width, _RUN * width + len(finals)
-    costs, run_scores = np.empty((frames + 1, kept), np.float32), np.empty((1, width), np.float32)
+    states, first_hub = _RUN * width, _RUN * width + len(finals)
+    costs = np.empty((frames + 1, width + len(finals)), np.float32)
     # What it costs to go to each place: to a state, with the frame that this takes.
     ahead = np.full((1, max(to_hubs[-1, 1] + 1, states + width)), NO_WAY)
     of_hubs, onward = np.zeros((1, states), np.float32), ahead[0]
-    onward[states:kept] = finals
+    earlier_scores = np.zeros((1, width), np.float32)
+    onward[states:first_hub] = finals
     for frame in range(frames, -1, -1):
         if frame < frames:
-            for run in range(width):
-                run_scores[0, run] = scores[frame, at(run_column[run])]
-            for first in range(0, width, VECTOR_SIZE):
-                score = load(run_scores, 0, first)
-                for place in range(first, states, width):
-                    store(ahead, 0, place, load(costs, frame + 1, place) - score)
             onward[states:] = NO_WAY
             _take(entries, onward)
         _take(hub_arcs, onward)
         for row in range(len(to_hubs)):
             of_hubs[0, at(to_hubs[row, 0])] = onward[at(to_hubs[row, 1])]
-        for first in range(0, width, VECTOR_SIZE):
+        for run in range(width if frame else 0):
+            earlier_scores[0, run] = scores[at(frame - 1), at(run_column[run])]
+        for first in range(0, width, VECTOR_SIZE):  # No way leads back to what is overwritten.
             following, after = load(ahead, 0, first + 1), load(ahead, 0, first + 2)
-            least = load(loops, 0, first) + load(ahead, 0, first)
+            least, of_run = load(loops, 0, first) + load(ahead, 0, first), every(NO_WAY)
             for place in range(first, states, width):
                 least = minimum(least, load(ways, _STAY, place) + load(ahead, 0, place + width))
                 least = minimum(least, load(ways, _NEXT, place) + following)
                 least = minimum(least, load(ways, _SKIP, place) + after)
                 least = minimum(least, load(ways, _FAR, place) + load(of_hubs, 0, place))
-                store(costs, frame, place, minimum(least, every(NO_WAY)))
-                least = every(NO_WAY)
-        for place in range(states, kept):
-            costs[frame, at(place)] = onward[at(place)]
+                least = minimum(least, every(NO_WAY))
+                store(ahead, 0, place, least - load(earlier_scores, 0, first))
+                least, of_run = every(NO_WAY), minimum(of_run, least)
+            store(costs, frame, first, of_run)
+        for node in range(len(finals)):
+            costs[frame, at(width + node)] = onward[at(states + node)]
     return costs
 
 
