@@ -67,7 +67,7 @@ def test_adapting_lowers_the_errors_of_other_calls_and_changes_no_model(
     printed = shell(
         digits_run,
         f"""cd {tmp_path}; cut -d' ' -f1 {digits_run}/data/digits/test_fsdd/text >ids
-        awk 'NR % 4 == 1' ids >odd; awk 'NR % 4 == 2' ids >even
+        awk 'NR % 2 == 1' ids >odd; awk 'NR % 2 == 0' ids >even
         for half in odd even; do
           subset_data_dir.py --utt-list $half {digits_run}/data/digits/test_fsdd $half.d
         done
