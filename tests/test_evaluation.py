@@ -1,3 +1,4 @@
+import pickle
 from functools import partial
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from digitasr import memory
 from digitasr.evaluation.errors import Scored, word_errors
 from digitasr.evaluation.intervals import gain_interval, rate_interval
 from digitasr.evaluation.selection import Candidates, errors_at, without_idle_graph_weight
@@ -150,3 +152,18 @@ def test_the_jobs_count_each_speakers_errors_over_all_the_shards_of_lists():
     candidates = Candidates.listed(lists, speakers, references, Workers(2, forked=True))
     assert len(candidates.shards) > 2
     assert errors_at(candidates, [{"x": 1.0}, {"x": -1.0}]).tolist() == expected.tolist()
+
+
+def test_a_job_keeps_the_lists_that_it_is_sent_only_within_its_budget(monkeypatch):
+    lists = {f"u{n}": [Hypothesis(("a",), None, None, {"x": n})] for n in range(1500)}
+
+    def are_kept():
+        sent = [pickle.dumps(each) for each in Candidates.listed(lists, {}, {}, Workers()).shards]
+        first, second = ([pickle.loads(each)(()) for each in sent] for _ in range(2))
+        assert {key: own for shard in second for key, own in shard.items()} == lists
+        return {one is other for one, other in zip(first, second, strict=True)}
+
+    monkeypatch.setattr(memory, "BUDGET", float("inf"))
+    assert are_kept() == {True}
+    monkeypatch.setattr(memory, "BUDGET", 0)
+    assert are_kept() == {False}

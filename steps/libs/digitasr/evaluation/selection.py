@@ -4,16 +4,19 @@ import pickle
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
+from uuid import UUID, uuid4
 
 import numpy as np
 
 from digitasr.evaluation.errors import Transcripts, word_errors
 from digitasr.evaluation.tuning import Choice, Grid, Point, choose_for_speakers, winners_at
+from digitasr.memory import Kept, kept
 from digitasr.parallel import Result, Workers, shards, spread
 from digitasr.search.hypothesis import Hypothesis, Lists
 
 _SAMPLE = 6  # Shards.
 _LISTS = 250  # In a shard of N-best lists.
+_OBJECTS = 1000  # About the bytes that a hypothesis takes in memory, besides its arrays' values.
 
 # The hypotheses of some utterances, among which is the best at each of some points.
 Shard = Callable[[Sequence[Point]], Lists]
@@ -41,7 +44,8 @@ class Candidates:
     def listed(
         lists: Lists, speakers: Mapping[str, str], references: Transcripts, workers: Workers
     ) -> "Candidates":
-        parts = [_Listed(dict(each)) for each in shards(list(lists.items()), _LISTS)]
+        name, numbered = uuid4(), enumerate(shards(list(lists.items()), _LISTS))
+        parts = [_Listed(dict(each), name, number) for number, each in numbered]
         return Candidates(parts, speakers, references, workers)
 
     def by_utterance(self, function: Callable[[Shard], Mapping[str, Result]]) -> dict[str, Result]:
@@ -101,24 +105,37 @@ def select_oracle(own: Candidates) -> Selection:
 @dataclass(frozen=True)
 class _Listed:
     """A shard of N-best lists. Tuning sends it to a job in pass after pass, so it is pickled only
-    once, and a job keeps the last few that it has unpickled."""
+    once, and a job keeps what it has unpickled, within its budget."""
 
     lists: Lists
+    set_name: UUID
+    number: int
 
     def __call__(self, points: Sequence[Point]) -> Lists:
         return self.lists
 
     def __reduce__(self) -> tuple[object, ...]:
-        return _unpickled, (self._pickled,)
+        return _unpickled, (self._pickled, self.set_name, self.number)
 
     @cached_property
     def _pickled(self) -> bytes:
         return pickle.dumps(self.lists)
 
 
-@lru_cache(maxsize=4)
-def _unpickled(lists: bytes) -> _Listed:
-    return _Listed(pickle.loads(lists))
+def _unpickled(pickled: bytes, set_name: UUID, number: int) -> _Listed:
+    known = _kept_shards(set_name)
+    if own := known.get(number):
+        return own.value
+    shard = _Listed(pickle.loads(pickled), set_name, number)
+    hypotheses = sum(map(len, shard.lists.values()))
+    known[number] = kept(shard, len(pickled) + _OBJECTS * hypotheses)
+    return shard
+
+
+@lru_cache(maxsize=2)
+def _kept_shards(set_name: UUID) -> dict[int, Kept[_Listed] | None]:
+    """Those of the set that is scored, and of the one that it is tuned on."""
+    return {}
 
 
 def _winners(

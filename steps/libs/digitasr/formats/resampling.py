@@ -1,9 +1,15 @@
-"""Changing the sample rate."""
+"""Changing the sample rate.
+
+The result is that of SciPy's `resample_poly`. Importing that takes a second, which is longer than
+recognising a recording.
+"""
 
 from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
+
+from digitasr.kernel import at, kernel
 
 _FINEST = 48_000  # The filter grows with the ratio's denominator. No usual rate comes near this.
 
@@ -11,15 +17,32 @@ _FINEST = 48_000  # The filter grows with the ratio's denominator. No usual rate
 def resample(samples: np.ndarray, rate: int, new_rate: int) -> np.ndarray:
     if rate == new_rate or not len(samples):
         return samples
-    from scipy.signal import resample_poly  # Slow to import, and often not needed.
-
     up, down = Fraction(new_rate, rate).limit_denominator(_FINEST).as_integer_ratio()
-    return resample_poly(np.asarray(samples, float), up, down, window=_low_pass(max(up, down)))
+    samples = np.require(samples, float, ["C_CONTIGUOUS", "WRITEABLE"])
+    if up == down:
+        return samples
+    result = np.empty(-(-len(samples) * up // down))
+    _filter(samples, up * _low_pass(max(up, down)), up, down, result)
+    return result
 
 
 @lru_cache(maxsize=16)
 def _low_pass(factor: int) -> np.ndarray:
-    """SciPy's default filter, which it would design anew for each recording."""
-    from scipy.signal import firwin
+    """A sinc with ten zero crossings on each side, under a Kaiser window. Its gain is one."""
+    cutoff, times = 1 / factor, np.arange(-10 * factor, 10 * factor + 1)
+    taps = cutoff * np.sinc(cutoff * times) * np.kaiser(len(times), 5.0)
+    return taps / taps.sum()
 
-    return firwin(20 * factor + 1, 1 / max(factor, 2), window=("kaiser", 5.0))
+
+@kernel
+def _filter(samples: np.ndarray, taps: np.ndarray, up: int, down: int, result: np.ndarray) -> None:
+    """Stretch the samples `up` times, with zeros between them, filter them, and keep one in `down`.
+    Neither the zeros nor what is dropped is computed."""
+    half = len(taps) // 2
+    for place in range(len(result)):
+        centre, total = place * down, 0.0
+        first = max(-((half - centre) // up), 0)
+        last = min((centre + half) // up, len(samples) - 1)
+        for index in range(first, last + 1):
+            total += samples[at(index)] * taps[at(centre + half - index * up)]
+        result[place] = total

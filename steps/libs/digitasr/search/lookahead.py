@@ -27,7 +27,7 @@ _ALIKE = 1e-5  # Of two costs.
 
 class CostsToEnd(NamedTuple):
     """`costs[t, place[n]]` is the least cost from node `n` after `t` frames. The states of a run
-    share one place, with the least of their costs, since writing them all would double the time."""
+    share one place, with the least of their costs, since writing them all is much slower."""
 
     costs: np.ndarray
     place: np.ndarray
