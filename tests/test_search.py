@@ -9,6 +9,7 @@ from hmmlearn.hmm import GMMHMM
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from digitasr.adaptation.decoding import Decoder
 from digitasr.formats.arpa import BackoffModel
 from digitasr.formats.lattice import Lattice, read_lattices, write_lattices
 from digitasr.models.acoustic import AcousticModel
@@ -263,6 +264,20 @@ def test_a_beam_that_loses_every_ending_is_widened():
     trellis, widened = search(graph, scores, 5.0, 1000)
     assert widened
     assert best_path(graph, trellis).words[:, 0].tolist() == [3]
+
+
+def test_a_second_search_under_a_penalty_wider_than_the_beam_still_enters_words():
+    """Three stretches suit only the word `a`, which repays its penalty after five frames."""
+    model, grammar = toy_model("mono", np.random.default_rng(0)), GRAMMARS["loop"]
+    suited = np.repeat([LEXICON.phone_ids["A"], 0] * 3, 20)
+    scores = np.where(model.hmms.pdf_unit == suited[:, None], 0, -20).astype("f")
+    settings = DecodeSettings((), 1, 0, beam=30, lattice_beam=10, max_active=1000)
+    decoder = Decoder(model, grammar, compile_network(grammar, model.contexts), settings)
+    again = decoder.under(Weights(1, 100))
+    unpruned, _ = search(again.graph, scores[:, again.graph.pdfs], 1e4, 10**6)
+    found = again.best_path(scores)
+    assert found.words == [LEXICON.word_ids["a"]] * 3
+    assert found.cost == pytest.approx(unpruned.cost)
 
 
 def test_limits_on_tokens_and_word_ends_keep_a_good_path():

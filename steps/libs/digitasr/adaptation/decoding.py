@@ -44,8 +44,12 @@ class Decoder:
         return compile_graph(loop, self.model, self.settings.weights) if loop else self._whole_graph
 
     def under(self, weights: Weights) -> "Decoder":
-        """This decoder under other weights. It adapts alike, so their scores can be compared."""
-        settings = replace(self.settings, **weights._asdict())
+        """This decoder under other weights. It adapts alike, so their scores can be compared.
+
+        A path pays for a word all at once, so the beam grows by the change in that cost.
+        """
+        change = self.settings.weights.distance(weights, len(self.model.lexicon.words))
+        settings = replace(self.settings, **weights._asdict(), beam=self.settings.beam + change)
         return replace(self, settings=settings, first_decoder=self)
 
     def decode(

@@ -1,7 +1,6 @@
 """What decode.py, decode_fmllr.py, decode_affine.py and decode_transformed.py share."""
 
 import logging
-import math
 import statistics
 from dataclasses import dataclass, replace
 from functools import cache, partial
@@ -147,13 +146,8 @@ def _weights_out_of_reach(decoded: DecodeDir, lattice_beam: float) -> Weights | 
     much that the best strings under them may not be in the lattices."""
     searched = [decoded.weights, *map(read_search_weights, decoded.later_searches())]
     chosen = statistics.mode(search_weights(list(read_weights(decoded.path).values())))
-    graph_cost = math.log(len(decoded.model.lexicon.words))  # Of a word, about.
-
-    def distance(weights: Weights) -> float:
-        scale, penalty = np.subtract(chosen, weights)
-        return float(max(abs(scale * graph_cost + penalty), abs(scale)))
-
-    is_far = min(map(distance, searched)) > _REACH * lattice_beam
+    vocabulary = len(decoded.model.lexicon.words)
+    is_far = min(each.distance(chosen, vocabulary) for each in searched) > _REACH * lattice_beam
     return chosen if is_far and len(searched) < _MOST_SEARCHES else None
 
 

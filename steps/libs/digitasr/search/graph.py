@@ -1,5 +1,6 @@
 """The second half of the graph compiler: a network of HMMs to the flat arrays of the search."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,11 @@ class Weights(NamedTuple):
 
     lm_weight: float = 1.0
     word_penalty: float = 0.0
+
+    def distance(self, other: "Weights", vocabulary: int) -> float:
+        """About how much more or less a word or a silence costs under the other weights."""
+        scale, penalty = other.lm_weight - self.lm_weight, other.word_penalty - self.word_penalty
+        return max(abs(scale * math.log(vocabulary) + penalty), abs(scale))
 
 
 class Graph(NamedTuple):
