@@ -2,6 +2,8 @@
 
 import weakref
 from collections import defaultdict
+from collections.abc import Hashable
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -26,6 +28,12 @@ class Kept(Generic[Value]):
 def kept(value: Value, size: int) -> Kept[Value] | None:
     """Nothing is put out to make room. Passes go round in order, so that would save no reading."""
     return Kept(value, size) if Kept.used + size <= BUDGET else None
+
+
+@lru_cache(maxsize=2)
+def kept_of_set(name: Hashable) -> dict[Hashable, Kept[Any] | None]:
+    """Tuning reads the hypotheses of a set again and again, and may read those of another too."""
+    return {}
 
 
 def keep_shard(path: Path, shard: object, size: int) -> None:

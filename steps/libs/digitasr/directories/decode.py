@@ -4,7 +4,7 @@ import logging
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 from itertools import chain
 from pathlib import Path
 
@@ -18,7 +18,7 @@ from digitasr.errors import UserError, some
 from digitasr.formats.lattice import Lattice, read_lattices
 from digitasr.formats.stored import StoredFormat
 from digitasr.formats.text import read_text, write_lines
-from digitasr.memory import Kept, kept
+from digitasr.memory import kept, kept_of_set
 from digitasr.models.acoustic import AcousticModel
 from digitasr.outputs.fingerprints import Input, file_digest, files
 from digitasr.outputs.record import Record
@@ -144,7 +144,7 @@ class LatticeShard:
 
     def read(self) -> dict[str, list[Lattice]]:
         """Each utterance's lattices, in the order of the searches."""
-        known, found = _kept_files(self.home) if self.home else {}, defaultdict(list)
+        known, found = kept_of_set(self.home) if self.home else {}, defaultdict(list)
         for file in self.files:
             lattices = own.value if (own := known.get(file)) else dict(read_lattices(file[0]))
             known[file] = own or kept(lattices, sum(each.size for each in lattices.values()))
@@ -159,12 +159,6 @@ def write_search_weights(folder: Path, weights: Weights) -> None:
 
 def read_search_weights(folder: Path) -> Weights:
     return Weights(*map(float, read_text(folder / "weights").split()))
-
-
-@lru_cache(maxsize=2)
-def _kept_files(home: Path) -> dict[object, Kept[dict[str, Lattice]] | None]:
-    """Tuning reads the lattices of a set again and again, and may read those of another too."""
-    return {}
 
 
 def _keys(shard: LatticeShard) -> list[str]:

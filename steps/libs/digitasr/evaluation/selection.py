@@ -3,14 +3,14 @@
 import pickle
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 from uuid import UUID, uuid4
 
 import numpy as np
 
 from digitasr.evaluation.errors import Transcripts, word_errors
 from digitasr.evaluation.tuning import Choice, Grid, Point, choose_for_speakers, winners_at
-from digitasr.memory import Kept, kept
+from digitasr.memory import kept, kept_of_set
 from digitasr.parallel import Result, Workers, shards, spread
 from digitasr.search.hypothesis import Hypothesis, Lists
 
@@ -123,19 +123,13 @@ class _Listed:
 
 
 def _unpickled(pickled: bytes, set_name: UUID, number: int) -> _Listed:
-    known = _kept_shards(set_name)
+    known = kept_of_set(set_name)
     if own := known.get(number):
         return own.value
     shard = _Listed(pickle.loads(pickled), set_name, number)
     hypotheses = sum(map(len, shard.lists.values()))
     known[number] = kept(shard, len(pickled) + _OBJECTS * hypotheses)
     return shard
-
-
-@lru_cache(maxsize=2)
-def _kept_shards(set_name: UUID) -> dict[int, Kept[_Listed] | None]:
-    """Those of the set that is scored, and of the one that it is tuned on."""
-    return {}
 
 
 def _winners(

@@ -22,16 +22,17 @@ def resample(samples: np.ndarray, rate: int, new_rate: int) -> np.ndarray:
     if up == down:
         return samples
     result = np.empty(-(-len(samples) * up // down))
-    _filter(samples, up * _low_pass(max(up, down)), up, down, result)
+    _filter(samples, _low_pass(up, down), up, down, result)
     return result
 
 
 @lru_cache(maxsize=16)
-def _low_pass(factor: int) -> np.ndarray:
-    """A sinc with ten zero crossings on each side, under a Kaiser window. Its gain is one."""
+def _low_pass(up: int, down: int) -> np.ndarray:
+    """A sinc with ten zero crossings on each side, under a Kaiser window. Its gain is `up`."""
+    factor = max(up, down)
     cutoff, times = 1 / factor, np.arange(-10 * factor, 10 * factor + 1)
     taps = cutoff * np.sinc(cutoff * times) * np.kaiser(len(times), 5.0)
-    return taps / taps.sum()
+    return up * (taps / taps.sum())
 
 
 @kernel
